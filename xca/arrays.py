@@ -1,0 +1,107 @@
+"""Array types, and the few array operations that every layer needs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+Floats: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[Any]
+# Some rows of a table in float64: an ndarray or a SciPy CSR array.
+Block: TypeAlias = Any
+
+
+def divide(top: ArrayLike, bottom: ArrayLike, otherwise: float = 0.0) -> Floats:
+    """top / bottom, with `otherwise` where bottom is zero."""
+    top, bottom = np.asarray(top), np.asarray(bottom)
+    if bottom.all():
+        return top / bottom
+    out = np.full(np.broadcast_shapes(top.shape, bottom.shape), otherwise)
+    return np.divide(top, bottom, out=out, where=bottom != 0)
+
+
+def dense(block: Block) -> Floats:
+    """A block as an ndarray."""
+    return block.toarray() if sparse.issparse(block) else block
+
+
+def stored(block: Block) -> Floats:
+    """The values that a block stores: all of a dense one, the non-zeros of a sparse one."""
+    return block.data if sparse.issparse(block) else block
+
+
+def entry_rows(block: Block) -> Indices:
+    """The row of each stored value of a CSR block."""
+    return np.repeat(np.arange(block.shape[0]), np.diff(block.indptr))
+
+
+def with_values(block: Block, values: Floats) -> Block:
+    """A block of the same pattern that stores other values."""
+    if not sparse.issparse(block):
+        return values
+    return sparse.csr_array((values, block.indices, block.indptr), shape=block.shape)
+
+
+def number_groups(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
+    """Number the distinct combinations of some codes in sorted order.
+
+    Returns each item's group, and each group's first item.
+    """
+    size = len(codes[0])
+    key, span = np.zeros(size, dtype=np.int64), 1
+    for code in codes:
+        width = int(code.max(initial=0)) + 1
+        if span * width >= 2**62:
+            key = np.unique(key, return_inverse=True)[1]
+            span = size
+        key, span = key * width + code, span * width
+    if span > 4 * size + 64:
+        _, first, groups = np.unique(key, return_index=True, return_inverse=True)
+        return groups, first
+    first = np.full(span, size)
+    np.minimum.at(first, key, np.arange(size))
+    used = first < size
+    return (np.cumsum(used) - 1)[key], first[used]
+
+
+def members(codes: Indices) -> list[Indices]:
+    """The positions of each group's members, in order."""
+    return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
+
+
+def sum_rows(block: Block, codes: Indices, size: int) -> Floats:
+    """Add up the rows that share a code, into a dense array. Leading axes are a batch."""
+    count = len(codes)
+    if sparse.issparse(block):
+        cells = np.repeat(codes * block.shape[1], np.diff(block.indptr)) + block.indices
+        return np.bincount(cells, block.data, size * block.shape[1]).reshape(size, -1)
+    if size * count <= 4096 or size == 1:
+        return (np.arange(size)[:, None] == codes).astype(float) @ block
+    adder = sparse.csc_array((np.ones(count), codes, np.arange(count + 1)), shape=(size, count))
+    if block.ndim <= 2:
+        return adder @ block
+    moved = np.moveaxis(block, -2, 0)
+    summed = adder @ moved.reshape(count, -1)
+    return np.moveaxis(summed.reshape(size, *moved.shape[1:]), 0, -2)
+
+
+def sum_columns(block: Block, codes: Indices, size: int) -> Block:
+    """Add up the columns that share a code. A sparse block stays sparse if that is smaller."""
+    if sparse.issparse(block):
+        merged = sparse.csr_array(
+            (block.data, codes.astype(block.indices.dtype)[block.indices], block.indptr),
+            shape=(block.shape[0], size),
+        )
+        if block.shape[0] * size <= max(block.nnz, 4096):
+            return merged.toarray()
+        merged = merged.copy()
+        merged.sum_duplicates()
+        return merged
+    if size <= 64:
+        return block @ (codes[:, None] == np.arange(size)).astype(float)
+    return sum_rows(block.swapaxes(-1, -2), codes, size).swapaxes(-1, -2)

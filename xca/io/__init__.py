@@ -1,0 +1,1 @@
+"""Files to tables, and fits to files."""

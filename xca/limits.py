@@ -1,0 +1,36 @@
+"""The stated limits, each far above what a real analysis needs."""
+
+from __future__ import annotations
+
+import os
+from functools import cache
+from pathlib import Path
+
+from xca.errors import DataError
+
+FORMULA_LENGTH = 10_000
+FORMULA_DEPTH = 32
+COPY_BYTES = 64 * 2**20
+
+
+@cache
+def memory_bytes() -> int:
+    """The memory of the machine or its container; 16 GiB where the system does not tell."""
+    try:
+        physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    except (AttributeError, OSError, ValueError):
+        return 16 * 2**30
+    try:
+        return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return physical
+
+
+def check_memory(cells: int, what: str, cure: str, copies: int = 1) -> None:
+    """Refuse to build dense arrays that would take more than half of the memory."""
+    needed = 8 * cells * copies
+    if needed > memory_bytes() // 2:
+        raise DataError(
+            f"{what} would have {cells:,} cells and need {needed / 2**30:,.1f} GiB, more than "
+            f"half of the memory here ({memory_bytes() / 2**30:,.1f} GiB). {cure}"
+        )
