@@ -33,7 +33,7 @@ class Totals(NamedTuple):
     """Those that are as large as a total would be, but differ from the sum."""
 
 
-def _total_labels(values: Any) -> dict[str, str]:
+def total_labels(values: Any) -> dict[str, str]:
     """The labels that read as a total, each with the rest of its text ("P5" in "Total P5")."""
     if isinstance(values.dtype, pd.CategoricalDtype):
         values = values.dtype.categories
@@ -67,11 +67,31 @@ def find_totals(
         Whether points with the same total label stand or fall together. Lines do, because a
         single number can equal a sum by chance.
     """
-    words = {name: _total_labels(values) for name, values in labels.items()}
+    words = {name: total_labels(values) for name, values in labels.items()}
     if not any(words.values()):
         return Totals(np.empty(0, dtype=int), np.empty(0, dtype=int))
+    found = _check_sums(labels, words, combine, per_label)
+    if not len(found.doubtful):
+        return found
+    # A level such as "All other causes" reads as a total, yet belongs in the sum of the true one.
+    narrower = {}
+    for name, marks in words.items():
+        levels = set(map(str, pd.unique(np.asarray(labels[name], dtype=object))))
+        narrower[name] = {v: rest for v, rest in marks.items() if not rest or rest in levels}
+    if narrower == words:
+        return found
+    second = _check_sums(labels, narrower, combine, per_label)
+    return second if len(second.confirmed) > len(found.confirmed) else found
+
+
+def _check_sums(
+    labels: Mapping[str, Any],
+    words: Mapping[str, Mapping[str, str]],
+    combine: Callable[[Any], Floats],
+    per_label: bool,
+) -> Totals:
     codes, marked, free = _read_labels(labels, words)
-    is_total = marked.any(axis=0)
+    is_total = np.asarray(marked.any(axis=0))
     candidates, ordinary = np.flatnonzero(is_total), np.flatnonzero(~is_total)
     if not len(candidates) or not len(ordinary):
         return Totals(candidates[:0], candidates[:0])
@@ -84,7 +104,7 @@ def find_totals(
     own = add(np.arange(len(candidates)), candidates, len(candidates))
     sums, covered = np.zeros_like(own), np.zeros(len(candidates))
     for pattern in np.unique(free[:, candidates], axis=1).T:
-        these = np.flatnonzero((free[:, candidates].T == pattern).all(axis=1))
+        these = np.flatnonzero((pattern == free[:, candidates].T).all(axis=1))
         keys = number_groups([np.zeros_like(codes[0]), *codes[~pattern]])[0]
         wanted, slot = np.unique(keys[candidates[these]], return_inverse=True)
         inside = ordinary[np.isin(keys[ordinary], wanted)]
@@ -94,7 +114,7 @@ def find_totals(
 
     kinds = np.arange(len(candidates))
     if per_label:
-        kinds = number_groups(list(np.where(marked, codes + 1, 0)[:, candidates]))[0]
+        kinds = number_groups(list(np.where(marked, codes + 2, free)[:, candidates]))[0]
     differs = np.bincount(kinds, ~np.isclose(own, sums, rtol=1e-6, atol=0).all(axis=1))[kinds] > 0
     size, whole = (np.bincount(kinds, part.sum(axis=1))[kinds] for part in (own, sums))
     covers = np.bincount(kinds, covered)[kinds] > 0
