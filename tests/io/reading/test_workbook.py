@@ -1,0 +1,97 @@
+import datetime
+import io
+import sys
+import zipfile
+
+import pytest
+
+from xca.errors import DataError, MissingExtraError, XcaError
+
+openpyxl = pytest.importorskip("openpyxl")
+
+ROWS = [["hair", "light", "dark"], ["fair", 688, 98], ["red", 116, 48]]
+
+
+def with_cell(row, column, value):
+    rows = [list(cells) for cells in ROWS]
+    rows[row][column] = value
+    return {"data": rows}
+
+
+def restyled(path, cell, style):
+    book = openpyxl.load_workbook(io.BytesIO(path.read_bytes()))
+    book.active[cell].number_format = style
+    book.save(path)
+    return path
+
+
+def rewritten(path, old, new):
+    with zipfile.ZipFile(path) as archive:
+        parts = {name: archive.read(name) for name in archive.namelist()}
+    assert any(old in part for part in parts.values())
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part.replace(old, new))
+    return path
+
+
+def test_a_stored_number_is_never_ambiguous(read):
+    assert read(with_cell(1, 1, 1.234))["eye=light hair=fair"] == 1.234
+    assert read(with_cell(1, 1, 1.234), decimal=",")["eye=light hair=fair"] == 1.234
+    with pytest.raises(DataError, match="cell B2 of 'data' could be"):
+        read(with_cell(1, 1, "1.234"))
+
+
+def test_a_sheet_of_prose_is_passed_over(read):
+    assert read({"about": [["Hair and eyes"], ["From a survey"]], "data": ROWS}) == read(
+        {"a": ROWS}
+    )
+
+
+def test_several_tables_need_a_sheet(read):
+    book = {"men": ROWS, "women": with_cell(1, 1, 5)["data"]}
+    with pytest.raises(DataError, match=r"'men', 'women'\. Choose one with sheet="):
+        read(book)
+    assert read(book, sheet="Women") == read(book, sheet=1) != read(book, sheet=0)
+    with pytest.raises(DataError, match="Did you mean 'women'"):
+        read(book, sheet="woman")
+
+
+def test_a_formula_needs_its_saved_value(read, save):
+    path = save(with_cell(2, 2, "=40+9"))
+    with pytest.raises(DataError, match="C3 of 'data' is a formula"):
+        read(path)
+    assert read(rewritten(path, b"</f><v", b"</f><v>49</v><x"))["eye=dark hair=red"] == 49
+
+
+def test_a_label_that_became_a_date_gets_a_warning(read):
+    table = read(with_cell(2, 0, datetime.date(2024, 1, 5)), warns="is a date")
+    assert table["eye=dark hair=2024-01-05"] == 48
+
+
+def test_a_format_keeps_leading_zeros_and_marks_percentages(read, save):
+    assert "eye=dark hair=01" in read(restyled(save(with_cell(2, 0, 1)), "A3", "00"))
+    with pytest.raises(DataError, match="'25%' at cell C3"):
+        read(restyled(save(with_cell(2, 2, 0.25)), "C3", "0%"))
+
+
+def test_a_wrong_stated_size_loses_no_rows(read, save):
+    whole = read({"data": ROWS})
+    assert read(rewritten(save({"data": ROWS}), b'ref="A1:C3"', b'ref="A1:B2"')) == whole
+
+
+def test_a_damaged_workbook_is_refused(read, save):
+    with pytest.raises(DataError, match="damaged"):
+        read(save({"data": ROWS}).read_bytes()[:900])
+
+
+def test_options_for_text_are_refused(read):
+    with pytest.raises(XcaError, match="sep= does not apply"):
+        read({"data": ROWS}, sep=";")
+
+
+def test_a_missing_extra_is_named(read, save, monkeypatch):
+    path = save({"data": ROWS})
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with pytest.raises(MissingExtraError, match="'excel' extra"):
+        read(path)

@@ -1,0 +1,67 @@
+"""What the caller says about a file, and what the reader says back."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from xca.errors import XcaError, check_choice, check_whole
+from xca.formula import Formula
+
+
+class Note(NamedTuple):
+    """Something left out or assumed. A loud note is also a warning."""
+
+    text: str
+    loud: bool = False
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read_table`, checked."""
+
+    formula: Formula | None
+    counts: str | Literal[False] | None
+    layout: str | None
+    sheet: str | int | None
+    encoding: str | None
+    sep: str | None
+    decimal: str | None
+    thousands: str | None
+    blank: str | None
+    totals: str | None
+
+    def __post_init__(self) -> None:
+        check_choice("layout", self.layout, (None, "long", "wide"))
+        check_choice("decimal", self.decimal, (None, ".", ","))
+        check_choice("thousands", self.thousands, (None, ",", ".", " ", "'"))
+        check_choice("blank", self.blank, (None, "zero", "missing"))
+        check_choice("totals", self.totals, (None, "drop", "keep"))
+        if not (self.counts is False or isinstance(self.counts, str | None)):
+            raise XcaError(f"counts must be a column's name or False, and is {self.counts!r}.")
+        if not isinstance(self.sheet, str | None):
+            check_whole("sheet, unless it is a name,", self.sheet, 0)
+        if not isinstance(self.encoding, str | None):
+            raise XcaError(f"encoding must be a name such as 'cp1250', and is {self.encoding!r}.")
+        if self.sep is not None and (
+            not isinstance(self.sep, str) or len(self.sep) != 1 or self.sep in '"\r\n\0'
+        ):
+            raise XcaError(
+                "sep must be one character, such as ';', '\\t', or ' ' for any run of spaces, "
+                f"and is {self.sep!r}."
+            )
+        if self.decimal is not None and self.decimal == self.thousands:
+            raise XcaError(f"decimal and thousands are both {self.decimal!r}. Change one of them.")
+        if self.layout == "wide":
+            self.refuse("a wide file, whose cells are the counts", "counts")
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The factors that the formula names."""
+        return self.formula.factors if self.formula else ()
+
+    def refuse(self, what: str, *names: str) -> None:
+        """Raise an error if one of these options was given."""
+        for name in names:
+            if getattr(self, name) is not None:
+                raise XcaError(f"{name}= does not apply to {what}. Leave it out.")
