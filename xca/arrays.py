@@ -40,11 +40,25 @@ def entry_rows(block: Block) -> Indices:
     return np.repeat(np.arange(block.shape[0]), np.diff(block.indptr))
 
 
+def compressed(kind: Any, data: Floats, indices: Indices, starts: Indices, shape: Any) -> Block:
+    """A CSR or CSC array on existing arrays. SciPy's constructor would copy a small view."""
+    block = kind(shape)
+    block.data, block.indices, block.indptr = data, indices, starts
+    return block
+
+
+def transposed(block: Block) -> Block:
+    """The transpose of a block, without a copy."""
+    if not sparse.issparse(block):
+        return block.T
+    return compressed(sparse.csc_array, block.data, block.indices, block.indptr, block.shape[::-1])
+
+
 def with_values(block: Block, values: Floats) -> Block:
     """A block of the same pattern that stores other values."""
     if not sparse.issparse(block):
         return values
-    return sparse.csr_array((values, block.indices, block.indptr), shape=block.shape)
+    return compressed(sparse.csr_array, values, block.indices, block.indptr, block.shape)
 
 
 def number_groups(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
@@ -105,3 +119,13 @@ def sum_columns(block: Block, codes: Indices, size: int) -> Block:
     if size <= 64:
         return block @ (codes[:, None] == np.arange(size)).astype(float)
     return sum_rows(block.swapaxes(-1, -2), codes, size).swapaxes(-1, -2)
+
+
+def at_entries(band_sums: Block, block: Block, column_codes: Indices) -> Floats:
+    """For each value that a block stores, its row's sum over its column band."""
+    if not sparse.issparse(block):
+        return band_sums[:, column_codes]
+    rows, bands = entry_rows(block), column_codes[block.indices]
+    if sparse.issparse(band_sums):
+        return np.ravel(dense(band_sums[rows, bands])) if len(rows) else np.empty(0)
+    return band_sums.ravel()[rows * band_sums.shape[1] + bands]
