@@ -1,0 +1,169 @@
+"""A table without its labels: the counts, their bands and their sums."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from xca.arrays import Block, Floats, Indices, dense, number_groups, stored, sum_columns, sum_rows
+from xca.limits import check_memory
+from xca.storage import Dense, Storage, Swept
+
+
+def _scan(block: Block, codes: Indices, size: int) -> Swept:
+    with np.errstate(all="ignore"):
+        negative = float(stored(block).min(initial=0) < 0)
+        totals = block @ np.ones(block.shape[1])
+        return Swept((totals,), (sum_rows(block, codes, size), negative))
+
+
+def _merge(block: Block, codes: Indices, size: int) -> Swept:
+    return Swept((dense(sum_columns(block, codes, size)),))
+
+
+def _check_sums(bands: int, points: int) -> None:
+    cure = "Use fewer bands on one of the two sides."
+    check_memory(bands * points, "The table of band sums", cure, copies=4)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """Counts with band codes, and the sums from one pass over them."""
+
+    swept: Storage
+    """The counts in the orientation in which passes run."""
+    row_codes: Indices
+    column_codes: Indices
+    row_totals: Floats
+    column_totals: Floats
+    by_rows: bool
+    """Whether passes run down the rows; if not, they run down the rows of the transpose."""
+    scanned_sums: Floats
+    """The `band_sums` of the orientation in which passes run."""
+    is_clean: bool = True
+    """Whether every count is finite and not negative."""
+
+    @classmethod
+    def scan(
+        cls,
+        storage: Storage,
+        row_codes: Indices,
+        column_codes: Indices,
+        by_rows: bool | None = None,
+    ) -> Counts:
+        """Make the one pass that finds the margins and the band sums."""
+        size = int(row_codes.max(initial=0)) + 1
+        if by_rows is None:
+            by_rows = storage.suits_rows()
+            if storage.is_sparse and not storage.is_lazy:
+                # Band sums are dense, so very many bands on one side decide the orientation.
+                here = size * len(column_codes)
+                there = (int(column_codes.max(initial=0)) + 1) * len(row_codes)
+                if (here if by_rows else there) > 2**21:
+                    by_rows = here <= there
+        if not by_rows:
+            return cls.scan(storage.T, column_codes, row_codes, True).T
+        _check_sums(size, len(column_codes))
+        cells = max(2**17, 4 * size * len(column_codes))
+        with np.errstate(all="ignore"):
+            (totals,), (sums, negative) = storage.sweep(
+                partial(_scan, size=size), row_codes, cells=cells
+            )
+            is_clean = bool(not negative and np.isfinite(totals).all())
+            columns = sums.sum(axis=0)
+        return cls(storage, row_codes, column_codes, totals, columns, True, sums, is_clean)
+
+    @classmethod
+    def unbanded(cls, storage: Storage) -> Counts:
+        """The margins of a matrix without bands."""
+        height, width = storage.shape
+        return cls.scan(storage, np.zeros(height, dtype=np.intp), np.zeros(width, dtype=np.intp))
+
+    @cached_property
+    def storage(self) -> Storage:
+        return self.swept if self.by_rows else self.swept.T
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_codes), len(self.column_codes)
+
+    @cached_property
+    def n(self) -> float:
+        with np.errstate(over="ignore"):
+            return float(self.row_totals.sum())
+
+    @cached_property
+    def n_bands(self) -> tuple[int, int]:
+        return int(self.row_codes.max()) + 1, int(self.column_codes.max()) + 1
+
+    @cached_property
+    def T(self) -> Counts:
+        return replace(
+            self,
+            row_codes=self.column_codes,
+            column_codes=self.row_codes,
+            row_totals=self.column_totals,
+            column_totals=self.row_totals,
+            by_rows=not self.by_rows,
+        )
+
+    @cached_property
+    def band_sums(self) -> Floats:
+        """Each column's sum over each band of rows: n_lk."""
+        if self.by_rows:
+            return self.scanned_sums
+        if self.n_bands[0] == 1:
+            return self.column_totals[None, :]
+        _check_sums(self.n_bands[0], self.shape[1])
+        kernel = partial(_merge, codes=self.row_codes, size=self.n_bands[0])
+        return self.swept.sweep(kernel).stacked[0].T
+
+    def without_empty(self) -> tuple[Counts, Indices, Indices]:
+        """The counts less their empty rows and columns, and the positions that remain."""
+        if not self.by_rows:
+            counts, columns, rows = self.T.without_empty()
+            return counts.T, rows, columns
+        rows, columns = np.flatnonzero(self.row_totals), np.flatnonzero(self.column_totals)
+        if (len(rows), len(columns)) == self.shape:
+            return self, rows, columns
+        row_codes, first = number_groups([self.row_codes[rows]])
+        kept = Counts(
+            self.storage.take(
+                rows if len(rows) < self.shape[0] else None,
+                columns if len(columns) < self.shape[1] else None,
+            ),
+            row_codes,
+            number_groups([self.column_codes[columns]])[0],
+            self.row_totals[rows],
+            self.column_totals[columns],
+            True,
+            self.scanned_sums[np.ix_(self.row_codes[rows][first], columns)],
+        )
+        return kept, rows, columns
+
+    def merged(
+        self, rows: tuple[Indices, Indices] | None, columns: tuple[Indices, Indices] | None
+    ) -> Counts:
+        """The table with whole bands added up, made without a pass over the counts.
+
+        Each side is None to stay, or the new point of each band and the band of each new point.
+        """
+        if not self.by_rows:
+            return self.T.merged(columns, rows).T
+        if rows is not None:
+            summed = sum_rows(self.scanned_sums, rows[0], len(rows[1]))
+            return Counts.scan(Dense(summed), rows[1], self.column_codes).merged(None, columns)
+        if columns is None:
+            return self
+        size = len(columns[1])
+        add = partial(sum_columns, codes=columns[0][self.column_codes], size=size)
+        sums = add(self.scanned_sums)
+        return replace(
+            self,
+            swept=self.swept.map(add, width=size),
+            column_codes=columns[1],
+            column_totals=sums.sum(axis=0),
+            scanned_sums=sums,
+        )

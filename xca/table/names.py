@@ -1,0 +1,26 @@
+"""The names that results need for themselves, and what becomes of a factor that has one."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+RESERVED = frozenset(
+    {
+        "axis", "axis_inertia", "balance_weight", "band", "centroid", "column", "column_band",
+        "common_inertia", "contribution", "correlation", "cos2", "covariance", "eigenvalue", "explained",
+        "inertia", "lg", "lg_global", "mass", "other_axis", "other_band", "other_column",
+        "other_row", "principal", "quality", "row", "row_band", "rv", "rv_global", "similarity",
+        "separate_axis", "specific_inertia", "squared_distance", "standard", "within_inertia",
+    }
+)  # fmt: skip
+
+
+def coordinate_name(factor: str) -> str:
+    """A factor's name in results: its own, with "_" added if that is reserved."""
+    # Looking past underscores keeps `mass` and `mass_` apart.
+    return f"{factor}_" if factor.rstrip("_") in RESERVED else factor
+
+
+def name_in(factor: str, names: Collection[str]) -> str:
+    """The name that a factor has in some data, which may themselves be a result."""
+    return coordinate_name(factor) if coordinate_name(factor) in names else factor

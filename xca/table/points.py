@@ -1,0 +1,193 @@
+"""The labels of one side of a table, as levels and integer codes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from xca.arrays import Indices, number_groups
+from xca.errors import DataError, quoted
+from xca.formula import Side
+
+SideName = Literal["rows", "columns"]
+SIDES: tuple[SideName, SideName] = ("rows", "columns")
+
+
+def other_side(side: SideName) -> SideName:
+    return "columns" if side == "rows" else "rows"
+
+
+def label_text(level: object) -> str:
+    """A level as it is printed: as `str` has it, but a date without its midnight."""
+    if isinstance(level, pd.Timestamp) and level.tz is None and level == level.normalize():
+        return level.date().isoformat()
+    return str(level)
+
+
+def as_index(values: Iterable[Any]) -> pd.Index:
+    """Labels as a flat Index of their own type, never a MultiIndex or a Categorical."""
+    if isinstance(values, pd.MultiIndex):
+        return values.to_flat_index()
+    if isinstance(values, np.ndarray) and values.dtype == np.float16:
+        values = values.astype(float)
+    index = pd.Index(values, tupleize_cols=False)
+    if isinstance(index, pd.CategoricalIndex):
+        return index.categories.take(index.codes)
+    return index
+
+
+def locate(levels: pd.Index, wanted: pd.Index) -> Indices:
+    """The position of each wanted label among the levels, or -1.
+
+    A label that is not found is looked for by its text, so 1979 finds the "1979" of a file.
+    """
+    if levels.dtype == wanted.dtype and not isinstance(levels, pd.IntervalIndex):
+        found = levels.get_indexer(wanted)
+        if levels.dtype != object or (found >= 0).all():
+            return found
+    by_value = {level: i for i, level in enumerate(levels)}
+    by_text = {label_text(level): i for i, level in enumerate(levels)}
+    return np.array([by_value.get(v, by_text.get(label_text(v), -1)) for v in wanted], dtype=int)
+
+
+@dataclass(frozen=True, eq=False)
+class Factor:
+    """One label a point: `levels[codes]`."""
+
+    levels: pd.Index
+    codes: Indices
+
+    @classmethod
+    def of(cls, values: Any, name: str) -> Factor:
+        """Levels in the order of the Categorical, or else of their first appearance."""
+        if isinstance(values, Factor):
+            return values
+        try:
+            if isinstance(values.dtype, pd.CategoricalDtype):
+                categorical = pd.Categorical(values)
+                codes, levels = categorical.codes, categorical.categories
+            else:
+                codes, levels = as_index(values).factorize()
+        except TypeError as error:
+            raise DataError(
+                f"The labels of {name!r} cannot be levels ({error}). Use text, numbers or dates."
+            ) from error
+        if (codes < 0).any():
+            raise DataError(
+                f"The factor {name!r} has {(codes < 0).sum():,} missing label(s), the first at "
+                f"position {np.argmax(codes < 0)}. Drop those entries, or give them a level with "
+                "fillna('unknown'). If the label is the text 'NA' or 'None', read the file with "
+                "keep_default_na=False."
+            )
+        return cls(as_index(levels).rename(None), codes.astype(np.intp))
+
+    def take(self, positions: Indices) -> Factor:
+        return Factor(self.levels, self.codes[positions])
+
+    def used(self) -> Factor:
+        """The factor without the levels that no point has."""
+        codes, first = number_groups([self.codes])
+        if len(first) == len(self.levels):
+            return self
+        return Factor(self.levels.take(self.codes[first]), codes)
+
+    def values(self) -> pd.Index:
+        return self.levels.take(self.codes)
+
+    def followed_by(self, other: Factor) -> Factor:
+        """These points and then the others, whose new levels come last."""
+        if other.levels is self.levels:
+            return Factor(self.levels, np.concatenate([self.codes, other.codes]))
+        place = locate(self.levels, other.levels)
+        new = np.flatnonzero(place < 0)
+        place[new] = len(self.levels) + np.arange(len(new))
+        levels = self.levels
+        if len(new):
+            levels = as_index([*levels, *other.levels.take(new)])
+        return Factor(levels, np.concatenate([self.codes, place[other.codes]]))
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """The rows or the columns of a table: their nesting and a label for each factor."""
+
+    side: Side
+    factors: Mapping[str, Factor]
+
+    @classmethod
+    def crossed(cls, factors: Mapping[str, Factor]) -> Points:
+        """Points with no bands."""
+        return cls(Side.crossing(factors), factors)
+
+    def __len__(self) -> int:
+        return len(next(iter(self.factors.values())).codes)
+
+    def group(self, names: Sequence[str]) -> tuple[Indices, Indices]:
+        """Each point's group by some factors, and each group's first point."""
+        if not names:
+            return np.zeros(len(self), dtype=np.intp), np.zeros(min(len(self), 1), dtype=np.intp)
+        return number_groups([self.factors[name].codes for name in names])
+
+    @cached_property
+    def band_codes(self) -> Indices:
+        """Each point's band. A side without bands is one band."""
+        return self.group(self.side.bands)[0]
+
+    @cached_property
+    def bands(self) -> Points:
+        """One point a band, in the order of `band_codes`."""
+        return self.merged(self.side.outer(self.side.depth - 1))[0]
+
+    def merged(self, side: Side) -> tuple[Points, Indices]:
+        """The distinct points of a coarser side, and which of them each point falls in."""
+        codes, first = self.group(side.factors)
+        return Points(side, {name: self.factors[name].take(first) for name in side.factors}), codes
+
+    def take(self, positions: Indices) -> Points:
+        return Points(self.side, {name: f.take(positions) for name, f in self.factors.items()})
+
+    def followed_by(self, other: Points) -> Points:
+        joined = {name: f.followed_by(other.factors[name]) for name, f in self.factors.items()}
+        return Points(self.side, joined)
+
+    def find(self, other: Points, names: Sequence[str] | None = None) -> Indices:
+        """For each other point, the first of these with its labels on `names`, or -1."""
+        names = self.side.factors if names is None else names
+        if not names:
+            return np.zeros(len(other), dtype=np.intp)
+        joined = [self.factors[name].followed_by(other.factors[name]).codes for name in names]
+        groups, first = number_groups(joined)
+        found = first[groups[len(self) :]]
+        return np.where(found < len(self), found, -1)
+
+    def match(self, other: Points) -> Indices:
+        """As `find`, by the factors that both have; all -1 if they have none in common."""
+        names = [name for name in self.factors if name in other.factors]
+        return self.find(other, names) if names else np.full(len(other), -1)
+
+    def label(self, position: int) -> dict[str, Any]:
+        """One point's level of each factor."""
+        return {name: f.levels[f.codes[position]] for name, f in self.factors.items()}
+
+    def describe(self, position: int) -> str:
+        """One point as an error names it."""
+        return describe(self.label(position))
+
+    def text(self, position: int) -> str:
+        """One point as a printout names it, in the shape of the formula: ``Bogotá (P5)``."""
+        label = self.label(position)
+        parts = [":".join(label_text(label[name]) for name in g) for g in self.side.groups[::-1]]
+        return parts[0] + (f" ({', '.join(parts[1:])})" if len(parts) > 1 else "")
+
+
+def describe(label: Mapping[str, Any]) -> str:
+    """Some factors' levels as an error names them."""
+    return ", ".join(
+        f"{name}={quoted(level) if isinstance(level, str) else label_text(level)}"
+        for name, level in label.items()
+    )

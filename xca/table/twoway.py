@@ -1,0 +1,56 @@
+"""A clean two-way table with every point that the data have, active or not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from xca.arrays import Block, Indices, Mask, dense, sum_columns, sum_rows
+from xca.formula import Formula
+from xca.storage import Storage, Swept, in_memory
+from xca.table.counts import Counts
+from xca.table.points import Points
+
+
+@dataclass(frozen=True, eq=False)
+class TwoWay:
+    """Finite counts that are not negative, with one distinct label a row and a column."""
+
+    formula: Formula
+    rows: Points
+    columns: Points
+    counts: Counts
+    excluded: Mask | None = None
+    """The structural zeros, if there are any."""
+    notes: tuple[str, ...] = ()
+    lists_cells: bool = False
+    """Whether the data listed cells, so that a point that they lack is simply empty."""
+
+
+def _add_rows(block: Block, codes: Indices, size: int) -> Swept:
+    if not sparse.issparse(block):
+        return Swept(summed=(sum_rows(block, codes, size),))
+    ones, places = np.ones(len(codes)), np.arange(len(codes))
+    return Swept(summed=(sparse.csr_array((ones, (codes, places)), (size, len(codes))) @ block,))
+
+
+def merge_points(
+    storage: Storage, rows: Indices | None, columns: Indices | None, by_rows: bool = True
+) -> Storage:
+    """Add up the rows, and the columns, that share a code. None leaves a side as it is."""
+    if not by_rows:
+        return merge_points(storage.T, columns, rows).T
+    if columns is not None:
+        size = int(columns.max()) + 1
+        add: Callable[..., Block] = partial(sum_columns, codes=columns, size=size)
+        storage = storage.map(add, width=size)
+    if rows is not None:
+        size = int(rows.max()) + 1
+        cells = max(2**20, size * storage.shape[1])
+        summed = storage.sweep(partial(_add_rows, size=size), rows, cells=cells).summed[0]
+        storage = in_memory(summed.tocsr() if sparse.issparse(summed) else dense(summed))
+    return storage
