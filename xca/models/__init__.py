@@ -1,0 +1,92 @@
+"""A table to its expected values."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import pandas as pd
+import xarray as xr
+
+from xca.errors import ModelError, suggest
+from xca.formula import Formula
+from xca.models import square
+from xca.models.bands import STRUCTURES, BandModel, allowed, band_generators, nesting
+from xca.models.brackets import parse_generators, spell_generators
+from xca.models.given import Given
+from xca.models.interface import Model
+from xca.models.loglinear import LogLinear
+from xca.table.table import Table
+
+__all__ = ["BandModel", "Model", "ModelOption", "available_models", "fit_model", "model_name"]
+
+ModelOption: TypeAlias = str | xr.DataArray | Callable[[xr.DataArray], Any] | None
+
+ALIASES = {"ica": "internal", "ibca": "intra-block"}
+MODELS: dict[str, Callable[[Table], Model]] = {
+    "quasi-independence": square.quasi_independence,
+    "symmetry": square.symmetry,
+    "quasi-symmetry": square.quasi_symmetry,
+}
+
+
+def model_name(model: str | None, formula: Formula) -> str:
+    """The canonical name of a model, checked against the formula."""
+    implied = next(name for name, s in STRUCTURES.items() if s == nesting(formula))
+    if model is None:
+        return implied
+    if model.lstrip().startswith("["):
+        return spell_generators(parse_generators(model, formula.factors))
+    name = model.strip().lower().replace("_", "-")
+    name = ALIASES.get(name, name)
+    if name == "intra-band":
+        if implied in ("intra-row", "intra-column"):
+            return implied
+        cure = "Say 'intra-row' or 'intra-column'" if implied == "internal" else "Nest one side"
+        raise ModelError(
+            f"The model 'intra-band' needs bands on exactly one side, as in B ~ D(C), and the "
+            f"formula is {formula}. {cure}."
+        )
+    if name in STRUCTURES and name not in allowed(formula):
+        needs = {"intra-row": "B(A) ~ D", "intra-column": "B ~ D(C)"}.get(name, "B(A) ~ D(C)")
+        raise ModelError(
+            f"The model {model!r} needs bands as in {needs}, and the formula is {formula}. "
+            f"Nest a factor, or choose from {', '.join(map(repr, allowed(formula)))}."
+        )
+    if name not in STRUCTURES and name not in MODELS:
+        hint = suggest(model, [*STRUCTURES, "intra-band", *ALIASES, *MODELS], "named models")
+        raise ModelError(f"There is no model {model!r}. {hint} A log-linear one reads [A B][B C].")
+    return name
+
+
+def fit_model(model: ModelOption, table: Table) -> Model:
+    """Estimate the `model=` option on a table's active cells."""
+    if isinstance(model, xr.DataArray | pd.DataFrame) or callable(model):
+        return Given(model, table)
+    if not isinstance(model, str | None):
+        raise ModelError(
+            f"model= is a {type(model).__name__}. Pass a name, a log-linear model such as "
+            "'[A B][B C]', a DataArray of expected counts, or a function that returns one."
+        )
+    name = model_name(model, table.formula)
+    if name in MODELS:
+        return MODELS[name](table)
+    if name not in STRUCTURES:
+        return LogLinear.of_margins(name, parse_generators(name, table.formula.factors), table)
+    if not table.has_structural_zeros:
+        return BandModel(name, table)
+    if (generators := band_generators(STRUCTURES[name], table.formula)) is None:
+        raise ModelError(
+            "The internal model is not log-linear, so it cannot exclude cells. "
+            "Use model='intra-block', or missing='zero'."
+        )
+    return LogLinear.of_margins(name, generators, table)
+
+
+def available_models(table: Table) -> list[str]:
+    """The named models that a table and its formula allow."""
+    names = allowed(table.formula)
+    if table.has_structural_zeros and "internal" in names:
+        names.remove("internal")
+    is_square = not table.counts.swept.is_sparse and square.mismatch(table) is None
+    return names + list(MODELS) * is_square

@@ -1,0 +1,175 @@
+"""Log-linear models, fitted by iterative proportional fitting."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xca.arrays import Floats, Indices, Mask, number_groups
+from xca.errors import ModelError
+from xca.models.interface import Generators
+from xca.models.ipf import Scaling, design_rank, fit_margins
+from xca.solve import Matrix
+from xca.table.points import Points, SideName
+from xca.table.table import Extra, Table
+
+# Numbers the cells of rows x columns so that those whose sum the model keeps share a number.
+Classifier = Callable[[Points, Points], Indices]
+
+
+@dataclass(frozen=True)
+class Margin:
+    """The cells that share their levels of some factors.
+
+    Where the factors tell a side's active points apart, every further point of that side is a
+    class of its own, even if it has an active point's label.
+    """
+
+    factors: tuple[str, ...]
+    own_rows: bool
+    own_columns: bool
+
+    @classmethod
+    def of(cls, factors: Sequence[str], table: Table) -> Margin:
+        def is_own(points: Points) -> bool:
+            names = [name for name in points.side.factors if name in factors]
+            return bool(names) and len(points.group(names)[1]) == len(points)
+
+        return cls(tuple(factors), is_own(table.rows), is_own(table.columns))
+
+    def __call__(self, rows: Points, columns: Points) -> Indices:
+        i, k = (
+            np.arange(len(points))
+            if is_own
+            else points.group([name for name in points.side.factors if name in self.factors])[0]
+            for points, is_own in ((rows, self.own_rows), (columns, self.own_columns))
+        )
+        return i[:, None] * (k.max() + 1) + k
+
+
+def _numbered(classes: Indices) -> tuple[Indices, int]:
+    codes, first = number_groups([classes.ravel()])
+    return codes.reshape(classes.shape), len(first)
+
+
+@dataclass(frozen=True, eq=False)
+class LogLinear:
+    """A model that keeps the table's sum in every class of its classifiers."""
+
+    name: str
+    table: Table
+    classifiers: Sequence[Classifier]
+    generators: Generators | None = None
+    exact: Callable[[Points, Points], Mask] | None = None
+    """Marks the cells that the model takes as they are."""
+    needs_mirror: bool = False
+    noise = 1e-9
+
+    @classmethod
+    def of_margins(cls, name: str, generators: Generators, table: Table) -> LogLinear:
+        return cls(name, table, [Margin.of(margin, table) for margin in generators], generators)
+
+    def _free(self, rows: Points, columns: Points, excluded: Mask | None) -> Mask:
+        free = np.ones((len(rows), len(columns)), dtype=bool) if excluded is None else ~excluded
+        return free if self.exact is None else free & ~self.exact(rows, columns)
+
+    @cached_property
+    def _counts(self) -> Floats:
+        return self.table.dense("A log-linear model", copies=6 + 2 * len(self.classifiers))
+
+    @cached_property
+    def _fitted(self) -> tuple[Mask, list[Indices], Scaling]:
+        table, counts = self.table, self._counts
+        free = self._free(table.rows, table.columns, table.excluded)
+        numbered = [_numbered(classify(table.rows, table.columns)) for classify in self.classifiers]
+        classes, sizes = [codes[free] for codes, _ in numbered], [size for _, size in numbered]
+        return free, classes, fit_margins(counts[free], classes, sizes, np.ones(free.sum()))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        scaling, notes = self._fitted[2], []
+        if scaling.boundary:
+            notes.append(
+                f"The model's parameters do not converge: the zeros of the table drive "
+                f"{scaling.boundary} expected count(s) to 0. The fit is that limit, and the "
+                "degrees of freedom leave those cells out."
+            )
+        if not scaling.converged:
+            notes.append(
+                f"The model has not converged: a fitted margin is still off by {scaling.gap:.1e} "
+                "of itself, so the results are approximate. Try a model with fewer margins."
+            )
+        return tuple(notes)
+
+    @cached_property
+    def df(self) -> int:
+        _, classes, scaling = self._fitted
+        alive = scaling.expected > 0
+        return int(alive.sum()) - design_rank([codes[alive] for codes in classes])
+
+    def expected(self) -> Floats:
+        free, _, scaling = self._fitted
+        expected = self._counts.copy()
+        expected[free] = scaling.expected
+        return expected
+
+    def residual(self) -> Matrix:
+        return Matrix(self._counts - self.expected())
+
+    def residual_of(self, side: SideName, extra: Extra, mirror: Extra | None) -> Matrix:
+        """Keep the multipliers of the classes with active cells, and fit the rest on the new."""
+        table, mirror = self.table, mirror if self.needs_mirror else None
+        below, beside = (extra, mirror) if side == "rows" else (mirror, extra)
+        rows = table.rows.followed_by(below.points) if below else table.rows
+        columns = table.columns.followed_by(beside.points) if beside else table.columns
+        height, width = table.shape
+        counts = np.zeros((len(rows), len(columns)))
+        new, excluded = np.zeros((2, *counts.shape), dtype=bool)
+        for part, flip, edge in ((below, False, (height, width)), (beside, True, (width, height))):
+            if part:
+                cells = np.s_[edge[0] :, : edge[1]]
+                into = [(array.T if flip else array)[cells] for array in (counts, new, excluded)]
+                into[0][...], into[1][...] = part.dense(), True
+                into[2][...] = False if part.excluded is None else part.excluded
+        free = self._free(rows, columns, excluded) & new
+        expected = counts.copy()
+        expected[free] = self._extend(rows, columns, counts, free)
+        residual = counts - expected
+        return Matrix(residual[height:, :width] if side == "rows" else residual[:height, width:].T)
+
+    def _extend(self, rows: Points, columns: Points, counts: Floats, free: Mask) -> Floats:
+        was_free, old_classes, scaling = self._fitted
+        height, width = self.table.shape
+        start, classes, sizes, unseen = np.ones(free.sum()), [], [], []
+        held = zip(self.classifiers, old_classes, scaling.multipliers, strict=True)
+        for classify, old, multipliers in held:
+            codes, size = _numbered(classify(rows, columns))
+            known = np.full(size, np.nan)
+            known[codes[:height, :width][was_free]] = multipliers[old]
+            new = codes[free]
+            unseen.append(np.isnan(known[new]))
+            start *= np.where(unseen[-1], 1.0, known[new])
+            classes.append(np.where(unseen[-1], new, -1))
+            sizes.append(size)
+        if self.needs_mirror:
+            _refuse_unpaired(self.name, classes[0], free, rows, columns)
+        if scaling.boundary:
+            start *= self._limit_zeros(rows, columns)[free]
+        return fit_margins(counts[free], classes, sizes, start).expected
+
+    def _limit_zeros(self, rows: Points, columns: Points) -> Floats:
+        """0 for a cell with the labels of an active one whose estimate is 0, and 1 elsewhere."""
+        i, k = self.table.rows.find(rows), self.table.columns.find(columns)
+        return np.pad(self.expected() > 0, (0, 1), constant_values=True)[np.ix_(i, k)]
+
+
+def _refuse_unpaired(name: str, pairs: Indices, free: Mask, rows: Points, columns: Points) -> None:
+    alone = (pairs >= 0) & (np.bincount(pairs + 1)[pairs + 1] == 1)
+    for row, column in np.argwhere(free)[alone][:1]:
+        raise ModelError(
+            f"The {name} model needs the mirror image of the cell {rows.describe(row)}, "
+            f"{columns.describe(column)}. Make that level supplementary on both sides."
+        )
