@@ -1,0 +1,82 @@
+"""Metrics that only rescale the residuals, and so work on any storage."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from xca.arrays import Floats
+from xca.metrics.interface import Cloud
+from xca.models import Model
+from xca.solve import Operator
+from xca.table.points import Points, SideName
+from xca.table.table import Extra, Table
+
+# Takes some points and their margins, and returns d and the points' weights.
+Weighting = Callable[[Points, Floats], tuple[Floats, Floats]]
+
+
+def by_margin(points: Points, margins: Floats) -> tuple[Floats, Floats]:
+    return margins, margins
+
+
+def equally(points: Points, margins: Floats) -> tuple[Floats, Floats]:
+    return np.ones(len(margins)), np.ones(len(margins))
+
+
+@dataclass(frozen=True, eq=False)
+class Linear:
+    """X = (F − A) / (d_i d_k): Escofier (1984), in Bécue-Bertaut and Pagès (2004), section 3.2."""
+
+    table: Table
+    model: Model
+    rows: Weighting = by_margin
+    columns: Weighting = by_margin
+
+    @cached_property
+    def _sides(self) -> list[tuple[Floats, Floats]]:
+        """For each side, its weights and the factor sqrt(weight) / d that S gives it."""
+        sides = []
+        for weighting, facing in ((self.rows, self.table), (self.columns, self.table.T)):
+            divisors, weights = weighting(facing.rows, facing.counts.row_totals / facing.counts.n)
+            sides.append((weights, np.sqrt(weights) / divisors))
+        return sides
+
+    @property
+    def weights(self) -> tuple[Floats, Floats]:
+        return self._sides[0][0], self._sides[1][0]
+
+    @cached_property
+    def residual(self) -> Operator:
+        root = np.sqrt(self.table.counts.n)
+        return self.model.residual().scaled(self._sides[0][1] / root, self._sides[1][1] / root)
+
+    @cached_property
+    def scale(self) -> float:
+        counts, (_, u), (_, v) = self.table.counts, *self._sides
+        rows, columns = u * (counts.row_totals / counts.n), v * (counts.column_totals / counts.n)
+        return float(np.sqrt(np.sum(rows**2) * np.sum(columns**2)))
+
+    def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
+        n = self.table.counts.n
+        divisors, masses = getattr(self, side)(extra.points, extra.totals / n)
+        opposite = self._sides[side == "rows"][1]
+        return Cloud(residual.scaled(1 / (n * divisors), opposite), masses)
+
+    def counts_from(self, s: Floats) -> Floats:
+        (_, u), (_, v) = self._sides
+        return self.model.expected() + self.table.counts.n * s / u[:, None] / v
+
+
+@dataclass(frozen=True)
+class Nonsymmetric:
+    """Columns are the response: X = (F − A) / r_i, and every column has the weight 1.
+
+    Cuadras and Cuadras (2015), section 7.
+    """
+
+    def geometry(self, table: Table, model: Model) -> Linear:
+        return Linear(table, model, by_margin, equally)

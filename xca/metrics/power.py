@@ -1,0 +1,200 @@
+"""The power family of Cuadras and Cuadras (2015), equation 2, for any model."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+
+from xca.arrays import Floats, Mask
+from xca.errors import ModelError, check_choice
+from xca.metrics.interface import Cloud, Geometry
+from xca.metrics.linear import Linear, by_margin
+from xca.models import Model
+from xca.solve import Matrix, Operator
+from xca.table.points import Points, SideName
+from xca.table.table import Extra, Table
+
+
+def check_exponent(name: str, value: object) -> float:
+    """An exponent as a float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 10:
+        raise ModelError(
+            f"{name} must be a number from 0 to 10, usually up to 1, and is {value!r}."
+        )
+    return float(value)
+
+
+def box_cox_gap(
+    f: Floats, a: Floats, alpha: float, excluded: Mask | None, cell: Callable[[int, int], str]
+) -> Floats:
+    """(f^α − a^α) / α, or log(f / a) at α = 0, for observed and expected contingency ratios."""
+    if alpha == 1:
+        return f - a
+    a = np.where(np.abs(a) < 1e-14, 0.0, a)
+    for row, column in np.argwhere(a < 0)[:1]:
+        raise ModelError(
+            f"The model expects a negative count in the cell {cell(row, column)}, and this metric "
+            "takes its power or logarithm. Use model='intra-block', which never does, or the "
+            "chi2 metric."
+        )
+    positive = (f > 0) & (a > 0)
+    log_ratio = np.log(np.divide(f, a, out=np.ones_like(f), where=positive))
+    if alpha == 0:
+        for row, column in np.argwhere(~positive & (True if excluded is None else ~excluded))[:1]:
+            raise ModelError(
+                f"The {'expected ' * bool(f[row, column])}count in the cell {cell(row, column)} is "
+                "zero, which has no logarithm. Use metric='hellinger' or xca.Power with a small "
+                "alpha, merge rare levels, or add a constant to the counts yourself."
+            )
+        return log_ratio
+    # expm1 keeps the digits that f^α − a^α loses as α tends to 0.
+    return np.where(positive, a**alpha * np.expm1(alpha * log_ratio), f**alpha - a**alpha) / alpha
+
+
+def box_cox_inverse(x: Floats, a: Floats, alpha: float) -> Floats:
+    """The f with this `box_cox_gap`. An approximation that falls below zero gives zero."""
+    if alpha == 1:
+        return a + x
+    a = np.maximum(a, 0)
+    if alpha == 0:
+        return a * np.exp(x)
+    step = np.divide(alpha * x, a**alpha, out=np.zeros_like(x), where=a > 0)
+    with np.errstate(divide="ignore"):
+        grown = a * np.exp(np.log1p(np.maximum(step, -1)) / alpha)
+    return np.where(a > 0, grown, np.maximum(alpha * x, 0) ** (1 / alpha))
+
+
+@dataclass(frozen=True, eq=False)
+class Ratios:
+    """The Box-Cox gap between a table and its model, both over independence."""
+
+    table: Table
+    model: Model
+    alpha: float
+
+    @cached_property
+    def independence(self) -> Floats:
+        counts = self.table.counts
+        return np.outer(counts.row_totals / counts.n, counts.column_totals)
+
+    @cached_property
+    def active(self) -> Floats:
+        table = self.table
+        observed = table.dense("This metric's matrix", copies=10)
+        f, a = observed / self.independence, self.model.expected() / self.independence
+        return box_cox_gap(f, a, self.alpha, table.excluded, table.cell)
+
+    def of(self, side: SideName, extra: Extra, residual: Operator) -> Floats:
+        """The gap of further points, one row a point."""
+        facing, observed = self.table.facing(side), extra.dense()
+        h = np.outer(extra.totals / facing.counts.n, facing.counts.column_totals)
+        f, a = observed / h, (observed - residual.dense()) / h
+        return box_cox_gap(
+            f, a, self.alpha, extra.excluded, lambda i, k: facing.cell(i, k, extra.points)
+        )
+
+    def counts_from(self, x: Floats) -> Floats:
+        h = self.independence
+        return h * box_cox_inverse(x, self.model.expected() / h, self.alpha)
+
+
+@dataclass(frozen=True)
+class Power:
+    """The power family: X = ((F/H)^α − (A/H)^α) / α, or log(F/A) at α = 0.
+
+    H is the independence table. Rows have the weights r, and columns c^(2β).
+    Source: Cuadras and Cuadras (2015), equation 2.
+
+    Parameters
+    ----------
+    alpha : float
+        1 is the chi-square metric, 1/2 Hellinger's and 0 the log-ratio.
+    beta : float
+        1/2 treats rows and columns alike, and 1 takes the columns as the response.
+    centre : {None, "rows", "both"}
+        "rows" subtracts the mean row. "both" then subtracts each row's own mean too.
+    weighted : bool
+        False gives all rows one weight and all columns one weight, as in the variation diagram.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = xca.ca(xca.datasets.hair_eye(), metric=Power(0.25, centre="rows"))
+    >>> fit.eigenvalues.values.round(3)
+    array([0.221, 0.018, 0.001, 0.   ])
+    """
+
+    alpha: float = 1.0
+    beta: float = 0.5
+    centre: Literal["rows", "both"] | None = None
+    _: KW_ONLY
+    weighted: bool = True
+
+    def __post_init__(self) -> None:
+        self.__dict__.update({n: check_exponent(n, getattr(self, n)) for n in ("alpha", "beta")})
+        check_choice("centre", self.centre, (None, "rows", "both"))
+        if not self.weighted and self.beta != 0.5:
+            raise ModelError("beta sets the columns' weights, so it needs weighted=True.")
+
+    def _column_weights(self, points: Points, margins: Floats) -> tuple[Floats, Floats]:
+        return margins, margins ** (2 * self.beta)
+
+    def geometry(self, table: Table, model: Model) -> Geometry:
+        """The weighted residuals of a model; the fitter calls this."""
+        if self.alpha == 1 and self.centre is None and self.weighted:
+            return Linear(table, model, by_margin, self._column_weights)
+        return PowerGeometry(self, Ratios(table, model, self.alpha))
+
+
+@dataclass(frozen=True, eq=False)
+class PowerGeometry:
+    """The power family where it needs the table cell by cell."""
+
+    metric: Power
+    ratios: Ratios
+
+    def _masses(self, side: SideName, totals: Floats) -> Floats:
+        facing = self.ratios.table.facing(side)
+        if not self.metric.weighted:
+            return np.full(len(totals), 1 / facing.shape[0])
+        return (totals / facing.counts.n) ** (1 if side == "rows" else 2 * self.metric.beta)
+
+    @cached_property
+    def weights(self) -> tuple[Floats, Floats]:
+        counts = self.ratios.table.counts
+        return self._masses("rows", counts.row_totals), self._masses(
+            "columns", counts.column_totals
+        )
+
+    @property
+    def scale(self) -> float:
+        return float(np.sqrt(self.weights[1].sum()))
+
+    def _centred(self, side: SideName, x: Floats) -> Floats:
+        """Points of one side, less the active mean point and their own means as `centre` asks."""
+        centre, active = self.metric.centre, self.ratios.active
+        own, opposite = self.weights if side == "rows" else self.weights[::-1]
+        if centre == "both" or (centre and side == "rows"):
+            x = x - np.average(active if side == "rows" else active.T, axis=0, weights=own)
+        if centre == "both" or (centre and side == "columns"):
+            x = x - np.average(x, axis=1, weights=opposite, keepdims=True)
+        return x
+
+    @cached_property
+    def residual(self) -> Operator:
+        p, q = self.weights
+        return Matrix(self._centred("rows", self.ratios.active)).scaled(np.sqrt(p), np.sqrt(q))
+
+    def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
+        x = self._centred(side, self.ratios.of(side, extra, residual))
+        opposite = self.weights[side == "rows"]
+        return Cloud(Matrix(x * np.sqrt(opposite)), self._masses(side, extra.totals))
+
+    def counts_from(self, s: Floats) -> Floats:
+        lost = (self.residual.dense() - s) / np.sqrt(np.outer(*self.weights))
+        return self.ratios.counts_from(self.ratios.active - lost)
