@@ -1,0 +1,68 @@
+"""Seeded resamples in batches of bounded size."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TypeAlias
+
+import numpy as np
+
+from xca.arrays import Floats
+from xca.errors import DataError, XcaError, check_whole
+from xca.progress import progress_bar
+from xca.table.table import Table
+
+Seed: TypeAlias = int | np.random.Generator | None
+
+_BATCH_CELLS = 2**18
+
+
+def generator(seed: Seed) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError) as error:
+        raise XcaError(
+            f"seed must be a whole number, 0 or more, or a NumPy Generator, and is {seed!r}."
+        ) from error
+
+
+def whole_counts(table: Table) -> Floats:
+    """The dense table, if it counts observations that can be drawn again."""
+    counts = table.dense("Resampling the table", copies=12)
+    for row, column in np.argwhere(counts != np.round(counts))[:1]:
+        raise DataError(
+            f"The count at {table.cell(row, column)} is {counts[row, column]:.12g}. Resampling "
+            "draws whole observations, so it needs whole counts: weights, rates and proportions "
+            "do not tell the sample's size. Use the raw counts."
+        )
+    if table.counts.n >= 2**63:
+        raise DataError("The table holds more observations than can be drawn. Use fit.test().")
+    return counts
+
+
+def batches(n_resamples: int, cells: int) -> Iterator[int]:
+    """The size of each batch, with a progress bar once they take long."""
+    total, step = check_whole("n_resamples", n_resamples), max(1, min(_BATCH_CELLS // cells, 250))
+    with progress_bar("Resampling", "tables", total) as bar:
+        for start in range(0, total, step):
+            yield (size := min(step, total - start))
+            bar.update(size)
+
+
+def multinomial(counts: Floats, n_resamples: int, seed: Seed) -> Iterator[Floats]:
+    """Batches of tables with the same total, drawn from the observed proportions."""
+    rng, filled, n = generator(seed), counts > 0, counts.sum()
+    for size in batches(n_resamples, counts.size):
+        tables = np.zeros((size, *counts.shape))
+        tables[:, filled] = rng.multinomial(int(n), counts[filled] / n, size)
+        yield tables
+
+
+def exceeding(statistics: Floats, observed: float) -> int:
+    """How many statistics reach the observed one, which ties do up to rounding."""
+    return int(np.sum(statistics >= observed * (1 - 1e-10)))
+
+
+def monte_carlo_p(reached: Floats | int, n_resamples: int) -> Floats:
+    """The p-value that counts the observed table among the resamples, and so is never 0."""
+    return (np.asarray(reached) + 1) / (n_resamples + 1)

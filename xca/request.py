@@ -1,0 +1,142 @@
+"""A call of the fitter, kept so that it can be made again with changes."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xca.analysis import Analysis
+from xca.errors import ConvergenceWarning, XcaWarning, check_whole, warn
+from xca.formula import Formula
+from xca.metrics import MetricOption, resolve_metric
+from xca.metrics.balance import Balance
+from xca.models import ModelOption, model_name
+from xca.models.given import Given
+from xca.models.loglinear import LogLinear
+from xca.table.cells import Missing
+from xca.table.grid import Grid
+from xca.table.labelled import cell_array
+from xca.table.long import CountsOption
+from xca.table.points import SIDES, as_index, locate
+from xca.table.sources import snapshot, two_way
+from xca.table.table import Table, activate, listed_levels, marked, vanished_notes
+from xca.table.twoway import TwoWay
+
+OPTIONS = ("model", "counts", "supplementary", "metric", "balance", "n_axes", "missing")
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The arguments of `ca_wrt_model`."""
+
+    formula: Formula
+    data: Any
+    model: ModelOption = None
+    counts: CountsOption = None
+    supplementary: Any = field(default_factory=dict)
+    metric: MetricOption = "chi2"
+    balance: Balance = None
+    n_axes: int | None = None
+    missing: Missing = "raise"
+    notes: tuple[str, ...] = ()
+    """What reading a file had to say."""
+    is_quiet: bool = False
+    """Whether the user has had this table's warnings already."""
+
+    @classmethod
+    def of(cls, formula: str | Formula, data: Any, **options: Any) -> Request:
+        """Check the options that need no data, then take hold of the data."""
+        return cls(Formula(formula), None).changed(data=data, **options)
+
+    def changed(self, **changes: Any) -> Request:
+        """The request with other arguments, each checked, and copied if it could change."""
+        if "formula" in changes:
+            changes["formula"] = Formula(changes["formula"])
+        if "supplementary" in changes:
+            changes["supplementary"] = listed_levels(changes["supplementary"])
+        if isinstance(changes.get("model"), xr.DataArray | pd.DataFrame):
+            changes["model"] = snapshot(changes["model"])
+        if changes.get("n_axes") is not None:
+            changes["n_axes"] = check_whole("n_axes", changes["n_axes"])
+        request = replace(self, is_quiet=False, **changes)
+        resolve_metric(request.metric)
+        if isinstance(request.model, str):
+            model_name(request.model, request.formula)
+        if "data" not in changes:
+            return request
+        if not isinstance(request.data, str | os.PathLike):
+            return replace(request, data=snapshot(request.data), notes=())
+        from xca.io.reading import read_lines
+
+        file = read_lines(request.data, request.formula, counts=request.counts)
+        return replace(request, data=file.frame, counts=file.counts, notes=file.notes)
+
+    def tables(self) -> tuple[TwoWay, Table]:
+        """The two-way table, and its active part."""
+        data = two_way(self.data, self.formula, self.counts, self.missing)
+        table = activate(data, self.supplementary)
+        if not self.is_quiet:
+            for note in vanished_notes(table):
+                warn(note)
+        return replace(data, notes=self.notes + data.notes), table
+
+    def analyse(self, table: Table) -> Analysis:
+        """The model, metric and balance of the request on a table."""
+        analysis = Analysis.of(table, self.model, resolve_metric(self.metric), self.balance)
+        for note in () if self.is_quiet else analysis.model.notes:
+            warn(note, ConvergenceWarning if isinstance(analysis.model, LogLinear) else XcaWarning)
+        return analysis
+
+    def for_term(self, data: TwoWay, term: Formula) -> Request:
+        """A fit of the same active cells under a coarser formula.
+
+        Supplementary levels stay so where the term has their factor, and are left out elsewhere.
+        """
+        lost = {name: v for name, v in self.supplementary.items() if name not in term.factors}
+        masks = (marked(points, lost) for points in (data.rows, data.columns))
+        grid = Grid.part(
+            Table.whole(data), *(np.flatnonzero(~m) if m.any() else None for m in masks)
+        )
+        levels = {name: factor.levels for axis in grid.axes for name, factor in axis.items()}
+        kept = {
+            name: [
+                v for v, at in zip(vs, locate(levels[name], as_index(vs)), strict=True) if at >= 0
+            ]
+            for name, vs in self.supplementary.items()
+            if name not in lost
+        }
+        return Request(term, grid, supplementary=kept, missing=self.missing, is_quiet=True)
+
+    def new_data(self, data: Any, counts: CountsOption) -> TwoWay:
+        """Other data under the same formula. A wide frame may leave its sides unnamed."""
+        if isinstance(data, pd.DataFrame) and not set(self.formula.factors) & set(data.columns):
+            for axis, side in enumerate((self.formula.rows, self.formula.columns)):
+                index = data.axes[axis]
+                if set(index.names) == {None} and index.nlevels == len(side.factors):
+                    data = data.rename_axis(list(side.factors), axis=axis)
+        if counts is None and isinstance(data, pd.DataFrame) and self.counts in list(data.columns):
+            counts = self.counts
+        new = self.changed(data=data, counts=counts)
+        return two_way(new.data, self.formula, new.counts, self.missing)
+
+    def self_contained(self, analysis: Analysis) -> Request:
+        """The request with a user's model as plain numbers over every cell of the data."""
+        model, table = analysis.model, analysis.table
+        if not isinstance(model, Given):
+            return replace(self, is_quiet=True)
+        values = np.full((len(table.all_rows), len(table.all_columns)), np.nan)
+        for side in SIDES:
+            facing, cells = table.facing(side), values if side == "rows" else values.T
+            columns = facing.all_columns.find(facing.columns)
+            if side == "rows":
+                cells[np.ix_(table.all_rows.find(table.rows), columns)] = model.expected()
+            if extra := facing.extra_rows:
+                rows = facing.all_rows.find(extra.points)
+                cells[np.ix_(rows, columns)] = model.expected_of(side, extra)
+        expected = cell_array(values, table.all_rows, table.all_columns, "expected")
+        return replace(self, model=expected, is_quiet=True)

@@ -1,0 +1,1 @@
+"""Axes to labelled Datasets, aids and printouts. Labels go back on here."""

@@ -1,0 +1,192 @@
+"""The coordinates and aids of rows, columns and their bands."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xca.analysis import Analysis
+from xca.arrays import Floats, divide, members, sum_rows
+from xca.errors import ModelError, XcaError, check_whole
+from xca.metrics.simultaneous import SimultaneousGeometry
+from xca.solve import Spectrum
+from xca.table.labelled import coordinates
+from xca.table.points import SIDES, Points, SideName
+from xca.table.table import Extra
+
+Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
+
+
+def axis_index(count: int, name: str = "axis") -> pd.Index:
+    return pd.RangeIndex(1, count + 1, name=name)
+
+
+def dataset(variables: Variables, **dims: Points | pd.Index) -> xr.Dataset:
+    """A Dataset of read-only arrays."""
+    for _, values in variables.values():
+        values.flags.writeable = False
+    return xr.Dataset(dict(variables), coordinates(**dims))
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """One side of a solved analysis, written as if it were the rows."""
+
+    analysis: Analysis
+    solved: Spectrum
+    side: SideName
+
+    @property
+    def dim(self) -> str:
+        return self.side[:-1]
+
+    @cached_property
+    def spectrum(self) -> Spectrum:
+        return self.solved if self.side == "rows" else self.solved.T
+
+    @property
+    def points(self) -> Points:
+        return self.analysis.table.facing(self.side).rows
+
+    @cached_property
+    def masses(self) -> Floats:
+        return self.analysis.masses(self.side).copy()
+
+    @cached_property
+    def inertias(self) -> Floats:
+        """Each point's sum of squares in S, with rounding taken as the zero that it is."""
+        squares = self.spectrum.row_squares
+        floor = self.analysis.distance_noise(self.side) * self.masses
+        return np.where(squares > floor, squares, 0.0)
+
+    @cached_property
+    def standard(self) -> Floats:
+        """U / sqrt(mass)."""
+        return self.spectrum.u * divide(self.inertias > 0, np.sqrt(self.masses))[:, None]
+
+    @cached_property
+    def principal(self) -> Floats:
+        """U s / sqrt(mass)."""
+        return self.standard * self.spectrum.s
+
+    @property
+    def axes(self) -> pd.Index:
+        return axis_index(len(self.solved.s))
+
+    def bands(self, what: str) -> Points:
+        """The side's bands, which `what` needs."""
+        if not self.points.side.bands:
+            example = "B(A) ~ D" if self.side == "rows" else "B ~ D(C)"
+            raise ModelError(
+                f"{what} needs bands of {self.side}, and {self.analysis.table.formula} has none. "
+                f"Nest the {self.side}, as in {example}."
+            )
+        return self.points.bands
+
+
+def squared_cosines(principal: Floats, squared_distances: Floats) -> Floats:
+    """Each axis's share of a point's full squared distance; NaN for a point at the origin."""
+    cos2 = principal**2
+    cos2 *= divide(1.0, squared_distances, np.nan)[..., None]
+    return np.minimum(cos2, 1.0, out=cos2)
+
+
+def active_points(view: View) -> xr.Dataset:
+    """The coordinates, contributions and squared cosines of the active points."""
+    dim, distances = view.dim, divide(view.inertias, view.masses)
+    variables = {
+        "principal": ((dim, "axis"), view.principal),
+        "standard": ((dim, "axis"), view.standard),
+        "contribution": ((dim, "axis"), view.spectrum.u**2),
+        "cos2": ((dim, "axis"), squared_cosines(view.principal, distances)),
+        "mass": ((dim,), view.masses),
+        "inertia": ((dim,), view.inertias),
+        "squared_distance": ((dim,), distances),
+    }
+    return dataset(variables, **{dim: view.points}, axis=view.axes)
+
+
+def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.Dataset:
+    """The same for points that take no part in the axes, by the transition formula."""
+    dim, s = view.dim, view.spectrum.s
+    if extra is None:
+        points = view.points.take(np.empty(0, dtype=np.intp))
+        principal, masses, distances = np.empty((0, len(s))), np.empty(0), np.empty(0)
+    else:
+        points = extra.points
+        positions, masses = view.analysis.place(view.side, extra, mirror)
+        distances = positions.squares()[0]
+        distances = np.where(distances > view.analysis.distance_noise(view.side), distances, 0.0)
+        principal = positions.times(view.spectrum.v) if len(s) else np.empty((len(points), 0))
+        principal = principal * (distances > 0)[:, None]
+    variables = {
+        "principal": ((dim, "axis"), principal),
+        "standard": ((dim, "axis"), principal / s),
+        "cos2": ((dim, "axis"), squared_cosines(principal, distances)),
+        "mass": ((dim,), masses),
+        "inertia": ((dim,), masses * distances),
+        "squared_distance": ((dim,), distances),
+    }
+    return dataset(variables, **{dim: points}, axis=view.axes)
+
+
+def band_aids(view: View) -> xr.Dataset:
+    """What each band gives to the axes: Pardo et al. (2013), section 3.4.3."""
+    bands, codes = view.bands(f"{view.dim}_bands"), view.points.band_codes
+    masses, inertias = np.bincount(codes, view.masses), np.bincount(codes, view.inertias)
+    contribution = sum_rows(view.spectrum.u**2, codes, len(bands))
+    on_axis = contribution * view.spectrum.s**2
+    moments = sum_rows(view.masses[:, None] * view.principal, codes, len(bands))
+    geometry, weights = view.analysis.geometry, view.analysis.band_factors[SIDES.index(view.side)]
+    if isinstance(geometry, SimultaneousGeometry) and geometry.shared_side != view.side:
+        weights = geometry.table_weights
+    variables = {
+        "mass": (("band",), masses),
+        "inertia": (("band",), inertias),
+        "axis_inertia": (("band", "axis"), on_axis),
+        "contribution": (("band", "axis"), contribution),
+        "quality": (("band", "axis"), divide(on_axis, inertias[:, None], np.nan)),
+        "centroid": (("band", "axis"), divide(moments, masses[:, None])),
+        "balance_weight": (("band",), weights.copy()),
+    }
+    return dataset(variables, band=bands, axis=view.axes)
+
+
+def block_inertia(rows: View, columns: View) -> xr.DataArray:
+    """The sum of squares of S in each block."""
+    bands = {f"{view.dim}_band": view.bands("block_inertia") for view in (rows, columns)}
+    residual, codes = rows.analysis.residual, columns.points.band_codes
+    parts = (residual.take(rows=band).squares()[1] for band in members(rows.points.band_codes))
+    values = np.array([np.bincount(codes, part) for part in parts])
+    values[values <= rows.analysis.noise**2] = 0
+    return dataset({"inertia": (tuple(bands), values)}, **bands)["inertia"]
+
+
+def by_axis(values: Floats, name: str) -> xr.DataArray:
+    """One figure an axis."""
+    return dataset({name: (("axis",), values)}, axis=axis_index(len(values)))[name]
+
+
+def check_axes(
+    axes: int | Sequence[int] | None, count: int, most: int | None = None
+) -> tuple[int, ...]:
+    """Distinct numbers of axes that exist, at most `most` of them; by default the first ones."""
+    if not count:
+        raise XcaError("The model fits the table exactly, so the fit has no axis. Try another.")
+    if axes is None and most:
+        return tuple(range(1, min(most, count) + 1))
+    listed = axes if isinstance(axes, Iterable) and not isinstance(axes, str) else [axes]
+    chosen = tuple(check_whole("An axis", axis) for axis in listed)
+    if not chosen or len(set(chosen)) < len(chosen) or len(chosen) > (most or count):
+        raise XcaError(f"Give 1 to {most or count} different axes, not {axes!r}.")
+    if max(chosen) > count:
+        raise XcaError(
+            f"There is no axis {max(chosen)}: the fit keeps {count}. Choose another, or raise "
+            "n_axes if the table has more."
+        )
+    return chosen

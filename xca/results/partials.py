@@ -1,0 +1,54 @@
+"""Partial points: each row as one band of columns sees it, and the other way round."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+
+from xca.arrays import divide, members
+from xca.limits import check_memory
+from xca.metrics.simultaneous import SimultaneousGeometry
+from xca.results.clouds import View, dataset, squared_cosines
+
+
+def partial_points(view: View, opposite: View) -> xr.Dataset:
+    """The superimposed representation of Pardo et al. (2013), section 4.
+
+    A point is the mean of its partial points under the weights w. These are 1/J, except in
+    Simultaneous Analysis, where they go as the root of the point's mass in each table (Zárraga
+    and Goitisolo 2007, equation 15). Specific and common inertia are their equation 19.
+    """
+    bands, spectrum = opposite.bands(f"partial_{view.side}"), view.spectrum
+    count, shape = len(bands), (len(view.points), len(bands), len(spectrum.s))
+    check_memory(int(np.prod(shape)), "The partial points", "Ask for fewer with n_axes=.", 8)
+    parts, squares = np.zeros(shape), np.zeros(shape[:2])
+    for j, band in enumerate(members(opposite.points.band_codes)):
+        part = view.analysis.facing(view.side).take(columns=band)
+        squares[:, j] = part.squares()[0]
+        if shape[2]:
+            parts[:, j] = part.times(spectrum.v[band])
+    at_origin = squares <= view.analysis.distance_noise(view.side) * view.masses[:, None]
+    parts[at_origin], squares[at_origin] = 0, 0
+
+    geometry, weights = view.analysis.geometry, np.full(shape[:2], 1 / count)
+    if isinstance(geometry, SimultaneousGeometry) and geometry.shared_side == view.side:
+        weights = np.sqrt(geometry.partial_masses() / view.masses[:, None])
+    principal = divide(parts, (weights * np.sqrt(view.masses)[:, None])[..., None])
+    spread = np.einsum("ij,ija->ia", weights, (principal - view.principal[:, None]) ** 2)
+    within = view.masses[:, None] * spread
+    between = spectrum.s**2
+    specific = parts**2
+    dim = view.dim
+    variables = {
+        "principal": ((dim, "band", "axis"), principal),
+        "cos2": ((dim, "band", "axis"), squared_cosines(parts, squares)),
+        "within_inertia": ((dim, "axis"), within / count),
+        "quality": (
+            ("band", "axis"),
+            divide(specific.sum(axis=0), squares.sum(axis=0)[:, None], np.nan),
+        ),
+        "similarity": (("axis",), between / (between + within.sum(axis=0))),
+        "specific_inertia": ((dim, "band", "axis"), specific),
+        "common_inertia": ((dim, "band", "axis"), parts * parts.sum(1, keepdims=True) - specific),
+    }
+    return dataset(variables, **{dim: view.points}, band=bands, axis=view.axes)

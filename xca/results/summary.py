@@ -1,0 +1,158 @@
+"""The one-screen account of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from xca.analysis import Analysis
+from xca.errors import listing
+from xca.metrics import Cumulative
+from xca.results.clouds import View, axis_index
+from xca.results.coefficients import coefficients, plain_inertia
+from xca.results.report import Bar, Report, Sheet, counted, number, percent, shortened, shown
+from xca.results.wording import margin_notes, metric_text, model_facts, table_text
+from xca.solve import Spectrum
+from xca.table.points import SIDES, Points
+
+_EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
+_COEFFICIENTS = {
+    "geometric_variability": "geometric variability",
+    "pearson_coefficient": "generalised Pearson",
+    "tau": "Goodman and Kruskal's tau",
+    "taguchi_statistic": "Taguchi's statistic",
+}
+
+
+def eigenvalue_frame(spectrum: Spectrum) -> pd.DataFrame:
+    """Each axis's inertia and its share of the whole."""
+    values = spectrum.s**2
+    shares = values / (spectrum.total or 1.0)
+    columns = {"eigenvalue": values, "explained": shares, "cumulative": np.cumsum(shares)}
+    return pd.DataFrame(columns, axis_index(len(values)))
+
+
+@shown
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """What was fitted, the eigenvalues and the points that build the first axes. Print it."""
+
+    report: Report
+    _frame: pd.DataFrame = field(compare=False)
+
+    def _report(self) -> Report:
+        return self.report
+
+    def to_frame(self) -> pd.DataFrame:
+        """The eigenvalues with their shares, one line an axis."""
+        return self._frame.copy()
+
+
+def title(analysis: Analysis) -> str:
+    return f"Correspondence analysis of {analysis.table.formula}"
+
+
+def _some(points: Points, most: int = 3) -> str:
+    names = (shortened(points.text(i), 30) for i in range(len(points)))
+    return listing(names, len(points), most)
+
+
+def brief(analysis: Analysis, spectrum: Spectrum) -> Report:
+    """The few lines that stand for a fit at the prompt."""
+    frame = eigenvalue_frame(spectrum)
+    first = frame["eigenvalue"].max()
+    axes = (f"{number(v, first)} ({percent(share)})" for v, share, _ in frame.to_numpy())
+    facts = [
+        ("Table", table_text(analysis)),
+        model_facts(analysis)[0],
+        ("Metric", metric_text(analysis)),
+        ("Inertia", number(spectrum.total)),
+        ("Axes", listing(axes, len(frame), 3) or "none"),
+    ]
+    return Report(title(analysis), [Sheet(None, facts, "<<")])
+
+
+def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
+    facts, sides = [("Table", table_text(analysis))], [analysis.table.facing(s) for s in SIDES]
+    if extras := [f"{t.side} {_some(t.extra_rows.points)}" for t in sides if t.extra_rows]:
+        facts.append(("Supplementary", "; ".join(extras)))
+    if empty := [f"{t.side} {_some(points, 2)}" for t in sides if len(points := t.empty_rows())]:
+        facts.append(("Empty", "; ".join(empty)))
+    return facts
+
+
+def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
+    text, facts = number(total), []
+    is_part = analysis.model.name in ("intra-row", "intra-column", "internal", "intra-block")
+    if analysis.is_chi2 and not analysis.balance and is_part and total:
+        plain = plain_inertia(analysis)
+        text += f", {percent(total / plain)} of plain CA's {number(plain)}"
+    if isinstance(analysis.metric, Cumulative):
+        sides = SIDES if analysis.metric.rows else SIDES[1:]
+        orders = (f"{side} {_some(analysis.table.facing(side).rows, 5)}" for side in sides)
+        facts.append(("Order", "; ".join(orders)))
+    facts.append(("Inertia", text))
+    if not analysis.is_chi2 and len(found := coefficients(analysis, total)) > 1:
+        named = (f"{_COEFFICIENTS[str(name)]} {number(value)}" for name, value in found.items())
+        facts.append(("Coefficients", ", ".join(named)))
+    return facts
+
+
+def _scree(frame: pd.DataFrame) -> Sheet:
+    first = frame["eigenvalue"].iloc[0]
+    lines: list[list[str | Bar]] = [
+        [str(axis), number(value, first), percent(share), percent(so_far), Bar(value / first)]
+        for axis, value, share, so_far in frame.head(_EIGENVALUES).itertuples()
+    ]
+    so_far = frame["cumulative"].iloc[len(lines) - 1]
+    if so_far < 1 - 1e-9:
+        rest = number(first / frame["explained"].iloc[0] * (1 - so_far), first)
+        lines.append(["rest", rest, percent(1 - so_far), percent(1.0), ""])
+    return Sheet(["axis", "inertia", "share", "cumulative", ""], lines, ">>>><")
+
+
+def _leaders(view: View, axis: int, sign: int) -> str:
+    """The points at one end of an axis that contribute more than the average, on one line."""
+    vector = sign * view.spectrum.u[:, axis]
+    order = np.argsort(-vector.round(9), kind="stable")[:_LEADERS]
+    order = [
+        i for i in order if vector[i] > 0 and (i == order[0] or vector[i] ** 2 * len(vector) > 1)
+    ]
+    entries = [f"{shortened(view.points.text(i), 33)} {vector[i] ** 2:.0%}" for i in order]
+    while len(", ".join(entries)) > _ROOM:
+        entries.pop()
+    return ", ".join(entries) or "-"
+
+
+def _builders(views: Sequence[View], count: int) -> Sheet:
+    lines = [
+        [str(axis + 1), view.side, end, _leaders(view, axis, sign)]
+        for axis in range(min(count, _AXES))
+        for view in views
+        for end, sign in (("+", 1), ("-", -1))
+    ]
+    return Sheet(["axis", "side", "", "largest contributions"], lines, "><<<")
+
+
+def summarise(views: Sequence[View], notes: Sequence[str], n_axes: int | None) -> Summary:
+    """Put the summary of a fit together from its two sides."""
+    analysis, spectrum = views[0].analysis, views[0].solved
+    frame, notes = eigenvalue_frame(spectrum), [*notes, *margin_notes(analysis)]
+    facts = [*_table_facts(analysis), *model_facts(analysis), ("Metric", metric_text(analysis))]
+    parts: list[Sheet | str] = [Sheet(None, facts + _inertia_facts(analysis, spectrum.total), "<<")]
+    if len(frame):
+        parts += [_scree(frame), _builders(views, len(frame))]
+    else:
+        notes.insert(0, "The model fits the table exactly, so there is no axis.")
+    if n_axes and 0 < len(frame) < n_axes:
+        notes.append(
+            f"n_axes is {n_axes}, but there are only {counted(len(frame), 'axis', 'axes')}."
+        )
+    if not spectrum.converged:
+        notes.insert(0, "The solver has not converged: the axes are approximate.")
+    if notes:
+        parts.append(" ".join(shortened(note, 400) for note in notes))
+    return Summary(Report(title(analysis), parts), frame)
