@@ -69,6 +69,7 @@ FORMS = {
     "pandas transposed": lambda f: pivot(f).T.to_csv(),
     "report": lambda f: "Fish, by town, 2020\n" + text(report(pivot(f))) + "\nSource: a survey",
     "report with an empty corner": lambda f: text(report(pivot(f), ("", ""))),
+    "report under a split title": lambda f: "Table;1\n\n" + text(report(pivot(f), ("", ""))),
     "report with empty rows": lambda f: text(report(pivot(f))).replace("\n", "\n\n"),
     "workbook": lambda f: {"fish": report(pivot(f))},
     "ftable": lambda f: ftable(pivot(f), '"'),

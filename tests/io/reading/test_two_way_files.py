@@ -296,6 +296,24 @@ def test_lines_without_counts_are_observations(read):
     assert read(text + "4,red,\n", blank="missing", warns="line 5") == read(text)
 
 
+@pytest.mark.parametrize(
+    "form", ["plain", "quotes", "title with commas", "notes", "empty rows", "write.table with tabs"]
+)
+def test_a_large_file_is_read_like_a_small_one(read, monkeypatch, form):
+    monkeypatch.setattr("xca.io.reading.delimited._LARGE", 4000)
+    header, body = LONG.split("\n", 1)
+    text = HARMLESS[form](header + "\n" + body * 100)
+    assert read(text) == {key: 100 * count for key, count in CLEAN.items()}
+
+
+@pytest.mark.parametrize("line", ["red,dark,1,234", 'red,"dark,5', "red,dark", "red,dark,x"])
+def test_a_fault_deep_in_a_large_file_is_named_by_line(read, monkeypatch, line):
+    monkeypatch.setattr("xca.io.reading.delimited._LARGE", 4000)
+    body = LONG.split("\n", 1)[1]
+    with pytest.raises(DataError, match="line 608"):
+        read(LONG + body * 100 + line + "\n" + body)
+
+
 def test_files_joined_end_to_end_add_up(read):
     assert read(LONG + LONG) == {key: 2 * count for key, count in CLEAN.items()}
 

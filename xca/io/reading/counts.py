@@ -63,7 +63,13 @@ def _parser(mark: str, thousands: str | None) -> Callable[[str], float]:
         rf"[-+−]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
     )
     plain = str.maketrans({**dict.fromkeys(between or ""), mark: ".", "−": "-"})
-    return lambda text: float(text.translate(plain)) if number.fullmatch(text) else np.nan
+
+    def parse(text: str) -> float:
+        if text.replace(mark, "", 1).isdecimal():
+            return float(text.replace(mark, "."))
+        return float(text.translate(plain)) if number.fullmatch(text) else np.nan
+
+    return parse
 
 
 def _find_mark(

@@ -70,7 +70,7 @@ def decode(data: bytes, encoding: str | None, notes: list[Note]) -> str:
             _refuse_binary(data[:_SAMPLE].decode("latin-1"))
             text = _guess_code_page(data, error.start, notes)
     _refuse_binary(text[:_SAMPLE])
-    return _line_feeds(text.lstrip("\ufeff").rstrip("\x1a\0"))
+    return _line_feeds(text.lstrip("\ufeff").replace("\0", "").rstrip("\x1a"))
 
 
 def _line_feeds(text: str) -> str:

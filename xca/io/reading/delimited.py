@@ -8,9 +8,10 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from itertools import count
+from itertools import chain, count, islice
 
 import numpy as np
+import pandas as pd
 
 from xca.arrays import Indices
 from xca.errors import DataError
@@ -20,6 +21,7 @@ from xca.io.reading.spaced import split_spaced
 # Commas come last, because they also turn up inside the labels and numbers of other files.
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([^"\n\0])"?[,;\t ]*(?=\n)', re.IGNORECASE)
+_LARGE = 2**20
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -31,7 +33,7 @@ def text_grid(text: str, sep: str | None, names: Collection[str]) -> Grid:
     if sep == " ":
         return _collect(enumerate(split_spaced(text), 1), sep)
     try:
-        return _collect(_records(text, sep, strict=True), sep)
+        return _read_large(text, sep) or _collect(_records(text, sep, strict=True), sep)
     except csv.Error:
         # A space after a closing quote is harmless, unlike a quote that is never closed.
         return _collect(_records(text, sep, strict=False), sep)
@@ -94,13 +96,54 @@ def _collect(records: Iterable[tuple[int, list[str]]], sep: str) -> Grid:
         flat.extend(map(code, cells))
         sizes.append(len(cells))
         lines.append(line)
-    codes, widths = np.asarray(flat), np.asarray(sizes)
+    return _lay_out(index, np.asarray(flat), np.asarray(sizes), np.asarray(lines), sep)
+
+
+def _read_large(text: str, sep: str) -> Grid | None:
+    """Leave a large file to pandas, if it has one record a line and is no wider than its head."""
+    if len(text) < _LARGE or not sep.isascii():
+        return None
+    records = islice(_records(text[:_LARGE], sep, strict=False), HEAD)
+    try:
+        head = [len(cells) for _, cells in records]
+        frame = pd.read_csv(
+            io.BytesIO(text.encode()),
+            sep=sep,
+            header=None,
+            names=range(max(head)),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+        )
+    except ValueError:
+        return None
+    if len(head) < HEAD or len(frame) != text.count("\n") + (not text.endswith("\n")):
+        return None
+    # pandas pads short lines, whose true widths only matter for finding a short header.
+    columns = [pd.factorize(frame[name].to_numpy()) for name in frame]
+    offsets = np.cumsum([1, *(len(texts) for _, texts in columns)])
+    codes = np.column_stack(
+        [
+            np.where(texts == "", 0, np.arange(len(texts)) + offset).astype(np.int32)[local]
+            for (local, texts), offset in zip(columns, offsets, strict=False)
+        ]
+    )
+    widths = np.append(head, np.full(len(codes) - HEAD, np.bincount(head).argmax()))
+    inside = np.arange(codes.shape[1]) < widths[:, None]
+    if codes[~inside].any():
+        return None
+    raw = chain([""], *(texts for _, texts in columns))
+    return _lay_out(raw, codes[inside], widths, np.arange(len(codes)) + 1, sep)
+
+
+def _lay_out(raw: Iterable[str], codes: Indices, widths: Indices, lines: Indices, sep: str) -> Grid:
     starts = np.cumsum(widths) - widths
     rows = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
     offsets = starts.copy()
     offsets[_short_header(codes, starts, widths)] -= 1
     fields = np.arange(len(codes)) - offsets[rows]
-    return build_grid(index, (rows, fields, codes), lines, sep=sep)
+    return build_grid(raw, (rows, fields, codes), lines, sep=sep)
 
 
 def _short_header(codes: Indices, starts: Indices, widths: Indices) -> list[int]:

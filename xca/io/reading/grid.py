@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,7 +86,7 @@ def clean(text: str) -> str:
     if text.isascii() and text.isprintable():
         return text.strip()
     text = _SPACES.sub(" ", unicodedata.normalize("NFC", text))
-    return text.replace("\0", "").replace("\ufeff", "").strip().strip("\u200b\u200e\u200f ")
+    return text.replace("\ufeff", "").strip().strip("\u200b\u200e\u200f ")
 
 
 def fold(text: str) -> str:
@@ -96,7 +96,7 @@ def fold(text: str) -> str:
 
 def kind_of(text: str) -> int:
     """Whether a clean text could be a count."""
-    if _NUMBER.fullmatch(text):
+    if (text.isdecimal() and text[0] != "0") or _NUMBER.fullmatch(text):
         return NUMBER
     return EMPTY if not text else ABSENT if text.lower() in _ABSENT else TEXT
 
@@ -104,7 +104,7 @@ def kind_of(text: str) -> int:
 def build_grid(
     raw: Iterable[str],
     cells: tuple[Indices, Indices, Indices],
-    lines: Sequence[int] | Indices,
+    lines: Indices,
     *,
     sep: str | None = None,
     sheet: str | None = None,
@@ -115,7 +115,9 @@ def build_grid(
     recode = np.array([index.setdefault(clean(t), len(index)) for t in raw], dtype=np.int32)
     texts = np.array(list(index), dtype=object)
     records, fields, codes = cells[0], cells[1], recode[cells[2]]
-    is_ink = np.array([bool(text) and not _RULE.fullmatch(text) for text in index])
+    kinds = np.array([kind_of(text) for text in index], dtype=np.int8)
+    is_ink = kinds == NUMBER
+    is_ink[~is_ink] = [bool(text) and not _RULE.fullmatch(text) for text in texts[~is_ink]]
     used_rows = np.bincount(records[is_ink[codes]], minlength=len(lines)) > 0
     kept = (codes > 0) & used_rows[records]
     records, fields = records[kept], fields[kept]
@@ -132,7 +134,7 @@ def build_grid(
     return Grid(
         codes=lay_out(codes),
         texts=texts,
-        kinds=np.array([kind_of(text) for text in index], dtype=np.int8),
+        kinds=kinds,
         lines=np.asarray(lines, dtype=int)[rows],
         columns=columns + 1,
         gaps=np.diff(rows, prepend=-1) > 1,

@@ -80,6 +80,13 @@ def _all_differ(codes: Indices) -> bool:
     return np.unique(codes, axis=1).shape[1] == codes.shape[1]
 
 
+def _with_bands(codes: Indices) -> Indices:
+    """Header rows with the labels of their bands carried to the right."""
+    codes = codes[:, codes.any(axis=0)]
+    sources = np.maximum.accumulate(np.where(codes > 0, np.arange(codes.shape[1]), 0), axis=1)
+    return np.take_along_axis(codes, sources, axis=1)
+
+
 def _text_columns(codes: Indices, kinds: Indices, first: int) -> int:
     """The end of the leading columns of text. The first column is labels whatever it holds."""
     left = first + 1
@@ -128,7 +135,7 @@ def _continues_header(codes: Indices, kinds: Indices, named: Mask, row: int, lef
 def _numeric_labels(grid: Grid, named: Mask, last: int, left: int) -> int:
     """Move the end of the label columns past those that hold numbers, such as years."""
     codes = grid.codes
-    upper = slice(max(0, last - 2), last)
+    upper = slice(last if grid.gaps[last] else max(0, last - 2), last)
     while left < codes.shape[1] - 1:
         if codes[last, left]:
             is_label = named[last, left] or fold(grid.texts[codes[last, left]]) in _LABEL_NAMES
@@ -146,7 +153,7 @@ def _headers_above(grid: Grid, named: Mask, last: int, left: int, are_named: boo
     headers = [last]
     for row in range(last - 1, max(-1, last - _MOST_HEADER_ROWS), -1):
         corner, labels = grid.codes[row, :left] > 0, grid.codes[row, left:]
-        needed = not _all_differ(grid.codes[headers, left:])
+        needed = not _all_differ(_with_bands(grid.codes[headers, left:]))
         if not labels.any() or (grid.gaps[row + 1] and not needed):
             break
         in_line = are_named and (corner == (grid.codes[last, :left] > 0)).all()
