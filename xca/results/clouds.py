@@ -30,7 +30,7 @@ def dataset(variables: Variables, **dims: Points | pd.Index) -> xr.Dataset:
     """A Dataset of read-only arrays."""
     for _, values in variables.values():
         values.flags.writeable = False
-    return xr.Dataset(dict(variables), coordinates(**dims))
+    return xr.Dataset({name: xr.Variable(*v) for name, v in variables.items()}, coordinates(**dims))
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +169,8 @@ def block_inertia(rows: View, columns: View) -> xr.DataArray:
 
 def by_axis(values: Floats, name: str) -> xr.DataArray:
     """One figure an axis."""
-    return dataset({name: (("axis",), values)}, axis=axis_index(len(values)))[name]
+    values.flags.writeable = False
+    return xr.DataArray(values, coordinates(axis=axis_index(len(values))), "axis", name)
 
 
 def check_axes(

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.formula import Side
+from xca.table.points import Factor, Points
 from xca.table.sources import array_labels
 
 
@@ -39,7 +41,7 @@ def flat_frame(result: xr.Dataset, *dims: str) -> pd.DataFrame:
 
 def point_frame(clouds: Mapping[str, xr.Dataset]) -> pd.DataFrame:
     """Several clouds under one another, with the labels first and `cloud` as the index."""
-    frames, labels = {}, {}
+    frames, labels = {}, dict[str, type]()
     for kind, cloud in clouds.items():
         dim = "row" if "row" in cloud.dims else "column"
         if cloud.sizes[dim]:
@@ -48,3 +50,12 @@ def point_frame(clouds: Mapping[str, xr.Dataset]) -> pd.DataFrame:
             frames[kind], labels = flat_frame(cloud, dim).astype(factors), labels | factors
     frame = pd.concat(frames, names=["cloud", None]).droplevel(1)
     return frame[[*labels, *(name for name in frame.columns if name not in labels)]]
+
+
+def result_points(result: xr.Dataset | xr.DataArray, dim: str, side: Side) -> Points:
+    """The labels along one dimension of a result, as points again."""
+    index = result.indexes[dim]
+    if not isinstance(index, pd.MultiIndex):
+        return Points(side, {side.factors[0]: Factor.of(index, side.factors[0])})
+    parts = zip(side.factors, index.levels, index.codes, strict=True)
+    return Points(side, {name: Factor(v.rename(None), c.astype(np.intp)) for name, v, c in parts})

@@ -9,7 +9,7 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 WIDTH = 100
 _BAR_LENGTH = 24
@@ -58,8 +58,9 @@ class Report:
 
 def shown(cls: T) -> T:
     """Give a class with a `_report` method its terminal and notebook views."""
-    cls.__repr__ = lambda self: self._report().text()  # type: ignore[method-assign]
-    cls._repr_html_ = lambda self: self._report().html()  # type: ignore[attr-defined]
+    target: Any = cls
+    target.__repr__ = lambda self: self._report().text()
+    target._repr_html_ = lambda self: self._report().html()
     return cls
 
 

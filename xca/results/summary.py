@@ -118,10 +118,10 @@ def _leaders(view: View, axis: int, sign: int) -> str:
     """The points at one end of an axis that contribute more than the average, on one line."""
     vector = sign * view.spectrum.u[:, axis]
     order = np.argsort(-vector.round(9), kind="stable")[:_LEADERS]
-    order = [
-        i for i in order if vector[i] > 0 and (i == order[0] or vector[i] ** 2 * len(vector) > 1)
+    leaders = [
+        i for i in order if vector[i] > 0 and (i == order[0] or vector[i] ** 2 > 1 / len(vector))
     ]
-    entries = [f"{shortened(view.points.text(i), 33)} {vector[i] ** 2:.0%}" for i in order]
+    entries = [f"{shortened(view.points.text(i), 33)} {vector[i] ** 2:.0%}" for i in leaders]
     while len(", ".join(entries)) > _ROOM:
         entries.pop()
     return ", ".join(entries) or "-"
