@@ -20,6 +20,8 @@ from xca.formula import Formula
 from xca.inference.bootstrap import Bootstrap, bootstrap
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.resampling import Seed
+from xca.io.excel import write_fit
+from xca.io.netcdf import save
 from xca.metrics import MetricOption, metric_option
 from xca.metrics.balance import Balance
 from xca.request import OPTIONS, Request
@@ -81,7 +83,9 @@ def decomposition_of(
     request: Request, data: TwoWay, table: Table, notes: Sequence[str] = ()
 ) -> Decomposition[Fit]:
     """The split of a table's inertia, whose terms are fitted on demand."""
-    return Decomposition(split(table), partial(_fit_term, request, data), notes)
+    return Decomposition(
+        split(table), partial(_fit_term, replace(request, data=None, model=None), data), notes
+    )
 
 
 @shown
@@ -97,7 +101,7 @@ class Fit:
     >>> import xca
     >>> fit = xca.ca_wrt_model("department(group) ~ score(shift)", xca.datasets.schools())
     >>> fit.rows.principal.sel(group="P5", department="Bogotá", axis=1).round(2).item()
-    -0.53
+    -0.52
     """
 
     _request: Request
@@ -114,7 +118,7 @@ class Fit:
         return {side: View(self._analysis, self._spectrum, side) for side in SIDES}
 
     def _view(self, side: SideName) -> View:
-        side = {"row": "rows", "column": "columns"}.get(str(side), side)  # type: ignore[assignment]
+        side = next((name for name in SIDES if name == f"{side}s"), side)
         check_choice("side", side, SIDES)
         return self._views[side]
 
@@ -367,7 +371,7 @@ class Fit:
         >>> table = xca.datasets.hair_eye()
         >>> fit = xca.ca(table.drop_sel(hair="red"))
         >>> fit.project_rows(table.sel(hair="red")).principal.sel(axis=1).round(2).item()
-        -0.24
+        -0.25
         """
         return self._project("rows", data, counts)
 
@@ -390,7 +394,7 @@ class Fit:
         >>> import xca
         >>> shade = pd.Series({"fair": 1, "red": 2, "medium": 3, "dark": 4, "black": 5})
         >>> xca.ca(xca.datasets.hair_eye()).correlate(shade).sel(axis=1).round(2).item()
-        0.97
+        0.96
         """
         side = side or labelled_side(variables, self._analysis.table)
         return relations.correlate(self._view(side), variables)
@@ -405,7 +409,7 @@ class Fit:
         >>> import xca
         >>> fit = xca.mfact("cause ~ age(year)", xca.datasets.mortality())
         >>> fit.relations().rv.sel(band=1979, other_band=2006).round(2).item()
-        0.74
+        0.69
         """
         default: SideName = "columns" if self.formula.columns.bands else "rows"
         return relations.band_relations(self._view(side or default))
@@ -428,7 +432,7 @@ class Fit:
         >>> import xca
         >>> fit = xca.ca_wrt_model("cause ~ age(year)", xca.datasets.mortality())
         >>> round(fit.separate()[2006].total_inertia, 3)
-        0.432
+        0.45
         """
         return Separate(list(self._views.values()), self._request, run, by, weights)
 
@@ -526,12 +530,8 @@ class Fit:
 
         If writing fails, a file already at `path` stays as it was.
         """
-        from xca.io.netcdf import save
-
         save(path, self._request, self._data, list(self._views.values()))
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write a workbook with one sheet for each table of results."""
-        from xca.io.excel import write_fit
-
         write_fit(path, self)

@@ -12,7 +12,9 @@ import xarray as xr
 from xca.decomposition import Decomposition
 from xca.errors import DataError, ModelError, XcaError
 from xca.fit import Fit, decomposition_of, run
-from xca.formula import Formula, Side
+from xca.formula import Formula, Side, formula_of
+from xca.io.netcdf import read
+from xca.io.reading import read_table
 from xca.metrics import METRICS, MetricOption, Simultaneous, resolve_metric
 from xca.metrics.balance import Balance
 from xca.metrics.simultaneous import TableWeight
@@ -157,8 +159,6 @@ def decompose(
 def _named_sides(table: Any) -> tuple[Any, list[list[str]]]:
     """A two-way table with names for its sides, and those names."""
     if isinstance(table, str | os.PathLike):
-        from xca.io.reading import read_table
-
         table = read_table(table)
     if isinstance(table, xr.DataArray):
         if table.ndim != 2:
@@ -215,7 +215,7 @@ def ca(table: Any, **options: Any) -> Fit:
     array([0.36])
     """
     table, (rows, columns) = _named_sides(table)
-    return ca_wrt_model(f"{Side.crossing(rows)} ~ {Side.crossing(columns)}", table, **options)
+    return ca_wrt_model(formula_of(Side.crossing(rows), Side.crossing(columns)), table, **options)
 
 
 def _tables_model(method: str, formula: str | Formula, options: dict[str, Any]) -> str:
@@ -297,6 +297,4 @@ def load(path: str | os.PathLike[str]) -> Fit:
     ...     load(f"{folder}/fit.nc").formula
     Formula('hair ~ eye')
     """
-    from xca.io.netcdf import read
-
     return Fit(*read(path))

@@ -13,6 +13,7 @@ import xarray as xr
 from xca.analysis import Analysis
 from xca.errors import ConvergenceWarning, XcaWarning, check_whole, warn
 from xca.formula import Formula
+from xca.io.reading import FileTable, read_lines
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
@@ -71,10 +72,12 @@ class Request:
             return request
         if not isinstance(request.data, str | os.PathLike):
             return replace(request, data=snapshot(request.data), notes=())
-        from xca.io.reading import read_lines
+        counts: Any = request.counts
+        return request.with_file(read_lines(request.data, request.formula, counts=counts))
 
-        file = read_lines(request.data, request.formula, counts=request.counts)
-        return replace(request, data=file.frame, counts=file.counts, notes=file.notes)
+    def with_file(self, file: FileTable) -> Request:
+        """The request on what has been read from a file."""
+        return replace(self, data=file.frame, counts=file.counts, notes=file.notes)
 
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""

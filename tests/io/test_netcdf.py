@@ -1,0 +1,118 @@
+import sys
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from scipy import sparse
+
+import xca
+from tests.naive import NESTED, close, sample
+
+TABLE = sample(0, least=1)
+GAPPY = TABLE.with_counts(
+    np.where(np.arange(TABLE.counts.size).reshape(TABLE.counts.shape) == 3, np.nan, TABLE.counts)
+)
+KINDS = {
+    "internal": lambda **o: TABLE.fit(**o).flip(2),
+    "balanced": lambda **o: TABLE.fit("ibca", balance="both", n_axes=2, **o),
+    "log-linear": lambda **o: TABLE.fit("[AB][BC][CD]", **o),
+    "excluded": lambda **o: GAPPY.fit("ibca", missing="exclude", **o),
+    "function": lambda **o: TABLE.fit(lambda t: t.sum("row") * t.sum("column") / t.sum(), **o),
+    "power": lambda **o: TABLE.fit("ibca", metric=xca.Power(0.3, centre="both"), **o),
+    "cumulative": lambda **o: TABLE.fit(metric=xca.Cumulative(True, "nair"), **o),
+    "weights": lambda **o: TABLE.fit(
+        metric=xca.Weights(rows=pd.Series([1, 2, 3]).rename_axis("A")), **o
+    ),
+    "simultaneous": lambda **o: xca.simultaneous("B ~ D(C)", TABLE.long(), weight="inertia", **o),
+    "sparse": lambda **o: xca.ca_wrt_model(NESTED, TABLE.data(sparse.csc_array), **o),
+    "term": lambda **o: TABLE.fit(**o).decompose()["B(A) ~ C"],
+}
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "fit.nc"
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_kind_of_fit_comes_back_whole(kind, path):
+    fit = KINDS[kind](supplementary={"B": "b7", "D": ["d7"]})
+    fit.save(path)
+    loaded = xca.load(path)
+    pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame(), rtol=1e-9)
+    assert str(loaded.summary()) == str(fit.summary())
+    close(loaded.expected, fit.expected)
+    close(loaded.project_rows(fit.observed).principal, fit.rows.principal, 1e-8)
+    loaded.save(path)
+    close(xca.load(path).rows.principal, fit.rows.principal)
+
+
+def test_a_fit_without_axes_comes_back(path):
+    xca.ca([[1, 2], [2, 4]]).save(path)
+    assert xca.load(path).eigenvalues.size == 0
+
+
+def test_a_version_1_file_still_opens(schools):
+    fit = xca.load(Path(__file__).parent / "version_1.nc")
+    assert (fit.model, round(fit.total_inertia, 4)) == ("intra-block", 0.1856)
+    assert fit.decompose().to_frame()["inertia"].round(4).tolist() == [
+        0.0062,
+        0.0442,
+        0.0281,
+        0.1863,
+    ]
+    assert fit.rows.principal.sel(department="Bogotá", axis=1).round(4).item() == 0.5316
+    close(
+        fit.project_rows(schools.sel(department="Chocó")).principal,
+        fit.supplementary_rows.principal,
+    )
+    close(fit.update(formula="department ~ score", model=None).n, 10_056)
+    assert fit.plot().get_xlabel().startswith("Axis 1: 0.1299")
+
+
+def test_plain_xarray_opens_the_results(ica, path):
+    ica.save(path)
+    with xr.open_dataset(path) as saved:
+        close(saved["row_principal"].sel(row="Bogotá (P5)"), ica.rows.principal[0])
+        assert saved.attrs["xca_format_version"] == 1
+
+
+def test_a_failed_save_leaves_the_old_file(ica, ibca, path, monkeypatch):
+    def fail(self, target, **options):
+        Path(target).write_bytes(b"half")
+        raise OSError(28, "No space left on device")
+
+    ica.save(path)
+    monkeypatch.setattr(xr.Dataset, "to_netcdf", fail)
+    with pytest.raises(xca.XcaError, match="No space"):
+        ibca.save(path)
+    assert xca.load(path).model == "internal"
+    assert list(path.parent.iterdir()) == [path]
+
+
+def test_a_damaged_foreign_or_newer_file_gets_a_clear_error(ica, path):
+    ica.save(path)
+    whole = path.read_bytes()
+    changed = whole.replace(np.float64(309).tobytes(), np.float64(308).tobytes())
+    assert changed != whole
+    for content in (whole[: len(whole) // 2], b"", b"a,b\n1,2\n", changed):
+        path.write_bytes(content)
+        with pytest.raises(xca.DataError, match="damaged"):
+            xca.load(path)
+    path.write_bytes(whole)
+    with h5py.File(path, "r+") as file:
+        file.attrs["xca_format_version"] = 2
+    with pytest.raises(xca.DataError, match="newer xca"):
+        xca.load(path)
+    xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")
+    with pytest.raises(xca.DataError, match="not a saved fit"):
+        xca.load(path)
+
+
+def test_a_missing_extra_says_what_to_install(ica, path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "h5netcdf", None)
+    with pytest.raises(xca.XcaError, match="pip install h5netcdf"):
+        ica.save(path)

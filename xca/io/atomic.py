@@ -1,0 +1,41 @@
+"""Write a file so that a failure leaves the old one intact."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from xca.errors import XcaError
+
+
+def as_path(path: object) -> Path:
+    if not isinstance(path, str | os.PathLike):
+        raise XcaError(f"A path is text or a pathlib.Path, and this is a {type(path).__name__}.")
+    return Path(os.path.expanduser(path))
+
+
+@contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """A temporary path beside the real one, which takes its place if all goes well."""
+    target = Path(os.path.realpath(as_path(path)))
+    temporary = target.parent / f".xca-{uuid.uuid4().hex}{target.suffix}"
+    try:
+        temporary.touch(exist_ok=False)
+        yield temporary
+        with temporary.open("rb+") as file:
+            os.fsync(file.fileno())
+        if target.is_file():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        raise XcaError(
+            f"{os.fspath(path)} could not be written: {error.strerror or error}. Check that its "
+            "folder exists and has room, and that no other program has it open."
+        ) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
