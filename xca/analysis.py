@@ -101,7 +101,10 @@ class Analysis:
         shortest = min(self.table.shape)
         count = n_axes or (shortest if shortest <= ALL_AXES_UP_TO else DEFAULT_AXES)
         found = decompose_operator(self.residual, count, self.noise)
-        return found.signed(rule_signs([(self.table.rows, found.u), (self.table.columns, found.v)]))
+        signs = rule_signs([(self.table.rows, found.u), (self.table.columns, found.v)])
+        for vectors in (found.u, found.v):
+            vectors *= signs
+        return found
 
 
 def rule_signs(clouds: Sequence[tuple[Points, Floats]]) -> Floats:
@@ -115,7 +118,7 @@ def rule_signs(clouds: Sequence[tuple[Points, Floats]]) -> Floats:
         sizes = [np.abs(vectors[:, axis]) for _, vectors in clouds]
         least = (1 - _TIE) * max(size.max() for size in sizes)
         leaders = [
-            (points, vectors[i, axis], i)
+            (points, vectors[i, axis], int(i))
             for (points, vectors), size in zip(clouds, sizes, strict=True)
             for i in np.flatnonzero(size >= least)
         ]

@@ -83,6 +83,11 @@ def number_groups(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
     return (np.cumsum(used) - 1)[key], first[used]
 
 
+def one_if_same(codes: Indices) -> Indices:
+    """The codes, or just one to be broadcast if they are all the same."""
+    return codes[:1] if (codes == codes[:1]).all() else codes
+
+
 def members(codes: Indices) -> list[Indices]:
     """The positions of each group's members, in order."""
     return np.split(np.argsort(codes, kind="stable"), np.cumsum(np.bincount(codes))[:-1])
@@ -92,9 +97,13 @@ def sum_rows(block: Block, codes: Indices, size: int) -> Floats:
     """Add up the rows that share a code, into a dense array. Leading axes are a batch."""
     count = len(codes)
     if sparse.issparse(block):
-        cells = np.repeat(codes * block.shape[1], np.diff(block.indptr)) + block.indices
-        return np.bincount(cells, block.data, size * block.shape[1]).reshape(size, -1)
-    if size * count <= 4096 or size == 1:
+        rows = np.repeat(codes.astype(block.indices.dtype), np.diff(block.indptr))
+        return sparse.coo_array(
+            (block.data, (rows, block.indices)), (size, block.shape[1])
+        ).toarray()
+    if block.ndim == 2 and block.shape[1] == 1:
+        return np.bincount(codes, block[:, 0], size)[:, None]
+    if size == 1 or (size * count <= 4096 and (block.size <= 2**16 or size <= 4)):
         return (np.arange(size)[:, None] == codes).astype(float) @ block
     adder = sparse.csc_array((np.ones(count), codes, np.arange(count + 1)), shape=(size, count))
     if block.ndim <= 2:
@@ -107,9 +116,9 @@ def sum_rows(block: Block, codes: Indices, size: int) -> Floats:
 def sum_columns(block: Block, codes: Indices, size: int) -> Block:
     """Add up the columns that share a code. A sparse block stays sparse if that is smaller."""
     if sparse.issparse(block):
-        merged = sparse.csr_array(
-            (block.data, codes.astype(block.indices.dtype)[block.indices], block.indptr),
-            shape=(block.shape[0], size),
+        bands = codes.astype(block.indices.dtype).take(block.indices)
+        merged = compressed(
+            sparse.csr_array, block.data, bands, block.indptr, (block.shape[0], size)
         )
         if block.shape[0] * size <= max(block.nnz, 4096):
             return merged.toarray()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from xca.errors import FormulaError, suggest
@@ -254,3 +255,9 @@ class Formula:
 
     def __repr__(self) -> str:
         return f"Formula({str(self)!r})"
+
+
+@lru_cache(maxsize=256)
+def formula_of(rows: Side, columns: Side) -> Formula:
+    """The formula with these two sides."""
+    return Formula(f"{rows} ~ {columns}")

@@ -22,7 +22,7 @@ from xca.table.sources import as_array, index_labels
 def _square(distances: Any) -> tuple[Floats, Points]:
     """The distances with their columns in the order of their rows, and the rows' labels."""
     labels: dict[str, Any] = {}
-    sides = None
+    sides: list[Any] = []
     if isinstance(distances, xr.DataArray) and distances.ndim == 2:
         labels = factor_labels(distances, str(distances.dims[0]))
         sides = [distances.indexes.get(dim) for dim in distances.dims]
@@ -75,7 +75,8 @@ def metric_scaling(distances: Any, weights: Any = None, n_axes: int | None = Non
     for i, k in np.argwhere(faults)[:1]:
         raise DataError(
             f"The distance from {points.describe(i)} to {points.describe(k)} is {d[i, k]:g}, and "
-            f"{d[k, i]:g} back. Distances are finite, symmetric, not negative, and 0 on the diagonal."
+            f"{d[k, i]:g} back. Distances are finite, symmetric and not negative, with zeros on "
+            "the diagonal."
         )
     w = np.ones(len(d)) if weights is None else Weights(weights)._positive("rows", points, points)
     w = w / w.sum()
@@ -86,7 +87,8 @@ def metric_scaling(distances: Any, weights: Any = None, n_axes: int | None = Non
     if values[0] < -1e4 * floor:
         warn(
             f"The distances are not Euclidean: the negative eigenvalues add up to "
-            f"{values[values < 0].sum():.3g}, and the map leaves them out. Their square roots may be."
+            f"{values[values < 0].sum():.3g}, and the map leaves them out. Try the distances' "
+            "square roots."
         )
     count = len(w) if n_axes is None else check_whole("n_axes", n_axes)
     kept = np.flatnonzero(values > floor)[::-1][:count]

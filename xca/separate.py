@@ -14,7 +14,7 @@ import xarray as xr
 
 from xca.arrays import Floats, Indices, members, sum_columns
 from xca.errors import ModelError, UnknownKeyError, check_choice, suggest
-from xca.formula import Formula, Side
+from xca.formula import Side, formula_of
 from xca.metrics import Simultaneous, Weights
 from xca.request import Request
 from xca.results.clouds import View, axis_index, dataset
@@ -23,7 +23,7 @@ from xca.results.relations import correlations, cosines
 from xca.results.report import Report, Sheet, number, shown
 from xca.table.grid import Grid
 from xca.table.labelled import coordinates
-from xca.table.points import SIDES, Points, SideName, label_text
+from xca.table.points import SIDES, Factor, Points, SideName, label_text
 
 Parts = Literal["blocks", "row_bands", "column_bands"]
 _MOST_LINES = 30
@@ -72,7 +72,7 @@ class Separate(Mapping[Any, FitT]):
         self._is_global = weights == "global" or (weights is None and is_mfact)
         if self._is_global and (self._by == "blocks" or not analysis.is_chi2):
             raise ModelError("weights='global' is for bands of one side, under the chi2 metric.")
-        counts, factors = analysis.table.counts, {}
+        counts, factors = analysis.table.counts, dict[str, Factor]()
         bands = [
             v.bands("separate()") if c else None for v, c in zip(views, self._cut, strict=True)
         ]
@@ -122,7 +122,7 @@ class Separate(Mapping[Any, FitT]):
             metric = Weights(**{shared.side: labelled})
         elif isinstance(analysis.metric, Simultaneous | Weights):
             metric = "chi2"
-        request = Request(Formula(f"{sides[0]} ~ {sides[1]}"), None, "independence", metric=metric)
+        request = Request(formula_of(*sides), None, "independence", metric=metric)
         grid = Grid.part(analysis.table, *self._positions(key))
         asked = self._request
         return replace(

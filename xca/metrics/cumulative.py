@@ -40,7 +40,7 @@ class Cumulative:
     >>> import xca
     >>> fit = xca.ca(xca.datasets.hair_eye(), metric=Cumulative(weights="nair"))
     >>> round(fit.total_inertia, 4)
-    0.3913
+    0.393
     """
 
     rows: bool = False

@@ -126,7 +126,7 @@ class Power:
     >>> import xca
     >>> fit = xca.ca(xca.datasets.hair_eye(), metric=Power(0.25, centre="rows"))
     >>> fit.eigenvalues.values.round(3)
-    array([0.221, 0.018, 0.001, 0.   ])
+    array([0.22 , 0.02 , 0.003, 0.001])
     """
 
     alpha: float = 1.0

@@ -25,6 +25,7 @@ from xca.arrays import (
     dense,
     divide,
     number_groups,
+    one_if_same,
     sum_columns,
 )
 
@@ -135,4 +136,7 @@ class Expectation:
 
 
 def _lines(table: Floats, codes: Indices) -> Floats:
-    return table if table.shape[-2] == 1 else np.take(table, codes, axis=-2)
+    """Each row's line of a table; a single line, to be broadcast, if all the rows share it."""
+    if table.shape[-2] == 1:
+        return table
+    return np.take(table, one_if_same(codes), axis=-2)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from xca.arrays import Floats, Mask
 from xca.errors import ModelError
-from xca.formula import Formula, Side
+from xca.formula import Side, formula_of
 from xca.models.interface import ROUNDING
 from xca.solve import Matrix
 from xca.storage import Dense, load_dense
@@ -31,7 +31,7 @@ _WEIGHTS = (2.0**-60, 2.0**-50)
 
 def aligned(model: xr.DataArray | pd.DataFrame, rows: Points, columns: Points) -> Floats:
     """The model's value in each cell of rows x columns, found by label; NaN where it has none."""
-    formula = Formula(f"{rows.side} ~ {columns.side}")
+    formula = formula_of(rows.side, columns.side)
     grid = numeric(as_grid(model, formula))
     sides = []
     for points in (rows, columns):
@@ -43,7 +43,7 @@ def aligned(model: xr.DataArray | pd.DataFrame, rows: Points, columns: Points) -
                 "table's. Give it the dimensions and coordinates of the data."
             )
         sides.append(Side.crossing(names))
-    stacked = stack(grid, Formula(f"{sides[0]} ~ {sides[1]}"))
+    stacked = stack(grid, formula_of(*sides))
     values = load_dense(stacked.storage, "The model matrix", copies=6)
     sums, present = (
         merge_points(Dense(part), *stacked.merges).load()
@@ -152,7 +152,9 @@ class Given:
             except (ValueError, KeyError, IndexError) as error:
                 raise refusal from error
             found.append((expected.T if flip else expected)[len(counts) :] / weight)
-        if not np.allclose(*found, rtol=1e-6, atol=1e-9 * extra.totals.max(), equal_nan=True):
+        if not np.allclose(
+            found[0], found[1], rtol=1e-6, atol=1e-9 * extra.totals.max(), equal_nan=True
+        ):
             raise refusal
         return found[0]
 

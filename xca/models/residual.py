@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from xca.arrays import Block, Floats, Indices, sum_rows, transposed
+from xca.arrays import Block, Floats, Indices, one_if_same, sum_rows, transposed
 from xca.models.expectation import Expectation
 from xca.models.squares import dense_rows, sums_of_squares
 from xca.solve import Operator, Transposed
@@ -18,6 +18,8 @@ from xca.storage import BLOCK_CELLS, Storage, Swept, check_dense
 
 # A product reads each count once, so larger blocks cost it nothing and save calls.
 _PRODUCT_CELLS = {"dense": 2**18, "lazy": 2**20, "sparse": 2**26}
+# Up to this many directions, one matrix product is cheaper than the residuals cell by cell.
+_NARROW = 64
 
 
 def _by_block(sums: Block, codes: Indices, bands: int) -> Any:
@@ -36,13 +38,20 @@ def _row_sums(block: Block, rule: Expectation) -> Swept:
     return Swept((rule.row_sums(block),))
 
 
-def _dense(block: Block, *per_row: Any, rule: Expectation, v: Floats) -> Swept:
-    return Swept((dense_rows(block, *per_row, rule, v),))
+def _dense(
+    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
+) -> Swept:
+    return Swept((dense_rows(block, codes, totals, u, rule, v),))
 
 
-def _gram(block: Block, *per_row: Any, rule: Expectation, v: Floats) -> Swept:
-    s = dense_rows(block, *per_row, rule, v)
+def _products_of(s: Floats) -> Swept:
     return Swept((np.einsum("ik,ik->i", s, s),), (s.T @ s,))
+
+
+def _gram(
+    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
+) -> Swept:
+    return _products_of(dense_rows(block, codes, totals, u, rule, v))
 
 
 def _product(
@@ -66,11 +75,12 @@ def _product(
     if rule.is_per_block:
         left = _by_block(rule.row_sums(block) if sums is None else sums, codes, bands)
     if x is not None:
-        y = block @ x[0]
+        # With the axes as the slow dimension, every later step runs along the long one.
+        y = block @ x[0] if sparse.issparse(block) else (x[0].T @ block.T).T
         if left is not None:
             y -= left @ x[1]
         elif x[1] is not None:
-            y -= totals[:, None] * x[1].take(codes, axis=0)
+            y -= np.multiply(x[1].T.take(one_if_same(codes), axis=1), totals).T
         y *= u[:, None]
     assert y is not None
     if not back:
@@ -82,6 +92,14 @@ def _product(
     if rule.profile is not None:
         return Swept(summed=(direct, sum_rows(totals[:, None] * y, codes, bands)))
     return Swept(summed=(direct,))
+
+
+def _turned_gram(
+    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, x: Any
+) -> Swept:
+    return _products_of(
+        _product(block, codes, totals, u, None, None, rule=rule, x=x, back=False).stacked[0]
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +141,22 @@ class Residual:
         check_dense(self.shape, "The matrix of residuals", copies=2)
         return self._densely(_dense).stacked[0]
 
+    def _narrow_gram(self) -> tuple[Floats, Floats]:
+        """Rows add up to zero in each column band, so S is turned to the other directions first."""
+        bands = self.rule.n_column_bands
+        indicators = (self.rule.column_codes[:, None] == np.arange(bands)) / self.v[:, None]
+        basis = np.linalg.qr(indicators, mode="complete")[0][:, bands:]
+        kernel = partial(_turned_gram, rule=self.rule, x=self._lifted(basis))
+        swept = self.storage.sweep(kernel, self.codes, self.totals, self.u)
+        return basis @ swept.summed[0] @ basis.T, swept.stacked[0]
+
     def gram(self) -> tuple[Floats, Floats]:
+        if self._common is not None and self.shape[1] - self.rule.n_column_bands <= _NARROW:
+            gram, squares = self._narrow_gram()
+            # Turning back leaves rounding of the whole in each column's own sum of squares.
+            in_company = np.bincount(self.rule.column_codes)[self.rule.column_codes] > 1
+            if (np.diag(gram)[in_company] > 1e-6 * np.trace(gram)).all():
+                return gram, squares
         # With fewer rows a block, adding the blocks' matrices would cost more than making them.
         swept = self._densely(_gram, max(BLOCK_CELLS, 256 * self.shape[1]))
         return swept.summed[0], swept.stacked[0]
@@ -155,14 +188,20 @@ class Residual:
         codes = self.rule.column_codes
         return sum_rows(x, codes, self.rule.n_column_bands).take(codes, axis=0)
 
+    @property
+    def _common(self) -> Floats | None:
+        """The shares, as a column, if every row band has the same."""
+        return None if self.rule.share is None or self.rule.is_per_block else self.rule.share.T
+
+    def _lifted(self, x: Floats) -> tuple[Floats, Floats | None]:
+        """(I − M) diag(v) x and Q diag(v) x, which every block needs."""
+        x = self.v[:, None] * x
+        centred = x if self._common is None else x - self._band_totals(self._common * x)
+        return np.ascontiguousarray(centred), None if self._right is None else self._right @ x
+
     def _pass(self, x: Floats | None, y: Floats | None, sums: Block | None, back: bool) -> Floats:
-        rule, v, right = self.rule, self.v[:, None], self._right
-        common = None if rule.share is None or rule.is_per_block else rule.share.T
-        lifted = None
-        if x is not None:
-            x = v * x
-            centred = x if common is None else x - self._band_totals(common * x)
-            lifted = np.ascontiguousarray(centred), None if right is None else right @ x
+        rule, v, right, common = self.rule, self.v[:, None], self._right, self._common
+        lifted = None if x is None else self._lifted(x)
         kernel = partial(_product, rule=rule, x=lifted, back=back)
         per_row = self.codes, self.totals, self.u, sums, y
         swept = self.storage.sweep(kernel, *per_row, cells=_PRODUCT_CELLS[self.kind])

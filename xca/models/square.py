@@ -6,7 +6,7 @@ import numpy as np
 
 from xca.arrays import Indices, Mask
 from xca.errors import ModelError
-from xca.models.loglinear import LogLinear, Margin
+from xca.models.loglinear import Classifier, LogLinear, Margin
 from xca.table.points import SIDES, Points
 from xca.table.table import Table
 
@@ -79,5 +79,5 @@ def symmetry(table: Table) -> LogLinear:
 def quasi_symmetry(table: Table) -> LogLinear:
     """Symmetric association with both margins free (Caussinus 1965)."""
     _check("quasi-symmetry", table, active_only=False)
-    classifiers = [_pairs, *_sides(table)]
+    classifiers: list[Classifier] = [_pairs, *_sides(table)]
     return LogLinear("quasi-symmetry", table, classifiers, exact=_diagonal, needs_mirror=True)

@@ -61,7 +61,7 @@ def _iterate(
         image = image - projected[start:used, :used] @ basis[:used]
         values, mixing = np.linalg.eigh(projected[:used, :used])
         values, mixing = values[::-1], mixing[:, ::-1]
-        residuals = np.linalg.norm(mixing[start:used, :count].T @ image, axis=1)
+        residuals = np.linalg.norm(mixing[start:used, : 2 * count].T @ image, axis=1)
         yield Ritz(values, residuals, basis[:used], mixing)
         block = _orthonormal(image, basis[:used], rng)
         if used + width > most:
@@ -71,15 +71,18 @@ def _iterate(
             used = kept
 
 
-def _missed_a_copy(
-    product: Product, vectors: Floats, values: Floats, rng: np.random.Generator
-) -> bool:
+def _missed_a_copy(product: Product, found: Ritz, count: int, rng: np.random.Generator) -> bool:
     """Whether an eigenvalue above the last one found has a further eigenvector."""
-    count = vectors.shape[1]
+    values = found.values
     last = values[count - 1] + TOLERANCE * values[0]
     above = values[:count][values[:count] > last]
     if not len(above):
         return False
+    # Further estimates that can hold next to nothing of a copy are set aside too, which widens
+    # the gap that the search has to see across.
+    slack = 0.02 * np.sqrt(1 - last / above[-1]) * (above[-1] - values[count : 2 * count])
+    count += int(np.cumprod(found.residuals[count:] <= slack).sum())
+    vectors = found.basis.T @ found.mixing[:, :count]
 
     def deflated(x: Floats) -> Floats:
         image = product(x - vectors @ (vectors.T @ x))
@@ -110,11 +113,11 @@ def leading_eigenvectors(
     for ritz in islice(_iterate(product, size, count, width, rng), MOST_PASSES):
         first = max(ritz.values[0], 0.0)
         tolerance = max(TOLERANCE * first, floor * np.sqrt(first))
-        if len(ritz.values) >= count and ritz.residuals.max() <= tolerance:
+        if len(ritz.values) >= count and ritz.residuals[:count].max() <= tolerance:
             converged = True
             break
     vectors = ritz.basis.T @ ritz.mixing[:, :count]
     # A block finds as many copies of an eigenvalue as it is wide.
-    if converged and width < count and _missed_a_copy(product, vectors, ritz.values, rng):
+    if converged and width < count and _missed_a_copy(product, ritz, count, rng):
         return leading_eigenvectors(product, size, count, count, floor)
     return vectors, converged

@@ -55,7 +55,7 @@ class Spectrum:
 
 def _width(operator: Operator, count: int) -> int:
     """Vectors a pass: a sparse product gains nothing from more, and a read from disk a lot."""
-    return {"sparse": 1, "dense": max(count + 2, 8), "lazy": max(4 * count, 48)}[operator.kind]
+    return {"sparse": 1, "dense": count + 6, "lazy": max(4 * count, 48)}[operator.kind]
 
 
 def choose_method(operator: Operator, count: int) -> Method:
@@ -79,7 +79,7 @@ def _direct(operator: Operator, count: int) -> Spectrum:
 
 def _complete(operator: Operator, v: Floats, *squares: Floats, converged: bool = True) -> Spectrum:
     """The triplets from the right vectors. Norms of S v keep digits that S'S has lost."""
-    u = operator.times(v)
+    u = np.asfortranarray(operator.times(v))
     s = np.sqrt(np.einsum("ia,ia->a", u, u))
     u *= divide(1.0, s)
     order = np.argsort(-s, kind="stable")
@@ -93,7 +93,7 @@ def _by_gram(operator: Operator, count: int) -> Spectrum:
     check_memory(width**2, "The Gram matrix", "Ask for fewer axes with n_axes=.", copies=4)
     gram, row_squares = operator.gram()
     v = np.linalg.eigh(gram)[1][:, ::-1][:, :count]
-    return _complete(operator, np.ascontiguousarray(v), row_squares, np.diag(gram).copy())
+    return _complete(operator, np.ascontiguousarray(v), row_squares, np.maximum(np.diag(gram), 0))
 
 
 def _by_lanczos(operator: Operator, count: int, noise: float) -> Spectrum:
@@ -134,8 +134,7 @@ def decompose_operator(
         found = _direct(operator, count) if method == "direct" else _by_gram(operator, count)
     rank = int((found.s > max(noise, np.sqrt(_SMALLEST_SHARE) * found.s.max(initial=0))).sum())
     if not rank:
-        nothing = {"row_squares": np.zeros(height), "column_squares": np.zeros(width)}
-        return replace(found, u=found.u[:, :0], s=found.s[:0], v=found.v[:, :0], **nothing)
+        found = replace(found, row_squares=np.zeros(height), column_squares=np.zeros(width))
     return replace(found, u=found.u[:, :rank], s=found.s[:rank], v=found.v[:, :rank])
 
 

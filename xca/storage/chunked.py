@@ -36,7 +36,7 @@ def _whole(value: Any) -> Any:
 
 def _plain(chunk: Any) -> Block:
     if isinstance(chunk, np.ma.MaskedArray):
-        return chunk.astype(float).filled(np.nan)
+        return np.ma.filled(chunk.astype(float), np.nan)
     if isinstance(chunk, np.ndarray):
         return np.asarray(chunk)
     if getattr(chunk, "fill_value", 0) != 0:

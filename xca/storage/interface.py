@@ -10,8 +10,8 @@ from scipy import sparse
 
 from xca.arrays import Block, Indices
 
-# Half a megabyte of float64, so that a block and its temporaries stay in the processor's cache.
-BLOCK_CELLS = 2**16
+# One megabyte of float64, so that a block and its temporaries stay in the processor's cache.
+BLOCK_CELLS = 2**17
 
 
 class Swept(NamedTuple):

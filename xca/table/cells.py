@@ -33,7 +33,7 @@ MISSING_CHOICES = ("raise", "zero", "exclude")
 def as_numbers(values: Any, where: Callable[[int], str], what: str = "count") -> Any:
     """An array of real numbers, or an error that names an entry by `where(flat position)`."""
     if isinstance(values, np.ma.MaskedArray):
-        return as_numbers(values.astype(float).filled(np.nan), where)
+        return as_numbers(np.ma.filled(values.astype(float), np.nan), where)
     if isinstance(values, np.matrix):
         return np.asarray(values)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":

@@ -66,7 +66,7 @@ class Counts:
         if not by_rows:
             return cls.scan(storage.T, column_codes, row_codes, True).T
         _check_sums(size, len(column_codes))
-        cells = max(2**17, 4 * size * len(column_codes))
+        cells = max(2**19, 4 * size * len(column_codes))
         with np.errstate(all="ignore"):
             (totals,), (sums, negative) = storage.sweep(
                 partial(_scan, size=size), row_codes, cells=cells
@@ -125,7 +125,7 @@ class Counts:
         if not self.by_rows:
             counts, columns, rows = self.T.without_empty()
             return counts.T, rows, columns
-        rows, columns = np.flatnonzero(self.row_totals), np.flatnonzero(self.column_totals)
+        rows, columns = (np.flatnonzero(t > 0) for t in (self.row_totals, self.column_totals))
         if (len(rows), len(columns)) == self.shape:
             return self, rows, columns
         row_codes, first = number_groups([self.row_codes[rows]])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -21,7 +21,7 @@ from xca.table.counts import Counts
 from xca.table.names import name_in
 from xca.table.points import Factor, Points, describe
 from xca.table.table import Table
-from xca.table.totals import Totals, find_totals
+from xca.table.totals import Totals, find_totals, total_labels
 from xca.table.twoway import TwoWay, merge_points
 
 Labels = Mapping[str, Any]
@@ -35,6 +35,7 @@ class Grid:
     axes: Sequence[Labels]
     notes: tuple[str, ...] = ()
     unstored_is_nan: bool = False
+    keeps_totals: bool = False
 
     @classmethod
     def part(cls, table: Table, rows: Indices | None, columns: Indices | None) -> Grid:
@@ -110,16 +111,32 @@ def _combine(block: Block, adder: Any) -> Swept:
     return Swept(summed=(dense(adder.T @ finite),))
 
 
-def without_totals(grid: Grid) -> Grid:
+def _plain_factors(labels: Labels, wanted: Collection[str]) -> dict[str, Factor]:
+    """The wanted factors, unless a label reads as a total. Levels are quicker to search."""
+    try:
+        factors = {name: Factor.of(v, name) for name, v in labels.items() if name in wanted}
+    except DataError:
+        return {}
+    searched = (factors[name].levels if name in factors else v for name, v in labels.items())
+    return {} if any(map(total_labels, searched)) else factors
+
+
+def without_totals(grid: Grid, wanted: Collection[str]) -> Grid:
     """The grid less the totals along each of its dimensions."""
-    for axis in range(len(grid.axes)):
+    for axis in range(0 if grid.keeps_totals else len(grid.axes)):
 
         def combine(adder: Any, grid: Grid = grid, axis: int = axis) -> Floats:
             matrix = grid.matrix([axis], [a for a in range(len(grid.axes)) if a != axis])
             return matrix.sweep(_combine, adder.T.tocsr(), cells=2**22).summed[0]
 
         labels = {name: v for name, v in grid.axes[axis].items() if not isinstance(v, Factor)}
+        if factors := _plain_factors(labels, wanted):
+            axes = [{**own, **factors} if a == axis else own for a, own in enumerate(grid.axes)]
+            grid = replace(grid, axes=axes)
+            continue
         totals = find_totals(labels, combine)
+        if not any(map(len, totals)):
+            continue
         notes = totals_notes(totals, lambda p, grid=grid, axis=axis: grid.describe({axis: p}))
         if len(totals.confirmed):
             grid = grid.keep(axis, np.delete(np.arange(grid.values.shape[axis]), totals.confirmed))
@@ -157,10 +174,11 @@ def _stacked_points(grid: Grid, side: Side) -> tuple[Points, Indices | None]:
         for factor in side.factors:
             if (name := name_in(factor, grid.names)) in grid.axes[axis]:
                 found = Factor.of(grid.axes[axis][name], factor)
-                codes = found.codes if before * after == 1 else found.codes.repeat(after)
-                factors[factor] = Factor(found.levels, np.tile(codes, before))
+                if before * after > 1:
+                    found = Factor(found.levels, np.tile(found.codes.repeat(after), before))
+                factors[factor] = found
     points = Points(side, {factor: factors[factor] for factor in side.factors})
-    if len(points.group(side.factors)[1]) == len(points):
+    if points.are_distinct():
         return points, None
     for axis in dimensions:
         _refuse_duplicates(grid, axis)
@@ -226,7 +244,7 @@ def flatten(grid: Grid, formula: Formula, missing: Missing) -> TwoWay:
     formula.require(grid.names + [f for f in formula.factors if name_in(f, grid.names) != f])
     if grid.unstored_is_nan and missing == "exclude":
         raise DataError("Structural zeros need a dense table. Make this one dense first.")
-    stacked = stack(without_totals(numeric(grid)), formula)
+    stacked = stack(without_totals(numeric(grid), formula.factors), formula)
     storage, merges = stacked.storage, stacked.merges
     codes = stacked.rows.band_codes, stacked.columns.band_codes
     must_merge = any(merge is not None for merge in merges)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,13 @@ def _as_frame(name: Any, table: Any, like: pd.DataFrame | None) -> pd.DataFrame:
         for label in index[index.duplicated()][:1]:
             raise DataError(f"The table {quoted(name)} has {quoted(label)} twice. Add the two up.")
     return table
+
+
+def _cell(name: Any, frame: pd.DataFrame, position: int) -> str:
+    row, column = divmod(position, frame.shape[1])
+    return (
+        f"row {quoted(frame.index[row])}, column {quoted(frame.columns[column])} of {quoted(name)}"
+    )
 
 
 def _common_name(names: list[Any], default: str) -> str:
@@ -90,7 +98,7 @@ def juxtapose(
     for name, frame in frames.items():
         where = locate(rows, as_index(frame.index))
         part = np.zeros((len(rows), frame.shape[1]))
-        part[where] = as_numbers(frame.to_numpy(), lambda i, n=name: f"cell {i} of {quoted(n)}")
+        part[where] = as_numbers(frame.to_numpy(), partial(_cell, name, frame))
         parts.append(part)
         if len(lacking := rows.delete(where)):
             warn(

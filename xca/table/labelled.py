@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,10 @@ def coordinates(**dims: Points | pd.Index) -> xr.Coordinates:
             made: list[Any] = [PandasMultiIndex(index, dim)]
         else:
             names = dict.fromkeys([dim, index.name or dim])
-            made = [PandasIndex(index.rename(name), dim) for name in names]
+            made = [
+                PandasIndex(index if index.name == name else index.rename(name), dim)
+                for name in names
+            ]
         for one in made:
             created = one.create_variables()
             variables |= created
@@ -104,13 +108,13 @@ def by_label(values: Any, points: Points, what: str) -> pd.DataFrame:
     for line in np.flatnonzero(given.find(given) != np.arange(len(given)))[:1]:
         raise DataError(f"{what} have {given.describe(line)} twice. Give one value for each.")
     found = given.find(points, names)
+
+    def where(name: Any, line: int) -> str:
+        return f"{given.describe(line)} of {name!r}"
+
     columns = {}
     for name, column in frame.items():
-        numbers = as_numbers(
-            column.to_numpy(),
-            lambda line, name=name: f"{given.describe(line)} of {name!r}",
-            "value",
-        )
+        numbers = as_numbers(column.to_numpy(), partial(where, name), "value")
         columns[name] = np.where(found >= 0, numbers[found], np.nan)
     return pd.DataFrame(columns)
 

@@ -21,7 +21,7 @@ from xca.table.cells import Missing, as_numbers, bad_count
 from xca.table.counts import Counts
 from xca.table.grid import totals_notes
 from xca.table.points import Factor, Points, describe
-from xca.table.totals import find_totals
+from xca.table.totals import find_totals, keeps_totals
 from xca.table.twoway import TwoWay
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
@@ -77,12 +77,13 @@ def read_frame(
     frame: pd.DataFrame | pd.Series, counts: CountsOption, factors: Sequence[str]
 ) -> Lines:
     """Check the counts of a long table, and leave out its lines of totals."""
+    is_checked = keeps_totals(frame)
     frame, counts = _flat(frame, counts)
     column = _count_column(frame, counts, factors)
     labels = {str(name): pd.Index(frame[name]) for name in frame.columns if name != column}
     if column is None:
         return Lines(labels, None, ("Each line is one observation.",))
-    notes = (f"The counts are in the column {column!r}.",) if counts is None else ()
+    notes = (f"The counts are in the column {column!r}.",) * (counts is None)
     lines = Lines(labels, None, notes)
     values = frame[column]
     values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.to_numpy(object)
@@ -91,6 +92,7 @@ def read_frame(
         raise bad_count(values[line], lines.describe(line))
     # A column of numbers outside the formula, such as a percentage, tells no total apart.
     keys = {n: v for n, v in labels.items() if n in factors or v.dtype.kind != "f"}
+    keys = {} if is_checked else keys
     totals = find_totals(keys, lambda adder: adder @ np.nan_to_num(values), per_label=True)
     notes += totals_notes(totals, lines.describe)
     if len(totals.confirmed):

@@ -35,7 +35,7 @@ def as_index(values: Iterable[Any]) -> pd.Index:
         return values.to_flat_index()
     if isinstance(values, np.ndarray) and values.dtype == np.float16:
         values = values.astype(float)
-    index = pd.Index(values, tupleize_cols=False)
+    index = values if isinstance(values, pd.Index) else pd.Index(values, tupleize_cols=False)
     if isinstance(index, pd.CategoricalIndex):
         return index.categories.take(index.codes)
     return index
@@ -55,6 +55,19 @@ def locate(levels: pd.Index, wanted: pd.Index) -> Indices:
     return np.array([by_value.get(v, by_text.get(label_text(v), -1)) for v in wanted], dtype=int)
 
 
+def _factorize(values: pd.Index) -> tuple[Indices, Any]:
+    """As `pandas.factorize`, but quicker for the usual case of Python strings."""
+    if values.dtype != object and getattr(values.dtype, "storage", None) != "python":
+        return values.factorize()
+    labels = np.asarray(values)
+    # Python keeps each string's hash, so distinct labels are told by a sort of numbers.
+    if len(set(head := labels[:256].tolist())) == len(head):
+        hashes = np.sort(np.fromiter(map(hash, labels.flat), np.int64, len(labels)))
+        if (hashes[1:] != hashes[:-1]).all() and not values.hasnans:
+            return np.arange(len(labels)), values if values.dtype != object else labels
+    return pd.factorize(labels)
+
+
 @dataclass(frozen=True, eq=False)
 class Factor:
     """One label a point: `levels[codes]`."""
@@ -72,7 +85,7 @@ class Factor:
                 categorical = pd.Categorical(values)
                 codes, levels = categorical.codes, categorical.categories
             else:
-                codes, levels = as_index(values).factorize()
+                codes, levels = _factorize(values)
         except TypeError as error:
             raise DataError(
                 f"The labels of {name!r} cannot be levels ({error}). Use text, numbers or dates."
@@ -84,16 +97,16 @@ class Factor:
                 "fillna('unknown'). If the label is the text 'NA' or 'None', read the file with "
                 "keep_default_na=False."
             )
-        return cls(as_index(levels).rename(None), codes.astype(np.intp))
+        return cls(as_index(levels), codes.astype(np.intp, copy=False))
 
     def take(self, positions: Indices) -> Factor:
         return Factor(self.levels, self.codes[positions])
 
     def used(self) -> Factor:
         """The factor without the levels that no point has."""
-        codes, first = number_groups([self.codes])
-        if len(first) == len(self.levels):
+        if np.bincount(self.codes, minlength=len(self.levels)).all():
             return self
+        codes, first = number_groups([self.codes])
         return Factor(self.levels.take(self.codes[first]), codes)
 
     def values(self) -> pd.Index:
@@ -127,6 +140,13 @@ class Points:
     def __len__(self) -> int:
         return len(next(iter(self.factors.values())).codes)
 
+    def are_distinct(self) -> bool:
+        """Whether no two points have the same labels."""
+        wide = (f for f in self.factors.values() if len(f.levels) >= len(self))
+        if any(np.bincount(f.codes).max(initial=0) <= 1 for f in wide):
+            return True
+        return len(self.group(self.side.factors)[1]) == len(self)
+
     def group(self, names: Sequence[str]) -> tuple[Indices, Indices]:
         """Each point's group by some factors, and each group's first point."""
         if not names:
@@ -136,6 +156,8 @@ class Points:
     @cached_property
     def band_codes(self) -> Indices:
         """Each point's band. A side without bands is one band."""
+        if len(self.side.bands) == 1:
+            return self.factors[self.side.bands[0]].used().codes
         return self.group(self.side.bands)[0]
 
     @cached_property

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from xca.table.grid import Grid, Labels, flatten
 from xca.table.long import COUNT_NAMES, CountsOption, tabulate
 from xca.table.names import name_in
 from xca.table.points import as_index
+from xca.table.totals import keeps_totals
 from xca.table.twoway import TwoWay
 
 _UNSTORED = "The sparse table's fill value is NaN; the cells that it does not store are zeros."
@@ -104,7 +105,7 @@ def frame_labels(frame: pd.DataFrame) -> dict[str, Any]:
 
 def array_labels(array: xr.DataArray | xr.Dataset, dim: Any) -> dict[str, Any]:
     """The factors along one dimension: itself or its levels, and its coordinates."""
-    index = array.indexes.get(dim)
+    index = array.xindexes[dim].to_pandas_index() if dim in array.xindexes else None
     if isinstance(index, pd.MultiIndex):
         labels = index_labels(index)
     else:
@@ -112,8 +113,12 @@ def array_labels(array: xr.DataArray | xr.Dataset, dim: Any) -> dict[str, Any]:
     for name, coordinate in array.coords.variables.items():
         if coordinate.dims == (dim,) and name != dim and str(name) not in labels:
             data = coordinate.data
-            is_categorical = isinstance(data.dtype, pd.CategoricalDtype)
-            labels[str(name)] = pd.Index(data) if is_categorical else as_index(coordinate.values)
+            if isinstance(data.dtype, pd.CategoricalDtype):
+                labels[str(name)] = pd.Index(data)
+            elif data.dtype == object:
+                labels[str(name)] = pd.Index(coordinate.values, object, tupleize_cols=False)
+            else:
+                labels[str(name)] = as_index(coordinate.values)
     return labels
 
 
@@ -242,7 +247,9 @@ def two_way(data: Any, formula: Formula, counts: CountsOption, missing: Missing)
     ):
         return tabulate(data, formula, counts, missing)
     grid = as_grid(data, formula)
-    if counts is not None and counts != getattr(data, "name", None):
+    if keeps_totals(data):
+        grid = replace(grid, keeps_totals=True)
+    if counts not in (None, getattr(data, "name", None)) and not isinstance(data, Grid):
         raise DataError(
             f"counts={counts!r} is for a long DataFrame or a Dataset, and the cells of this "
             "table are the counts already. Leave it out."

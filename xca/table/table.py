@@ -11,7 +11,7 @@ import numpy as np
 
 from xca.arrays import Floats, Indices, Mask
 from xca.errors import DataError, listing, quoted, suggest
-from xca.formula import Formula
+from xca.formula import Formula, formula_of
 from xca.storage import Storage, load_dense
 from xca.table.counts import Counts
 from xca.table.points import SIDES, Points, SideName, as_index, describe, label_text, locate
@@ -100,7 +100,7 @@ class Table:
 
     @cached_property
     def formula(self) -> Formula:
-        return Formula(f"{self.rows.side} ~ {self.columns.side}")
+        return formula_of(self.rows.side, self.columns.side)
 
     @property
     def side(self) -> SideName:

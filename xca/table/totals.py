@@ -39,10 +39,11 @@ def total_labels(values: Any) -> dict[str, str]:
         values = values.dtype.categories
     if values.dtype.kind not in "OUT":
         return {}
+    values = np.asarray(values)
     distinct = set(values[: 2 * _MOST_PATTERNS].tolist())
     if len(values) > 2 * _MOST_PATTERNS:
         if len(distinct) > _MOST_PATTERNS:
-            return dict.fromkeys(_SPELLINGS.intersection(values.tolist()), "")
+            return dict.fromkeys(_SPELLINGS.intersection(values.flat), "")
         distinct = set(values.tolist())
     matches = {v: _TOTAL.fullmatch(v.strip()) for v in distinct if isinstance(v, str)}
     return {v: (m[1] or m[2] or "").strip("()") for v, m in matches.items() if m}
@@ -139,3 +140,8 @@ def _read_labels(
         marked.append(is_word[code])
         free.append(((is_word & (named < 0)) | blank)[code])
     return np.array(codes), np.array(marked), np.array(free)
+
+
+def keeps_totals(data: Any) -> bool:
+    """Whether a table says, by ``attrs["totals"] = "keep"``, that none of its levels is a total."""
+    return bool(getattr(data, "attrs", {}).get("totals") == "keep")

@@ -66,6 +66,8 @@ def read_lines(
         frame[name] = np.nan_to_num(values) if blank == "zero" else values
     elif blank == "zero":
         options.refuse("a file without counts, unless it is 'missing'", "blank")
+    # Totals are settled here, where an error can name their line.
+    frame.attrs["totals"] = "keep"
     # Warnings wait until here, so that a refused file gives its error alone.
     for note in notes:
         if note.loud:
@@ -186,17 +188,5 @@ def read_table(
         blank=blank,
         totals=totals,
     )
-    if totals != "keep":
-        return as_table(found.frame, found.counts)
-    # as_table looks for totals too, so it is shown the levels' numbers in place of their labels.
-    coded = {name: pd.factorize(found.frame[name]) for name in found.frame if name != found.counts}
-    frame = found.frame.copy()
-    for name, (codes, _) in coded.items():
-        frame[name] = codes
-    table = as_table(frame, found.counts)
-    return table.assign_coords(
-        {
-            name: (table[name].dims, np.asarray(levels)[table[name].values])
-            for name, (_, levels) in coded.items()
-        }
-    )
+    table = as_table(found.frame, found.counts)
+    return table.assign_attrs(totals="keep") if totals == "keep" else table

@@ -1,0 +1,90 @@
+"""Seeded count tables with band effects and latent gradients, at any size."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+import xca
+
+FORMULA = "item(group) ~ feature(family)"
+GRADIENTS = 12
+
+
+@dataclass(frozen=True)
+class Design:
+    """A table's shape, its numbers of bands, and the mean count of a cell."""
+
+    rows: int
+    columns: int
+    row_bands: int
+    column_bands: int
+    mean: float
+
+    def band_codes(self) -> tuple[np.ndarray, np.ndarray]:
+        """Bands in runs, because ade4 takes no others."""
+        return (
+            np.arange(self.rows) * self.row_bands // self.rows,
+            np.arange(self.columns) * self.column_bands // self.columns,
+        )
+
+    def labels(self) -> tuple[pd.DataFrame, pd.DataFrame]:
+        groups, families = self.band_codes()
+        return (
+            pd.DataFrame({"group": _names("g", groups), "item": _names("i", range(self.rows))}),
+            pd.DataFrame(
+                {"family": _names("c", families), "feature": _names("f", range(self.columns))}
+            ),
+        )
+
+
+def _names(prefix: str, numbers: Any) -> list[str]:
+    return [f"{prefix}{number}" for number in numbers]
+
+
+def stripe(design: Design, start: int, stop: int, is_sparse: bool = False) -> Any:
+    """Some rows of the table: Poisson counts around a log-bilinear mean."""
+    shared, own = np.random.default_rng(0), np.random.default_rng([1, start])
+    groups, families = design.band_codes()
+    loadings = shared.normal(size=(GRADIENTS, design.columns))
+    blocks = shared.normal(0, 0.3, (design.row_bands, design.column_bands))[:, families]
+    blocks += shared.normal(0, 0.2, blocks.shape) + shared.normal(0, 0.5, design.columns)
+    # Gradients of slowly falling strength, so that no solver gets an easy gap after its last axis.
+    scores = own.normal(size=(stop - start, GRADIENTS)) * 0.45 * 0.92 ** np.arange(GRADIENTS)
+    means = (scores @ loadings * 0.6 + blocks[groups[start:stop]]).astype(np.float32)
+    np.exp(means, out=means)
+    sizes = design.mean * design.columns * own.lognormal(-0.08, 0.4, stop - start)
+    if not is_sparse:
+        return own.poisson(means * (sizes / means.sum(axis=1))[:, None]).astype(float)
+    running = np.cumsum(means, axis=1, dtype=float)
+    rows = np.repeat(np.arange(stop - start), own.poisson(sizes) + 1)
+    running = (running / running[:, -1:] + np.arange(stop - start)[:, None]).ravel()
+    columns = np.searchsorted(running, np.sort(rows + own.random(len(rows)))) % design.columns
+    places = rows.astype(np.int32), columns.astype(np.int32)
+    return sparse.csr_array((np.ones(len(rows)), places), shape=means.shape)
+
+
+def matrix(design: Design, is_sparse: bool = False) -> Any:
+    step = max(1, 2**23 // design.columns)
+    starts = range(0, design.rows, step)
+    parts = [stripe(design, s, min(s + step, design.rows), is_sparse) for s in starts]
+    return sparse.vstack(parts, format="csr") if is_sparse else np.vstack(parts)
+
+
+def labelled(design: Design, values: Any) -> Any:
+    """The table as a user would hold it: a DataArray, or a LabelledMatrix if it is sparse."""
+    rows, columns = design.labels()
+    if sparse.issparse(values):
+        return xca.LabelledMatrix(values, rows, columns)
+    coords = {
+        "item": rows["item"].to_numpy(object),
+        "group": ("item", rows["group"].to_numpy(object)),
+        "feature": columns["feature"].to_numpy(object),
+        "family": ("feature", columns["family"].to_numpy(object)),
+    }
+    return xr.DataArray(values, coords, ("item", "feature"))
