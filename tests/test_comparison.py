@@ -65,3 +65,10 @@ def test_unnamed_fits_are_named_by_what_differs(hair_eye):
         "hellinger",
         "chi2 (2)",
     ]
+
+
+def test_empty_margins_do_not_inflate_the_df_of_a_step():
+    ardeche = xca.datasets.ardeche()
+    step = xca.compare("species ~ site(date)", ardeche).to_frame().loc["intra-column"]
+    margin = stats.chi2_contingency(ardeche.sum("site"), lambda_=0)
+    close([step["deviance_difference"], step["df_difference"]], [margin.statistic, margin.dof])

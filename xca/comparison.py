@@ -18,7 +18,7 @@ from xca.formula import Formula
 from xca.inference.goodness import chi2_p, discrepancy
 from xca.metrics import Simultaneous
 from xca.models import available_models
-from xca.models.hierarchy import is_nested
+from xca.models.hierarchy import added_parameters, is_nested
 from xca.request import OPTIONS, Request
 from xca.results.clouds import axis_index
 from xca.results.coefficients import plain_inertia
@@ -171,7 +171,10 @@ class Comparison:
         before = frame.reindex(simpler).set_axis(frame.index)
         frame["against"] = simpler
         frame["deviance_difference"] = (before["deviance"] - frame["deviance"]).clip(lower=0)
-        frame["df_difference"] = before["df"] - frame["df"]
+        models = {name: fit._analysis.model for name, fit in self._fits.items()}
+        pairs = zip(simpler, self, strict=True)
+        added = [None if a is None else added_parameters(models[a], models[b]) for a, b in pairs]
+        frame["df_difference"] = pd.array(added, "Int64")
         steps = zip(frame["deviance_difference"], frame["df_difference"].fillna(0), strict=True)
         frame["p_value"] = [chi2_p(difference, df) for difference, df in steps]
         return frame.rename_axis("fit")
@@ -220,7 +223,7 @@ class Comparison:
             [
                 f"{line['against']} -> {name}",
                 f"{line['deviance_difference']:,.1f}",
-                f"{line['df_difference']:,}",
+                figure(line["df_difference"], ","),
                 probability(line["p_value"]),
             ]
             for name, line in frame.dropna(subset="against").iterrows()

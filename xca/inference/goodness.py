@@ -23,6 +23,7 @@ from xca.metrics import Power
 from xca.metrics.power import box_cox_gap
 from xca.models import BandModel, Model
 from xca.models.expectation import Expectation
+from xca.models.hierarchy import possible_cells
 from xca.results.report import Report, Sheet, probability, shown
 from xca.storage import Swept
 from xca.table.table import Table
@@ -150,11 +151,7 @@ def _power_statistic(tables: Floats, expected: Floats, alpha: float) -> Floats:
 
 
 def _cautions(found: Discrepancy, analysis: Analysis, is_asymptotic: bool) -> list[str]:
-    model, notes = analysis.model, []
-    if isinstance(model, BandModel):
-        cells = float(np.sum(np.multiply(*model.block_sizes)))
-    else:
-        cells = float(np.count_nonzero(model.expected()))
+    cells, notes = possible_cells(analysis.model), []
     # Cochran's (1954) rule.
     if is_asymptotic and (found.scarce or found.ample < 0.8 * cells):
         notes.append(

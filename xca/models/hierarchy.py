@@ -1,12 +1,16 @@
-"""Whether one log-linear model is a special case of another."""
+"""Whether one log-linear model is a special case of another, and by how many parameters."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from xca.models.bands import BandModel
 from xca.models.interface import Model
+from xca.models.loglinear import LogLinear
 from xca.table.points import Points
 
+# The rank of a design is found densely, which is not worth waiting for in a larger table.
+_MOST_CELLS = 250_000
 _SQUARE_CASES = {
     ("quasi-independence", "quasi-symmetry"),
     ("symmetry", "quasi-symmetry"),
@@ -45,3 +49,28 @@ def is_nested(simple: Model, rich: Model) -> bool:
         )
         for coarse in simple.generators
     )
+
+
+def possible_cells(model: Model) -> int:
+    """How many cells have a positive expected count."""
+    if isinstance(model, BandModel):
+        return int(np.sum(np.multiply(*model.block_sizes)))
+    return int(np.count_nonzero(model.expected()))
+
+
+def added_parameters(simple: Model, rich: Model) -> int | None:
+    """The degrees of freedom of the step between nested models; None if too costly to find.
+
+    Where the richer model has empty margins of its own, its df leave those cells out. They still
+    count in the step, so the difference of the two df would be too large.
+    """
+    assert simple.df is not None and rich.df is not None
+    if possible_cells(simple) == possible_cells(rich):
+        return simple.df - rich.df
+    table = rich.table
+    if table.shape[0] * table.shape[1] > _MOST_CELLS:
+        return None
+    if not isinstance(rich, LogLinear):
+        rich = LogLinear.of_margins(rich.name, rich.generators or (), table)
+    order = np.ix_(simple.table.rows.match(table.rows), simple.table.columns.match(table.columns))
+    return simple.df - rich.df_over(simple.expected()[order] > 0)

@@ -106,9 +106,14 @@ class LogLinear:
 
     @cached_property
     def df(self) -> int:
-        _, classes, scaling = self._fitted
-        alive = scaling.expected > 0
-        return int(alive.sum()) - design_rank([codes[alive] for codes in classes])
+        return self.df_over(self.expected() > 0)
+
+    def df_over(self, cells: Mask) -> int:
+        """The degrees of freedom that the model has over some cells, whatever their counts."""
+        rows, columns = self.table.rows, self.table.columns
+        cells = cells & self._free(rows, columns, self.table.excluded)
+        classes = [classify(rows, columns)[cells] for classify in self.classifiers]
+        return int(cells.sum()) - design_rank(classes)
 
     def expected(self) -> Floats:
         free, _, scaling = self._fitted

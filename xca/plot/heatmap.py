@@ -27,8 +27,8 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
     values = fit.residuals.to_numpy()[np.ix_(*orders)]
     names = [_names(points, order) for points, order in zip(sides, orders, strict=True)]
     longest = [max(map(len, labels), default=0) for labels in names]
-    width = 2.0 + 0.058 * longest[0] + np.clip(0.24 * values.shape[1], 2.5, 7.5)
-    height = 1.0 + 0.058 * longest[1] + np.clip(0.16 * values.shape[0], 2.5, 11 if names[0] else 6)
+    width = 2.3 + 0.058 * longest[0] + np.clip(0.24 * values.shape[1], 2.5, 7.5)
+    height = 1.2 + 0.058 * longest[1] + np.clip(0.16 * values.shape[0], 2.5, 11 if names[0] else 6)
     ax = new_axes(ax, (width, height))
     reach = np.abs(values).max() if fit.total_inertia else 1.0
     image = ax.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
@@ -36,6 +36,8 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
     turn = 90 if longest[1] > 2 else 0
     ax.set_xticks(range(len(names[1])), names[1], fontsize=SMALL - 1, rotation=turn, **LITERAL)
     ax.tick_params(length=0)
+    for points, name in zip(sides, (ax.set_ylabel, ax.set_xlabel), strict=True):
+        name(visible(":".join(points.side.groups[-1])), **LITERAL)
     for points, border, edge in zip(sides, (ax.axhline, ax.axvline), "yx", strict=True):
         if not points.side.bands or len(points.bands) > 5 * _MOST_BANDS:
             continue

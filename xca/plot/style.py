@@ -19,7 +19,7 @@ from xca.results.report import visible
 
 # From the colour-blind-safe sets of Okabe and Ito, and of Paul Tol: cool rows and warm columns.
 _COOL = ("#0072B2", "#009E73", "#332288", "#56B4E9", "#777777", "#117733")
-_WARM = ("#D55E00", "#E69F00", "#CC79A7", "#882255", "#999933", "#222222")
+_WARM = ("#D55E00", "#882255", "#E69F00", "#CC79A7", "#999933", "#222222")
 GREY = "#8a8a8a"
 MARKERS = {"rows": "o", "columns": "^"}
 SMALL = 8

@@ -153,7 +153,7 @@ def _cell_html(cell: str | Bar, align: str, tag: str) -> str:
     else:
         content = _escape(cell)
     style = f"text-align:{'left' if align == '<' else 'right'};padding:2px 10px;vertical-align:top"
-    if tag == "th":
+    if isinstance(cell, str) and len(cell) <= 40:
         style += ";white-space:nowrap"
     return f'<{tag} style="{style}">{content}</{tag}>'
 
