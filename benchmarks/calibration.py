@@ -47,6 +47,10 @@ def rate(events: Any) -> str:
     return f"{100 * np.mean(events):.1f}"
 
 
+def _span(rates: np.ndarray) -> str:
+    return " to ".join(dict.fromkeys(f"{value:.1f}" for value in (rates.min(), rates.max())))
+
+
 def model_test(table: str, model: str, metric: str = "chi2", n: int | None = None) -> list[Any]:
     fit, found = fitted(table, model=model), []
     can_draw = model in ("independence", "intra-row", "intra-column", "intra-block", "symmetry")
@@ -104,21 +108,22 @@ def covered(population: xca.Fit, fit: xca.Fit, boot: Any) -> list[bool]:
 
 def coverage(table: str, n: int | None = None) -> list[Any]:
     population, ellipses, inside, extra = fitted(table), [], [], []
-    true = [*population.eigenvalues.values[:2], *population.decompose().to_frame()["inertia"]]
+    true = [*population.eigenvalues.values, *population.decompose().to_frame()["inertia"]]
     n = n or int(population.n)
-    for data, rng in samples(population.observed, n, 400):
+    for data, rng in samples(population.observed, n, 300):
         fit = xca.ca_wrt_model(population.formula, data)
         boot = fit.bootstrap(RESAMPLES, rng)
         ellipses += covered(population, fit, boot)
-        low, high = (np.append(boot.eigenvalues[e][:2], boot.terms[e]) for e in ("low", "high"))
+        low, high = (np.append(boot.eigenvalues[e], boot.terms[e]) for e in ("low", "high"))
         inside.append((low <= true) & (true <= high))
-    for data, rng in samples(population.reconstruct(1).clip(min=0), n, 400):
+    for data, rng in samples(population.reconstruct(1).clip(min=0), n, 300):
         extra.append(
             xca.ca_wrt_model(population.formula, data).bootstrap(RESAMPLES, rng).n_axes_above_noise
             > 1
         )
-    axis_1, axis_2, *terms = map(rate, np.array(inside).T)
-    return [table, f"{n:,}", rate(ellipses), axis_1, axis_2, ", ".join(terms), rate(extra)]
+    rates, count = 100 * np.mean(inside, axis=0), population.eigenvalues.size
+    axis_1, others, terms = f"{rates[0]:.1f}", _span(rates[1:count]), _span(rates[count:])
+    return [table, f"{n:,}", rate(ellipses), axis_1, others, terms, rate(extra)]
 
 
 BANDS = ("independence", "intra-row", "intra-column", "intra-block")
@@ -145,7 +150,7 @@ STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
         ],
     ),
     "bootstrap": (
-        ["table", "n", "ellipses", "axis 1", "axis 2", "terms", "a false second axis"],
+        ["table", "n", "ellipses", "axis 1", "other axes", "terms", "a false second axis"],
         [
             (coverage, "schools"),
             (coverage, "hair_eye"),

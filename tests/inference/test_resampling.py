@@ -94,3 +94,14 @@ def test_a_long_job_shows_progress(ica, monkeypatch, capsys):
     monkeypatch.setattr(progress, "PATIENCE_SECONDS", 0)
     ica.decompose().test(9)
     assert "Resampling" in capsys.readouterr().err
+
+
+def test_the_intervals_of_an_independent_table_reach_zero():
+    tables = np.random.default_rng(0).poisson(20, (10, 12, 9))
+    lows = [xca.ca(table).bootstrap(99, 0).to_frame()["low"] for table in tables]
+    assert np.mean(np.array(lows) == 0) > 0.95
+
+
+def test_a_sparse_table_warns():
+    with pytest.warns(xca.XcaWarning, match="observations a cell"):
+        xca.ca([[3, 1], [1, 4]]).decompose().test(9)

@@ -28,6 +28,11 @@ from xca.results.report import Report, Sheet, probability, shown
 from xca.storage import Swept
 from xca.table.table import Table
 
+FRACTIONAL = (
+    "Some counts are not whole. The p-values hold only if the table's total is the number of "
+    "independent observations."
+)
+
 
 class Discrepancy(NamedTuple):
     """Sums over the cells."""
@@ -160,10 +165,7 @@ def _cautions(found: Discrepancy, analysis: Analysis, is_asymptotic: bool) -> li
             "where the model allows one, or merge rare levels."
         )
     if found.fractional:
-        notes.append(
-            "Some counts are not whole. The p-values hold only if the table's total is the number "
-            "of independent observations."
-        )
+        notes.append(FRACTIONAL)
     return notes
 
 

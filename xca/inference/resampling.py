@@ -8,13 +8,15 @@ from typing import TypeAlias
 import numpy as np
 
 from xca.arrays import Floats
-from xca.errors import DataError, XcaError, check_whole
+from xca.errors import DataError, XcaError, check_whole, warn
 from xca.progress import progress_bar
 from xca.table.table import Table
 
 Seed: TypeAlias = int | np.random.Generator | None
 
 _BATCH_CELLS = 2**18
+# Below this mean count a cell, the test of a term was seen to reject over 7% of true nulls.
+_SPARSE_MEAN = 10
 
 
 def generator(seed: Seed) -> np.random.Generator:
@@ -38,6 +40,18 @@ def whole_counts(table: Table) -> Floats:
     if table.counts.n >= 2**63:
         raise DataError("The table holds more observations than can be drawn. Use fit.test().")
     return counts
+
+
+def sparseness_notes(counts: Floats, what: str) -> list[str]:
+    """Warn if a table has too few observations to stand in for its population."""
+    if counts.mean() >= _SPARSE_MEAN:
+        return []
+    note = (
+        f"The table has only {counts.mean():.2g} observations a cell, so {what} may be too "
+        "confident. Merge rare levels."
+    )
+    warn(note)
+    return [note]
 
 
 def batches(n_resamples: int, cells: int) -> Iterator[int]:

@@ -9,15 +9,19 @@ import numpy as np
 import pandas as pd
 
 from xca.arrays import Floats, divide, sum_columns, sum_rows
-from xca.errors import warn
-from xca.inference.resampling import Seed, exceeding, monte_carlo_p, multinomial, whole_counts
+from xca.errors import UnknownKeyError
+from xca.inference.resampling import (
+    Seed,
+    exceeding,
+    monte_carlo_p,
+    multinomial,
+    sparseness_notes,
+    whole_counts,
+)
 from xca.models.bands import nesting
 from xca.models.expectation import Expectation
 from xca.results.report import Report, Sheet, number, probability, shown
-from xca.results.terms import Term
-
-# Below this mean count a cell, the resamples are too like the table for the test to hold its level.
-_SPARSE_MEAN = 5
+from xca.results.terms import Term, term_index
 
 
 def term_residuals(term: Term, tables: Floats) -> Floats:
@@ -32,6 +36,17 @@ def term_residuals(term: Term, tables: Floats) -> Floats:
     rule = Expectation.fit(nesting(term.table.formula), sums, c, counts.column_codes)
     expected = rule.cells(rule.row_sums(tables), counts.row_codes, r)
     return (tables - expected) * divide(1.0, np.sqrt(r))[..., None] * divide(1.0, np.sqrt(c))
+
+
+def resampled_terms(terms: Sequence[Term], counts: Floats, tables: Floats) -> Floats:
+    """‖S*‖² and ‖S* − S‖², each over (resample, term)."""
+    found = np.empty((2, len(tables), len(terms)))
+    for place, term in enumerate(terms):
+        s = term_residuals(term, tables)
+        found[0, :, place] = np.einsum("bik,bik->b", s, s)
+        s -= term_residuals(term, counts)
+        found[1, :, place] = np.einsum("bik,bik->b", s, s)
+    return found
 
 
 @shown
@@ -49,19 +64,21 @@ class TermTests:
         return self["p_value"]
 
     def __getitem__(self, column: str) -> pd.Series:
+        if column not in list(self._frame):
+            raise UnknownKeyError(f"There is no column {column!r}. For a term, use .p_value[term].")
         return self.to_frame()[column]
 
     def to_frame(self) -> pd.DataFrame:
-        """Each term's `inertia`, `df`, `p_value`, and the inertia that `noise` alone gives."""
+        """Each term's `inertia`, `df`, `p_value`, and `bias`, the mean inertia of noise alone."""
         return self._frame.copy()
 
     def _report(self) -> Report:
         top = self._frame["inertia"].max()
         lines = [
-            [term, number(inertia, top), number(noise, top), f"{df:,}", probability(p)]
-            for term, inertia, noise, df, p in self._frame.itertuples()
+            [term, number(inertia, top), number(bias, top), f"{df:,}", probability(p)]
+            for term, inertia, bias, df, p in self._frame.itertuples()
         ]
-        sheet = Sheet(["term", "inertia", "noise", "df", "p"], lines, "<>>>>")
+        sheet = Sheet(["term", "inertia", "bias", "df", "p"], lines, "<>>>>")
         title = f"Tests of the terms, from {self.n_resamples:,} multinomial resamples"
         return Report(title, [sheet, *self.notes])
 
@@ -69,28 +86,15 @@ class TermTests:
 def judge_terms(terms: Sequence[Term], n_resamples: int, seed: Seed) -> TermTests:
     """Compare each ‖S‖² with ‖S* − S‖², which is how large it would be if the term were zero."""
     counts = whole_counts(terms[-1].table)
-    observed = [term_residuals(term, counts) for term in terms]
-    reached, noise = np.zeros(len(terms)), np.zeros(len(terms))
-    for tables in multinomial(counts, n_resamples, seed):
-        for t, term in enumerate(terms):
-            gaps = np.sum((term_residuals(term, tables) - observed[t]) ** 2, axis=(1, 2))
-            reached[t] += exceeding(gaps, term.inertia)
-            noise[t] += gaps.sum() / n_resamples
-    df = np.array([term.df for term in terms])
-    frame = pd.DataFrame(
-        {
-            "inertia": [term.inertia for term in terms],
-            "noise": np.where(df > 0, noise, 0.0),
-            "df": df,
-            "p_value": np.where(df > 0, monte_carlo_p(reached, n_resamples), np.nan),
-        },
-        pd.Index([str(term.table.formula) for term in terms], name="term"),
-    )
-    notes = []
-    if counts.mean() < _SPARSE_MEAN:
-        notes.append(
-            f"The table has only {counts.mean():.2g} observations a cell, so the p-values of the "
-            "finest terms are rough. Merge rare levels for a sharper test."
-        )
-        warn(notes[0])
-    return TermTests(frame, n_resamples, tuple(notes))
+    inertias, df = np.array([t.inertia for t in terms]), np.array([t.df for t in terms])
+    batches = multinomial(counts, n_resamples, seed)
+    gaps = np.concatenate([resampled_terms(terms, counts, tables)[1] for tables in batches])
+    reached = np.array(list(map(exceeding, gaps.T, inertias)))
+    columns = {
+        "inertia": inertias,
+        "bias": np.where(df > 0, gaps.mean(axis=0), 0.0),
+        "df": df,
+        "p_value": np.where(df > 0, monte_carlo_p(reached, n_resamples), np.nan),
+    }
+    notes = sparseness_notes(counts, "the p-values of the finest terms")
+    return TermTests(pd.DataFrame(columns, term_index(terms)), n_resamples, tuple(notes))

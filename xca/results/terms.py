@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+
+import pandas as pd
 
 from xca.analysis import Analysis
 from xca.arrays import Indices
@@ -53,3 +56,8 @@ def split(table: Table) -> list[Term]:
         for columns, across, k in _depths(table.columns)
         for rows, down, i in _depths(table.rows)
     ]
+
+
+def term_index(terms: Sequence[Term]) -> pd.Index:
+    """The terms' formulas, as the index of a table of results."""
+    return pd.Index([str(term.table.formula) for term in terms], name="term")
