@@ -72,3 +72,8 @@ def test_empty_margins_do_not_inflate_the_df_of_a_step():
     step = xca.compare("species ~ site(date)", ardeche).to_frame().loc["intra-column"]
     margin = stats.chi2_contingency(ardeche.sum("site"), lambda_=0)
     close([step["deviance_difference"], step["df_difference"]], [margin.statistic, margin.dof])
+
+
+def test_p_values_from_counts_that_are_not_whole_warn(schools):
+    with pytest.warns(xca.XcaWarning, match="not whole"):
+        xca.compare(SCHOOLS, schools / 7).to_frame()

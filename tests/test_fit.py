@@ -241,3 +241,29 @@ def test_a_model_that_the_formula_cannot_support_is_refused(mortality, model):
 def test_importing_loads_neither_matplotlib_nor_dask():
     code = "import sys, xca; print([m for m in ('matplotlib', 'dask') if m in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_new_data_are_counted_as_the_fits_were(tmp_path):
+    frame = sample(0).long().assign(weighted=lambda f: f["count"] * np.where(f["D"] == "d1", 3, 1))
+    frame.to_csv(path := tmp_path / "t.csv", index=False)
+    for data in (frame, path, frame.set_index(["B", "D"])[["count", "weighted"]].to_xarray()):
+        fit = xca.ca_wrt_model("B ~ D", data, counts="weighted")
+        close(fit.project_rows(data).principal, fit.rows.principal)
+
+
+def test_a_fit_from_a_file_takes_other_data_but_cannot_recount(tmp_path):
+    table = sample(0)
+    table.long().to_csv(path := tmp_path / "t.csv", index=False)
+    fit = xca.ca_wrt_model(NESTED, path)
+    close(fit.update(data=table.wide()).eigenvalues, fit.eigenvalues)
+    with pytest.raises(xca.DataError, match="data= again"):
+        fit.update(counts="other")
+
+
+def test_factors_are_selected_by_lists_in_the_order_given(ica):
+    chosen = ica.rows.sel(department=["Meta", "Bogotá"])
+    assert list(chosen.department.values) == ["Meta", "Bogotá"]
+    close(chosen.mass[1], ica.rows.mass[0])
+    assert ica.columns.principal.sel(shift="morning", score=["low", "high"], axis=1).size == 2
+    with pytest.raises(KeyError, match="Lima"):
+        ica.rows.sel(department=["Lima"])

@@ -51,3 +51,16 @@ def test_a_block_of_zeros_has_no_fit():
 def test_a_fit_without_bands_has_nothing_to_separate(hair_eye):
     with pytest.raises(xca.ModelError, match="needs bands"):
         xca.ca(hair_eye).separate()
+
+
+def test_a_part_does_not_sum_the_other_parts_into_new_points(ibca, schools):
+    part = ibca.separate("column_bands")["morning"]
+    close(part.project_rows(schools.sel(shift="morning")).principal[0], part.rows.principal[0])
+    with pytest.raises(xca.DataError, match="shift='full day'"):
+        part.project_rows(schools)
+
+
+def test_a_tables_first_eigenvalue_times_its_share_is_what_mfact_divides_by(mortality):
+    fit = xca.mfact("cause ~ age(year)", mortality)
+    part = fit.separate()[1979]
+    close(part.eigenvalues[0] * part.n / fit.n, 1 / fit.column_bands.balance_weight[0])

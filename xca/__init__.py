@@ -21,7 +21,7 @@ from xca.io.reading import read_table
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
 from xca.scaling import metric_scaling
 from xca.table.juxtapose import juxtapose
-from xca.table.long import as_table
+from xca.table.multiway import as_table
 from xca.table.sources import LabelledMatrix
 
 __version__ = "0.1.0"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -86,6 +88,31 @@ def number_groups(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
 def one_if_same(codes: Indices) -> Indices:
     """The codes, or just one to be broadcast if they are all the same."""
     return codes[:1] if (codes == codes[:1]).all() else codes
+
+
+def agreed_order(sequences: Sequence[Indices]) -> Indices | None:
+    """The codes 0, 1, ... in an order that every sequence follows, as near theirs as can be.
+
+    None if they are in such an order already, or if the sequences contradict one another.
+    """
+    steps = {(int(a), int(b)) for sequence in sequences for a, b in pairwise(sequence)}
+    if all(a < b for a, b in steps):
+        return None
+    sorter: TopologicalSorter[int] = TopologicalSorter()
+    for code in range(max(int(sequence.max()) for sequence in sequences) + 1):
+        sorter.add(code)
+    for before, after in steps:
+        sorter.add(after, before)
+    try:
+        sorter.prepare()
+    except CycleError:
+        return None
+    order, ready = [], list[int]()
+    while sorter.is_active():
+        ready = sorted([*ready, *sorter.get_ready()])
+        order.append(ready.pop(0))
+        sorter.done(order[-1])
+    return np.array(order)
 
 
 def members(codes: Indices) -> list[Indices]:

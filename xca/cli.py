@@ -33,7 +33,7 @@ examples:
 """
 _READING: dict[str, dict[str, Any]] = {
     "layout": {"choices": ("long", "wide"), "help": "where the file could be either"},
-    "sheet": {"metavar": "NAME", "help": "the sheet of a workbook"},
+    "sheet": {"metavar": "NAME", "help": "the name of a workbook's sheet"},
     "encoding": {"metavar": "NAME", "help": "such as utf-8 or cp1250"},
     "sep": {"metavar": "CHAR", "help": "the separator; \\t for a tab"},
     "decimal": {"metavar": "CHAR", "help": "the decimal mark"},
@@ -120,7 +120,7 @@ def _request(arguments: argparse.Namespace) -> Request:
         return request.changed(data=getattr(xca.datasets, arguments.dataset)())
     if reading["sep"] in ("\\t", "tab"):
         reading["sep"] = "\t"
-    return request.with_file(read_lines(arguments.file, request.formula, **reading))
+    return request.changed(data=read_lines(arguments.file, request.formula, **reading))
 
 
 def _check_targets(arguments: argparse.Namespace) -> None:

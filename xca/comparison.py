@@ -15,9 +15,9 @@ from xca.arrays import Floats, Indices
 from xca.errors import DataError, ModelError, UnknownKeyError, XcaError, suggest, warn
 from xca.fit import Fit, run
 from xca.formula import Formula
-from xca.inference.goodness import chi2_p, discrepancy
+from xca.inference.goodness import FRACTIONAL, chi2_p, discrepancy
 from xca.metrics import Simultaneous
-from xca.models import available_models
+from xca.models import available_models, fit_model
 from xca.models.hierarchy import added_parameters, is_nested
 from xca.request import OPTIONS, Request
 from xca.results.clouds import axis_index
@@ -110,7 +110,7 @@ class Comparison:
         return iter(self._fits)
 
     def __getitem__(self, name: str) -> Fit:
-        if name not in self._fits:
+        if name not in list(self._fits):
             raise UnknownKeyError(f"There is no fit {name!r}. {suggest(name, self._fits, 'fits')}")
         return self._fits[name]
 
@@ -138,6 +138,11 @@ class Comparison:
         names, axes = list(self), axis_index(most).to_numpy()
         coords = {"fit": names, "axis": axes, "other_fit": names, "other_axis": axes}
         return xr.DataArray(values, coords, tuple(coords), name="correlation")
+
+    @property
+    def _is_fractional(self) -> bool:
+        table = self._first._analysis.table
+        return bool(discrepancy(fit_model("independence", table), table).fractional)
 
     def _simpler(self, name: str, frame: pd.DataFrame) -> str | None:
         """The closest log-linear fit that is a special case of this one."""
@@ -177,6 +182,8 @@ class Comparison:
         frame["df_difference"] = pd.array(added, "Int64")
         steps = zip(frame["deviance_difference"], frame["df_difference"].fillna(0), strict=True)
         frame["p_value"] = [chi2_p(difference, df) for difference, df in steps]
+        if frame["p_value"].notna().any() and self._is_fractional:
+            warn(FRACTIONAL)
         return frame.rename_axis("fit")
 
     def to_frame(self) -> pd.DataFrame:
@@ -230,6 +237,7 @@ class Comparison:
         ]
         if steps:
             parts.append(Sheet(["nested models", "fall in deviance", "df", "p"], steps, "<>>>"))
+            parts.append("Each p takes the counts as independent observations, and ample ones.")
         parts.append(
             "A share is of the inertia under independence in the same metric. RV compares the "
             f"rows' map with that of {frame.index[0]}."

@@ -22,8 +22,8 @@ from xca.models import ModelOption, model_name
 from xca.request import Request
 from xca.table.cells import Missing
 from xca.table.labelled import cell_array
-from xca.table.long import CountsOption
-from xca.table.sources import LabelledMatrix, as_array, frame_labels, index_labels
+from xca.table.long import COUNT_NAMES, CountsOption
+from xca.table.sources import LabelledMatrix, as_array, count_variable, frame_labels, index_labels
 from xca.table.table import Supplementary
 
 
@@ -156,10 +156,12 @@ def decompose(
     return decomposition_of(request, *request.tables())
 
 
-def _named_sides(table: Any) -> tuple[Any, list[list[str]]]:
+def _named_sides(table: Any, options: dict[str, Any]) -> tuple[Any, list[list[str]]]:
     """A two-way table with names for its sides, and those names."""
     if isinstance(table, str | os.PathLike):
-        table = read_table(table)
+        table = read_table(table, counts=options.pop("counts", None))
+    if isinstance(table, xr.Dataset):
+        table = count_variable(table, options.pop("counts", None))
     if isinstance(table, xr.DataArray):
         if table.ndim != 2:
             raise DataError(
@@ -174,6 +176,14 @@ def _named_sides(table: Any) -> tuple[Any, list[list[str]]]:
     if isinstance(table, LabelledMatrix):
         return table, [list(frame_labels(frame)) for frame in (table.rows, table.columns)]
     if isinstance(table, pd.DataFrame):
+        if isinstance(table.index, pd.RangeIndex) and table.columns.names == [None]:
+            for name in (
+                name for name in table.columns if str(name).casefold() in COUNT_NAMES[:-1]
+            ):
+                raise DataError(
+                    f"ca() takes a wide table, and the column {name!r} makes this look long. Use "
+                    "ca_wrt_model() with a formula, or name its sides with rename_axis()."
+                )
         names = [
             [f"{side}_{level + 1}" if name is None else str(name) for level, name in enumerate(ns)]
             if len(ns) > 1 or ns[0] is not None
@@ -214,7 +224,7 @@ def ca(table: Any, **options: Any) -> Fit:
     >>> ca([[20, 5], [5, 20]]).eigenvalues.values
     array([0.36])
     """
-    table, (rows, columns) = _named_sides(table)
+    table, (rows, columns) = _named_sides(table, options)
     return ca_wrt_model(formula_of(Side.crossing(rows), Side.crossing(columns)), table, **options)
 
 

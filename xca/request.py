@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.analysis import Analysis
-from xca.errors import ConvergenceWarning, XcaWarning, check_whole, warn
+from xca.errors import ConvergenceWarning, DataError, XcaWarning, check_whole, warn
 from xca.formula import Formula
 from xca.io.reading import FileTable, read_lines
 from xca.metrics import MetricOption, resolve_metric
@@ -31,6 +32,26 @@ from xca.table.twoway import TwoWay
 OPTIONS = ("model", "counts", "supplementary", "metric", "balance", "n_axes", "missing")
 
 
+def _can_count(data: Any, counts: CountsOption, formula: Formula) -> bool:
+    """Whether the `counts=` of a fit applies to new data too."""
+    if isinstance(data, str | os.PathLike):
+        return True
+    if isinstance(data, pd.DataFrame) and counts is False:
+        return set(formula.factors) <= {*data.columns, *data.index.names}
+    return isinstance(data, pd.DataFrame | xr.Dataset) and counts in list(data)
+
+
+def read_file(path: Any, formula: Formula, counts: Any) -> FileTable:
+    """A file that was passed as `data`, where the reader's own options cannot be given."""
+    try:
+        return read_lines(path, formula, counts=counts)
+    except DataError as error:
+        if re.search(r"\b(layout|sheet|encoding|sep|decimal|thousands|blank|totals)=", str(error)):
+            advice = "That option is xca.read_table's: read the file with it, and fit the result."
+            raise DataError(f"{error} {advice}") from None
+        raise
+
+
 @dataclass(frozen=True, eq=False)
 class Request:
     """The arguments of `ca_wrt_model`."""
@@ -44,8 +65,6 @@ class Request:
     balance: Balance = None
     n_axes: int | None = None
     missing: Missing = "raise"
-    notes: tuple[str, ...] = ()
-    """What reading a file had to say."""
     is_quiet: bool = False
     """Whether the user has had this table's warnings already."""
 
@@ -69,24 +88,28 @@ class Request:
         if isinstance(request.model, str):
             model_name(request.model, request.formula)
         if "data" not in changes:
+            if isinstance(self.data, FileTable | Grid) and request.counts != self.counts:
+                raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
             return request
         if not isinstance(request.data, str | os.PathLike):
-            return replace(request, data=snapshot(request.data), notes=())
-        counts: Any = request.counts
-        return request.with_file(read_lines(request.data, request.formula, counts=counts))
+            return replace(request, data=snapshot(request.data))
+        return replace(request, data=read_file(request.data, request.formula, request.counts))
 
-    def with_file(self, file: FileTable) -> Request:
-        """The request on what has been read from a file."""
-        return replace(self, data=file.frame, counts=file.counts, notes=file.notes)
+    def two_way(self) -> TwoWay:
+        """Every point of the data under the formula."""
+        if not isinstance(file := self.data, FileTable):
+            return two_way(self.data, self.formula, self.counts, self.missing)
+        data = two_way(file.frame, self.formula, file.counts, self.missing)
+        return replace(data, notes=file.notes + data.notes)
 
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""
-        data = two_way(self.data, self.formula, self.counts, self.missing)
+        data = self.two_way()
         table = activate(data, self.supplementary)
         if not self.is_quiet:
             for note in vanished_notes(table):
                 warn(note)
-        return replace(data, notes=self.notes + data.notes), table
+        return data, table
 
     def analyse(self, table: Table) -> Analysis:
         """The model, metric and balance of the request on a table."""
@@ -122,10 +145,9 @@ class Request:
                 index = data.axes[axis]
                 if set(index.names) == {None} and index.nlevels == len(side.factors):
                     data = data.rename_axis(list(side.factors), axis=axis)
-        if counts is None and isinstance(data, pd.DataFrame) and self.counts in list(data.columns):
+        if counts is None and _can_count(data, self.counts, self.formula):
             counts = self.counts
-        new = self.changed(data=data, counts=counts)
-        return two_way(new.data, self.formula, new.counts, self.missing)
+        return self.changed(data=data, counts=counts).two_way()
 
     def self_contained(self, analysis: Analysis) -> Request:
         """The request with a user's model as plain numbers over every cell of the data."""

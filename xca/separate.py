@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
@@ -14,7 +14,6 @@ import xarray as xr
 
 from xca.arrays import Floats, Indices, members, sum_columns
 from xca.errors import ModelError, UnknownKeyError, check_choice, suggest
-from xca.formula import Side, formula_of
 from xca.metrics import Simultaneous, Weights
 from xca.request import Request
 from xca.results.clouds import View, axis_index, dataset
@@ -64,7 +63,8 @@ class Separate(Mapping[Any, FitT]):
     ) -> None:
         check_choice("by", by, (None, "blocks", "row_bands", "column_bands"))
         check_choice("weights", weights, (None, "own", "global"))
-        self._views, self._request, self._fit = views, request, fit
+        self._views, self._fit = views, fit
+        self._request = replace(request, data=None, model=None)
         self._by = by or default_parts(views)
         analysis = views[0].analysis
         self._cut = [self._by != "column_bands", self._by != "row_bands"]
@@ -94,7 +94,7 @@ class Separate(Mapping[Any, FitT]):
         return iter(self._pairs)
 
     def __getitem__(self, key: Any) -> FitT:
-        if key not in self._pairs:
+        if not isinstance(key, Hashable) or key not in self._pairs:
             raise UnknownKeyError(f"There is no part {key!r}. {suggest(key, list(self), 'parts')}")
         if key not in self._fits:
             self._fits[key] = self._fit(self._part_request(key))
@@ -111,10 +111,6 @@ class Separate(Mapping[Any, FitT]):
 
     def _part_request(self, key: Any) -> Request:
         analysis, metric = self._views[0].analysis, self._request.metric
-        sides = [
-            Side(view.points.side.groups[-1:]) if cut else view.points.side
-            for view, cut in zip(self._views, self._cut, strict=True)
-        ]
         if self._is_global:
             shared = self._shared
             margins = analysis.geometry.weights[SIDES.index(shared.side)]
@@ -122,7 +118,7 @@ class Separate(Mapping[Any, FitT]):
             metric = Weights(**{shared.side: labelled})
         elif isinstance(analysis.metric, Simultaneous | Weights):
             metric = "chi2"
-        request = Request(formula_of(*sides), None, "independence", metric=metric)
+        request = Request(analysis.table.formula, None, "independence", metric=metric)
         grid = Grid.part(analysis.table, *self._positions(key))
         asked = self._request
         return replace(

@@ -29,3 +29,12 @@ def test_a_row_that_one_table_lacks_is_empty_there():
 def test_duplicate_rows_are_refused():
     with pytest.raises(xca.DataError, match="'a' twice"):
         xca.juxtapose({"one": pd.DataFrame([[1], [2]], ["a", "a"])})
+
+
+def test_the_rows_bands_are_gathered_from_all_the_tables(schools):
+    early, late = schools.sel(shift="morning")[1:], schools.sel(shift="afternoon")[:-1]
+    with pytest.warns(xca.XcaWarning, match="lacks"):
+        both = xca.juxtapose({"early": early, "late": late})
+    assert list(both.group.sel(department=schools.department).values) == list(schools.group.values)
+    with pytest.raises(xca.DataError, match="differ on the group"):
+        xca.juxtapose({"a": early, "b": early.assign_coords(group=early.group + "x")})

@@ -234,3 +234,32 @@ def test_ca_takes_bare_and_unnamed_tables(hair_eye):
 def test_what_is_no_table_is_refused(table):
     with pytest.raises(xca.DataError):
         xca.ca(table)
+
+
+def test_a_numeric_factor_does_not_hide_a_table_of_counts(mortality):
+    with pytest.warns(xca.XcaWarning, match="counts='deaths'"):
+        xca.ca_wrt_model("cause ~ age", long_of(mortality.rename("deaths")).query("deaths > 0"))
+
+
+def test_a_level_that_the_first_band_lacks_keeps_its_place():
+    frame = pd.DataFrame({"C": list("11222"), "D": ["low", "high", "low", "mid", "high"]})
+    frame = pd.DataFrame({"B": ["x", "y"]}).merge(frame, how="cross").assign(count=range(1, 11))
+    fit = xca.ca_wrt_model("B ~ D(C)", frame)
+    assert list(fit.columns.D.values) == ["low", "high", "low", "mid", "high"]
+    close(fit.observed.values.ravel(), range(1, 11))
+
+
+def test_an_ordered_categorical_coordinate_sets_the_order(hair_eye):
+    order = ["blue", "light", "medium", "dark"]
+    eyes = pd.CategoricalIndex(hair_eye.eye.values, order, ordered=True)
+    table = hair_eye.assign_coords(eye=eyes)
+    if not isinstance(table.indexes["eye"], pd.CategoricalIndex):
+        pytest.skip("this xarray does not keep a Categorical")
+    close(xca.ca(table).observed, hair_eye.sel(eye=order))
+
+
+def test_ca_reads_a_plain_file_and_refuses_a_long_frame(hair_eye, tmp_path):
+    hair_eye.to_pandas().to_csv(tmp_path / "t.csv")
+    close(xca.ca(tmp_path / "t.csv").observed, hair_eye)
+    with pytest.raises(xca.DataError, match="look long"):
+        xca.ca(pd.DataFrame({"a": [1, 1, 2, 2], "b": [1, 2, 1, 2], "count": [5, 9, 7, 2]}))

@@ -55,7 +55,11 @@ def aligned(model: xr.DataArray | pd.DataFrame, rows: Points, columns: Points) -
 
 def _called(function: Callable[[xr.DataArray], Any], observed: xr.DataArray) -> Any:
     """A function's result: an ndarray if it is in the order of `observed`, or else labelled."""
-    result = function(observed.copy())
+    try:
+        result = function(observed.copy())
+    except Exception as error:
+        error.add_note("The model function gets the counts over the dimensions row and column.")
+        raise
     if isinstance(result, np.ndarray) and result.shape == observed.shape:
         return result.astype(float)
     if not isinstance(result, xr.DataArray):

@@ -71,7 +71,7 @@ class Cloud:
 
     def name(self, point: int) -> str:
         """A point's own levels, and its band's too unless its colour tells that."""
-        if self.shows_bands and self.bands[point] >= 0:
+        if (self.shows_bands or len(self.band_names) == 1) and self.bands[point] >= 0:
             label = self.points.label(point)
             return ":".join(label_text(label[name]) for name in self.points.side.groups[-1])
         return self.points.text(point)
@@ -165,4 +165,10 @@ def selected(fit: Drawable, points: Points, select: Mapping[str, Any] | None) ->
 
 
 def as_list(value: str | Iterable[str] | None) -> list[str]:
-    return [] if value is None else [value] if isinstance(value, str) else list(value)
+    return (
+        []
+        if value is None
+        else list(value)
+        if isinstance(value, Iterable) and not isinstance(value, str)
+        else [value]
+    )

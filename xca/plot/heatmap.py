@@ -36,8 +36,8 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
     turn = 90 if longest[1] > 2 else 0
     ax.set_xticks(range(len(names[1])), names[1], fontsize=SMALL - 1, rotation=turn, **LITERAL)
     ax.tick_params(length=0)
-    for points, name in zip(sides, (ax.set_ylabel, ax.set_xlabel), strict=True):
-        name(visible(":".join(points.side.groups[-1])), **LITERAL)
+    for points, axis in zip(sides, (ax.yaxis, ax.xaxis), strict=True):
+        axis.set_label_text(visible(":".join(points.side.groups[-1])), **LITERAL)
     for points, border, edge in zip(sides, (ax.axhline, ax.axvline), "yx", strict=True):
         if not points.side.bands or len(points.bands) > 5 * _MOST_BANDS:
             continue

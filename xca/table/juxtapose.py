@@ -39,6 +39,17 @@ def _cell(name: Any, frame: pd.DataFrame, position: int) -> str:
     )
 
 
+def _agreed(factor: str, labels: list[pd.Series], rows: pd.Index) -> Any:
+    """A coordinate of the rows, gathered from the tables that have it."""
+    by_row = pd.concat(labels).groupby(level=0)
+    for row in by_row.nunique().loc[lambda count: count > 1].index[:1]:
+        raise DataError(
+            f"The tables differ on the {factor} of the row {quoted(rows[row])}. Make them agree, "
+            f"or remove it with drop_vars({factor!r})."
+        )
+    return by_row.first().reindex(range(len(rows))).to_numpy()
+
+
 def _common_name(names: list[Any], default: str) -> str:
     distinct = set(names) - {None}
     return str(distinct.pop()) if len(distinct) == 1 else default
@@ -94,7 +105,7 @@ def juxtapose(
             f"The rows, columns and tables would be called {row_name!r}, {columns!r} and {band!r}. "
             "Give them different names with band= and columns=."
         )
-    parts, coords = [], {}
+    parts, found = [], dict[str, list[pd.Series]]()
     for name, frame in frames.items():
         where = locate(rows, as_index(frame.index))
         part = np.zeros((len(rows), frame.shape[1]))
@@ -105,10 +116,11 @@ def juxtapose(
                 f"The table {quoted(name)} lacks these rows, which count as empty there: "
                 f"{listing(map(quoted, lacking), len(lacking), 5)}."
             )
-        if isinstance(table := tables[name], xr.DataArray) and not len(lacking):
+        if isinstance(table := tables[name], xr.DataArray):
             for factor, labels in array_labels(table, frame.index.name).items():
                 if factor not in (frame.index.name, band, columns):
-                    coords[factor] = (row_name, np.asarray(labels)[np.argsort(where)])
+                    found.setdefault(factor, []).append(pd.Series(np.asarray(labels), where))
+    coords = {f: (row_name, _agreed(f, labels, rows)) for f, labels in found.items()}
     pairs = [(name, label) for name, frame in frames.items() for label in frame.columns]
     index, dim = pd.MultiIndex.from_tuples(pairs, names=[band, columns]), f"{band}_{columns}"
     stacked = xr.Coordinates.from_pandas_multiindex(index, dim)

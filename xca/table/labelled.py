@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from xarray.core.indexing import IndexSelResult
 from xarray.indexes import PandasIndex, PandasMultiIndex
 
 from xca.arrays import Floats
@@ -18,6 +19,30 @@ from xca.table.names import coordinate_name, name_in
 from xca.table.points import SIDES, Factor, Points, SideName, as_index, locate
 from xca.table.sources import array_labels, index_labels
 from xca.table.table import Table
+
+
+class PointIndex(PandasMultiIndex):
+    """A MultiIndex whose factors can also be selected by lists, which xarray's own refuses."""
+
+    __slots__ = ()
+
+    def sel(self, labels: dict[Any, Any], method: Any = None, tolerance: Any = None) -> Any:
+        is_list = [isinstance(v, list) or getattr(v, "ndim", 0) == 1 for v in labels.values()]
+        if self.dim in labels or method or tolerance or not any(is_list):
+            return super().sel(labels, method, tolerance)
+        kept = np.ones(len(self.index), dtype=bool)
+        ranks = []
+        for name, wanted in labels.items():
+            wanted = as_index(
+                wanted if isinstance(wanted, list) else np.atleast_1d(wanted)
+            ).unique()
+            own = self.index.get_level_values(name)
+            if len(lacking := wanted[locate(own.unique(), wanted) < 0]):
+                raise KeyError(f"{name} has no level {lacking[0]!r}")
+            ranks.append(locate(wanted, own))
+            kept &= ranks[-1] >= 0
+        order = np.lexsort(ranks[::-1])
+        return IndexSelResult({self.dim: order[kept[order]]})
 
 
 def point_index(points: Points) -> pd.Index:
@@ -37,7 +62,7 @@ def coordinates(**dims: Points | pd.Index) -> xr.Coordinates:
     for dim, points in dims.items():
         index = point_index(points) if isinstance(points, Points) else points
         if isinstance(index, pd.MultiIndex):
-            made: list[Any] = [PandasMultiIndex(index, dim)]
+            made: list[Any] = [PointIndex(index, dim)]
         else:
             names = dict.fromkeys([dim, index.name or dim])
             made = [
@@ -121,6 +146,8 @@ def by_label(values: Any, points: Points, what: str) -> pd.DataFrame:
 
 def labelled_side(values: Any, table: Table) -> SideName:
     """The side whose factors label some values; by their levels if the labels have no name."""
+    if isinstance(values, dict):
+        values = pd.Series(values)
     if isinstance(values, xr.DataArray | xr.Dataset):
         names = set(map(str, values.coords))
     else:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import sparse
 
-from xca.arrays import Floats, Indices, Mask, number_groups
+from xca.arrays import Floats, Indices, Mask, agreed_order, members, number_groups
 from xca.errors import DataError, suggest, warn
-from xca.formula import Formula
+from xca.formula import Formula, Side
 from xca.limits import check_memory
 from xca.storage import Dense, Storage, store
 from xca.table.cells import Missing, as_numbers, bad_count
@@ -29,6 +27,8 @@ CountsOption = Hashable | Literal[False] | None
 
 # A table of more cells than this is stored sparse, if its lines fill under a quarter of them.
 _DENSE_CELLS = 2**20
+# A side of more points than this is no ordered scale, so its order is not worth mending.
+_MOST_ORDERED = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,7 +127,11 @@ def _check_observations(
             f"{cure} to name the column of counts{presence}."
         )
     if counts is None and numbers:
-        codes = _codes(lines, [name for name in others if name not in numbers])
+        # A column of numbers with few values, such as a year, is a factor like any other.
+        few = [
+            n for n in numbers if lines.labels[n].nunique() ** 2 <= len(cells) and n != numbers[-1]
+        ]
+        codes = _codes(lines, [name for name in others if name not in numbers or name in few])
         has_identifier = any(code.max() == len(cells) for code in codes)
         if not has_identifier and len(number_groups([cells, *codes])[1]) == len(cells):
             warn(
@@ -149,6 +153,22 @@ def _refuse_gaps(lines: Lines, formula: Formula, gaps: Mask, *sides: Indices) ->
         raise bad_count(np.nan, lines.describe(line))
 
 
+def _side(lines: Lines, found: Points, side: Side) -> tuple[Points, Indices]:
+    """One side's distinct points, and the point of each line."""
+    points, codes = found.merged(side)
+    name, first = side.factors[-1], number_groups([codes])[1]
+    is_ordered = isinstance(lines.labels[name], pd.CategoricalIndex)
+    if is_ordered or len(side.factors) == 1 or len(points) > _MOST_ORDERED:
+        return points, codes
+    inner, outer = points.factors[name], points.group(side.factors[:-1])[0]
+    order = agreed_order([inner.codes[band[np.argsort(first[band])]] for band in members(outer)])
+    if order is None:
+        return points, codes
+    reordered = Factor(inner.levels.take(order), np.argsort(order)[inner.codes])
+    points, moved = Points(side, {**points.factors, name: reordered}).merged(side)
+    return points, moved[codes]
+
+
 def tabulate(
     frame: pd.DataFrame | pd.Series, formula: Formula, counts: CountsOption, missing: Missing
 ) -> TwoWay:
@@ -156,7 +176,9 @@ def tabulate(
     lines = read_frame(frame, counts, formula.factors)
     formula.require(lines.labels)
     found = Points.crossed({f: Factor.of(lines.labels[f], f) for f in formula.factors})
-    (rows, i), (columns, k) = found.merged(formula.rows), found.merged(formula.columns)
+    (rows, i), (columns, k) = (
+        _side(lines, found, side) for side in (formula.rows, formula.columns)
+    )
     shape = (len(rows), len(columns))
     cells, size = i * shape[1] + k, shape[0] * shape[1]
     values, excluded = lines.counts, None
@@ -178,73 +200,3 @@ def tabulate(
         storage = Dense(np.bincount(cells, values, size).reshape(shape))
     scanned = Counts.scan(storage, rows.band_codes, columns.band_codes)
     return TwoWay(formula, rows, columns, scanned, excluded, lines.notes, lists_cells=True)
-
-
-def _determines(inner: Factor, outer: Factor) -> bool:
-    """Whether each level of one factor occurs with a single level of another."""
-    used = len(inner.used().levels)
-    is_coarser = used == len(inner.levels) and len(outer.levels) < used
-    return is_coarser and len(number_groups([inner.codes, outer.codes])[1]) == used
-
-
-def as_table(frame: pd.DataFrame, counts: CountsOption = None) -> xr.DataArray:
-    """Turn a long DataFrame into a labelled table.
-
-    Each column becomes a dimension, except one in which another is truly nested: that becomes a
-    coordinate. Repeated lines add up, and a combination without a line is 0.
-
-    Parameters
-    ----------
-    frame : DataFrame
-        One column a factor, and at most one of counts. A wide DataFrame whose column levels are
-        named is stacked first.
-    counts : str or False, optional
-        The column of counts. By default the one called count, counts, freq, frequency or n. With
-        none, or with False, each line is one observation.
-
-    Examples
-    --------
-    >>> frame = pd.DataFrame({"site": list("aabb"), "fish": list("xyxy"), "n": [3, 1, 0, 5]})
-    >>> as_table(frame).sel(site="b", fish="y").item()
-    5.0
-    """
-    if not isinstance(frame, pd.DataFrame | pd.Series):
-        raise DataError(f"as_table takes a DataFrame, and was given a {type(frame).__name__}.")
-    if isinstance(frame, pd.DataFrame) and counts is None and _is_wide(frame):
-        frame = frame.stack(list(range(frame.columns.nlevels)), future_stack=True).rename(None)
-    lines = read_frame(frame, counts, ())
-    if not lines.labels:
-        raise DataError("The table has no column of labels. Add one for each factor.")
-    factors = {name: Factor.of(values, name) for name, values in lines.labels.items()}
-    # An identifier determines every other column, yet they must stay free to be crossed.
-    size = len(frame)
-    inner = {name: f for name, f in factors.items() if len(f.levels) < size}
-    nested: dict[str, str] = {}
-    for name in sorted(factors, key=lambda name: -len(factors[name].levels)):
-        hosts = (h for h in inner if h not in nested and _determines(inner[h], factors[name]))
-        if len(factors[name].levels) > 1 and (host := next(hosts, None)):
-            nested[name] = host
-    if len(factors) - len(nested) < 2:
-        nested = {}
-    dims = [name for name in factors if name not in nested]
-    shape = [len(factors[name].levels) for name in dims]
-    cure = "Drop the columns that are no factors, or pass the long table to the fit as it is."
-    check_memory(math.prod(shape), f"The table over {', '.join(dims)}", cure)
-    if len(dims) > 32:
-        raise DataError(f"An array cannot have {len(dims)} dimensions. {cure}")
-    cells = np.ravel_multi_index([factors[name].codes for name in dims], shape)
-    values = np.bincount(cells, lines.counts, math.prod(shape)).reshape(shape)
-    if lines.counts is None and counts is None and values.max() == 1:
-        raise DataError(
-            "With each line as one observation, every cell of the table is 1. Pass counts= to "
-            "name the column of counts, or counts=False if these are observations."
-        )
-    coords: dict[str, Any] = {name: factors[name].levels for name in dims}
-    for name, host in nested.items():
-        first = number_groups([factors[host].codes])[1]
-        coords[name] = (host, np.asarray(factors[name].take(first).values()))
-    return xr.DataArray(values.astype(float), dims=dims, coords=coords, name="count")
-
-
-def _is_wide(frame: pd.DataFrame) -> bool:
-    return None not in frame.columns.names and None not in frame.index.names

@@ -123,6 +123,11 @@ def array_labels(array: xr.DataArray | xr.Dataset, dim: Any) -> dict[str, Any]:
 
 
 def _from_array(array: xr.DataArray, formula: Formula) -> Grid:
+    for dim in array.dims:
+        index = array.xindexes[dim].to_pandas_index() if dim in array.xindexes else None
+        is_ordered = isinstance(index, pd.CategoricalIndex) and index.ordered
+        if index is not None and is_ordered and not index.is_monotonic_increasing:
+            array = array.isel({dim: np.argsort(index.codes, kind="stable")})
     axes = [array_labels(array, dim) for dim in array.dims]
     values = array.data
     # Selecting one level leaves its factors as scalars, which are dimensions of length one.
@@ -148,7 +153,8 @@ def _check_fill(fill: Any) -> bool:
     return bool(pd.isna(fill))
 
 
-def _variable(dataset: xr.Dataset, counts: CountsOption) -> xr.DataArray:
+def count_variable(dataset: xr.Dataset, counts: CountsOption) -> xr.DataArray:
+    """A Dataset's counts."""
     names = list(dataset.data_vars)
     if counts is None:
         likely = names if len(names) == 1 else [n for n in names if str(n).lower() in COUNT_NAMES]
@@ -241,7 +247,7 @@ def two_way(data: Any, formula: Formula, counts: CountsOption, missing: Missing)
     """The two-way table that a formula makes of any data in memory."""
     check_choice("missing", missing, MISSING_CHOICES)
     if isinstance(data, xr.Dataset):
-        data, counts = _variable(data, counts), None
+        data, counts = count_variable(data, counts), None
     if isinstance(data, pd.Series) or (
         isinstance(data, pd.DataFrame) and not _is_wide(data, formula)
     ):

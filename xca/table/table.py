@@ -194,6 +194,8 @@ def listed_levels(supplementary: Supplementary | None) -> dict[str, list[Any]]:
             "supplementary= maps factors to levels, as in {'department': ['Chocó']}, "
             f"and is {supplementary!r}."
         )
+    for name in (name for name, levels in supplementary.items() if isinstance(levels, slice)):
+        raise DataError(f"The levels of {name!r} are a slice. List them one by one.")
     levels = {name: getattr(v, "to_numpy", lambda v=v: v)() for name, v in supplementary.items()}
     return {
         name: list(np.atleast_1d(v) if isinstance(v, np.ndarray) else v)

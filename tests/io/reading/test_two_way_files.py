@@ -341,7 +341,7 @@ def test_a_column_of_percentages_is_no_factor(read):
         (WIDE.encode("utf-8-sig"), {"encoding": "cp1252"}, "marks itself as utf-8"),
         (WIDE, {"decimal": ",", "thousands": ","}, "both"),
         (LONG, {"counts": "cuont"}, "Did you mean 'count'"),
-        (WIDE, {"formula": None}, "Pass a formula"),
+        (",a,b\n" + WIDE.replace("hair", ""), {"formula": None}, "Pass a formula"),
     ],
 )
 def test_an_option_that_does_not_fit_is_refused(read, text, options, message):

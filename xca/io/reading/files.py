@@ -21,7 +21,7 @@ from xca.io.reading.options import Note, Options
 from xca.io.reading.outline import find_outline
 from xca.io.reading.wide import read_wide
 from xca.io.reading.workbook import workbook_grid
-from xca.table.long import as_table
+from xca.table.multiway import as_table
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -84,6 +84,8 @@ def complete_names(
     where = listing((places[i] for i in unnamed), len(unnamed))
     formula = options.formula
     if formula is None:
+        if (split, len(names)) == (1, 2) and not {"row", "column"} & set(known):
+            return [names[0] or "row", names[1] or "column"]
         if unnamed:
             raise DataError(
                 f"The file does not name the factor in {where}. Pass a formula, rows ~ columns, "
