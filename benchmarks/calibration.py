@@ -43,6 +43,11 @@ def samples(truth: xr.DataArray, n: float, count: int) -> Iterator[tuple[xr.Data
         yield truth.copy(data=rng.multinomial(int(n), shares).reshape(truth.shape)), rng
 
 
+def shrunk(base: xr.DataArray, effect: xr.DataArray) -> xr.DataArray:
+    """The base plus as much of the effect as keeps every cell positive."""
+    return base + effect * min(1, 0.98 / max(float((-effect / base).max()), 1e-9))
+
+
 def rate(events: Any) -> str:
     return f"{100 * np.mean(events):.1f}"
 
@@ -72,7 +77,7 @@ def nested_test(table: str, simple: str, rich: str) -> list[Any]:
 
 
 def term_tests(table: str, others: str, n: int | None = None) -> list[Any]:
-    """Each term is zero in turn. The others are zero too, or as large as in the real table."""
+    """Each term is zero in turn. The others are zero too, or those of the real table."""
     fit = fitted(table)
     h, by_column, by_row, c = (
         fit.update(model=model).expected
@@ -81,9 +86,7 @@ def term_tests(table: str, others: str, n: int | None = None) -> list[Any]:
     e = by_column + by_row - c
     terms, rates = [e - h, by_column - e, by_row - e, fit.observed - c], []
     for place, term in enumerate(terms):
-        rest = (fit.observed - h - term) * (others == "large")
-        # Shrinking the other terms keeps every cell's probability positive.
-        truth = h + rest * min(1, 0.98 / max(float((-rest / h).max()), 1e-9))
+        truth = shrunk(h, (fit.observed - h - term) * (others == "large"))
         p_values = [
             xca.decompose(fit.formula, data).test(RESAMPLES, rng).p_value.iloc[place]
             for data, rng in samples(truth, n or fit.n, 2000)
@@ -116,7 +119,8 @@ def coverage(table: str, n: int | None = None) -> list[Any]:
         ellipses += covered(population, fit, boot)
         low, high = (np.append(boot.eigenvalues[e], boot.terms[e]) for e in ("low", "high"))
         inside.append((low <= true) & (true <= high))
-    for data, rng in samples(population.reconstruct(1).clip(min=0), n, 300):
+    one_axis = shrunk(population.expected, population.reconstruct(1) - population.expected)
+    for data, rng in samples(one_axis, n, 300):
         extra.append(
             xca.ca_wrt_model(population.formula, data).bootstrap(RESAMPLES, rng).n_axes_above_noise
             > 1

@@ -89,8 +89,8 @@ def _intervals(
 ) -> pd.DataFrame:
     """Basic bootstrap intervals on the scale of the roots, widened where they are too bold.
 
-    Resamples understate how much of a weak inertia is noise, and overstate it for some of those
-    that follow. So an interval reaches down to the estimate less the noise, and up to the estimate.
+    Resamples cannot tell how much of a weak inertia is noise. So an interval reaches down to the
+    estimate less the noise, and up to the estimate; within noise, up to the resamples' percentile.
     """
     tails = np.quantile(np.sqrt(resampled), [(1 + level) / 2, (1 - level) / 2], axis=0)
     low, high = np.maximum(2 * np.sqrt(estimates) - tails, 0) ** 2
@@ -99,7 +99,7 @@ def _intervals(
         "estimate": estimates,
         "bias": resampled.mean(axis=0) - estimates,
         "low": np.minimum(low, np.maximum(estimates - reach, 0)),
-        "high": np.maximum(high, estimates),
+        "high": np.maximum(high, np.where(estimates > reach, estimates, tails[0] ** 2)),
         "noise": reach,
     }
     return pd.DataFrame(columns, index)
