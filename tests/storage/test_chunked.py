@@ -1,6 +1,5 @@
 from collections import Counter
 
-import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -13,15 +12,11 @@ from tests.naive import NESTED, close, sample
 
 
 def counting(counts, rows, reads, convert=np.asarray):
-    def read(start):
-        reads[start] += 1
-        return convert(counts[start : start + rows])
+    def read(chunk, block_id):
+        reads[block_id] += 1
+        return convert(chunk)
 
-    shape, meta = (rows, counts.shape[1]), convert(np.zeros((0, 0)))
-    starts = range(0, len(counts), rows)
-    return da.concatenate(
-        [da.from_delayed(dask.delayed(read)(s), shape, float, meta=meta) for s in starts]
-    )
+    return da.from_array(counts, (rows, -1)).map_blocks(read, meta=convert(np.zeros((0, 0))))
 
 
 def test_a_fit_reads_each_chunk_three_times_and_its_split_twice():
