@@ -105,6 +105,9 @@ def test_labels_of_any_type_come_back_and_can_be_supplementary(labels, formula, 
     frame["count"] = np.random.default_rng(0).integers(1, 30, len(frame))
     fit = xca.ca_wrt_model(formula, frame)
     assert list(fit.rows.indexes["row"].get_level_values(-1)[: len(labels)]) == list(labels)
+    assert list(fit.to_frame()["B"].iloc[: len(labels)]) == list(labels)
+    for data in (fit.observed, xca.as_table(frame)):
+        assert list(xca.ca_wrt_model(formula, data).to_frame()["B"].iloc[:2]) == list(labels[:2])
     held = fit.update(supplementary={"B": [labels[0]]})
     assert held.supplementary_rows.sizes["row"] == len(formula) // 4
     assert "Supplementary" in str(held.summary())
@@ -113,6 +116,16 @@ def test_labels_of_any_type_come_back_and_can_be_supplementary(labels, formula, 
     pd.testing.assert_frame_equal(loaded.to_frame(), held.to_frame())
     pd.testing.assert_index_equal(loaded.rows.indexes["row"], held.rows.indexes["row"])
     fit.to_excel(tmp_path / "fit.xlsx")
+
+
+def test_bands_keep_their_time_zone():
+    days = pd.date_range("2020-01-01", periods=2, tz="Europe/Paris")
+    frame = pd.DataFrame({"A": days.repeat(6), "B": np.arange(12) // 3, "D": list("xyz") * 4})
+    frame["count"] = np.random.default_rng(0).integers(1, 30, 12)
+    for data in (frame, xca.as_table(frame)):
+        fit = xca.ca_wrt_model("B(A) ~ D", data)
+        assert list(fit.to_frame()["A"].iloc[:4]) == list(days.repeat(2))
+        assert list(fit.row_bands.indexes["band"]) == list(days)
 
 
 def test_the_same_label_may_stand_in_two_bands():

@@ -103,6 +103,15 @@ def frame_labels(frame: pd.DataFrame) -> dict[str, Any]:
     return index_labels(frame.index) | columns
 
 
+def _coordinate_labels(coordinate: xr.Variable) -> pd.Index:
+    # A NumPy array would lose a time zone, and the order of categories.
+    if isinstance(coordinate, xr.IndexVariable) or not isinstance(coordinate.dtype, np.dtype):
+        return coordinate.to_index().rename(None)
+    if coordinate.dtype == object:
+        return pd.Index(coordinate.values, object, tupleize_cols=False)
+    return as_index(coordinate.values)
+
+
 def array_labels(array: xr.DataArray | xr.Dataset, dim: Any) -> dict[str, Any]:
     """The factors along one dimension: itself or its levels, and its coordinates."""
     index = array.xindexes[dim].to_pandas_index() if dim in array.xindexes else None
@@ -112,13 +121,7 @@ def array_labels(array: xr.DataArray | xr.Dataset, dim: Any) -> dict[str, Any]:
         labels = {str(dim): pd.RangeIndex(array.sizes[dim]) if index is None else index}
     for name, coordinate in array.coords.variables.items():
         if coordinate.dims == (dim,) and name != dim and str(name) not in labels:
-            data = coordinate.data
-            if isinstance(data.dtype, pd.CategoricalDtype):
-                labels[str(name)] = pd.Index(data)
-            elif data.dtype == object:
-                labels[str(name)] = pd.Index(coordinate.values, object, tupleize_cols=False)
-            else:
-                labels[str(name)] = as_index(coordinate.values)
+            labels[str(name)] = _coordinate_labels(coordinate)
     return labels
 
 
