@@ -102,6 +102,12 @@ def test_the_intervals_of_an_independent_table_reach_zero():
     assert np.mean(np.array(lows) == 0) > 0.95
 
 
+def test_an_interval_within_noise_reaches_above_the_resamples_mean(ica):
+    weak = ica.bootstrap(199, 0).eigenvalues.query("estimate <= noise")
+    assert len(weak) >= 3
+    assert (weak["high"] > weak["estimate"] + weak["bias"]).all()
+
+
 def test_a_sparse_table_warns():
     with pytest.warns(xca.XcaWarning, match="observations a cell"):
         xca.ca([[3, 1], [1, 4]]).decompose().test(9)
