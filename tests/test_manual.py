@@ -61,4 +61,4 @@ def test_no_imports_form_a_cycle():
         for module, tree in modules.items()
     }
     order = list(graphlib.TopologicalSorter(imports).static_order())
-    assert order.index("xca.solve") < order.index("xca.models") < order.index("xca.fit")
+    assert order.index("xca.solve") < order.index("xca.models") < order.index("xca.api.fit")

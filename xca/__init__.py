@@ -4,8 +4,11 @@ Start with `ca_wrt_model`, and try it on a table from `xca.datasets`.
 """
 
 from xca import datasets
-from xca.comparison import Comparison, compare
-from xca.decomposition import Decomposition
+from xca.api.calls import ca, ca_wrt_model, decompose, load, mfact, model_matrix, simultaneous
+from xca.api.comparison import Comparison, compare
+from xca.api.decomposition import Decomposition
+from xca.api.fit import Fit
+from xca.api.scaling import metric_scaling
 from xca.errors import (
     ConvergenceWarning,
     DataError,
@@ -14,15 +17,12 @@ from xca.errors import (
     XcaError,
     XcaWarning,
 )
-from xca.fit import Fit
-from xca.fitting import ca, ca_wrt_model, decompose, load, mfact, model_matrix, simultaneous
 from xca.formula import Formula
-from xca.io.reading import read_table
+from xca.inputs.files import read_table
+from xca.inputs.juxtapose import juxtapose
+from xca.inputs.multiway import as_table
+from xca.inputs.sources import LabelledMatrix
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
-from xca.scaling import metric_scaling
-from xca.table.juxtapose import juxtapose
-from xca.table.multiway import as_table
-from xca.table.sources import LabelledMatrix
 
 __version__ = "0.1.0"
 

@@ -14,14 +14,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import xca
+from xca.api.fit import run
+from xca.engine.request import Request
 from xca.errors import XcaError
-from xca.fit import run
+from xca.export.outputs import check_output, check_picture, write_output, write_picture
 from xca.formula import Formula
-from xca.io.export import check_output, check_picture, write_output, write_picture
-from xca.io.reading import read_lines
+from xca.inputs.cells import MISSING_CHOICES
+from xca.inputs.files import read_lines
 from xca.metrics import METRICS
-from xca.request import Request
-from xca.table.cells import MISSING_CHOICES
 
 _EXAMPLES = """\
 examples:

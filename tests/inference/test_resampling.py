@@ -3,9 +3,9 @@ import pytest
 
 import xca
 from tests.naive import NESTED, close, sample
-from xca import progress
-from xca.inference.terms import term_residuals
+from xca.inference.term_tests import term_residuals
 from xca.results.terms import split
+from xca.utils import progress
 
 
 def test_a_batch_of_residuals_is_the_naive_ones():

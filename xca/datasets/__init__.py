@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.table.multiway import as_table
+from xca.inputs.multiway import as_table
 
 __all__ = ["ardeche", "hair_eye", "mobility", "mortality", "schools"]
 

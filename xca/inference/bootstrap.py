@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.analysis import Analysis
-from xca.arrays import Floats
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_whole, warn
 from xca.inference.refits import Refits
 from xca.inference.resampling import Seed, multinomial, sparseness_notes, whole_counts
-from xca.inference.terms import resampled_terms
+from xca.inference.term_tests import resampled_terms
 from xca.results.clouds import View, axis_index, dataset
 from xca.results.report import Report, Sheet, counted, number, shown
 from xca.results.terms import Term, term_index
 from xca.table.table import Table
+from xca.utils.arrays import Floats
 
 MOST_AXES = 10
 _MOST_FAILED = 0.05

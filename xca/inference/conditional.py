@@ -6,14 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from xca.analysis import Analysis
-from xca.arrays import Floats, Indices, members
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError
 from xca.inference.resampling import Seed, batches, generator, whole_counts
-from xca.models.bands import STRUCTURES, allowed, band_generators
+from xca.models.bands.band_model import STRUCTURES, allowed, band_generators
 from xca.models.brackets import maximal
 from xca.models.square import mirror_order
 from xca.table.table import Table
+from xca.utils.arrays import Floats, Indices, members
 
 # SciPy's sampler of tables with given margins holds an array as long as the table's total.
 _MOST_DRAWN = 5 * 10**7

@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from xca.analysis import Analysis
-from xca.arrays import Block, Floats, Indices, Mask, divide, stored
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_whole, warn
 from xca.inference.conditional import conditional_tables
 from xca.inference.resampling import (
@@ -22,11 +21,12 @@ from xca.inference.resampling import (
 from xca.metrics import Power
 from xca.metrics.power import box_cox_gap
 from xca.models import BandModel, Model
-from xca.models.expectation import Expectation
+from xca.models.bands.expectation import Expectation
 from xca.models.hierarchy import possible_cells
 from xca.results.report import Report, Sheet, probability, shown
 from xca.storage import Swept
 from xca.table.table import Table
+from xca.utils.arrays import Block, Floats, Indices, Mask, divide, first_cell, stored
 
 FRACTIONAL = (
     "Some counts are not whole. The p-values hold only if the table's total is the number of "
@@ -86,7 +86,8 @@ def discrepancy(model: Model, table: Table) -> Discrepancy:
         sums = swept.storage.sweep(kernel, swept.codes, swept.totals).summed[0]
     else:
         counts, expected = table.dense(), model.expected()
-        for row, column in np.argwhere((expected < 0) | ((expected == 0) & (counts > 0)))[:1]:
+        if bad := first_cell((expected < 0) | ((expected == 0) & (counts > 0))):
+            row, column = bad
             raise ModelError(
                 f"The model expects {expected[row, column]:g} in the cell "
                 f"{table.cell(row, column)}, which has {counts[row, column]:g}. A test needs "

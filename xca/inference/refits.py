@@ -7,14 +7,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from xca.analysis import Analysis
-from xca.arrays import Floats, Indices, divide
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaWarning
 from xca.results.clouds import View
 from xca.solve import Matrix, decompose_operator
 from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.table import Table
+from xca.utils.arrays import Floats, Indices, divide
 
 
 def _first_eigenvalue(matrix: Floats) -> float:

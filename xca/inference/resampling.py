@@ -7,10 +7,10 @@ from typing import TypeAlias
 
 import numpy as np
 
-from xca.arrays import Floats
 from xca.errors import DataError, XcaError, check_whole, warn
-from xca.progress import progress_bar
 from xca.table.table import Table
+from xca.utils.arrays import Floats, first_cell
+from xca.utils.progress import progress_bar
 
 Seed: TypeAlias = int | np.random.Generator | None
 
@@ -31,7 +31,8 @@ def generator(seed: Seed) -> np.random.Generator:
 def whole_counts(table: Table) -> Floats:
     """The dense table, if it counts observations that can be drawn again."""
     counts = table.dense("Resampling the table", copies=12)
-    for row, column in np.argwhere(counts != np.round(counts))[:1]:
+    if bad := first_cell(counts != np.round(counts)):
+        row, column = bad
         raise DataError(
             f"The count at {table.cell(row, column)} is {counts[row, column]:.12g}. Resampling "
             "draws whole observations, so it needs whole counts: weights, rates and proportions "

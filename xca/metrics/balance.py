@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from xca.arrays import Floats
 from xca.errors import ConvergenceWarning, ModelError, check_choice, warn
 from xca.solve import Operator, first_eigenvalues
 from xca.table.points import SIDES, Points
 from xca.table.table import Table
+from xca.utils.arrays import Floats, first_true
 
 Balance = Literal["rows", "columns", "both"] | None
 
@@ -20,7 +20,7 @@ MOST_ROUNDS = 1000
 
 def refuse_idle_bands(inertias: Floats, bands: Points) -> Floats:
     """The bands' inertias or first eigenvalues, if none is zero."""
-    for band in np.flatnonzero(inertias == 0)[:1]:
+    if (band := first_true(inertias == 0)) is not None:
         raise ModelError(
             f"The band {bands.describe(band)} has no inertia under this model, so it cannot be "
             "weighted by it. Leave that band out, or do without the weighting."

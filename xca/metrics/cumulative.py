@@ -8,7 +8,6 @@ from typing import Literal
 
 import numpy as np
 
-from xca.arrays import Floats, Indices, divide, members
 from xca.errors import ModelError, check_choice
 from xca.metrics.interface import Cloud
 from xca.metrics.power import Ratios, check_exponent
@@ -16,6 +15,7 @@ from xca.models import Model
 from xca.solve import Matrix, Operator
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
+from xca.utils.arrays import Floats, Indices, divide, first_true, members
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def _cumulate(values: Floats, codes: Indices, undo: bool = False) -> Floats:
 def _predecessors(table: Table, points: Points) -> Indices:
     """For each point, the last active row of its band that the data list before it, or -1."""
     places, active = table.all_rows.find(points), table.all_rows.find(table.rows)
-    for new in np.flatnonzero(places < 0)[:1]:
+    if (new := first_true(places < 0)) is not None:
         raise ModelError(
             f"This metric cumulates the {table.side}, and the point {points.describe(new)} has no "
             "place in their order. Put it in the data, and name it in supplementary=."

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from typing import NamedTuple, Protocol, runtime_checkable
 
-from xca.arrays import Floats
 from xca.models import Model
 from xca.solve import Operator
 from xca.table.points import SideName
 from xca.table.table import Extra, Table
+from xca.utils.arrays import Floats
 
 
 class Cloud(NamedTuple):

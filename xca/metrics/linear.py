@@ -8,12 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from xca.arrays import Floats
 from xca.metrics.interface import Cloud
 from xca.models import Model
 from xca.solve import Operator
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
+from xca.utils.arrays import Floats
 
 # Takes some points and their margins, and returns d and the points' weights.
 Weighting = Callable[[Points, Floats], tuple[Floats, Floats]]

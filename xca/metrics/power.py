@@ -10,7 +10,6 @@ from typing import Literal
 
 import numpy as np
 
-from xca.arrays import Floats, Mask
 from xca.errors import ModelError, check_choice
 from xca.metrics.interface import Cloud, Geometry
 from xca.metrics.linear import Linear, by_margin
@@ -18,6 +17,7 @@ from xca.models import Model
 from xca.solve import Matrix, Operator
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
+from xca.utils.arrays import Floats, Mask, first_cell
 
 
 def check_exponent(name: str, value: object) -> float:
@@ -36,7 +36,8 @@ def box_cox_gap(
     if alpha == 1:
         return f - a
     a = np.where(np.abs(a) < 1e-14, 0.0, a)
-    for row, column in np.argwhere(a < 0)[:1]:
+    if bad := first_cell(a < 0):
+        row, column = bad
         raise ModelError(
             f"The model expects a negative count in the cell {cell(row, column)}, and this metric "
             "takes its power or logarithm. Use model='intra-block', which never does, or the "
@@ -45,7 +46,8 @@ def box_cox_gap(
     positive = (f > 0) & (a > 0)
     log_ratio = np.log(np.divide(f, a, out=np.ones_like(f), where=positive))
     if alpha == 0:
-        for row, column in np.argwhere(~positive & (True if excluded is None else ~excluded))[:1]:
+        if bad := first_cell(~positive & (True if excluded is None else ~excluded)):
+            row, column = bad
             raise ModelError(
                 f"The {'expected ' * bool(f[row, column])}count in the cell {cell(row, column)} is "
                 "zero, which has no logarithm. Use metric='hellinger' or xca.Power with a small "

@@ -8,17 +8,17 @@ from typing import Literal
 
 import numpy as np
 
-from xca.arrays import Block, Floats, Indices, at_entries, divide, stored, with_values
 from xca.errors import ModelError, check_choice
 from xca.metrics.balance import refuse_idle_bands
 from xca.metrics.interface import Cloud
 from xca.models import BandModel, Model
-from xca.models.expectation import Expectation
-from xca.models.residual import Residual
+from xca.models.bands.expectation import Expectation
+from xca.models.bands.residual import Residual
 from xca.solve import Operator, first_eigenvalues
 from xca.storage import Swept
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
+from xca.utils.arrays import Block, Floats, Indices, at_entries, divide, stored, with_values
 
 TableWeight = Literal["first-eigenvalue", "inertia", "none"]
 

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.arrays import Floats
 from xca.errors import ModelError
+from xca.inputs.cells import as_numbers
+from xca.inputs.lookup import by_label
 from xca.metrics.linear import Linear, by_margin
 from xca.models import Model
-from xca.table.cells import as_numbers
-from xca.table.labelled import by_label
 from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Table
+from xca.utils.arrays import Floats, first_true
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -68,7 +68,7 @@ class Weights:
 
     def _positive(self, side: SideName, active: Points, points: Points) -> Floats:
         weights = self._lookup(side, active, points)
-        for bad in np.flatnonzero(~((weights > 0) & np.isfinite(weights)))[:1]:
+        if (bad := first_true(~((weights > 0) & np.isfinite(weights)))) is not None:
             raise ModelError(
                 f"The weight of {points.describe(bad)} is "
                 f"{'missing' if np.isnan(weights[bad]) else weights[bad]}. Give every one of the "

@@ -11,7 +11,7 @@ import xarray as xr
 from xca.errors import ModelError, suggest
 from xca.formula import Formula
 from xca.models import square
-from xca.models.bands import STRUCTURES, BandModel, allowed, band_generators, nesting
+from xca.models.bands.band_model import STRUCTURES, BandModel, allowed, band_generators, nesting
 from xca.models.brackets import parse_generators, spell_generators
 from xca.models.given import Given
 from xca.models.interface import Model

@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.arrays import Floats, Mask
 from xca.errors import ModelError
 from xca.formula import Side, formula_of
+from xca.inputs.grid import numeric, stack
+from xca.inputs.sources import as_grid
 from xca.models.interface import ROUNDING
 from xca.solve import Matrix
 from xca.storage import Dense, load_dense
-from xca.table.grid import numeric, stack
-from xca.table.labelled import cell_array
+from xca.table.coordinates import cell_array
 from xca.table.names import name_in
 from xca.table.points import Points, SideName
-from xca.table.sources import as_grid
 from xca.table.table import Extra, Table
 from xca.table.twoway import merge_points
+from xca.utils.arrays import Floats, Mask, first_cell
 
 # A further point joins a function's table with so little weight that it changes nothing there.
 _WEIGHTS = (2.0**-60, 2.0**-50)
@@ -77,7 +77,8 @@ def _called(function: Callable[[xr.DataArray], Any], observed: xr.DataArray) -> 
 
 def _complete(expected: Floats, excluded: Mask | None, cell: Callable[[int, int], str]) -> Floats:
     expected = expected if excluded is None else np.where(excluded, 0.0, expected)
-    for row, column in np.argwhere(~np.isfinite(expected))[:1]:
+    if bad := first_cell(~np.isfinite(expected)):
+        row, column = bad
         raise ModelError(
             f"The model has no finite expected count for the cell {cell(row, column)}. "
             "Give it one for every cell, with the labels of the data."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from xca.models.bands import BandModel
+from xca.models.bands.band_model import BandModel
 from xca.models.interface import Model
 from xca.models.loglinear import LogLinear
 from xca.table.points import Points

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from xca.arrays import Floats
 from xca.solve import Operator
 from xca.table.points import SideName
 from xca.table.table import Extra, Table
+from xca.utils.arrays import Floats
 
 # The margins that a log-linear model keeps, each a tuple of factors.
 Generators = tuple[tuple[str, ...], ...]

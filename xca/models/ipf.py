@@ -9,8 +9,8 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse
 
-from xca.arrays import Floats, Indices, Mask, divide, number_groups
-from xca.limits import check_memory
+from xca.utils.arrays import Floats, Indices, Mask, divide, number_groups
+from xca.utils.limits import check_memory
 
 TOLERANCE = 1e-13
 MOST_CYCLES = 20_000

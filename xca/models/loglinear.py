@@ -8,13 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from xca.arrays import Floats, Indices, Mask, number_groups
 from xca.errors import ModelError
 from xca.models.interface import Generators
 from xca.models.ipf import Scaling, design_rank, fit_margins
 from xca.solve import Matrix
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
+from xca.utils.arrays import Floats, Indices, Mask, number_groups
 
 # Numbers the cells of rows x columns so that those whose sum the model keeps share a number.
 Classifier = Callable[[Points, Points], Indices]

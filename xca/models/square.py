@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
-from xca.arrays import Indices, Mask
 from xca.errors import ModelError
 from xca.models.loglinear import Classifier, LogLinear, Margin
 from xca.table.points import SIDES, Points
 from xca.table.table import Table
+from xca.utils.arrays import Indices, Mask, first_true
 
 
 def _relabelled(points: Points, like: Points) -> Points:
@@ -45,7 +45,7 @@ def mismatch(table: Table, active_only: bool = True) -> str | None:
     for side in SIDES:
         facing = table.facing(side)
         others = _relabelled(facing.columns if active_only else facing.all_columns, facing.rows)
-        for lone in np.flatnonzero(others.find(facing.rows) < 0)[:1]:
+        if (lone := first_true(others.find(facing.rows) < 0)) is not None:
             kind = "active, non-empty " if active_only else ""
             point = facing.rows.describe(lone)
             return f"the {side[:-1]} {point} has no {kind}{facing.T.side[:-1]} of that label"

@@ -9,9 +9,9 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xca.plot import charts, heatmap, maps, panels, relations, stars
+from xca.plot import charts, circles, heatmap, maps, panels, stars
 from xca.plot.canvas import Labels
-from xca.plot.clouds import Drawable
+from xca.plot.drawable import Drawable
 from xca.table.points import SideName
 
 __all__ = ["FitPlots"]
@@ -114,7 +114,7 @@ class FitPlots:
         self, variables: Any = None, *, axes: Sequence[int] | None = None, ax: Axes | None = None
     ) -> Axes:
         """The circle of `Fit.correlate`'s variables, or without any, of `Fit.separate`'s axes."""
-        return relations.correlation_circle(self._fit, ax, variables, axes)
+        return circles.correlation_circle(self._fit, ax, variables, axes)
 
     def tables(
         self,
@@ -124,4 +124,4 @@ class FitPlots:
         ax: Axes | None = None,
     ) -> Axes:
         """The map of the tables: each band of `side` at its inertia on the two axes."""
-        return relations.table_map(self._fit, ax, side, axes)
+        return circles.table_map(self._fit, ax, side, axes)

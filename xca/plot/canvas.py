@@ -14,10 +14,10 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from xca.arrays import Floats
 from xca.errors import XcaError
-from xca.plot.clouds import Cloud
+from xca.plot.drawable import Cloud
 from xca.plot.style import GREY, LITERAL, MARKERS, SMALL, ink, side_legend, wrapped
+from xca.utils.arrays import Floats
 
 Labels = bool | int | Sequence[Any] | None
 

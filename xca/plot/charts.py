@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from xca.errors import check_choice, check_whole
-from xca.plot.clouds import Drawable, axis_title, cloud_of
+from xca.plot.drawable import Drawable, axis_title, cloud_of
 from xca.plot.style import (
     GREY,
     LITERAL,

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
-from xca.arrays import Indices
-from xca.plot.clouds import Drawable, points_of
+from xca.plot.drawable import Drawable, points_of
 from xca.plot.style import LITERAL, SMALL, new_axes
 from xca.results.report import shortened, visible
 from xca.table.points import SIDES, Points, label_text
+from xca.utils.arrays import Indices
 
 _MOST_TICKS, _MOST_BANDS = 90, 40
 

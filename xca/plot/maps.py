@@ -12,10 +12,9 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from scipy import special
 
-from xca.arrays import Floats, Mask, members
 from xca.errors import XcaError, check_choice, suggest
 from xca.plot.canvas import Canvas, Label, Labels, finish, marker_handle
-from xca.plot.clouds import (
+from xca.plot.drawable import (
     Cloud,
     Drawable,
     as_list,
@@ -27,6 +26,7 @@ from xca.plot.clouds import (
 from xca.plot.style import GREY, new_axes
 from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName
+from xca.utils.arrays import Floats, Mask, members
 
 _MOST_ELLIPSES = 200
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from xca.errors import XcaError
 from xca.plot.canvas import Canvas, Labels, finish, marker_handle
-from xca.plot.clouds import Drawable, axis_title, cloud_of, nested_side, selected
+from xca.plot.drawable import Drawable, axis_title, cloud_of, nested_side, selected
 from xca.plot.maps import MapOptions, paint, shown_clouds
 from xca.plot.stars import partial_coordinates
 from xca.plot.style import GREY, LITERAL, MARKERS, literal_legend, new_figure, wrapped

@@ -9,13 +9,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from xca.arrays import Floats
 from xca.errors import check_choice, check_whole
 from xca.plot.canvas import Canvas, Label, finish, marker_handle
-from xca.plot.clouds import Drawable, axis_title, cloud_of, nested_side, selected
+from xca.plot.drawable import Drawable, axis_title, cloud_of, nested_side, selected
 from xca.plot.style import LITERAL, MARKERS, new_axes, side_legend, wrapped
 from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName, other_side
+from xca.utils.arrays import Floats
 
 
 def partial_coordinates(fit: Drawable, side: SideName, axes: Sequence[int]) -> Floats:

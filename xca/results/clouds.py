@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.analysis import Analysis
-from xca.arrays import Floats, divide, members, sum_rows
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_whole
 from xca.metrics.simultaneous import SimultaneousGeometry
 from xca.solve import Spectrum
-from xca.table.labelled import coordinates
+from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Extra
+from xca.utils.arrays import Floats, divide, members, sum_rows
 
 Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from xca.analysis import Analysis
+from xca.engine.analysis import Analysis
 from xca.metrics import Cumulative, Power
 from xca.metrics.linear import Nonsymmetric
 from xca.metrics.power import PowerGeometry

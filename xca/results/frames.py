@@ -9,8 +9,8 @@ import pandas as pd
 import xarray as xr
 
 from xca.formula import Side
+from xca.inputs.sources import array_labels
 from xca.table.points import Factor, Points
-from xca.table.sources import array_labels
 
 
 def factor_labels(result: xr.Dataset | xr.DataArray, dim: str) -> dict[str, pd.Index]:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from xca.arrays import divide, members
-from xca.limits import check_memory
 from xca.metrics.simultaneous import SimultaneousGeometry
 from xca.results.clouds import View, dataset, squared_cosines
+from xca.utils.arrays import divide, members
+from xca.utils.limits import check_memory
 
 
 def partial_points(view: View, opposite: View) -> xr.Dataset:

@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import pdist, squareform
 
-from xca.arrays import Floats, divide, members, sum_rows
 from xca.errors import DataError
-from xca.limits import check_memory
+from xca.inputs.lookup import by_label
 from xca.results.clouds import View, dataset
 from xca.solve import first_eigenvalues
-from xca.table.labelled import by_label, coordinates
+from xca.table.coordinates import coordinates
 from xca.table.points import Points
+from xca.utils.arrays import Floats, divide, first_cell, members, sum_rows
+from xca.utils.limits import check_memory
 
 
 def centred(values: Floats, weights: Floats) -> Floats:
@@ -49,7 +50,8 @@ def correlate(view: View, variables: Any) -> xr.DataArray:
     frame = by_label(variables, view.points, "The variables")
     if not frame.shape[1]:
         raise DataError("There is no variable to correlate. Pass at least one column of numbers.")
-    for point, variable in np.argwhere(~np.isfinite(frame.to_numpy()))[:1]:
+    if bad := first_cell(~np.isfinite(frame.to_numpy())):
+        point, variable = bad
         raise DataError(
             f"The variable {frame.columns[variable]!r} has no finite value for "
             f"{view.points.describe(point)}. Give it one, or make that point supplementary."

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from xca.analysis import Analysis
+from xca.engine.analysis import Analysis
 from xca.errors import listing
 from xca.metrics import Cumulative
 from xca.results.clouds import View, axis_index

@@ -8,13 +8,13 @@ from functools import cached_property
 
 import pandas as pd
 
-from xca.analysis import Analysis
-from xca.arrays import Indices
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError
 from xca.metrics import METRICS
 from xca.results.coefficients import inertia_of
 from xca.table.points import Points
 from xca.table.table import Table
+from xca.utils.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)

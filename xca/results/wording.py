@@ -7,7 +7,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from xca.analysis import Analysis
+from xca.engine.analysis import Analysis
 from xca.errors import listing
 from xca.formula import Formula, Side, spell
 from xca.metrics import METRICS, Simultaneous, metric_option

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xca.arrays import Floats
+from xca.utils.arrays import Floats
 
 Product = Callable[[Floats], Floats]
 

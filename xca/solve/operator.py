@@ -7,7 +7,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from xca.arrays import Floats, Indices
+from xca.utils.arrays import Floats, Indices
 
 Kind = Literal["dense", "sparse", "lazy"]
 

@@ -8,13 +8,13 @@ from typing import Literal
 import numpy as np
 import scipy.linalg
 
-from xca.arrays import Floats, Indices, divide, members
 from xca.errors import ConvergenceWarning, warn
-from xca.limits import check_memory
-from xca.progress import progress_bar
 from xca.solve.lanczos import basis_size, leading_eigenvectors
 from xca.solve.operator import Matrix, Operator, Transposed
 from xca.storage.threads import single_threaded_blas
+from xca.utils.arrays import Floats, Indices, divide, members
+from xca.utils.limits import check_memory
+from xca.utils.progress import progress_bar
 
 Method = Literal["direct", "gram", "lanczos"]
 

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from xca.arrays import Floats, dense
-from xca.limits import check_memory
 from xca.storage.interface import BLOCK_CELLS, Storage, Swept
 from xca.storage.memory import Dense, Sparse, as_csr, in_memory
+from xca.utils.arrays import Floats, dense
+from xca.utils.limits import check_memory
 
 __all__ = [
     "BLOCK_CELLS",

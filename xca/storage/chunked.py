@@ -14,12 +14,12 @@ import dask
 import numpy as np
 from scipy import sparse
 
-from xca.arrays import Block, Indices
 from xca.errors import DataError
-from xca.limits import check_memory
-from xca.progress import progress_bar
 from xca.storage.interface import BLOCK_CELLS, Kernel, Swept, combine, cut
 from xca.storage.memory import as_csr, in_memory
+from xca.utils.arrays import Block, Indices
+from xca.utils.limits import check_memory
+from xca.utils.progress import progress_bar
 
 _STRIPE_CELLS = 2**24
 _STRIPES_A_THREAD = 8

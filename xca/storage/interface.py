@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from xca.arrays import Block, Indices
+from xca.utils.arrays import Block, Indices
 
 # One megabyte of float64, so that a block and its temporaries stay in the processor's cache.
 BLOCK_CELLS = 2**17

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from xca.arrays import Block, Floats, Indices, compressed
 from xca.storage.interface import BLOCK_CELLS, Kernel, Swept, combine, cut
 from xca.storage.threads import share_out, thread_count
+from xca.utils.arrays import Block, Floats, Indices, compressed
 
 
 def in_memory(values: Block) -> Dense | Sparse:

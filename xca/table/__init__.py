@@ -1,1 +1,1 @@
-"""Data and a formula to a validated two-way table. Labels come off here."""
+"""The validated two-way table and its points."""

@@ -7,9 +7,18 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from xca.arrays import Block, Floats, Indices, dense, number_groups, stored, sum_columns, sum_rows
-from xca.limits import check_memory
 from xca.storage import Dense, Storage, Swept
+from xca.utils.arrays import (
+    Block,
+    Floats,
+    Indices,
+    dense,
+    number_groups,
+    stored,
+    sum_columns,
+    sum_rows,
+)
+from xca.utils.limits import check_memory
 
 
 def _scan(block: Block, codes: Indices, size: int) -> Swept:

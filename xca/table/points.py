@@ -10,9 +10,9 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from xca.arrays import Indices, number_groups
 from xca.errors import DataError, quoted
 from xca.formula import Side
+from xca.utils.arrays import Indices, number_groups
 
 SideName = Literal["rows", "columns"]
 SIDES: tuple[SideName, SideName] = ("rows", "columns")

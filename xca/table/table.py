@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from xca.arrays import Floats, Indices, Mask
 from xca.errors import DataError, listing, quoted, suggest
 from xca.formula import Formula, formula_of
 from xca.storage import Storage, load_dense
 from xca.table.counts import Counts
 from xca.table.points import SIDES, Points, SideName, as_index, describe, label_text, locate
 from xca.table.twoway import TwoWay
+from xca.utils.arrays import Floats, Indices, Mask, first_true
 
 Supplementary = Mapping[str, Any]
 
@@ -211,7 +211,7 @@ def marked(points: Points, supplementary: Mapping[str, list[Any]]) -> Mask:
     for name in points.factors.keys() & supplementary.keys():
         factor, wanted = points.factors[name], supplementary[name]
         found = locate(factor.levels, as_index(wanted))
-        for position in np.flatnonzero(found < 0)[:1]:
+        if (position := first_true(found < 0)) is not None:
             hint = suggest(wanted[position], factor.levels, "levels")
             level = describe({name: wanted[position]})
             raise DataError(f"The supplementary level {level} is not in the data. {hint}")

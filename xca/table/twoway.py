@@ -9,11 +9,11 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from xca.arrays import Block, Indices, Mask, dense, sum_columns, sum_rows
 from xca.formula import Formula
 from xca.storage import Storage, Swept, in_memory
 from xca.table.counts import Counts
 from xca.table.points import Points
+from xca.utils.arrays import Block, Indices, Mask, dense, sum_columns, sum_rows
 
 
 @dataclass(frozen=True, eq=False)

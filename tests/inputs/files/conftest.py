@@ -1,0 +1,49 @@
+import warnings
+
+import pytest
+
+from xca.errors import XcaWarning
+from xca.inputs.files import read_lines
+
+
+@pytest.fixture
+def save(tmp_path):
+    """Write text, bytes or the sheets of a workbook to a file."""
+
+    def write(content):
+        path = tmp_path / "table"
+        if isinstance(content, dict):
+            book = pytest.importorskip("openpyxl").Workbook()
+            book.remove(book.active)
+            for title, rows in content.items():
+                sheet = book.create_sheet(title)
+                for row in rows:
+                    sheet.append(row)
+            book.save(path)
+        else:
+            path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return path
+
+    return write
+
+
+@pytest.fixture
+def read(save):
+    """Read some content as {labels: count}, and require exactly the warning that is named."""
+
+    def cells(content, formula="hair ~ eye", warns=None, **options):
+        path = save(content) if isinstance(content, str | bytes | dict) else content
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", XcaWarning)
+            found = read_lines(path, formula, **options)
+        messages = [str(warning.message) for warning in caught]
+        assert any(warns in m for m in messages) if warns else not messages, messages
+        assert set(messages) <= set(found.notes)
+        names = sorted(name for name in found.frame if name != found.counts)
+        groups = found.frame.groupby(names, sort=False)
+        sums = groups[found.counts].sum(min_count=1) if found.counts else groups.size()
+        return {
+            " ".join(f"{n}={v}" for n, v in zip(names, k, strict=True)): c for k, c in sums.items()
+        }
+
+    return cells

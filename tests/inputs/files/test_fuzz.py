@@ -1,0 +1,63 @@
+import contextlib
+import random
+import re
+
+import pytest
+
+from xca.errors import XcaError
+from xca.inputs.files import read_lines
+
+SEEDS = [
+    "a,b,count\nx,u,1\nx,v,2\ny,u,3\ny,v,4\nTotal,,10\n",
+    "Title\n\n;;p;;q;\nc;a;u;v;u;Total\nm;x;1;2;3;6\n;y;4;5;6;15\nTotal;;5;7;9;21\nSource: z\n",
+    "d,,p,p,q\nb,,u,v,u\nc,a,,,\nm,x,1,2,3\nm,y,4,5,6\n",
+    '        "b" "u" "v"\n"c" "a"            \n"m" "x"       1   2\n    "y"       3   4\n',
+    "a\tb\nx\tu\ny\tv\nx\tu\n",
+    "a\\b,1,2\n1,5,6\n2,7,8\n",
+]
+PIECES = [
+    *'\n\n,,;\t "\\|\0\r-é', "", "", "a", "b", "c", "n", "count", "Total", "All x", "NA", "0", "1",
+    "1.234", "1,5", "1e400", "1e308", "-1", "sep=;\n", "Note:", "\n\n", "---", "٣",
+]  # fmt: skip
+FORMULAS = [None, "a ~ b", "b ~ a", "a(c) ~ b(d)", "a(c) ~ b", "c ~ a", "count ~ a"]
+OPTIONS = {
+    "counts": [False, "count", "a", ""],
+    "layout": ["long", "wide"],
+    "sep": [",", " ", "\t", "\\"],
+    "encoding": ["utf-16", "ascii"],
+    "decimal": [",", "."],
+    "thousands": [".", " ", "'"],
+    "blank": ["zero", "missing"],
+    "totals": ["drop", "keep"],
+}
+
+
+def mutated(rng):
+    parts = re.findall(r"\w+|\W", rng.choice(SEEDS))
+    for _ in range(rng.choice([0, 1, 1, 2, 4, 12])):
+        start = rng.randrange(len(parts) + 1)
+        parts[start : start + rng.choice([0, 1, 1, 3, 12])] = [rng.choice(PIECES)]
+    return "".join(parts)
+
+
+@pytest.mark.filterwarnings("ignore::xca.XcaWarning")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_mangled_file_gives_a_sound_table_or_an_error_of_ours(save, seed):
+    rng = random.Random(seed)
+    for _ in range(300):
+        options = {name: rng.choice(v) for name, v in OPTIONS.items() if rng.random() < 0.12}
+        with contextlib.suppress(XcaError):
+            found = read_lines(save(mutated(rng)), rng.choice(FORMULAS), **options)
+            assert len(found.frame)
+            assert not (found.counts and (found.frame[found.counts] < 0).any())
+
+
+@pytest.mark.filterwarnings("ignore::xca.XcaWarning")
+def test_flipped_bytes_give_a_table_or_an_error_of_ours(save):
+    rng = random.Random(0)
+    workbook = save({"s": [["a", "u", "v"], ["x", 1, 2], ["y", 3, 4]]}).read_bytes()
+    for original in [workbook, SEEDS[1].encode(), SEEDS[1].encode("utf-16")] * 40:
+        data = bytearray(original)
+        data[rng.randrange(len(data))] = rng.randrange(256)
+        with contextlib.suppress(XcaError):
+            read_lines(save(bytes(data)), "a ~ b")

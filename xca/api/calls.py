@@ -1,0 +1,260 @@
+"""The fitter, and the shortcuts that are a few lines on top of it."""
+
+from __future__ import annotations
+
+import os
+from typing import Any
+
+import xarray as xr
+
+from xca.api.decomposition import Decomposition
+from xca.api.fit import Fit, decomposition_of, run
+from xca.engine.request import Request
+from xca.errors import ModelError, XcaError
+from xca.export.netcdf import read
+from xca.formula import Formula, Side, formula_of
+from xca.inputs.cells import Missing
+from xca.inputs.files import read_table
+from xca.inputs.long import CountsOption
+from xca.inputs.sides import named_sides
+from xca.inputs.sources import count_variable
+from xca.metrics import METRICS, MetricOption, Simultaneous, resolve_metric
+from xca.metrics.balance import Balance
+from xca.metrics.simultaneous import TableWeight
+from xca.models import ModelOption, model_name
+from xca.table.coordinates import cell_array
+from xca.table.table import Supplementary
+
+
+def ca_wrt_model(
+    formula: str | Formula,
+    data: Any,
+    model: ModelOption = None,
+    *,
+    counts: CountsOption = None,
+    supplementary: Supplementary | None = None,
+    metric: MetricOption = "chi2",
+    balance: Balance = None,
+    n_axes: int | None = None,
+    missing: Missing = "raise",
+) -> Fit:
+    """Correspondence analysis of what a model leaves unexplained in a table.
+
+    Parameters
+    ----------
+    formula : str or Formula
+        ``rows ~ columns``, such as ``"B(A) ~ D(C)"``. Factors that it leaves out are summed over.
+    data : DataArray, Dataset, DataFrame, LabelledMatrix or path
+        The counts. A DataFrame may be long or wide.
+    model : str, DataArray or callable, optional
+        What is removed before looking; by default what the nesting implies. One of
+        "independence", "intra-row", "intra-column", "intra-band", "internal" ("ica"),
+        "intra-block" ("ibca"), "quasi-independence", "symmetry" and "quasi-symmetry"; a
+        log-linear model such as ``"[A B][B C]"``; expected counts, aligned by label; or a function
+        from the observed DataArray over (row, column) to them.
+    counts : str or False, optional
+        The column or variable of counts. By default the one called count, counts, freq, frequency
+        or n. With none, or with False, each line is one observation.
+    supplementary : dict, optional
+        Levels that are placed on the axes but do not shape them, as ``{factor: [levels]}``.
+    metric : str, Power, Cumulative or Weights
+        "chi2", "nonsymmetric", "hellinger", "log-ratio", "spectral-map", "variation-diagram",
+        "taguchi", "double-cumulative", or one of the general forms.
+    balance : {None, "rows", "columns", "both"}
+        Whose bands are reweighted by their first eigenvalue.
+    n_axes : int, optional
+        By default all the axes if one side has at most 200 points, and else 10.
+    missing : {"raise", "zero", "exclude"}
+        What a NaN cell is: an error, a zero, or a structural zero.
+
+    Returns
+    -------
+    Fit
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = ca_wrt_model(
+    ...     "department(group) ~ score(shift)",
+    ...     xca.datasets.schools(),
+    ...     supplementary={"department": ["Chocó"]},
+    ... )
+    >>> fit.model, round(fit.total_inertia, 4)
+    ('internal', 0.1863)
+    """
+    request = Request.of(
+        formula,
+        data,
+        model=model,
+        counts=counts,
+        supplementary=supplementary,
+        metric=metric,
+        balance=balance,
+        n_axes=n_axes,
+        missing=missing,
+    )
+    return run(request)
+
+
+def model_matrix(
+    formula: str | Formula,
+    data: Any,
+    model: ModelOption = None,
+    *,
+    counts: CountsOption = None,
+    supplementary: Supplementary | None = None,
+    missing: Missing = "raise",
+) -> xr.DataArray:
+    """A model's expected counts over (`row`, `column`). The arguments are `ca_wrt_model`'s.
+
+    Examples
+    --------
+    >>> import xca
+    >>> model_matrix("hair ~ eye", xca.datasets.hair_eye()).sel(hair="red", eye="blue").item()
+    38.147...
+    """
+    request = Request.of(
+        formula, data, model=model, counts=counts, supplementary=supplementary, missing=missing
+    )
+    table = request.tables()[1]
+    return cell_array(
+        request.analyse(table).model.expected(), table.rows, table.columns, "expected"
+    )
+
+
+def decompose(
+    formula: str | Formula | Fit,
+    data: Any = None,
+    *,
+    counts: CountsOption = None,
+    supplementary: Supplementary | None = None,
+    metric: MetricOption = "chi2",
+    missing: Missing = "raise",
+) -> Decomposition[Fit]:
+    """Split the inertia of plain CA by a formula's nesting, without computing any axes.
+
+    The arguments are `ca_wrt_model`'s; or pass a fit alone. Only the chi2 metric has a split.
+
+    Examples
+    --------
+    >>> import xca
+    >>> schools = xca.datasets.schools().drop_sel(department="Chocó")
+    >>> terms = decompose("department(group) ~ score(shift)", schools)
+    >>> terms.to_frame()["inertia"].round(4).tolist()
+    [0.0062, 0.0442, 0.0281, 0.1863]
+    """
+    if resolve_metric(metric) != METRICS["chi2"]:
+        raise ModelError("The inertia splits into terms only under the chi2 metric. Leave it out.")
+    if isinstance(formula, Fit):
+        if any(v is not None for v in (data, counts, supplementary)) or missing != "raise":
+            raise XcaError(
+                "A fit has its data and options already. Use fit.update() to change them."
+            )
+        return formula.decompose()
+    request = Request.of(formula, data, counts=counts, supplementary=supplementary, missing=missing)
+    return decomposition_of(request, *request.tables())
+
+
+def ca(table: Any, **options: Any) -> Fit:
+    """Correspondence analysis of a plain two-way table.
+
+    Parameters
+    ----------
+    table : DataFrame, DataArray, LabelledMatrix, matrix or path
+        Counts in rows and columns. Sides without names are called "row" and "column".
+    **options
+        Those of `ca_wrt_model`.
+
+    Examples
+    --------
+    >>> ca([[20, 5], [5, 20]]).eigenvalues.values
+    array([0.36])
+    """
+    if isinstance(table, str | os.PathLike):
+        table = read_table(table, counts=options.pop("counts", None))
+    if isinstance(table, xr.Dataset):
+        table = count_variable(table, options.pop("counts", None))
+    table, (rows, columns) = named_sides(table)
+    return ca_wrt_model(formula_of(Side.crossing(rows), Side.crossing(columns)), table, **options)
+
+
+def _tables_model(method: str, formula: str | Formula, options: dict[str, Any]) -> str:
+    """The one-sided model whose bands are a method's tables."""
+    formula, model = Formula(formula), options.pop("model", None)
+    if not formula.rows.bands and not formula.columns.bands:
+        raise ModelError(
+            f"{method}() analyses several tables, and {formula} has no bands to be those. "
+            "Nest one side in the factor that names the tables, as in B ~ D(C)."
+        )
+    if model is None and formula.rows.bands and formula.columns.bands:
+        raise ModelError(
+            f"Both sides of {formula} have bands, so {method}() cannot tell which are the tables. "
+            "Pass model='intra-column' or model='intra-row'."
+        )
+    name = model_name(model, formula) if isinstance(model, str | None) else None
+    if name not in ("intra-row", "intra-column"):
+        raise ModelError(f"{method}() has the intra-band model. For another, use ca_wrt_model().")
+    return name
+
+
+def mfact(formula: str | Formula, data: Any, **options: Any) -> Fit:
+    """Multiple factor analysis of contingency tables (Bécue-Bertaut and Pagès 2004).
+
+    The bands of the nested side are the tables. Each is compared with its own independence, and
+    weighted by the inverse of its first eigenvalue. The options are those of `ca_wrt_model`.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = mfact("cause ~ age(year)", xca.datasets.mortality())
+    >>> fit.eigenvalues.values[:2].round(2)
+    array([1.79, 1.  ])
+    """
+    model = _tables_model("mfact", formula, options)
+    balance: Balance = "rows" if model == "intra-row" else "columns"
+    if options.pop("balance", balance) != balance:
+        raise ModelError(
+            f"mfact() balances the {balance}. For another balance, use ca_wrt_model()."
+        )
+    return ca_wrt_model(formula, data, model, balance=balance, **options)
+
+
+def simultaneous(
+    formula: str | Formula, data: Any, *, weight: TableWeight = "first-eigenvalue", **options: Any
+) -> Fit:
+    """Simultaneous Analysis of contingency tables (Zárraga and Goitisolo 2007).
+
+    The bands of the nested side are the tables, and each keeps its own chi-square distances.
+
+    Parameters
+    ----------
+    formula, data, **options
+        As for `ca_wrt_model`.
+    weight : {"first-eigenvalue", "inertia", "none"}
+        The figure of each table's own analysis that it is divided by.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = simultaneous("cause ~ age(year)", xca.datasets.mortality())
+    >>> fit.column_bands.contribution.sel(axis=1).values.round(3)
+    array([0.501, 0.499])
+    """
+    model = _tables_model("simultaneous", formula, options)
+    if "metric" in options:
+        raise ModelError("Simultaneous Analysis is a metric of its own. Leave out metric=.")
+    return ca_wrt_model(formula, data, model, metric=Simultaneous(weight), **options)
+
+
+def load(path: str | os.PathLike[str]) -> Fit:
+    """Open a fit that `Fit.save` wrote. Nothing in the file is run as code.
+
+    Examples
+    --------
+    >>> import tempfile, xca
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     ca(xca.datasets.hair_eye()).save(f"{folder}/fit.nc")
+    ...     load(f"{folder}/fit.nc").formula
+    Formula('hair ~ eye')
+    """
+    return Fit(*read(path))

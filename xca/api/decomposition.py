@@ -1,0 +1,128 @@
+"""The split of a table's inertia by its formula's nesting."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, TypeVar
+
+import pandas as pd
+
+from xca.errors import FormulaError, UnknownKeyError, suggest
+from xca.formula import Formula
+from xca.inference.resampling import Seed
+from xca.inference.term_tests import TermTests, judge_terms
+from xca.results.report import Report, Sheet, number, percent, shown
+from xca.results.terms import Term
+from xca.results.wording import term_interactions
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+FitT = TypeVar("FitT")
+
+
+@shown
+class Decomposition(Mapping[str, FitT]):
+    """Sabatier's split of the inertia of plain CA: a mapping from each term's formula to its fit.
+
+    It comes from `Fit.decompose` or `xca.decompose`. A term is fitted when it is first asked for.
+
+    Examples
+    --------
+    >>> import xca
+    >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
+    >>> list(terms)
+    ['cause ~ year', 'cause ~ age(year)']
+    >>> terms["cause ~ year"].model
+    'independence'
+    """
+
+    def __init__(
+        self, terms: Sequence[Term], fit: Callable[[Formula], FitT], notes: Sequence[str] = ()
+    ) -> None:
+        self._terms = {term.table.formula: term for term in terms}
+        self._fit, self._notes = fit, tuple(notes)
+        self._fits: dict[Formula, FitT] = {}
+        self._inertias = [term.inertia for term in terms]
+
+    @property
+    def formula(self) -> Formula:
+        """The formula whose nesting makes the split."""
+        return list(self._terms)[-1]
+
+    @property
+    def total_inertia(self) -> float:
+        """The sum of the terms, which is the inertia of plain CA."""
+        return sum(self._inertias)
+
+    def __len__(self) -> int:
+        return len(self._terms)
+
+    def __iter__(self) -> Iterator[str]:
+        return map(str, self._terms)
+
+    def __contains__(self, term: object) -> bool:
+        try:
+            return isinstance(term, str | Formula) and Formula(term) in self._terms
+        except FormulaError:
+            return False
+
+    def __getitem__(self, term: str | Formula) -> FitT:
+        if term not in self:
+            raise UnknownKeyError(
+                f"There is no term {term!r}. {suggest(term, list(self), 'terms')}"
+            )
+        formula = Formula(term)
+        if formula not in self._fits:
+            self._fits[formula] = self._fit(formula)
+        return self._fits[formula]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Decomposition) and self.to_frame().equals(other.to_frame())
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each term's `inertia`, `share`, `df` and the interactions that it `describes`."""
+        frame = pd.DataFrame({"inertia": self._inertias}, pd.Index(list(self), name="term"))
+        frame["share"] = frame["inertia"] / (self.total_inertia or 1.0)
+        frame["df"] = [term.df for term in self._terms.values()]
+        frame["describes"] = [term_interactions(formula) for formula in self._terms]
+        return frame
+
+    def test(self, n_resamples: int = 999, seed: Seed = None) -> TermTests:
+        """A p-value for each term, which holds whatever the other terms are.
+
+        The table is resampled as a multinomial, and each term's ‖S‖² is compared with the
+        resamples' ‖S* − S‖². It assumes that the counts are of independent observations.
+
+        Parameters
+        ----------
+        n_resamples : int
+            The smallest p-value is 1 / (n_resamples + 1).
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.decompose("department(group) ~ score(shift)", xca.datasets.schools())
+        >>> terms.test(seed=0).p_value.tolist()
+        [0.001, 0.001, 0.001, 0.001]
+        """
+        return judge_terms(list(self._terms.values()), n_resamples, seed)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a bar for each term, on `ax` or on a new figure, and return the Axes."""
+        from xca.plot.charts import split_bars
+
+        return split_bars(self.to_frame(), ax)
+
+    def _report(self) -> Report:
+        frame, total = self.to_frame(), self.total_inertia
+        lines = [
+            [term, number(inertia, total), percent(share), f"{df:,}", describes]
+            for term, inertia, share, df, describes in frame.itertuples()
+        ]
+        whole = percent(frame["share"].sum())
+        lines.append(["total (plain CA)", number(total), whole, f"{frame['df'].sum():,}", ""])
+        sheet = Sheet(["term", "inertia", "share", "df", "describes"], lines, "<>>><")
+        return Report(f"Decomposition of the inertia of {self.formula}", [sheet, *self._notes])

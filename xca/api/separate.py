@@ -1,0 +1,184 @@
+"""The analysis of each band or block alone."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import product
+from typing import Any, Literal, Protocol, TypeVar
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xca.engine.request import Request
+from xca.errors import ModelError, UnknownKeyError, check_choice, suggest
+from xca.inputs.grid import Grid
+from xca.metrics import Simultaneous, Weights
+from xca.results.clouds import View, axis_index, dataset
+from xca.results.frames import flat_frame
+from xca.results.relations import correlations, cosines
+from xca.results.report import Report, Sheet, number, shown
+from xca.table.coordinates import coordinates
+from xca.table.points import SIDES, Factor, Points, SideName, label_text
+from xca.utils.arrays import Floats, Indices, members, sum_columns
+
+Parts = Literal["blocks", "row_bands", "column_bands"]
+_MOST_LINES = 30
+
+
+class Solved(Protocol):
+    @property
+    def _views(self) -> dict[SideName, View]: ...
+
+
+FitT = TypeVar("FitT", bound=Solved)
+
+
+def default_parts(views: Sequence[View]) -> Parts:
+    """The parts inside which the model is independence, or else all that the formula has."""
+    rows, columns = (bool(view.points.side.bands) for view in views)
+    model = views[0].analysis.model.name
+    if model == "intra-row" or (rows and not columns):
+        return "row_bands"
+    return "blocks" if rows and model != "intra-column" else "column_bands"
+
+
+@shown
+class Separate(Mapping[Any, FitT]):
+    """A mapping from each band's or block's label to the fit of that part alone.
+
+    It comes from `Fit.separate`. A block's key is (row band, column band), and a block of zeros
+    has none.
+    """
+
+    def __init__(
+        self,
+        views: Sequence[View],
+        request: Request,
+        fit: Callable[[Request], FitT],
+        by: Parts | None,
+        weights: Literal["own", "global"] | None,
+    ) -> None:
+        check_choice("by", by, (None, "blocks", "row_bands", "column_bands"))
+        check_choice("weights", weights, (None, "own", "global"))
+        self._views, self._fit = views, fit
+        self._request = replace(request, data=None, model=None)
+        self._by = by or default_parts(views)
+        analysis = views[0].analysis
+        self._cut = [self._by != "column_bands", self._by != "row_bands"]
+        is_mfact = analysis.is_chi2 and analysis.balance == self._by.replace("_band", "")
+        self._is_global = weights == "global" or (weights is None and is_mfact)
+        if self._is_global and (self._by == "blocks" or not analysis.is_chi2):
+            raise ModelError("weights='global' is for bands of one side, under the chi2 metric.")
+        counts, factors = analysis.table.counts, dict[str, Factor]()
+        bands = [
+            v.bands("separate()") if c else None for v, c in zip(views, self._cut, strict=True)
+        ]
+        pairs = np.array(list(product(*(range(len(b)) if b else [0] for b in bands))))
+        if self._by == "blocks":
+            sums = sum_columns(counts.band_sums, counts.column_codes, counts.n_bands[1])
+            pairs = pairs[sums.ravel() > 0]
+        for side, points in enumerate(bands):
+            factors |= points.take(pairs[:, side]).factors if points else {}
+        self._labels = Points.crossed(factors)
+        keys = (tuple(self._labels.label(i).values()) for i in range(len(pairs)))
+        self._pairs = {k if len(k) > 1 else k[0]: p for k, p in zip(keys, pairs, strict=True)}
+        self._fits: dict[Any, FitT] = {}
+
+    def __len__(self) -> int:
+        return len(self._pairs)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._pairs)
+
+    def __getitem__(self, key: Any) -> FitT:
+        if not isinstance(key, Hashable) or key not in self._pairs:
+            raise UnknownKeyError(f"There is no part {key!r}. {suggest(key, list(self), 'parts')}")
+        if key not in self._fits:
+            self._fits[key] = self._fit(self._part_request(key))
+        return self._fits[key]
+
+    def _positions(self, key: Any) -> list[Indices | None]:
+        parts = zip(self._views, self._cut, self._pairs[key], strict=True)
+        return [members(view.points.band_codes)[band] if cut else None for view, cut, band in parts]
+
+    @property
+    def _shared(self) -> View:
+        """The side over which a part's axes are compared with the global ones."""
+        return self._views[self._by == "row_bands"]
+
+    def _part_request(self, key: Any) -> Request:
+        analysis, metric = self._views[0].analysis, self._request.metric
+        if self._is_global:
+            shared = self._shared
+            margins = analysis.geometry.weights[SIDES.index(shared.side)]
+            labelled = xr.DataArray(margins, coordinates(row=shared.points), "row")
+            metric = Weights(**{shared.side: labelled})
+        elif isinstance(analysis.metric, Simultaneous | Weights):
+            metric = "chi2"
+        request = Request(analysis.table.formula, None, "independence", metric=metric)
+        grid = Grid.part(analysis.table, *self._positions(key))
+        asked = self._request
+        return replace(
+            request, data=grid, n_axes=asked.n_axes, missing=asked.missing, is_quiet=True
+        )
+
+    def _correlate(self, key: Any) -> Floats:
+        whole = self._shared
+        part = self[key]._views[whole.side]
+        inside = self._positions(key)[SIDES.index(whole.side)]
+        inside = np.arange(len(whole.points)) if inside is None else inside
+        found = inside[whole.points.take(inside).find(part.points, part.points.side.factors)]
+        if self._is_global or isinstance(whole.analysis.metric, Simultaneous):
+            # Both analyses have the weights inside their vectors; an absent point has a zero.
+            padded = np.zeros((len(whole.points), len(part.spectrum.s)))
+            padded[found] = part.spectrum.u
+            return cosines(padded, whole.spectrum.u)
+        return correlations(part.principal, whole.principal[found], whole.masses[found])
+
+    @cached_property
+    def _results(self) -> xr.Dataset:
+        spectra = [fit._views["rows"].solved for fit in self.values()]
+        most, axes = max(len(s.s) for s in spectra), self._shared.axes
+        eigenvalues = np.full((len(self), most), np.nan)
+        related = np.full((len(self), most, len(axes)), np.nan)
+        for place, (key, spectrum) in enumerate(zip(self, spectra, strict=True)):
+            eigenvalues[place, : len(spectrum.s)] = spectrum.s**2
+            related[place, : len(spectrum.s)] = self._correlate(key)
+        variables = {
+            "inertia": (("band",), np.array([s.total for s in spectra])),
+            "eigenvalue": (("band", "separate_axis"), eigenvalues),
+            "correlation": (("band", "separate_axis", "axis"), related),
+        }
+        own_axes = axis_index(most, "separate_axis")
+        return dataset(variables, band=self._labels, separate_axis=own_axes, axis=axes)
+
+    @property
+    def correlations(self) -> xr.DataArray:
+        """Each part's axes against the global ones, over (`band`, `separate_axis`, `axis`).
+
+        They are taken over the rows, or over the columns when the parts are bands of rows.
+        """
+        return self._results["correlation"].copy(deep=False)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One line for each axis of each part: its eigenvalue and its correlations."""
+        frame = flat_frame(self._results, "band", "separate_axis")
+        return frame.dropna(subset="eigenvalue").reset_index(drop=True)
+
+    def _report(self) -> Report:
+        results, lines = self._results, []
+        for place in range(min(len(self), _MOST_LINES)):
+            name = ", ".join(map(label_text, self._labels.label(place).values()))
+            same = np.diagonal(results["correlation"].to_numpy()[place])
+            first = np.append(results["eigenvalue"].to_numpy()[place], np.nan)[0]
+            related = (
+                "-" if np.isnan(r) else f"{r:.2f}" for r in np.append(same, [np.nan] * 2)[:2]
+            )
+            lines.append([name, number(float(results["inertia"][place])), number(first), *related])
+        header = ["part", "inertia", "axis 1", "r with global 1", "axis 2: r with global 2"]
+        more = [f"to_frame() has all {len(self):,} parts."] * (len(self) > _MOST_LINES)
+        title = f"Separate analyses of the {self._by.replace('_', ' ')}"
+        return Report(title, [Sheet(header, lines, "<>>>>"), *more])

@@ -1,0 +1,1 @@
+"""A request to axes: the one pipeline."""

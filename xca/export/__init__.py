@@ -1,0 +1,1 @@
+"""Saved fits, workbooks and other output."""

@@ -1,0 +1,225 @@
+"""Saved fits: netCDF with a format version and no pickle. docs/saving.md gives the layout."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from xca.engine.analysis import Analysis
+from xca.engine.request import Request
+from xca.errors import DataError, XcaError, import_extra
+from xca.export.atomic import as_path, replacing
+from xca.export.levels import decode, decode_levels, encode, encode_levels
+from xca.formula import Formula
+from xca.inputs.grid import Grid
+from xca.metrics import Cumulative, Metric, Power, Simultaneous, Weights, metric_option
+from xca.results.clouds import View, active_points
+from xca.results.report import visible
+from xca.solve import Spectrum
+from xca.table.coordinates import cell_array, coordinates
+from xca.table.points import SIDES, Factor, Points
+from xca.table.table import Table
+from xca.table.twoway import TwoWay
+
+FORMAT_VERSION = 1
+_CELLS = ("table_row", "table_column")
+_METRICS: dict[str, Any] = {kind.__name__: kind for kind in (Power, Cumulative, Simultaneous)}
+Variables = dict[str, Any]
+
+
+def _need_netcdf() -> None:
+    for module in ("h5netcdf", "h5py"):
+        import_extra(module, "netcdf", "Saving and loading a fit")
+
+
+def _checksum(saved: xr.Dataset) -> str:
+    digest = hashlib.sha256()
+    for name in sorted(map(str, saved.variables)):
+        values = saved[name].to_numpy()
+        digest.update(name.encode())
+        if values.dtype.kind in "OU":
+            digest.update(json.dumps(values.tolist()).encode())
+        else:
+            digest.update(np.ascontiguousarray(values, dtype="<f8").data)
+    return digest.hexdigest()
+
+
+def _table_variables(data: TwoWay) -> Variables:
+    counts = data.counts.storage.load()
+    if sparse.issparse(counts):
+        variables: Variables = {
+            "counts_data": ("entry", counts.data),
+            "counts_indices": ("entry", counts.indices),
+            "counts_indptr": ("table_row_edge", counts.indptr),
+        }
+    else:
+        excluded = data.excluded
+        variables = {
+            "counts": (_CELLS, counts if excluded is None else np.where(excluded, np.nan, counts))
+        }
+    for dim, points in zip(_CELLS, (data.rows, data.columns), strict=True):
+        codes = np.array([factor.codes for factor in points.factors.values()])
+        variables[f"{dim}_codes"] = ((f"{dim}_factor", dim), codes)
+    return variables
+
+
+def _result_variables(view: View) -> Variables:
+    dim, spectrum = view.dim, view.spectrum
+    labels = [visible(view.points.text(point)) for point in range(len(view.points))]
+    return {
+        dim: (dim, np.array(labels, dtype=object)),
+        f"{dim}_vectors": ((dim, "axis"), spectrum.u),
+        f"{dim}_squares": (dim, spectrum.row_squares),
+        **{f"{dim}_{name}": (v.dims, v.to_numpy()) for name, v in active_points(view).items()},
+    }
+
+
+def _metric_entry(metric: Metric, table: Table, variables: Variables) -> Any:
+    if isinstance(name := metric_option(metric), str):
+        return name
+    if isinstance(metric, Weights):
+        for side, dim in zip(SIDES, _CELLS, strict=True):
+            if getattr(metric, side) is not None:
+                facing = table.facing(side)
+                variables[f"{dim}_weights"] = (
+                    dim,
+                    metric._lookup(side, facing.rows, facing.all_rows),
+                )
+        return {"kind": "Weights"}
+    if type(metric) not in _METRICS.values():
+        raise XcaError(f"The metric {metric!r} is not one of xca's, so it cannot be saved.")
+    return {"kind": type(metric).__name__, **asdict(metric)}  # type: ignore[call-overload]
+
+
+def save(
+    path: str | os.PathLike[str], request: Request, data: TwoWay, views: Sequence[View]
+) -> None:
+    """Write a fit's table, options and axes."""
+    _need_netcdf()
+    analysis, spectrum = views[0].analysis, views[0].solved
+    variables = _table_variables(data) | _result_variables(views[0]) | _result_variables(views[1])
+    variables |= {
+        "axis": ("axis", views[0].axes.to_numpy()),
+        "singular_value": ("axis", spectrum.s),
+        "eigenvalue": ("axis", spectrum.s**2),
+    }
+    if analysis.model.name == "user":
+        variables["model_expected"] = (_CELLS, np.asarray(request.self_contained(analysis).model))
+    factors = {**data.rows.factors, **data.columns.factors}
+    header = {
+        "formula": str(request.formula),
+        "model": analysis.model.name,
+        "metric": _metric_entry(analysis.metric, analysis.table, variables),
+        "balance": request.balance,
+        "n_axes": request.n_axes,
+        "missing": request.missing,
+        "supplementary": {n: list(map(encode, v)) for n, v in request.supplementary.items()},
+        "counts": request.counts if isinstance(request.counts, str | bool) else None,
+        "levels": {name: encode_levels(factor.levels) for name, factor in factors.items()},
+        "notes": data.notes,
+        "converged": spectrum.converged,
+    }
+    saved = xr.Dataset(variables | {"header": ((), np.array(json.dumps(header), dtype=object))})
+    saved.attrs = {
+        "xca_format_version": FORMAT_VERSION,
+        "formula": visible(str(request.formula)),
+        "model": visible(analysis.model.name),
+        "total_inertia": spectrum.total,
+        "checksum": _checksum(saved),
+    }
+    with replacing(path) as temporary:
+        saved.to_netcdf(temporary, engine="h5netcdf")
+
+
+def _open(path: str | os.PathLike[str]) -> xr.Dataset:
+    file = as_path(path)
+    if not file.is_file():
+        raise DataError(f"There is no file {file}. Check the path.")
+    with xr.open_dataset(file, engine="h5netcdf", decode_cf=False) as opened:
+        version = opened.attrs.get("xca_format_version")
+        if version is None:
+            raise DataError(f"{file} is netCDF, but not a saved fit. Open it with xarray.")
+        if version > FORMAT_VERSION:
+            raise DataError(
+                f"{file} has format version {version}, and this xca reads up to {FORMAT_VERSION}. "
+                "Upgrade to a newer xca."
+            )
+        saved = opened.load()
+    if saved.attrs["checksum"] != _checksum(saved):
+        raise ValueError("its checksum does not match")
+    return saved
+
+
+def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
+    formula, sides = Formula(header["formula"]), []
+    for dim, side in zip(_CELLS, (formula.rows, formula.columns), strict=True):
+        codes = zip(side.factors, saved[f"{dim}_codes"].to_numpy().astype(np.intp), strict=True)
+        sides.append(
+            Points(side, {n: Factor(decode_levels(header["levels"][n]), c) for n, c in codes})
+        )
+    if "counts" in saved:
+        counts = saved["counts"].to_numpy()
+    else:
+        parts = tuple(saved[f"counts_{part}"].to_numpy() for part in ("data", "indices", "indptr"))
+        counts = sparse.csr_array(parts, shape=tuple(map(len, sides)))
+        counts.check_format()
+    model, metric = header["model"], header["metric"]
+    if model == "user":
+        model = cell_array(saved["model_expected"].to_numpy(), sides[0], sides[1], "expected")
+    if metric == {"kind": "Weights"}:
+        metric = Weights(
+            *(
+                xr.DataArray(saved[name].to_numpy(), coordinates(row=points), "row")
+                if (name := f"{dim}_weights") in saved
+                else None
+                for dim, points in zip(_CELLS, sides, strict=True)
+            )
+        )
+    elif not isinstance(metric, str):
+        metric = _METRICS[metric.pop("kind")](**metric)
+    return Request(
+        formula,
+        Grid(counts, [points.factors for points in sides], tuple(header["notes"])),
+        model,
+        header["counts"],
+        {name: list(map(decode, levels)) for name, levels in header["supplementary"].items()},
+        metric,
+        header["balance"],
+        header["n_axes"],
+        header["missing"],
+        is_quiet=True,
+    )
+
+
+def read(path: str | os.PathLike[str]) -> tuple[Request, TwoWay, Analysis, Spectrum]:
+    """The parts of a saved fit. Its axes are the saved ones, and are not computed again."""
+    _need_netcdf()
+    try:
+        saved = _open(path)
+        header = json.loads(saved["header"].item())
+        request = _request(saved, header)
+        names = "row_vectors", "singular_value", "column_vectors", "row_squares", "column_squares"
+        u, s, v, rows, columns = (saved[name].to_numpy() for name in names)
+    except XcaError:
+        raise
+    # The HDF5 library reports damage with errors of nearly every kind.
+    except Exception as error:
+        raise DataError(
+            f"{os.fspath(path)} is damaged, or is not a saved fit ({error}). Restore it from a "
+            "copy, or fit and save again."
+        ) from error
+    data, table = request.tables()
+    return (
+        request,
+        data,
+        request.analyse(table),
+        Spectrum(u, s, v, rows, columns, header["converged"]),
+    )

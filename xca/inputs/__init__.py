@@ -1,0 +1,1 @@
+"""Arrays, frames and files to a table."""

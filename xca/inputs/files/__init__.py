@@ -1,0 +1,5 @@
+"""Read tables as people save them: bytes, then a page of cells, then a long or a wide layout."""
+
+from xca.inputs.files.reader import FileTable, read_lines, read_table
+
+__all__ = ["FileTable", "read_lines", "read_table"]

@@ -1,0 +1,144 @@
+"""The cells of a file or a sheet, which remember where they came from."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xca.utils.arrays import Indices, Mask
+from xca.utils.limits import check_memory
+
+EMPTY, ABSENT, NUMBER, TEXT = range(4)
+# How many lines from the top a header is looked for.
+HEAD = 200
+
+_ABSENT = frozenset((
+    "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":",
+    "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null",
+))  # fmt: skip
+# A leading zero, as in "01", marks a label.
+_NUMBER = re.compile(r"[-+−]?(?!0\d)(?:\d+(?:[.,'’ ]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_RULE = re.compile(r"[-=_:+]{3,}|```\w*")
+_SPACES = re.compile("[\xa0\u2007\u2009\u202f]| *\n *")
+
+
+@dataclass(frozen=True)
+class Page:
+    """A rectangle of cells, without its empty rows and columns.
+
+    A cell is a code into `texts`, so that work on text is done once for each distinct text.
+    Code 0 is the empty cell.
+    """
+
+    codes: Indices
+    texts: Any
+    kinds: Indices
+    """For each text: EMPTY, ABSENT (a dash or "NA"), NUMBER or TEXT."""
+    lines: Indices
+    columns: Indices
+    gaps: Mask
+    """For each row, whether an empty one came before it."""
+    sep: str | None = None
+    sheet: str | None = None
+    exact: Mask | None = None
+    """The cells that a workbook stores as numbers, to which no decimal mark applies."""
+
+    def row(self, row: int) -> list[str]:
+        """The texts of one row."""
+        return list(self.texts[self.codes[row]])
+
+    def line(self, row: int) -> str:
+        """A row as a message names it."""
+        return f"{'line' if self.sheet is None else 'row'} {self.lines[row]}"
+
+    def column(self, column: int) -> str:
+        """A column as a message names it."""
+        number = int(self.columns[column])
+        return f"column {number if self.sheet is None else _letters(number)}"
+
+    def cell(self, row: int, column: int) -> str:
+        """A cell as a message names it."""
+        if self.sheet is None:
+            return f"{self.line(row)}, {self.column(column)}"
+        return f"cell {_letters(int(self.columns[column]))}{self.lines[row]} of {self.sheet!r}"
+
+    def excerpt(self, row: int) -> str:
+        """The start of a row, in quotes."""
+        return short(", ".join(filter(None, self.row(row))))
+
+
+def _letters(number: int) -> str:
+    return _letters((number - 1) // 26) + chr(65 + (number - 1) % 26) if number else ""
+
+
+def short(text: str) -> str:
+    """A text in quotes, cut to fit a message."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def clean(text: str) -> str:
+    """A cell without the differences that nobody can see."""
+    if text.isascii() and text.isprintable():
+        return text.strip()
+    text = _SPACES.sub(" ", unicodedata.normalize("NFC", text))
+    return text.replace("\ufeff", "").strip().strip("\u200b\u200e\u200f ")
+
+
+def fold(text: str) -> str:
+    """What is left of a name without its case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
+
+
+def kind_of(text: str) -> int:
+    """Whether a clean text could be a count."""
+    if (text.isdecimal() and text[0] != "0") or _NUMBER.fullmatch(text):
+        return NUMBER
+    return EMPTY if not text else ABSENT if text.lower() in _ABSENT else TEXT
+
+
+def build_page(
+    raw: Iterable[str],
+    cells: tuple[Indices, Indices, Indices],
+    lines: Indices,
+    *,
+    sep: str | None = None,
+    sheet: str | None = None,
+    exact: Mask | None = None,
+) -> Page:
+    """Lay out cells given as (record, field, position in `raw`), all counted from 0."""
+    index = {"": 0}
+    recode = np.array([index.setdefault(clean(t), len(index)) for t in raw], dtype=np.int32)
+    texts = np.array(list(index), dtype=object)
+    records, fields, codes = cells[0], cells[1], recode[cells[2]]
+    kinds = np.array([kind_of(text) for text in index], dtype=np.int8)
+    is_ink = kinds == NUMBER
+    is_ink[~is_ink] = [bool(text) and not _RULE.fullmatch(text) for text in texts[~is_ink]]
+    used_rows = np.bincount(records[is_ink[codes]], minlength=len(lines)) > 0
+    kept = (codes > 0) & used_rows[records]
+    records, fields = records[kept], fields[kept]
+    used_columns = np.bincount(fields) > 0
+    rows, columns = np.flatnonzero(used_rows), np.flatnonzero(used_columns)
+    check_memory(len(rows) * len(columns), "The file", "Remove what is not part of the table.")
+    places = (np.cumsum(used_rows) - 1)[records], (np.cumsum(used_columns) - 1)[fields]
+
+    def lay_out(values: Any) -> Any:
+        matrix = np.zeros((len(rows), len(columns)), dtype=values.dtype)
+        matrix[places] = values[kept]
+        return matrix
+
+    return Page(
+        codes=lay_out(codes),
+        texts=texts,
+        kinds=kinds,
+        lines=np.asarray(lines, dtype=int)[rows],
+        columns=columns + 1,
+        gaps=np.diff(rows, prepend=-1) > 1,
+        sep=sep,
+        sheet=sheet,
+        exact=None if exact is None else lay_out(exact),
+    )

@@ -1,0 +1,192 @@
+"""The calls that read a file."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, warn
+from xca.formula import Formula
+from xca.inputs.files.decoding import decode, read_bytes
+from xca.inputs.files.delimited import text_page
+from xca.inputs.files.layout import find_header
+from xca.inputs.files.long_layout import read_long
+from xca.inputs.files.options import Note, Options
+from xca.inputs.files.outline import find_outline
+from xca.inputs.files.page import Page
+from xca.inputs.files.wide_layout import read_wide
+from xca.inputs.files.workbook import workbook_page
+from xca.inputs.multiway import as_table
+from xca.utils.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False)
+class FileTable:
+    """What a file holds, in long form."""
+
+    frame: pd.DataFrame
+    """A column of labels for each factor, and the counts, in the order of the file."""
+    counts: str | Literal[False] | None
+    """The fitter's `counts=` for this frame."""
+    notes: tuple[str, ...]
+    """What was left out or assumed."""
+
+
+def read_lines(
+    path: str | os.PathLike[str],
+    formula: str | Formula | None = None,
+    *,
+    counts: str | Literal[False] | None = None,
+    layout: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    blank: str | None = None,
+    totals: str | None = None,
+) -> FileTable:
+    """Read a file into a long frame. The arguments are those of `read_table`."""
+    parsed = None if formula is None else Formula(formula)
+    options = Options(
+        parsed, counts, layout, sheet, encoding, sep, decimal, thousands, blank, totals
+    )
+    notes: list[Note] = []
+    page = _read_page(read_bytes(path), options, notes)
+    labels, name, values = _read_cells(page, options, notes)
+    frame = pd.DataFrame({factor: page.texts[codes] for factor, codes in labels.items()})
+    if values is not None:
+        frame[name] = np.nan_to_num(values) if blank == "zero" else values
+    elif blank == "zero":
+        options.refuse("a file without counts, unless it is 'missing'", "blank")
+    # Totals are settled here, where an error can name their line.
+    frame.attrs["totals"] = "keep"
+    # Warnings wait until here, so that a refused file gives its error alone.
+    for note in notes:
+        if note.loud:
+            warn(note.text)
+    return FileTable(frame, name or counts, tuple(note.text for note in notes))
+
+
+def _read_page(data: bytes, options: Options, notes: list[Note]) -> Page:
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        options.refuse("an Excel workbook", "encoding", "sep")
+        page = workbook_page(data, options, notes)
+    else:
+        options.refuse("a text file", "sheet")
+        page = text_page(decode(data, options.encoding, notes), options.sep, options.factors)
+    if not page.codes.size:
+        raise DataError("The file is empty.")
+    if len(page.codes) == 1:
+        raise DataError(f"The file has one line, {page.excerpt(0)}, and no data under it.")
+    if page.codes.shape[1] == 1:
+        cure = "Pass its separator as sep=." if page.sheet is None else "Split it into columns."
+        raise DataError(f"The file has a single column, starting with {page.excerpt(0)}. {cure}")
+    return page
+
+
+def _read_cells(
+    page: Page, options: Options, notes: list[Note]
+) -> tuple[dict[str, Indices], str | None, Floats | None]:
+    header = None if options.layout == "wide" else find_header(page, options)
+    if header is None:
+        outline = find_outline(page, options.factors)
+        # One column of numbers makes a long file, whatever it is called.
+        if options.layout == "wide" or outline.left < page.codes.shape[1] - 1:
+            labels, values = read_wide(page, outline, options, notes)
+            name = "count"
+            while name in labels:
+                name += "_"
+            return labels, name, values
+        header = outline.headers[-1]
+    return read_long(page, header, options, notes)
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    formula: str | Formula | None = None,
+    *,
+    counts: str | Literal[False] | None = None,
+    layout: str | None = None,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    sep: str | None = None,
+    decimal: str | None = None,
+    thousands: str | None = None,
+    blank: str | None = None,
+    totals: str | None = None,
+) -> xr.DataArray:
+    r"""Read a contingency table from a CSV, TSV, plain text or .xlsx file.
+
+    The layout, the encoding and the separator are found from the file. Titles, notes and totals
+    are left out, and labels stay as typed. Where the file can be read in two ways, the error
+    names the argument that settles it.
+
+    Parameters
+    ----------
+    path : str or path
+        The file. Its content tells its kind, whatever its extension.
+    formula : str or Formula, optional
+        Helps to find the layout: the factors that it names and the file does not are the header
+        rows, outermost first. Factors that it leaves out stay in the table.
+    counts : str or False, optional
+        The column of counts in a long file, or False if each line is one observation. By default
+        a column called count, counts, freq, frequency or n.
+    layout : {"long", "wide"}, optional
+        A column for each factor, or levels across the top.
+    sheet : str or int, optional
+        The name of a workbook's sheet, or its position from 0.
+    encoding : str, optional
+        The encoding of a text file, such as "cp1250".
+    sep : str, optional
+        The character between cells. " " stands for any run of spaces and tabs.
+    decimal : {".", ","}, optional
+        The decimal mark.
+    thousands : {",", ".", " ", "'"}, optional
+        The mark between thousands.
+    blank : {"zero", "missing"}, optional
+        What a blank, a dash or "NA" in place of a count means. By default it is an error.
+        "missing" gives NaN, and also leaves out the lines of a long file that lack a label.
+    totals : {"drop", "keep"}, optional
+        By default totals are checked against the sums, and left out with a warning. "drop"
+        leaves them out even if they differ, and "keep" takes them as ordinary levels.
+
+    Returns
+    -------
+    xarray.DataArray
+        The counts, with the levels in the order of the file.
+
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "colours.csv")
+    ...     _ = path.write_text("Survey of 2024\n\nHair;light;dark\nfair;688;98\nred;116;48\n")
+    ...     table = read_table(path, "hair ~ eye")
+    >>> table.dims
+    ('hair', 'eye')
+    >>> int(table.sel(hair="red", eye="dark"))
+    48
+    """
+    found = read_lines(
+        path,
+        formula,
+        counts=counts,
+        layout=layout,
+        sheet=sheet,
+        encoding=encoding,
+        sep=sep,
+        decimal=decimal,
+        thousands=thousands,
+        blank=blank,
+        totals=totals,
+    )
+    table = as_table(found.frame, found.counts)
+    return table.assign_attrs(totals="keep") if totals == "keep" else table

@@ -1,0 +1,128 @@
+"""Several tables with the same rows, put side by side as one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xca.errors import DataError, listing, quoted, warn
+from xca.inputs.cells import as_numbers
+from xca.inputs.sources import array_labels
+from xca.table.points import as_index, locate
+
+
+def _as_frame(name: Any, table: Any, like: pd.DataFrame | None) -> pd.DataFrame:
+    if isinstance(table, xr.DataArray) and table.ndim == 2:
+        if like is not None and table.dims[1] == like.index.name:
+            table = table.T
+        table = table.to_pandas()
+    if not isinstance(table, pd.DataFrame) or table.index.nlevels + table.columns.nlevels > 2:
+        raise DataError(
+            f"The table {quoted(name)} is not two-way. Pass DataFrames or DataArrays with one "
+            "factor on each side."
+        )
+    for index in table.axes:
+        for label in index[index.duplicated()][:1]:
+            raise DataError(f"The table {quoted(name)} has {quoted(label)} twice. Add the two up.")
+    return table
+
+
+def _cell(name: Any, frame: pd.DataFrame, position: int) -> str:
+    row, column = divmod(position, frame.shape[1])
+    return (
+        f"row {quoted(frame.index[row])}, column {quoted(frame.columns[column])} of {quoted(name)}"
+    )
+
+
+def _agreed(factor: str, labels: list[pd.Series], rows: pd.Index) -> Any:
+    """A coordinate of the rows, gathered from the tables that have it."""
+    by_row = pd.concat(labels).groupby(level=0)
+    for row in by_row.nunique().loc[lambda count: count > 1].index[:1]:
+        raise DataError(
+            f"The tables differ on the {factor} of the row {quoted(rows[row])}. Make them agree, "
+            f"or remove it with drop_vars({factor!r})."
+        )
+    return by_row.first().reindex(range(len(rows))).to_numpy()
+
+
+def _common_name(names: list[Any], default: str) -> str:
+    distinct = set(names) - {None}
+    return str(distinct.pop()) if len(distinct) == 1 else default
+
+
+def juxtapose(
+    tables: Mapping[Any, pd.DataFrame | xr.DataArray],
+    band: str = "table",
+    columns: str | None = None,
+) -> xr.DataArray:
+    """Put tables from different samples side by side, with their rows matched by label.
+
+    A row that one table lacks counts as empty there, with a warning.
+
+    Parameters
+    ----------
+    tables : mapping
+        Each table's name, and the table as a two-way DataFrame or DataArray.
+    band : str
+        The factor that names the tables.
+    columns : str, optional
+        The factor that names their columns. By default the name that they all use for it, and
+        else "category".
+
+    Returns
+    -------
+    DataArray
+        Ready for the formula ``rows ~ columns(band)``.
+
+    Examples
+    --------
+    >>> import xca
+    >>> deaths = xca.datasets.mortality()
+    >>> both = juxtapose({"then": deaths.sel(year=1979), "now": deaths.sel(year=2006)[:, :5]})
+    >>> xca.mfact("cause ~ age(table)", both).columns.sizes["column"]
+    14
+    """
+    if not isinstance(tables, Mapping) or not tables:
+        raise DataError(
+            "juxtapose() takes a mapping of names to tables, as {'men': a, 'women': b}."
+        )
+    frames: dict[Any, pd.DataFrame] = {}
+    for name, table in tables.items():
+        frames[name] = _as_frame(name, table, next(iter(frames.values()), None))
+    rows = as_index(next(iter(frames.values())).index)
+    for frame in frames.values():
+        if len(new := as_index(frame.index)[locate(rows, as_index(frame.index)) < 0]):
+            rows = as_index([*rows, *new])
+    row_name = _common_name([frame.index.name for frame in frames.values()], "row")
+    columns = columns or _common_name([f.columns.name for f in frames.values()], "category")
+    if len({row_name, columns, band}) < 3:
+        raise DataError(
+            f"The rows, columns and tables would be called {row_name!r}, {columns!r} and {band!r}. "
+            "Give them different names with band= and columns=."
+        )
+    parts, found = [], dict[str, list[pd.Series]]()
+    for name, frame in frames.items():
+        where = locate(rows, as_index(frame.index))
+        part = np.zeros((len(rows), frame.shape[1]))
+        part[where] = as_numbers(frame.to_numpy(), partial(_cell, name, frame))
+        parts.append(part)
+        if len(lacking := rows.delete(where)):
+            warn(
+                f"The table {quoted(name)} lacks these rows, which count as empty there: "
+                f"{listing(map(quoted, lacking), len(lacking), 5)}."
+            )
+        if isinstance(table := tables[name], xr.DataArray):
+            for factor, labels in array_labels(table, frame.index.name).items():
+                if factor not in (frame.index.name, band, columns):
+                    found.setdefault(factor, []).append(pd.Series(np.asarray(labels), where))
+    coords = {f: (row_name, _agreed(f, labels, rows)) for f, labels in found.items()}
+    pairs = [(name, label) for name, frame in frames.items() for label in frame.columns]
+    index, dim = pd.MultiIndex.from_tuples(pairs, names=[band, columns]), f"{band}_{columns}"
+    stacked = xr.Coordinates.from_pandas_multiindex(index, dim)
+    array = xr.DataArray(np.hstack(parts), stacked, (row_name, dim), name="count")
+    return array.assign_coords({row_name: rows.rename(None), **coords})

@@ -1,0 +1,1 @@
+"""The five band models, which have a closed form."""

@@ -1,0 +1,139 @@
+"""Exact sums of squared residuals, from the non-zeros alone where a table is sparse."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from xca.models.bands.expectation import Expectation
+from xca.storage import BLOCK_CELLS, Storage, Swept
+from xca.utils.arrays import (
+    Block,
+    Floats,
+    Indices,
+    stored,
+    sum_columns,
+    sum_rows,
+    transposed,
+    with_values,
+)
+
+# The sparse formula subtracts two sums. Where less than this share of them is left, it has lost
+# over four digits, and that row or column is added up cell by cell instead.
+_CANCELLED = 1e-4
+
+
+def dense_rows(
+    block: Floats, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
+) -> Floats:
+    """diag(u) (N − A) diag(v) for a dense block."""
+    block = np.ascontiguousarray(block)
+    s = rule.cells(rule.row_sums(block), codes, totals)
+    np.subtract(block, s, out=s)
+    s *= u[:, None]
+    s *= v
+    return s
+
+
+def _dense_kernel(
+    block: Floats, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
+) -> Swept:
+    s = dense_rows(block, codes, totals, u, rule, v)
+    return Swept((np.einsum("ik,ik->i", s, s),), (np.einsum("ik,ik->k", s, s),))
+
+
+def _pieces(height: int, width: int) -> list[slice]:
+    step = max(1, BLOCK_CELLS // width)
+    return [slice(start, start + step) for start in range(0, height, step)]
+
+
+def _tables(rule: Expectation) -> list[Floats]:
+    """share², 2 share profile and profile², which make a_ik² with n_ij², n_ij n_i and n_i²."""
+    share = np.zeros((1, 1)) if rule.share is None else rule.share
+    profile = np.zeros((1, 1)) if rule.profile is None else rule.profile
+    terms = share**2, 2 * share * profile, profile**2
+    return [np.broadcast_to(term, rule.band_sums.shape) for term in terms]
+
+
+def _weighted_row_sums(sums: Block, table: Floats, codes: Indices) -> Floats:
+    """Σ_j sums_ij table_lj."""
+    if not sparse.issparse(sums):
+        return np.einsum("ij,ij->i", sums, table[codes])
+    looked_up = table[np.repeat(codes, np.diff(sums.indptr)), sums.indices]
+    return with_values(sums, sums.data * looked_up) @ np.ones(sums.shape[1])
+
+
+def _scaled_rows(sums: Block, scale: Floats) -> Block:
+    if not sparse.issparse(sums):
+        return sums * scale[:, None]
+    return with_values(sums, sums.data * np.repeat(scale, np.diff(sums.indptr)))
+
+
+def _sparse_kernel(
+    block: Block,
+    codes: Indices,
+    totals: Floats,
+    u: Floats,
+    rule: Expectation,
+    v: Floats,
+    by_band: list[Floats],
+) -> Swept:
+    """Σ (n − a)² as Σ a² over all the cells, plus Σ n (n − 2a) over the non-zeros."""
+    block = block if sparse.issparse(block) else sparse.csr_array(block)
+    sums, bands, u2 = rule.row_sums(block), len(rule.band_sums), u**2
+    excess = rule.entries(block, sums, codes, totals)
+    excess *= -2
+    excess += block.data
+    excess *= block.data
+    stored_part = with_values(block, excess)
+
+    expected = totals**2 * by_band[2].sum(axis=1)[codes]
+    moments = np.zeros((3, bands, rule.n_column_bands))
+    moments[2] = np.bincount(codes, u2 * totals**2, bands)[:, None]
+    if sums is not None:
+        squared = with_values(sums, stored(sums) ** 2)
+        expected += _weighted_row_sums(squared, by_band[0], codes)
+        moments[0] = sum_rows(_scaled_rows(squared, u2), codes, bands)
+        if rule.profile is not None:
+            expected += totals * _weighted_row_sums(sums, by_band[1], codes)
+            moments[1] = sum_rows(_scaled_rows(sums, u2 * totals), codes, bands)
+
+    rows = u2 * (expected + stored_part @ v**2)
+    inexact = np.flatnonzero(rows < _CANCELLED * u2 * expected)
+    for piece in _pieces(len(inexact), block.shape[1]):
+        i = inexact[piece]
+        rows[i] = _dense_kernel(block[i].toarray(), codes[i], totals[i], u[i], rule, v).stacked[0]
+    return Swept((rows,), (transposed(stored_part) @ u2, moments))
+
+
+def _column_kernel(
+    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, columns: Indices
+) -> Swept:
+    block = block if sparse.issparse(block) else sparse.csr_array(block)
+    sums, counts, squares = rule.row_sums(block), block[:, columns], np.zeros(len(columns))
+    for i in _pieces(block.shape[0], max(len(columns), rule.n_column_bands)):
+        expected = rule.cells(None if sums is None else sums[i], codes[i], totals[i], columns)
+        squares += u[i] ** 2 @ (counts[i].toarray() - expected) ** 2
+    return Swept(summed=(squares,))
+
+
+def sums_of_squares(
+    storage: Storage, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
+) -> tuple[Floats, Floats]:
+    """The sums of squares of diag(u) (N − A) diag(v), by row and by column."""
+    per_row = codes, totals, u
+    if not storage.is_sparse:
+        swept = storage.sweep(partial(_dense_kernel, rule=rule, v=v), *per_row, densify=True)
+        return swept.stacked[0], swept.summed[0]
+    tables, bands = _tables(rule), rule.column_codes
+    by_band = [sum_columns(table * v**2, bands, rule.n_column_bands) for table in tables]
+    kernel = partial(_sparse_kernel, rule=rule, v=v, by_band=by_band)
+    (rows,), (stored_part, moments) = storage.sweep(kernel, *per_row)
+    expected = sum((t * m[:, bands]).sum(axis=0) for t, m in zip(tables, moments, strict=True))
+    columns = expected + stored_part
+    if len(inexact := np.flatnonzero(columns < _CANCELLED * expected)):
+        kernel = partial(_column_kernel, rule=rule, columns=inexact)
+        columns[inexact] = storage.sweep(kernel, *per_row).summed[0]
+    return rows, columns * v**2

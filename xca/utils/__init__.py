@@ -1,0 +1,1 @@
+"""Limits, array helpers and the progress bar."""
