@@ -16,10 +16,9 @@ from matplotlib.lines import Line2D
 
 from xca.errors import XcaError
 from xca.plot.drawable import Cloud
+from xca.plot.options import Labels
 from xca.plot.style import GREY, LITERAL, MARKERS, SMALL, ink, side_legend, wrapped
 from xca.utils.arrays import Floats
-
-Labels = bool | int | Sequence[Any] | None
 
 # Left to itself a map takes this many characters of labels for each square inch.
 _DENSITY = 26
@@ -108,15 +107,17 @@ class Canvas:
 
     def label(self, cloud: Cloud, xy: Floats) -> None:
         """Queue the labels of a cloud's leading points."""
+        if self.labels is False:
+            return
         rank = cloud.rank
         if self.labels is None and len(rank) <= _MOST_LABELS:
             # A light point far out contributes little, yet it is the one that a reader asks about.
             reach = np.sum(cloud.xy**2, axis=1)
             rank = np.maximum(rank, reach / (reach.sum() or 1.0))
         order = np.argsort(-rank, kind="stable")
-        if isinstance(self.labels, bool) or self.labels is None:
-            chosen = order[: {True: None, False: 0, None: _MOST_LABELS}[self.labels]]
-            self.wanted += len(order) * (self.labels is not False)
+        if self.labels is True or self.labels is None:
+            chosen = order if self.labels else order[:_MOST_LABELS]
+            self.wanted += len(order)
         elif isinstance(self.labels, int | np.integer):
             chosen = order[: self.labels]
         else:

@@ -4,21 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, get_args
 
 import numpy as np
 import xarray as xr
 
 from xca.errors import XcaError, check_choice, suggest
 from xca.formula import Formula
+from xca.plot.options import Scaling
 from xca.plot.style import GREY, band_colours
 from xca.results.frames import result_points
 from xca.results.report import number, percent
 from xca.table.points import SIDES, Points, SideName, as_index, label_text, locate
 from xca.table.table import listed_levels
 from xca.utils.arrays import Floats, Indices, Mask, first_true
-
-SCALINGS = ("symmetric", "asymmetric", "row-principal", "column-principal", "contribution")
 
 
 class Drawable(Protocol):
@@ -60,8 +59,8 @@ class Cloud:
     colours: Sequence[str]
     is_active: bool = True
 
-    def take(self, kept: Indices | Mask) -> Cloud:
-        kept = np.flatnonzero(kept) if kept.dtype == bool else kept
+    def take(self, chosen: Indices | Mask) -> Cloud:
+        kept = np.arange(len(self.xy))[chosen]
         parts = {name: getattr(self, name)[kept] for name in ("xy", "rank", "bands")}
         return replace(self, points=self.points.take(kept), **parts)
 
@@ -105,7 +104,7 @@ def stretch(
     fit: Drawable, side: SideName, scaling: str, axes: Sequence[int], mass: Floats
 ) -> Floats:
     """What one side's principal coordinates are multiplied by, point by point and axis by axis."""
-    check_choice("scaling", scaling, SCALINGS)
+    check_choice("scaling", scaling, get_args(Scaling))
     standard = {"symmetric": None, "column-principal": "rows"}.get(scaling, "columns")
     factors = np.ones((len(mass), len(axes)))
     if side == standard:
@@ -130,7 +129,8 @@ def cloud_of(
     rank = mass * np.sum(principal**2, axis=1)
     # As a share of its own side, so that the few points of a short side are not crowded out.
     rank = np.nan_to_num(rank / (rank.sum() or 1.0), nan=1.0)
-    bands, names = np.zeros(len(points), dtype=np.intp), []
+    bands: Indices = np.zeros(len(points), dtype=np.intp)
+    names = []
     if active.side.bands:
         bands = active.bands.find(points, active.side.bands)
         names = [active.bands.text(band) for band in range(len(active.bands))]
@@ -164,11 +164,7 @@ def selected(fit: Drawable, points: Points, select: Mapping[str, Any] | None) ->
     return kept
 
 
-def as_list(value: str | Iterable[str] | None) -> list[str]:
-    return (
-        []
-        if value is None
-        else list(value)
-        if isinstance(value, Iterable) and not isinstance(value, str)
-        else [value]
-    )
+def as_list(value: Any) -> list[Any]:
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return list(value)
+    return [] if value is None else [value]

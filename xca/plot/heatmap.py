@@ -16,7 +16,7 @@ _MOST_TICKS, _MOST_BANDS = 90, 40
 
 def _names(points: Points, order: Indices) -> list[str]:
     inner = points.side.groups[-1]
-    labels = (points.label(point) for point in order[: _MOST_TICKS * (len(order) <= _MOST_TICKS)])
+    labels = map(points.label, order if len(order) <= _MOST_TICKS else [])
     return [shortened(visible(":".join(label_text(v[n]) for n in inner)), 60) for v in labels]
 
 
@@ -49,7 +49,7 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
             outer = ax.secondary_yaxis("right") if edge == "y" else ax.secondary_xaxis("top")
             titles = [shortened(visible(points.bands.text(b)), 24) for b in range(len(sizes))]
             is_tight = edge == "x" and max(map(len, titles)) * 0.075 > 0.24 * sizes.min()
-            turn = 90 * (is_tight or (edge == "x" and len(sizes) > 10))
+            turn = 90 if is_tight or (edge == "x" and len(sizes) > 10) else 0
             outer.set_ticks(ends - sizes / 2, titles, fontsize=SMALL + 1, rotation=turn, **LITERAL)
             outer.tick_params(length=0)
     bar = ax.figure.colorbar(image, ax=ax, shrink=min(1, 3 / height), pad=0.04, aspect=18)

@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
-from numbers import Real
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +10,7 @@ from matplotlib.patches import Ellipse
 from scipy import special
 
 from xca.errors import XcaError, check_choice, suggest
-from xca.plot.canvas import Canvas, Label, Labels, finish, marker_handle
+from xca.plot.canvas import Canvas, Label, finish, marker_handle
 from xca.plot.drawable import (
     Cloud,
     Drawable,
@@ -23,40 +20,13 @@ from xca.plot.drawable import (
     selected,
     stretch,
 )
+from xca.plot.options import MapOptions
 from xca.plot.style import GREY, new_axes
 from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName
 from xca.utils.arrays import Floats, Mask, members
 
 _MOST_ELLIPSES = 200
-
-
-@dataclass(frozen=True)
-class MapOptions:
-    """The options of `FitPlots.__call__`, which documents them."""
-
-    axes: Sequence[int] | int | None = None
-    scaling: str = "symmetric"
-    show: str | Sequence[str] = (*SIDES, "supplementary")
-    centroids: bool = False
-    lines: str | Sequence[str] | None = None
-    select: Mapping[str, Any] | None = None
-    min_cos2: float | None = None
-    min_contribution: float | None = None
-    labels: Labels = None
-    ellipses: Any = None
-    legend: bool = True
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> MapOptions:
-        known = [field.name for field in fields(cls)]
-        for name in options.keys() - set(known):
-            raise XcaError(f"A map has no option {name!r}. {suggest(name, known, 'options')}")
-        for name in ("min_cos2", "min_contribution"):
-            value = options.get(name)
-            if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= 1):
-                raise XcaError(f"{name} is a fraction from 0 to 1, such as 0.2, and is {value!r}.")
-        return cls(**options)
 
 
 def map_size(clouds: Sequence[Cloud]) -> tuple[float, float]:
@@ -71,12 +41,12 @@ def map_size(clouds: Sequence[Cloud]) -> tuple[float, float]:
 
 def _kept(fit: Drawable, cloud: Cloud, axes: Sequence[int], options: MapOptions) -> Mask:
     name = cloud.side if cloud.is_active else f"supplementary_{cloud.side}"
-    kept = selected(fit, cloud.points, options.select)
-    if options.min_cos2 is not None:
+    kept = selected(fit, cloud.points, options["select"])
+    if options["min_cos2"] is not None:
         cos2 = getattr(fit, name)["cos2"].sel(axis=list(axes)).to_numpy()
-        kept &= cos2.sum(axis=1) >= options.min_cos2
-    if options.min_contribution is not None and cloud.is_active:
-        kept &= cloud.rank >= options.min_contribution
+        kept &= cos2.sum(axis=1) >= options["min_cos2"]
+    if options["min_contribution"] is not None and cloud.is_active:
+        kept &= cloud.rank >= options["min_contribution"]
     return kept
 
 
@@ -104,7 +74,7 @@ def _centroids(canvas: Canvas, cloud: Cloud, masses: Floats, kept: Mask) -> None
 
 def _covariances(fit: Drawable, side: SideName, axes: Sequence[int], options: MapOptions) -> Floats:
     """Each point's covariance on the map, times the quantile of the bootstrap's level."""
-    boot = options.ellipses
+    boot = options["ellipses"]
     if not hasattr(boot, "n_axes_above_noise"):
         raise XcaError("ellipses= takes the result of fit.bootstrap().")
     if not set(axes) <= set(boot.axes):
@@ -116,7 +86,7 @@ def _covariances(fit: Drawable, side: SideName, axes: Sequence[int], options: Ma
     here, there = result["principal"].sel(axis=list(axes)).to_numpy(), drawn["principal"].to_numpy()
     if here.shape != there.shape or not np.allclose(np.abs(here), np.abs(there)):
         raise XcaError("The ellipses belong to another fit. Use this fit's bootstrap().")
-    scale = stretch(fit, side, options.scaling, axes, result["mass"].to_numpy())
+    scale = stretch(fit, side, options["scaling"], axes, result["mass"].to_numpy())
     scale = scale * np.sign(np.sum(here * there, axis=0))
     quantile = special.chdtri(len(axes), 1 - boot.level)
     return quantile * drawn["covariance"].to_numpy() * scale[:, :, None] * scale[:, None, :]
@@ -150,25 +120,26 @@ def _ellipses(canvas: Canvas, cloud: Cloud, covariances: Floats) -> None:
 
 def shown_clouds(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Cloud]:
     """The clouds that the options ask for, before any selection."""
-    show = as_list(options.show)
+    show = as_list(options["show"])
     for name in show:
         check_choice("show", name, (*SIDES, "supplementary"))
     sides = [side for side in SIDES if side in show]
-    clouds = [cloud_of(fit, side, axes, options.scaling) for side in sides]
+    clouds = [cloud_of(fit, side, axes, options["scaling"]) for side in sides]
     if "supplementary" in show:
-        clouds += [cloud_of(fit, side, axes, options.scaling, False) for side in sides or SIDES]
+        clouds += [cloud_of(fit, side, axes, options["scaling"], False) for side in sides or SIDES]
     if not clouds:
         raise XcaError("show= leaves nothing to draw. Name 'rows', 'columns' or 'supplementary'.")
-    for through in as_list(options.lines):
+    for through in as_list(options["lines"]):
         check_choice("lines", through, (*SIDES, *fit.formula.factors))
-    if options.centroids and not any(cloud.band_names and cloud.is_active for cloud in clouds):
+    if options["centroids"] and not any(cloud.band_names and cloud.is_active for cloud in clouds):
         raise XcaError("centroids=True needs bands, and the sides that are shown have none.")
-    if not isinstance(options.labels, int | float | np.integer | None):
+    if not isinstance(options["labels"], int | float | np.integer | None):
         known = {
             str(v) for c in clouds for f in c.points.factors.values() for v in f.levels.astype(str)
         }
-        for label in set(map(str, as_list(options.labels))) - known:
-            raise XcaError(f"No point has the label {label!r}. {suggest(label, known, 'labels')}")
+        if unknown := sorted(set(map(str, as_list(options["labels"]))) - known):
+            hint = suggest(unknown[0], known, "labels")
+            raise XcaError(f"No point has the label {unknown[0]!r}. {hint}")
     return clouds
 
 
@@ -182,11 +153,11 @@ def paint(
         canvas.add(part)
         if not cloud.is_active:
             continue
-        for through in as_list(options.lines):
+        for through in as_list(options["lines"]):
             _join(canvas, part, through)
-        if options.centroids and cloud.band_names:
+        if options["centroids"] and cloud.band_names:
             _centroids(canvas, cloud, getattr(fit, cloud.side)["mass"].to_numpy(), kept)
-        if options.ellipses is not None:
+        if options["ellipses"] is not None:
             _ellipses(canvas, part, _covariances(fit, cloud.side, axes, options)[kept])
     if not canvas.marks:
         raise XcaError("No point passes the selection. Lower min_cos2 or min_contribution.")
@@ -194,10 +165,10 @@ def paint(
 
 def draw_map(fit: Drawable, ax: Axes | None, options: MapOptions) -> Axes:
     """The map of one fit."""
-    axes = check_axes(options.axes, fit.eigenvalues.size, most=2)
+    axes = check_axes(options["axes"], fit.eigenvalues.size, most=2)
     clouds = shown_clouds(fit, axes, options)
-    canvas = Canvas(new_axes(ax, map_size(clouds)), options.labels, len(axes) == 2)
+    canvas = Canvas(new_axes(ax, map_size(clouds)), options["labels"], len(axes) == 2)
     paint(canvas, fit, clouds, axes, options)
-    canvas.frame([axis_title(fit, axis) for axis in axes], options.legend)
+    canvas.frame([axis_title(fit, axis) for axis in axes], options["legend"])
     finish([canvas])
     return canvas.ax

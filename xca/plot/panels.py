@@ -5,16 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xca.errors import XcaError
-from xca.plot.canvas import Canvas, Labels, finish, marker_handle
+from xca.plot.canvas import Canvas, finish, marker_handle
 from xca.plot.drawable import Drawable, axis_title, cloud_of, nested_side, selected
-from xca.plot.maps import MapOptions, paint, shown_clouds
+from xca.plot.maps import paint, shown_clouds
+from xca.plot.options import Labels, MapOptions, checked
 from xca.plot.stars import partial_coordinates
 from xca.plot.style import GREY, LITERAL, MARKERS, literal_legend, new_figure, wrapped
 from xca.results.clouds import check_axes
@@ -47,10 +48,12 @@ def _shared_legend(figure: Figure, canvases: Sequence[Canvas]) -> None:
     )
 
 
-def side_by_side(fits: Mapping[str, Drawable], figure: Figure | None, **options: Any) -> Figure:
+def side_by_side(
+    fits: Mapping[str, Drawable], figure: Figure | None, **options: Unpack[MapOptions]
+) -> Figure:
     """One map for each fit."""
-    chosen = MapOptions.of(options)
-    check_axes(chosen.axes, max(fit.eigenvalues.size for fit in fits.values()), most=2)
+    chosen = checked(options)
+    check_axes(chosen["axes"], max(fit.eigenvalues.size for fit in fits.values()), most=2)
     figure, panels = _panels(figure, list(fits))
     canvases = []
     for ax, fit in zip(panels, fits.values(), strict=True):
@@ -60,11 +63,11 @@ def side_by_side(fits: Mapping[str, Drawable], figure: Figure | None, **options:
             )
             ax.set(xticks=[], yticks=[])
             continue
-        axes = check_axes(chosen.axes, fit.eigenvalues.size, most=2)
-        canvases.append(canvas := Canvas(ax, chosen.labels, len(axes) == 2, 24))
+        axes = check_axes(chosen["axes"], fit.eigenvalues.size, most=2)
+        canvases.append(canvas := Canvas(ax, chosen["labels"], len(axes) == 2, 24))
         paint(canvas, fit, shown_clouds(fit, axes, chosen), axes, chosen)
         canvas.frame([axis_title(fit, axis) for axis in axes], legend=False)
-    if chosen.legend:
+    if chosen["legend"]:
         _shared_legend(figure, canvases)
     finish(canvases)
     return figure

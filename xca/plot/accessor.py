@@ -1,0 +1,269 @@
+"""`fit.plot`: the map, and the other plots as its methods."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from xca.plot import charts, circles, heatmap, maps, panels, stars
+from xca.plot.drawable import Drawable
+from xca.plot.options import Labels, MapOptions, checked
+from xca.table.points import SideName
+
+
+@dataclass(frozen=True, repr=False)
+class FitPlots:
+    """The plots of a fit. Each draws on `ax` or `figure`, or on a new one, and returns it."""
+
+    _fit: Drawable
+
+    def __call__(self, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
+        """The map of the rows and columns, with equal scales.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        axes : int or pair of int
+            By default (1, 2). One axis gives a one-dimensional plot.
+        scaling : {"symmetric", "asymmetric", "row-principal", "column-principal", "contribution"}
+            "symmetric" has both sides in principal coordinates. "asymmetric" is "row-principal",
+            with standard columns; "contribution" multiplies those by the root of their mass.
+        show : str or list of str
+            Any of "rows", "columns" and "supplementary"; by default all.
+        centroids : bool
+            Marks each band's centroid.
+        lines : str or list of str
+            Joins the levels of a factor in their order; "rows" or "columns" is the innermost.
+        select : dict
+            Keeps the points with some levels, as ``{"group": ["P5"]}``.
+        min_cos2, min_contribution : float
+            Keeps the points with at least this cos2 on the plane, or this share of its inertia.
+        labels : bool, int or list
+            All, none, that many of the largest contributions, or those listed. By default as many
+            as can be read. A label that finds no room is left out, and the plot says how many.
+        ellipses : Bootstrap
+            The result of `Fit.bootstrap`.
+        legend : bool
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        References
+        ----------
+        Greenacre (2013), Contribution biplots, for the "contribution" scaling.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.hair_eye()).plot(lines="hair").get_xlabel()
+        'Axis 1: 0.1979 (86.6%)'
+        """
+        return maps.draw_map(self._fit, ax, checked(options))
+
+    def __repr__(self) -> str:
+        others = ", ".join(name for name in dir(self) if not name.startswith("_"))
+        return f"<Call fit.plot() for the map, or one of its methods: {others}>"
+
+    def scree(self, ax: Axes | None = None, *, most: int = 20) -> Axes:
+        """A bar for each eigenvalue, with its share of the inertia.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        most : int
+            How many of the first eigenvalues are drawn.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> len(fit.plot.scree().patches)
+        3
+        """
+        return charts.scree(self._fit, ax, most)
+
+    def contributions(
+        self, axis: int = 1, side: SideName | None = None, *, most: int = 12, ax: Axes | None = None
+    ) -> Axes:
+        """The largest contributions to an axis, each drawn towards its point's end of the axis.
+
+        Parameters
+        ----------
+        axis : int
+        side : {"rows", "columns"}, optional
+            By default both.
+        most : int
+            How many points of a side are drawn.
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.plot.contributions(1, "columns").get_yticklabels()[0].get_text()
+        'dark'
+        """
+        return charts.contributions(self._fit, ax, axis, side, most)
+
+    def partial(
+        self,
+        side: SideName | None = None,
+        *,
+        axes: Sequence[int] | None = None,
+        select: Mapping[str, Any] | None = None,
+        most: int | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """Points as stars, each ray ending where one band of the other side sees the point.
+
+        Parameters
+        ----------
+        side : {"rows", "columns"}, optional
+            By default the rows, if the columns have bands.
+        axes : int or pair of int
+            By default (1, 2).
+        select : dict, optional
+            Keeps the points and the bands with some levels.
+        most : int, optional
+            Keeps that many of the largest contributions. Without `select`, the default is 8 of
+            more than 12 points.
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        References
+        ----------
+        Bécue-Bertaut and Pagès (2004), A principal axes method for comparing contingency tables:
+        MFACT.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.mfact("cause ~ age(year)", xca.datasets.mortality())
+        >>> fit.plot.partial(most=3).get_title("left")
+        'The 3 largest contributions among 62 rows'
+        """
+        return stars.draw_partial(self._fit, ax, side, axes, select, most)
+
+    def bands(
+        self,
+        side: SideName | None = None,
+        *,
+        axes: Sequence[int] | None = None,
+        select: Mapping[str, Any] | None = None,
+        labels: Labels = None,
+        figure: Figure | None = None,
+    ) -> Figure:
+        """A panel for each band: its members, and the other side's points as it sees them.
+
+        Parameters
+        ----------
+        side : {"rows", "columns"}, optional
+            The side whose bands get panels; by default the columns, if they have any.
+        axes, select, labels
+            As for the map.
+        figure : Figure, optional
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.mfact("cause ~ age(year)", xca.datasets.mortality())
+        >>> [ax.get_title("left") for ax in fit.plot.bands(labels=False).axes]
+        ['1979', '2006']
+        """
+        return panels.band_panels(self._fit, figure, side, axes, select, labels)
+
+    def residuals(self, ax: Axes | None = None) -> Axes:
+        """The matrix that is decomposed, as a heat map with the bands' borders.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.plot.residuals().images[0].get_array().shape
+        (5, 4)
+        """
+        return heatmap.residual_map(self._fit, ax)
+
+    def correlations(
+        self, variables: Any = None, *, axes: Sequence[int] | None = None, ax: Axes | None = None
+    ) -> Axes:
+        """The circle of correlations with two axes.
+
+        Parameters
+        ----------
+        variables : Series, DataFrame, DataArray or Dataset, optional
+            As for `Fit.correlate`. By default the first axes of each band's own analysis.
+        axes : int or pair of int
+            By default (1, 2).
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.mfact("cause ~ age(year)", xca.datasets.mortality())
+        >>> fit.plot.correlations().get_xlabel()[:6]
+        'Axis 1'
+        """
+        return circles.correlation_circle(self._fit, ax, variables, axes)
+
+    def tables(
+        self,
+        side: SideName | None = None,
+        *,
+        axes: Sequence[int] | None = None,
+        ax: Axes | None = None,
+    ) -> Axes:
+        """The map of the tables: each band at its inertia on two axes.
+
+        Parameters
+        ----------
+        side : {"rows", "columns"}, optional
+            By default the columns, if they have bands.
+        axes : int or pair of int
+            By default (1, 2).
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.mfact("cause ~ age(year)", xca.datasets.mortality())
+        >>> fit.plot.tables().get_xlabel()
+        'Inertia on axis 1'
+        """
+        return circles.table_map(self._fit, ax, side, axes)
