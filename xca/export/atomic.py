@@ -13,6 +13,7 @@ from xca.errors import XcaError
 
 
 def as_path(path: object) -> Path:
+    """A path with its "~" expanded."""
     if not isinstance(path, str | os.PathLike):
         raise XcaError(f"A path is text or a pathlib.Path, and this is a {type(path).__name__}.")
     return Path(os.path.expanduser(path))

@@ -53,9 +53,8 @@ def read_bytes(path: str | os.PathLike[str]) -> bytes:
 
 def decode(data: bytes, encoding: str | None, notes: list[Note]) -> str:
     """The text of a file, with every line end as a line feed."""
-    for start, what in _FOREIGN.items():
-        if data.startswith(start):
-            raise DataError(f"The file is {what}")
+    if foreign := [what for start, what in _FOREIGN.items() if data.startswith(start)]:
+        raise DataError(f"The file is {foreign[0]}")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is not None:
         text = _decode_as(data, encoding)

@@ -36,7 +36,8 @@ def find_header(page: Page, options: Options) -> int | None:
         if rows[i] & telling and len(rows[i]) > 2 and (rows[i] & wanted or not wanted):
             return int(i)
     if stated or not (page.kinds[head[:, 1:]] == NUMBER).any():
-        return int(np.argmax(sizes >= max(2, usual - (head[0, 0] == 0))))
+        # Row names have no cell in the header.
+        return int(np.argmax(sizes >= max(2, usual if head[0, 0] else usual - 1)))
     return None
 
 

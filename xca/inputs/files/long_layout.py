@@ -21,7 +21,7 @@ from xca.inputs.files.numerals import read_counts, refuse_blanks
 from xca.inputs.files.options import Note, Options
 from xca.inputs.files.page import NUMBER, Page, fold, short
 from xca.inputs.long import COUNT_NAMES
-from xca.utils.arrays import Floats, Indices, Mask
+from xca.utils.arrays import Floats, Indices, Mask, first_cell, first_true
 
 
 def read_long(
@@ -39,9 +39,9 @@ def read_long(
         )
     needed = [columns[name] for name in options.factors or columns]
     end = table_end(page, header + 1, np.array(needed), counted, notes)
-    rows = np.arange(header + 1, end)
     # Files that were joined end to end repeat their header.
-    rows = rows[(page.codes[rows] != page.codes[header]).any(axis=1)]
+    differs = (page.codes[header:end] != page.codes[header]).any(axis=1)
+    rows: Indices = header + np.flatnonzero(differs)
     if not len(rows):
         raise DataError(f"The file has no data under its header, {page.line(header)}.")
     _refuse_unnamed(page, header, rows, names)
@@ -143,8 +143,7 @@ def _counted_lines(
     labels, rows, values = {n: c[kept] for n, c in labels.items()}, rows[kept], values[kept]
     refuse_blanks(page, rows, column, np.isnan(values), options)
     again, first = repeats(labels.values())
-    if again.any():
-        i = int(again.argmax())
+    if (i := first_true(again)) is not None:
         message = (
             f"Lines with the same labels were added up, such as {page.line(rows[first[i]])} and "
             f"{page.line(rows[i])}."
@@ -166,8 +165,8 @@ def _labelled(
     names = list(options.factors or labels)
     blank = np.array([labels[name] == 0 for name in names]).T
     lacking = np.asarray(blank.any(axis=1))
-    if lacking.any():
-        i, j = divmod(int(blank.argmax()), len(names))
+    if cell := first_cell(blank):
+        i, j = cell
         problem = f"{names[j]!r} has no label at {page.cell(rows[i], columns[names[j]])}"
         if options.blank != "missing" or lacking.all():
             raise DataError(

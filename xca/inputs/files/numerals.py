@@ -10,7 +10,7 @@ import numpy as np
 from xca.errors import DataError
 from xca.inputs.files.options import Note, Options
 from xca.inputs.files.page import ABSENT, Page, short
-from xca.utils.arrays import Floats, Indices, Mask
+from xca.utils.arrays import Floats, Indices, Mask, first_cell
 
 _OTHER = {".": ",", ",": "."}
 # Sums of larger numbers could overflow.
@@ -112,8 +112,8 @@ def refuse_blanks(
     page: Page, rows: Indices, columns: Indices, blank: Mask, options: Options
 ) -> None:
     """Refuse cells without a count, unless the caller has said what they mean."""
-    if options.blank is None and blank.any():
-        i, j = np.unravel_index(blank.argmax(), blank.shape)
+    if options.blank is None and (cell := first_cell(blank)):
+        i, j = cell
         text = page.texts[page.codes[rows[i], columns[j]]]
         others = f", like {blank.sum() - 1:,} more" if blank.sum() > 1 else ""
         raise DataError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypedDict
 
 from xca.errors import XcaError, check_choice, check_whole
 from xca.formula import Formula
@@ -16,12 +16,9 @@ class Note(NamedTuple):
     loud: bool = False
 
 
-@dataclass(frozen=True)
-class Options:
-    """The arguments of `read_table`, checked."""
+class ReadOptions(TypedDict, total=False):
+    """The options of `read_table` that say how a file is written."""
 
-    formula: Formula | None
-    counts: str | Literal[False] | None
     layout: str | None
     sheet: str | int | None
     encoding: str | None
@@ -30,6 +27,22 @@ class Options:
     thousands: str | None
     blank: str | None
     totals: str | None
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `read_table`, checked."""
+
+    formula: Formula | None = None
+    counts: str | Literal[False] | None = None
+    layout: str | None = None
+    sheet: str | int | None = None
+    encoding: str | None = None
+    sep: str | None = None
+    decimal: str | None = None
+    thousands: str | None = None
+    blank: str | None = None
+    totals: str | None = None
 
     def __post_init__(self) -> None:
         check_choice("layout", self.layout, (None, "long", "wide"))
@@ -62,6 +75,5 @@ class Options:
 
     def refuse(self, what: str, *names: str) -> None:
         """Raise an error if one of these options was given."""
-        for name in names:
-            if getattr(self, name) is not None:
-                raise XcaError(f"{name}= does not apply to {what}. Leave it out.")
+        if given := [name for name in names if getattr(self, name) is not None]:
+            raise XcaError(f"{given[0]}= does not apply to {what}. Leave it out.")

@@ -64,14 +64,15 @@ def find_outline(page: Page, factors: Collection[str]) -> Outline:
     if names_line is not None:
         last, left = names_line - 1, int(np.flatnonzero(codes[names_line])[-1]) + 1
         # ftable puts the names of the header rows in a column of their own.
-        left += not codes[last, :left].any() and not codes[sample[sample > last], left].any()
+        if not codes[last, :left].any() and not codes[sample[sample > last], left].any():
+            left += 1
     else:
         last = start
         while last + 1 < stop and _continues_header(codes, kinds, named, last + 1, left):
             last += 1
         left = _numeric_labels(page, named, last, left)
     headers = _headers_above(page, named, last, left, names_line is not None)
-    return Outline(headers, names_line, last + 1 + (names_line is not None), left)
+    return Outline(headers, names_line, (names_line or last) + 1, left)
 
 
 def _all_differ(codes: Indices) -> bool:

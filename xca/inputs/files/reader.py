@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Literal, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,7 @@ from xca.inputs.files.decoding import decode, read_bytes
 from xca.inputs.files.delimited import text_page
 from xca.inputs.files.layout import find_header
 from xca.inputs.files.long_layout import read_long
-from xca.inputs.files.options import Note, Options
+from xca.inputs.files.options import Note, Options, ReadOptions
 from xca.inputs.files.outline import find_outline
 from xca.inputs.files.page import Page
 from xca.inputs.files.wide_layout import read_wide
@@ -44,27 +44,17 @@ def read_lines(
     formula: str | Formula | None = None,
     *,
     counts: str | Literal[False] | None = None,
-    layout: str | None = None,
-    sheet: str | int | None = None,
-    encoding: str | None = None,
-    sep: str | None = None,
-    decimal: str | None = None,
-    thousands: str | None = None,
-    blank: str | None = None,
-    totals: str | None = None,
+    **reading: Unpack[ReadOptions],
 ) -> FileTable:
     """Read a file into a long frame. The arguments are those of `read_table`."""
-    parsed = None if formula is None else Formula(formula)
-    options = Options(
-        parsed, counts, layout, sheet, encoding, sep, decimal, thousands, blank, totals
-    )
+    options = Options(None if formula is None else Formula(formula), counts, **reading)
     notes: list[Note] = []
     page = _read_page(read_bytes(path), options, notes)
     labels, name, values = _read_cells(page, options, notes)
     frame = pd.DataFrame({factor: page.texts[codes] for factor, codes in labels.items()})
     if values is not None:
-        frame[name] = np.nan_to_num(values) if blank == "zero" else values
-    elif blank == "zero":
+        frame[name] = np.nan_to_num(values) if options.blank == "zero" else values
+    elif options.blank == "zero":
         options.refuse("a file without counts, unless it is 'missing'", "blank")
     # Totals are settled here, where an error can name their line.
     frame.attrs["totals"] = "keep"
@@ -161,7 +151,12 @@ def read_table(
     Returns
     -------
     xarray.DataArray
-        The counts, with the levels in the order of the file.
+        The counts, over one dimension for each factor of the file, with the levels in the file's
+        order. A factor in which another is nested is a coordinate along that one.
+
+    See Also
+    --------
+    as_table : The same from a long DataFrame.
 
     Examples
     --------

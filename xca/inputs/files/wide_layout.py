@@ -17,7 +17,7 @@ from xca.inputs.files.numerals import read_counts, refuse_blanks
 from xca.inputs.files.options import Note, Options
 from xca.inputs.files.outline import Outline
 from xca.inputs.files.page import ABSENT, Page, short
-from xca.utils.arrays import Floats, Indices, Mask
+from xca.utils.arrays import Floats, Indices, Mask, first_true
 
 _WORD = re.compile(r"\D*[^\W\d]{2}")
 _STATISTIC = re.compile(r"(?:row |col |column )?(?:%|percent|percentage|mean)")
@@ -171,8 +171,7 @@ def _check_labels(page: Page, side: _Side, notes: list[Note]) -> None:
             )
         check_levels(page, name, codes, side.place, notes)
     again, first = repeats(side.labels.values())
-    if again.any():
-        point = int(again.argmax())
+    if (point := first_true(again)) is not None:
         raise DataError(
             f"{side.shown(page, point)} has the same labels as {side.place(first[point])}. Remove "
             "or rename one, or name in the formula the factor that tells them apart. If each line "

@@ -57,9 +57,9 @@ def workbook_page(data: bytes, options: Options, notes: list[Note]) -> Page:
 
 
 def _titles(book: Any, sheet: str | int | None) -> list[str]:
-    titles = [page.title for page in book.worksheets]
+    titles = [tab.title for tab in book.worksheets]
     if sheet is None:
-        return [page.title for page in book.worksheets if page.sheet_state == "visible"]
+        return [tab.title for tab in book.worksheets if tab.sheet_state == "visible"]
     if not isinstance(sheet, str) and sheet < len(titles):
         return [titles[sheet]]
     if found := [
@@ -70,10 +70,10 @@ def _titles(book: Any, sheet: str | int | None) -> list[str]:
     raise DataError(f"There is no sheet={sheet!r}.{counted} {suggest(sheet, titles, 'sheets')}")
 
 
-def _cells(page: Any) -> Any:
+def _cells(sheet: Any) -> Any:
     # Some programs state a size that is too small, which would cut the table short.
-    page.reset_dimensions()
-    return (cell for row in page.iter_rows() for cell in row)
+    sheet.reset_dimensions()
+    return (cell for row in sheet.iter_rows() for cell in row)
 
 
 def _read_sheet(book: Callable[[bool], Any], title: str) -> tuple[Page, str | None]:
