@@ -115,7 +115,7 @@ class Expectation:
         cells = columns
         if len(self.band_sums) > 1:
             cells = np.repeat(codes * block.shape[1], lengths) + columns
-        expected = np.zeros(len(columns))
+        expected: Floats = np.zeros(len(columns))
         if self.share is not None:
             expected = at_entries(sums, block, self.column_codes)
             expected *= self.share.ravel().take(cells if self.is_per_block else columns)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -10,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from xca.models.bands.expectation import Expectation
-from xca.models.bands.sums_of_squares import dense_rows, sums_of_squares
+from xca.models.bands.stripe import Lifted, Stripe
+from xca.models.bands.sums_of_squares import dense_squares, sparse_squares
 from xca.solve import Operator, Transposed
 from xca.solve.operator import Kind
 from xca.storage import BLOCK_CELLS, Storage, Swept, check_dense
-from xca.utils.arrays import Block, Floats, Indices, one_if_same, sum_rows, transposed
+from xca.utils.arrays import Block, Floats, Indices, sum_rows
 
 # A product reads each count once, so larger blocks cost it nothing and save calls.
 _PRODUCT_CELLS = {"dense": 2**18, "lazy": 2**20, "sparse": 2**26}
@@ -22,84 +24,26 @@ _PRODUCT_CELLS = {"dense": 2**18, "lazy": 2**20, "sparse": 2**26}
 _NARROW = 64
 
 
-def _by_block(sums: Block, codes: Indices, bands: int) -> Any:
-    """The sums n_ij, each moved to the column of its block (l, j)."""
-    height, width = sums.shape
-    if sparse.issparse(sums):
-        places = np.repeat(codes * width, np.diff(sums.indptr)) + sums.indices
-        parts = sums.data, places, sums.indptr
-    else:
-        places = codes[:, None] * width + np.arange(width)
-        parts = sums.ravel(), places.ravel(), np.arange(height + 1) * width
-    return sparse.csr_array(parts, shape=(height, bands * width))
+def _on_stripe(kernel: Callable[..., Swept], rule: Expectation, v: Floats, *rows: Any) -> Swept:
+    return kernel(Stripe(rule, v, *rows[:4]), *rows[4:])
 
 
-def _row_sums(block: Block, rule: Expectation) -> Swept:
-    return Swept((rule.row_sums(block),))
-
-
-def _dense(
-    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
-) -> Swept:
-    return Swept((dense_rows(block, codes, totals, u, rule, v),))
-
-
-def _products_of(s: Floats) -> Swept:
+def _gram(stripe: Stripe, turn: Lifted | None = None) -> Swept:
+    s = stripe.dense() if turn is None else stripe.times(turn)
     return Swept((np.einsum("ik,ik->i", s, s),), (s.T @ s,))
 
 
-def _gram(
-    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
-) -> Swept:
-    return _products_of(dense_rows(block, codes, totals, u, rule, v))
+def _times(stripe: Stripe, sums: Block | None, x: Lifted) -> Swept:
+    return Swept((stripe.times(x, stripe.block_sums(sums)),))
 
 
-def _product(
-    block: Block,
-    codes: Indices,
-    totals: Floats,
-    u: Floats,
-    sums: Block | None,
-    y: Floats | None,
-    *,
-    rule: Expectation,
-    x: tuple[Floats, Floats | None] | None,
-    back: bool,
-) -> Swept:
-    """S x for a block and, with `back`, the two parts of S' y; y is S x if x is given.
-
-    A is N M + P Q. M holds the shares that all row bands have in common, P the row totals or the
-    sums n_ij, and Q the rest of the rule. Only N and P belong to the block.
-    """
-    bands, left = len(rule.band_sums), None
-    if rule.is_per_block:
-        left = _by_block(rule.row_sums(block) if sums is None else sums, codes, bands)
-    if x is not None:
-        # With the axes as the slow dimension, every later step runs along the long one.
-        y = block @ x[0] if sparse.issparse(block) else (x[0].T @ block.T).T
-        if left is not None:
-            y -= left @ x[1]
-        elif x[1] is not None:
-            y -= np.multiply(x[1].T.take(one_if_same(codes), axis=1), totals).T
-        y *= u[:, None]
-    assert y is not None
-    if not back:
-        return Swept((y,))
-    y = y * u[:, None]
-    direct = transposed(block) @ y if sparse.issparse(block) else (y.T @ block).T
-    if left is not None:
-        return Swept(summed=(direct, left.T @ y))
-    if rule.profile is not None:
-        return Swept(summed=(direct, sum_rows(totals[:, None] * y, codes, bands)))
-    return Swept(summed=(direct,))
+def _transposed_times(stripe: Stripe, y: Floats) -> Swept:
+    return Swept(summed=stripe.transposed_times(y, stripe.block_sums()))
 
 
-def _turned_gram(
-    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, x: Any
-) -> Swept:
-    return _products_of(
-        _product(block, codes, totals, u, None, None, rule=rule, x=x, back=False).stacked[0]
-    )
+def _normal(stripe: Stripe, sums: Block | None, x: Lifted) -> Swept:
+    block_sums = stripe.block_sums(sums)
+    return Swept(summed=stripe.transposed_times(stripe.times(x, block_sums), block_sums))
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,23 +75,21 @@ class Residual:
     def T(self) -> Operator:
         return Transposed(self)
 
-    def _densely(self, kernel: Any, cells: int = BLOCK_CELLS) -> Swept:
-        kernel = partial(kernel, rule=self.rule, v=self.v)
-        return self.storage.sweep(
-            kernel, self.codes, self.totals, self.u, cells=cells, densify=True
-        )
+    def _sweep(self, kernel: Callable[..., Swept], *per_row: Any, **options: Any) -> Swept:
+        """As `Storage.sweep`, with a `Stripe` in the place of each block."""
+        kernel = partial(_on_stripe, kernel, self.rule, self.v)
+        return self.storage.sweep(kernel, self.codes, self.totals, self.u, *per_row, **options)
 
     def dense(self) -> Floats:
         check_dense(self.shape, "The matrix of residuals", copies=2)
-        return self._densely(_dense).stacked[0]
+        return self._sweep(lambda stripe: Swept((stripe.dense(),)), densify=True).stacked[0]
 
     def _narrow_gram(self) -> tuple[Floats, Floats]:
         """Rows add up to zero in each column band, so S is turned to the other directions first."""
         bands = self.rule.n_column_bands
         indicators = (self.rule.column_codes[:, None] == np.arange(bands)) / self.v[:, None]
         basis = np.linalg.qr(indicators, mode="complete")[0][:, bands:]
-        kernel = partial(_turned_gram, rule=self.rule, x=self._lifted(basis))
-        swept = self.storage.sweep(kernel, self.codes, self.totals, self.u)
+        swept = self._sweep(partial(_gram, turn=self._lifted(basis)))
         return basis @ swept.summed[0] @ basis.T, swept.stacked[0]
 
     def gram(self) -> tuple[Floats, Floats]:
@@ -158,11 +100,14 @@ class Residual:
             if (np.diag(gram)[in_company] > 1e-6 * np.trace(gram)).all():
                 return gram, squares
         # With fewer rows a block, adding the blocks' matrices would cost more than making them.
-        swept = self._densely(_gram, max(BLOCK_CELLS, 256 * self.shape[1]))
+        swept = self._sweep(_gram, cells=max(BLOCK_CELLS, 256 * self.shape[1]), densify=True)
         return swept.summed[0], swept.stacked[0]
 
     def squares(self) -> tuple[Floats, Floats]:
-        return sums_of_squares(self.storage, self.codes, self.totals, self.u, self.rule, self.v)
+        if self.storage.is_sparse:
+            return sparse_squares(self._sweep, self.rule, self.v)
+        (rows,), (columns,) = self._sweep(dense_squares, densify=True)
+        return rows, columns
 
     @cached_property
     def _kept_sums(self) -> Block | None:
@@ -171,7 +116,7 @@ class Residual:
             return None
         if self.kind == "dense" and 4 * self.rule.n_column_bands > self.shape[1]:
             return None
-        return self.storage.sweep(partial(_row_sums, rule=self.rule)).stacked[0]
+        return self.storage.sweep(lambda block: Swept((self.rule.row_sums(block),))).stacked[0]
 
     @cached_property
     def _right(self) -> Any:
@@ -193,35 +138,33 @@ class Residual:
         """The shares, as a column, if every row band has the same."""
         return None if self.rule.share is None or self.rule.is_per_block else self.rule.share.T
 
-    def _lifted(self, x: Floats) -> tuple[Floats, Floats | None]:
-        """(I − M) diag(v) x and Q diag(v) x, which every block needs."""
+    def _lifted(self, x: Floats) -> Lifted:
         x = self.v[:, None] * x
         centred = x if self._common is None else x - self._band_totals(self._common * x)
-        return np.ascontiguousarray(centred), None if self._right is None else self._right @ x
+        modelled = None if self._right is None else self._right @ x
+        return Lifted(np.ascontiguousarray(centred), modelled)
 
-    def _pass(self, x: Floats | None, y: Floats | None, sums: Block | None, back: bool) -> Floats:
-        rule, v, right, common = self.rule, self.v[:, None], self._right, self._common
-        lifted = None if x is None else self._lifted(x)
-        kernel = partial(_product, rule=rule, x=lifted, back=back)
-        per_row = self.codes, self.totals, self.u, sums, y
-        swept = self.storage.sweep(kernel, *per_row, cells=_PRODUCT_CELLS[self.kind])
-        if not back:
-            return swept.stacked[0]
-        result = swept.summed[0]
-        if common is not None:
-            result = result - common * self._band_totals(result)
-        if right is not None:
-            result = result - right.T @ swept.summed[1]
-        return v * result
+    def _lowered(self, direct: Floats, modelled: Floats | None = None) -> Floats:
+        """S' y, from the stripes' shares of it."""
+        if self._common is not None:
+            direct = direct - self._common * self._band_totals(direct)
+        if modelled is not None:
+            direct = direct - self._right.T @ modelled
+        return self.v[:, None] * direct
+
+    def _product(self, kernel: Callable[..., Swept], per_row: Any) -> Swept:
+        return self._sweep(kernel, per_row, cells=_PRODUCT_CELLS[self.kind])
 
     def times(self, x: Floats) -> Floats:
-        return self._pass(x, None, self.__dict__.get("_kept_sums"), back=False)
+        sums = self.__dict__.get("_kept_sums")
+        return self._product(partial(_times, x=self._lifted(x)), sums).stacked[0]
 
     def transposed_times(self, y: Floats) -> Floats:
-        return self._pass(None, y, None, back=True)
+        return self._lowered(*self._product(_transposed_times, y).summed)
 
     def normal(self, x: Floats) -> Floats:
-        return self._pass(x, None, self._kept_sums, back=True)
+        kernel = partial(_normal, x=self._lifted(x))
+        return self._lowered(*self._product(kernel, self._kept_sums).summed)
 
     def scaled(self, rows: Floats | float, columns: Floats | float) -> Residual:
         return replace(self, u=self.u * rows, v=self.v * columns)

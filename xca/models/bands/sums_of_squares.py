@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
 from xca.models.bands.expectation import Expectation
-from xca.storage import BLOCK_CELLS, Storage, Swept
+from xca.models.bands.stripe import Stripe
+from xca.storage import BLOCK_CELLS, Swept
 from xca.utils.arrays import (
     Block,
     Floats,
@@ -25,22 +27,9 @@ from xca.utils.arrays import (
 _CANCELLED = 1e-4
 
 
-def dense_rows(
-    block: Floats, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
-) -> Floats:
-    """diag(u) (N − A) diag(v) for a dense block."""
-    block = np.ascontiguousarray(block)
-    s = rule.cells(rule.row_sums(block), codes, totals)
-    np.subtract(block, s, out=s)
-    s *= u[:, None]
-    s *= v
-    return s
-
-
-def _dense_kernel(
-    block: Floats, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
-) -> Swept:
-    s = dense_rows(block, codes, totals, u, rule, v)
+def dense_squares(stripe: Stripe) -> Swept:
+    """The sums of squares of a dense stripe, by row and by column."""
+    s = stripe.dense()
     return Swept((np.einsum("ik,ik->i", s, s),), (np.einsum("ik,ik->k", s, s),))
 
 
@@ -71,16 +60,9 @@ def _scaled_rows(sums: Block, scale: Floats) -> Block:
     return with_values(sums, sums.data * np.repeat(scale, np.diff(sums.indptr)))
 
 
-def _sparse_kernel(
-    block: Block,
-    codes: Indices,
-    totals: Floats,
-    u: Floats,
-    rule: Expectation,
-    v: Floats,
-    by_band: list[Floats],
-) -> Swept:
+def _sparse_kernel(stripe: Stripe, by_band: list[Floats]) -> Swept:
     """Σ (n − a)² as Σ a² over all the cells, plus Σ n (n − 2a) over the non-zeros."""
+    rule, v, block, codes, totals, u = stripe
     block = block if sparse.issparse(block) else sparse.csr_array(block)
     sums, bands, u2 = rule.row_sums(block), len(rule.band_sums), u**2
     excess = rule.entries(block, sums, codes, totals)
@@ -104,13 +86,13 @@ def _sparse_kernel(
     inexact = np.flatnonzero(rows < _CANCELLED * u2 * expected)
     for piece in _pieces(len(inexact), block.shape[1]):
         i = inexact[piece]
-        rows[i] = _dense_kernel(block[i].toarray(), codes[i], totals[i], u[i], rule, v).stacked[0]
+        part = Stripe(rule, v, block[i].toarray(), codes[i], totals[i], u[i])
+        rows[i] = dense_squares(part).stacked[0]
     return Swept((rows,), (transposed(stored_part) @ u2, moments))
 
 
-def _column_kernel(
-    block: Block, codes: Indices, totals: Floats, u: Floats, rule: Expectation, columns: Indices
-) -> Swept:
+def _column_kernel(stripe: Stripe, columns: Indices) -> Swept:
+    rule, _, block, codes, totals, u = stripe
     block = block if sparse.issparse(block) else sparse.csr_array(block)
     sums, counts, squares = rule.row_sums(block), block[:, columns], np.zeros(len(columns))
     for i in _pieces(block.shape[0], max(len(columns), rule.n_column_bands)):
@@ -119,21 +101,15 @@ def _column_kernel(
     return Swept(summed=(squares,))
 
 
-def sums_of_squares(
-    storage: Storage, codes: Indices, totals: Floats, u: Floats, rule: Expectation, v: Floats
+def sparse_squares(
+    sweep: Callable[..., Swept], rule: Expectation, v: Floats
 ) -> tuple[Floats, Floats]:
-    """The sums of squares of diag(u) (N − A) diag(v), by row and by column."""
-    per_row = codes, totals, u
-    if not storage.is_sparse:
-        swept = storage.sweep(partial(_dense_kernel, rule=rule, v=v), *per_row, densify=True)
-        return swept.stacked[0], swept.summed[0]
+    """The sums of squares by row and by column, of the sparse stripes that `sweep` visits."""
     tables, bands = _tables(rule), rule.column_codes
     by_band = [sum_columns(table * v**2, bands, rule.n_column_bands) for table in tables]
-    kernel = partial(_sparse_kernel, rule=rule, v=v, by_band=by_band)
-    (rows,), (stored_part, moments) = storage.sweep(kernel, *per_row)
+    (rows,), (stored_part, moments) = sweep(partial(_sparse_kernel, by_band=by_band))
     expected = sum((t * m[:, bands]).sum(axis=0) for t, m in zip(tables, moments, strict=True))
     columns = expected + stored_part
     if len(inexact := np.flatnonzero(columns < _CANCELLED * expected)):
-        kernel = partial(_column_kernel, rule=rule, columns=inexact)
-        columns[inexact] = storage.sweep(kernel, *per_row).summed[0]
+        columns[inexact] = sweep(partial(_column_kernel, columns=inexact)).summed[0]
     return rows, columns * v**2
