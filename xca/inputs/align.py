@@ -24,7 +24,7 @@ def new_points(table: Table, data: TwoWay, side: SideName) -> Extra:
             "Correct its label, or drop it."
         )
     source = new.columns.find(facing.columns)
-    for column in np.flatnonzero(source < 0)[: 0 if data.lists_cells else 1]:
+    if not data.lists_cells and (column := first_true(source < 0)) is not None:
         raise DataError(
             f"The new data lack the {noun} {facing.columns.describe(column)}. Add it, with zeros "
             "if nothing was counted there."

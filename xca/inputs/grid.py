@@ -16,7 +16,7 @@ from xca.errors import DataError, listing, warn
 from xca.formula import Formula, Side
 from xca.inputs.cells import Missing, as_numbers, clean_cells
 from xca.inputs.totals import Totals, find_totals, total_labels
-from xca.storage import Dense, Storage, Swept, is_dask, store
+from xca.storage import Storage, Swept, is_dask, store
 from xca.table.counts import Counts
 from xca.table.names import name_in
 from xca.table.points import Factor, Points, describe
@@ -35,6 +35,8 @@ from xca.utils.arrays import (
 
 Labels = Mapping[str, Any]
 
+_UNSTORED = "The sparse table's fill value is NaN; the cells that it does not store are zeros."
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:
@@ -51,7 +53,7 @@ class Grid:
         """Some rows and columns of a table, as data for another fit. None is all of them."""
         values: Any = table.counts.storage.take(rows, columns)
         if table.excluded is not None:
-            excluded = Dense(table.excluded).take(rows, columns).load()
+            excluded = store(table.excluded).take(rows, columns).load()
             values = np.where(excluded, np.nan, dense(values.load()))
         axes = [
             {name: (f if kept is None else f.take(kept)).used() for name, f in p.factors.items()}
@@ -228,8 +230,8 @@ class Stacked:
 def stack(grid: Grid, formula: Formula) -> Stacked:
     """Stack the formula's dimensions on their sides."""
     down, across = _dimensions(grid, formula.rows), _dimensions(grid, formula.columns)
-    for axis in set(down) & set(across):
-        shared = [f for f in formula.factors if name_in(f, grid.names) in grid.axes[axis]]
+    if both := set(down) & set(across):
+        shared = [f for f in formula.factors if name_in(f, grid.names) in grid.axes[min(both)]]
         raise DataError(
             f"The factors {' and '.join(map(repr, shared))} label the same dimension of the data, "
             "so they cannot be on opposite sides. Unstack it, or pass a long DataFrame."
@@ -263,9 +265,10 @@ def flatten(grid: Grid, formula: Formula, missing: Missing) -> TwoWay:
     if not counts.is_clean:
         storage, present = clean_cells(storage, stacked.slabs, missing, stacked.cell)
         if present is not None:
-            excluded = merge_points(Dense(present), *merges).load() == 0
+            excluded = merge_points(store(present), *merges).load() == 0
     if must_merge:
         storage = merge_points(storage, *merges, counts.by_rows)
     if must_merge or not counts.is_clean:
         counts = Counts.scan(storage, *codes)
-    return TwoWay(formula, stacked.rows, stacked.columns, counts, excluded, stacked.grid.notes)
+    notes = (_UNSTORED, *stacked.grid.notes) if grid.unstored_is_nan else stacked.grid.notes
+    return TwoWay(formula, stacked.rows, stacked.columns, counts, excluded, notes)

@@ -27,8 +27,8 @@ def _as_frame(name: Any, table: Any, like: pd.DataFrame | None) -> pd.DataFrame:
             "factor on each side."
         )
     for index in table.axes:
-        for label in index[index.duplicated()][:1]:
-            raise DataError(f"The table {quoted(name)} has {quoted(label)} twice. Add the two up.")
+        if len(twice := index[index.duplicated()]):
+            raise DataError(f"The table {quoted(name)} has {quoted(twice[0])} twice. Add them up.")
     return table
 
 
@@ -42,7 +42,8 @@ def _cell(name: Any, frame: pd.DataFrame, position: int) -> str:
 def _agreed(factor: str, labels: list[pd.Series], rows: pd.Index) -> Any:
     """A coordinate of the rows, gathered from the tables that have it."""
     by_row = pd.concat(labels).groupby(level=0)
-    for row in by_row.nunique().loc[lambda count: count > 1].index[:1]:
+    if (by_row.nunique() > 1).any():
+        row = by_row.nunique().idxmax()
         raise DataError(
             f"The tables differ on the {factor} of the row {quoted(rows[row])}. Make them agree, "
             f"or remove it with drop_vars({factor!r})."
@@ -76,8 +77,13 @@ def juxtapose(
 
     Returns
     -------
-    DataArray
-        Ready for the formula ``rows ~ columns(band)``.
+    xarray.DataArray
+        The counts over the rows and one stacked dimension, whose levels are `band` and `columns`.
+        It is ready for the formula ``rows ~ columns(band)``.
+
+    See Also
+    --------
+    mfact, simultaneous : Analyses of tables side by side.
 
     Examples
     --------

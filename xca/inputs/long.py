@@ -19,7 +19,16 @@ from xca.storage import Dense, Storage, store
 from xca.table.counts import Counts
 from xca.table.points import Factor, Points, describe
 from xca.table.twoway import TwoWay
-from xca.utils.arrays import Floats, Indices, Mask, agreed_order, first_true, members, number_groups
+from xca.utils.arrays import (
+    Floats,
+    Indices,
+    Mask,
+    agreed_order,
+    first_true,
+    members,
+    number_groups,
+    sum_by,
+)
 from xca.utils.limits import check_memory
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
@@ -50,8 +59,8 @@ def _flat(frame: pd.DataFrame | pd.Series, counts: CountsOption) -> tuple[pd.Dat
         frame = frame.to_frame(frame.name or "count")
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
-    for name in frame.columns[frame.columns.duplicated()][:1]:
-        raise DataError(f"Two columns are called {name!r}. Rename or drop one of them.")
+    if len(twice := frame.columns[frame.columns.duplicated()]):
+        raise DataError(f"Two columns are called {twice[0]!r}. Rename or drop one of them.")
     if not len(frame):
         raise DataError("The table has no lines. Check its selection.")
     return frame, counts
@@ -83,7 +92,9 @@ def read_frame(
     labels = {str(name): pd.Index(frame[name]) for name in frame.columns if name != column}
     if column is None:
         return Lines(labels, None, ("Each line is one observation.",))
-    notes = (f"The counts are in the column {column!r}.",) * (counts is None)
+    notes: tuple[str, ...] = (
+        (f"The counts are in the column {column!r}.",) if counts is None else ()
+    )
     lines = Lines(labels, None, notes)
     values = frame[column]
     values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.to_numpy(object)
@@ -197,6 +208,6 @@ def tabulate(
     if size > max(_DENSE_CELLS, 4 * len(cells)):
         storage: Storage = store(sparse.coo_array((values, (i, k)), shape=shape))
     else:
-        storage = Dense(np.bincount(cells, values, size).reshape(shape))
+        storage = Dense(sum_by(cells, values, size).reshape(shape))
     scanned = Counts.scan(storage, rows.band_codes, columns.band_codes)
     return TwoWay(formula, rows, columns, scanned, excluded, lines.notes, lists_cells=True)

@@ -38,6 +38,15 @@ def as_table(frame: pd.DataFrame, counts: CountsOption = None) -> xr.DataArray:
         The column of counts. By default the one called count, counts, freq, frequency or n. With
         none, or with False, each line is one observation.
 
+    Returns
+    -------
+    xarray.DataArray
+        The counts, with one dimension for each factor that is not a band of another.
+
+    See Also
+    --------
+    read_table : The same from a file.
+
     Examples
     --------
     >>> frame = pd.DataFrame({"site": list("aabb"), "fish": list("xyxy"), "n": [3, 1, 0, 5]})

@@ -30,12 +30,11 @@ def named_sides(table: Any) -> tuple[Any, list[list[str]]]:
         return table, [list(frame_labels(frame)) for frame in (table.rows, table.columns)]
     if isinstance(table, pd.DataFrame):
         if isinstance(table.index, pd.RangeIndex) and table.columns.names == [None]:
-            for name in (
-                name for name in table.columns if str(name).casefold() in COUNT_NAMES[:-1]
-            ):
+            counts = [name for name in table.columns if str(name).casefold() in COUNT_NAMES[:-1]]
+            if counts:
                 raise DataError(
-                    f"ca() takes a wide table, and the column {name!r} makes this look long. Use "
-                    "ca_wrt_model() with a formula, or name its sides with rename_axis()."
+                    f"ca() takes a wide table, and the column {counts[0]!r} makes this look long. "
+                    "Use ca_wrt_model() with a formula, or name its sides with rename_axis()."
                 )
         names = [
             [f"{side}_{level + 1}" if name is None else str(name) for level, name in enumerate(ns)]

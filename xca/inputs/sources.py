@@ -22,8 +22,6 @@ from xca.table.points import as_index
 from xca.table.twoway import TwoWay
 from xca.utils.limits import COPY_BYTES
 
-_UNSTORED = "The sparse table's fill value is NaN; the cells that it does not store are zeros."
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LabelledMatrix:
@@ -36,6 +34,10 @@ class LabelledMatrix:
     rows, columns : DataFrame
         One line a row or column of `values`, and one column a factor. A named index is a
         factor too.
+
+    See Also
+    --------
+    as_table : A labelled table from a long DataFrame.
 
     Examples
     --------
@@ -144,12 +146,13 @@ def _from_array(array: xr.DataArray, formula: Formula) -> Grid:
     if not isinstance(values, np.ndarray) and not is_dask(values):
         if not hasattr(values, "asformat"):
             return Grid(np.asarray(values), axes)
-        is_nan = _check_fill(values.fill_value)
-        return Grid(values.asformat("coo"), axes, (_UNSTORED,) * is_nan, is_nan)
+        return Grid(
+            values.asformat("coo"), axes, unstored_is_nan=_fills_with_nan(values.fill_value)
+        )
     return Grid(values, axes)
 
 
-def _check_fill(fill: Any) -> bool:
+def _fills_with_nan(fill: Any) -> bool:
     """Whether a sparse table's fill value is NaN rather than 0."""
     if not pd.isna(fill) and fill != 0:
         raise DataError(f"The sparse table's fill value is {fill}. Make it 0, or make it dense.")
@@ -195,13 +198,13 @@ def _from_wide(frame: pd.DataFrame, formula: Formula) -> Grid:
     ]
     dtypes = set(frame.dtypes)
     if dtypes and all(isinstance(dtype, pd.SparseDtype) for dtype in dtypes):
-        is_nan = max(_check_fill(dtype.fill_value) for dtype in dtypes)
+        is_nan = max(_fills_with_nan(dtype.fill_value) for dtype in dtypes)
         parts = [column.array for _, column in frame.items()]
         data = np.concatenate([part.sp_values for part in parts])
         rows = np.concatenate([part.sp_index.indices for part in parts])
         starts = np.cumsum([0, *(len(part.sp_values) for part in parts)], dtype=np.int64)
         matrix = sparse.csc_array((data, rows, starts), shape=frame.shape)
-        return Grid(matrix, axes, (_UNSTORED,) * is_nan, is_nan)
+        return Grid(matrix, axes, unstored_is_nan=is_nan)
     if all(not isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in dtypes):
         return Grid(frame.to_numpy(float, na_value=np.nan), axes)
     return Grid(frame.to_numpy(), axes)
@@ -234,12 +237,11 @@ def as_grid(data: Any, formula: Formula) -> Grid:
         return _from_wide(data, formula)
     if isinstance(data, LabelledMatrix):
         values = data.values
-        is_nan = hasattr(values, "fill_value") and not isinstance(values, np.ndarray)
-        is_nan = is_nan and _check_fill(values.fill_value)
         axes = [frame_labels(data.rows), frame_labels(data.columns)]
-        for name in axes[0].keys() & axes[1].keys() & set(formula.factors):
-            raise DataError(f"Both rows= and columns= have a factor {name!r}. Rename one.")
-        return Grid(values, axes, (_UNSTORED,) * is_nan, is_nan)
+        if both := axes[0].keys() & axes[1].keys() & set(formula.factors):
+            raise DataError(f"Both rows= and columns= have a factor {min(both)!r}. Rename one.")
+        fill = 0 if isinstance(values, np.ndarray) else getattr(values, "fill_value", 0)
+        return Grid(values, axes, unstored_is_nan=_fills_with_nan(fill))
     raise DataError(
         f"The data are a {type(data).__name__}, which has no named factors. Pass a DataArray, a "
         "Dataset, a DataFrame, an xca.LabelledMatrix or a path; xca.ca takes a bare matrix."

@@ -113,7 +113,7 @@ def _check_sums(
         sums[these] = add(groups, inside, len(wanted))[slot]
         covered[these] = np.bincount(groups, minlength=len(wanted))[slot]
 
-    kinds = np.arange(len(candidates))
+    kinds: Indices = np.arange(len(candidates))
     if per_label:
         kinds = number_groups(list(np.where(marked, codes + 2, free)[:, candidates]))[0]
     differs = np.bincount(kinds, ~np.isclose(own, sums, rtol=1e-6, atol=0).all(axis=1))[kinds] > 0
