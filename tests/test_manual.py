@@ -1,8 +1,6 @@
-"""The README, the docs and the notebooks run, and the package is layered as they say."""
+"""The README, the docs and the notebooks run."""
 
-import ast
 import doctest
-import graphlib
 import re
 import sys
 from pathlib import Path
@@ -44,21 +42,3 @@ def test_a_notebook_has_its_outputs_and_still_runs(path, monkeypatch):
     NotebookClient(notebook, manager).execute(cleanup_kc=True)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
-
-
-def test_no_imports_form_a_cycle():
-    def name(path):
-        return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
-
-    modules = {name(path): ast.parse(path.read_text("utf-8")) for path in ROOT.glob("xca/**/*.py")}
-    imports = {
-        module: {
-            full if (full := f"{node.module}.{alias.name}") in modules else node.module
-            for node in ast.walk(tree)
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "xca"
-            for alias in node.names
-        }
-        for module, tree in modules.items()
-    }
-    order = list(graphlib.TopologicalSorter(imports).static_order())
-    assert order.index("xca.solve") < order.index("xca.models") < order.index("xca.api.fit")

@@ -9,6 +9,7 @@ from xca.api.comparison import Comparison, compare
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit
 from xca.api.scaling import metric_scaling
+from xca.api.separate import Separate
 from xca.errors import (
     ConvergenceWarning,
     DataError,
@@ -18,15 +19,20 @@ from xca.errors import (
     XcaWarning,
 )
 from xca.formula import Formula
+from xca.inference.bootstrap import Bootstrap
+from xca.inference.goodness import GoodnessOfFit
+from xca.inference.term_tests import TermTests
 from xca.inputs.files import read_table
 from xca.inputs.juxtapose import juxtapose
 from xca.inputs.multiway import as_table
 from xca.inputs.sources import LabelledMatrix
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
+from xca.results.summary import Summary
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Bootstrap",
     "Comparison",
     "ConvergenceWarning",
     "Cumulative",
@@ -35,10 +41,14 @@ __all__ = [
     "Fit",
     "Formula",
     "FormulaError",
+    "GoodnessOfFit",
     "LabelledMatrix",
     "ModelError",
     "Power",
+    "Separate",
     "Simultaneous",
+    "Summary",
+    "TermTests",
     "Weights",
     "XcaError",
     "XcaWarning",

@@ -14,7 +14,6 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import xca
-from xca.api.fit import run
 from xca.engine.request import Request
 from xca.errors import XcaError
 from xca.export.outputs import check_output, check_picture, write_output, write_picture
@@ -22,6 +21,7 @@ from xca.formula import Formula
 from xca.inputs.cells import MISSING_CHOICES
 from xca.inputs.files import read_lines
 from xca.metrics import METRICS
+from xca.results.solution import solve
 
 _EXAMPLES = """\
 examples:
@@ -115,8 +115,8 @@ def _request(arguments: argparse.Namespace) -> Request:
         supplementary=_supplementary(arguments.supplementary), **options
     )
     if arguments.dataset:
-        for name in (name for name, value in reading.items() if value is not None):
-            raise XcaError(f"--{name} is for a FILE, and does not apply to --dataset.")
+        if given := [name for name, value in reading.items() if value is not None]:
+            raise XcaError(f"--{given[0]} is for a FILE, and does not apply to --dataset.")
         return request.changed(data=getattr(xca.datasets, arguments.dataset)())
     if reading["sep"] in ("\\t", "tab"):
         reading["sep"] = "\t"
@@ -133,7 +133,7 @@ def _check_targets(arguments: argparse.Namespace) -> None:
 
 def _run(arguments: argparse.Namespace) -> str:
     _check_targets(arguments)
-    fit = run(_request(arguments))
+    fit = xca.Fit(solve(_request(arguments)))
     views: list[Any] = [fit.summary()]
     with suppress(xca.ModelError):
         views.append(fit.decompose())

@@ -35,6 +35,10 @@ class UnknownKeyError(XcaError, KeyError):
         return str(self.args[0])
 
 
+class UnknownArgumentError(XcaError, TypeError):
+    """A call was given a keyword that it does not take."""
+
+
 class MissingExtraError(XcaError, ImportError):
     """An optional dependency is not installed."""
 
@@ -79,6 +83,13 @@ def check_choice(option: str, value: object, choices: Collection[str | None]) ->
     if not (isinstance(value, str | None) and value in choices):
         hint = suggest(value, choices, "choices")
         raise XcaError(f"{option}={value!r} is not known. {hint}")
+
+
+def check_arguments(given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a keyword that a call does not take."""
+    if unknown := [name for name in given if name not in known]:
+        hint = suggest(unknown[0], sorted(known), "arguments")
+        raise UnknownArgumentError(f"There is no argument {unknown[0]!r}. {hint}")
 
 
 def check_whole(option: str, value: object, least: int = 1) -> int:

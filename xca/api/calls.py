@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import os
-from typing import Any
+from typing import Any, Unpack, cast
 
 import xarray as xr
 
 from xca.api.decomposition import Decomposition
-from xca.api.fit import Fit, decomposition_of, run
-from xca.engine.request import Request
+from xca.api.fit import Fit, decomposition_of
+from xca.engine.request import Options, Request
 from xca.errors import ModelError, XcaError
 from xca.export.netcdf import read
 from xca.formula import Formula, Side, formula_of
@@ -18,11 +18,14 @@ from xca.inputs.files import read_table
 from xca.inputs.long import CountsOption
 from xca.inputs.sides import named_sides
 from xca.inputs.sources import count_variable
-from xca.metrics import METRICS, MetricOption, Simultaneous, resolve_metric
+from xca.metrics import MetricOption, Simultaneous
 from xca.metrics.balance import Balance
 from xca.metrics.simultaneous import TableWeight
 from xca.models import ModelOption, model_name
+from xca.models.bands.structures import STRUCTURES, tables_side
+from xca.results.solution import solve
 from xca.table.coordinates import cell_array
+from xca.table.points import SideName
 from xca.table.table import Supplementary
 
 
@@ -70,6 +73,14 @@ def ca_wrt_model(
     Returns
     -------
     Fit
+        Its `rows` and `columns` are over (`row` or `column`, `axis`).
+
+    References
+    ----------
+    Escofier (1984), Analyse factorielle en référence à un modèle.
+
+    Pardo, Bécue-Bertaut and Ortiz (2013), Correspondence analysis of contingency tables with
+    subpartitions on rows and columns.
 
     Examples
     --------
@@ -93,7 +104,7 @@ def ca_wrt_model(
         n_axes=n_axes,
         missing=missing,
     )
-    return run(request)
+    return Fit(solve(request))
 
 
 def model_matrix(
@@ -105,7 +116,17 @@ def model_matrix(
     supplementary: Supplementary | None = None,
     missing: Missing = "raise",
 ) -> xr.DataArray:
-    """A model's expected counts over (`row`, `column`). The arguments are `ca_wrt_model`'s.
+    """A model's expected counts.
+
+    Parameters
+    ----------
+    formula, data, model, counts, supplementary, missing
+        As for `ca_wrt_model`.
+
+    Returns
+    -------
+    DataArray
+        Over the active points, (`row`, `column`).
 
     Examples
     --------
@@ -133,7 +154,22 @@ def decompose(
 ) -> Decomposition[Fit]:
     """Split the inertia of plain CA by a formula's nesting, without computing any axes.
 
-    The arguments are `ca_wrt_model`'s; or pass a fit alone. Only the chi2 metric has a split.
+    Parameters
+    ----------
+    formula : str, Formula or Fit
+        A fit goes alone.
+    data, counts, supplementary, metric, missing
+        As for `ca_wrt_model`. Only the chi2 metric has a split.
+
+    Returns
+    -------
+    Decomposition
+        A mapping from each term's formula to its fit.
+
+    References
+    ----------
+    Pardo, Bécue-Bertaut and Ortiz (2013), Correspondence analysis of contingency tables with
+    subpartitions on rows and columns, equation 21.
 
     Examples
     --------
@@ -143,19 +179,23 @@ def decompose(
     >>> terms.to_frame()["inertia"].round(4).tolist()
     [0.0062, 0.0442, 0.0281, 0.1863]
     """
-    if resolve_metric(metric) != METRICS["chi2"]:
-        raise ModelError("The inertia splits into terms only under the chi2 metric. Leave it out.")
     if isinstance(formula, Fit):
-        if any(v is not None for v in (data, counts, supplementary)) or missing != "raise":
+        if (
+            any(v is not None for v in (data, counts, supplementary))
+            or missing != "raise"
+            or metric != "chi2"
+        ):
             raise XcaError(
                 "A fit has its data and options already. Use fit.update() to change them."
             )
         return formula.decompose()
-    request = Request.of(formula, data, counts=counts, supplementary=supplementary, missing=missing)
+    request = Request.of(
+        formula, data, counts=counts, supplementary=supplementary, metric=metric, missing=missing
+    )
     return decomposition_of(request, *request.tables())
 
 
-def ca(table: Any, **options: Any) -> Fit:
+def ca(table: Any, **options: Unpack[Options]) -> Fit:
     """Correspondence analysis of a plain two-way table.
 
     Parameters
@@ -165,22 +205,31 @@ def ca(table: Any, **options: Any) -> Fit:
     **options
         Those of `ca_wrt_model`.
 
+    Returns
+    -------
+    Fit
+        Its `rows` and `columns` are over (`row` or `column`, `axis`).
+
+    References
+    ----------
+    Benzécri (1973), L'analyse des données, volume 2.
+
     Examples
     --------
     >>> ca([[20, 5], [5, 20]]).eigenvalues.values
     array([0.36])
     """
     if isinstance(table, str | os.PathLike):
-        table = read_table(table, counts=options.pop("counts", None))
+        table = read_table(table, counts=cast("str | None", options.pop("counts", None)))
     if isinstance(table, xr.Dataset):
         table = count_variable(table, options.pop("counts", None))
     table, (rows, columns) = named_sides(table)
     return ca_wrt_model(formula_of(Side.crossing(rows), Side.crossing(columns)), table, **options)
 
 
-def _tables_model(method: str, formula: str | Formula, options: dict[str, Any]) -> str:
-    """The one-sided model whose bands are a method's tables."""
-    formula, model = Formula(formula), options.pop("model", None)
+def _tables_side(method: str, formula: str | Formula, model: ModelOption) -> SideName:
+    """The side whose bands are a method's tables."""
+    formula = Formula(formula)
     if not formula.rows.bands and not formula.columns.bands:
         raise ModelError(
             f"{method}() analyses several tables, and {formula} has no bands to be those. "
@@ -191,17 +240,32 @@ def _tables_model(method: str, formula: str | Formula, options: dict[str, Any]) 
             f"Both sides of {formula} have bands, so {method}() cannot tell which are the tables. "
             "Pass model='intra-column' or model='intra-row'."
         )
-    name = model_name(model, formula) if isinstance(model, str | None) else None
-    if name not in ("intra-row", "intra-column"):
+    name = model_name(model, formula) if isinstance(model, str | None) else ""
+    if (side := tables_side(STRUCTURES.get(name))) is None:
         raise ModelError(f"{method}() has the intra-band model. For another, use ca_wrt_model().")
-    return name
+    return side
 
 
-def mfact(formula: str | Formula, data: Any, **options: Any) -> Fit:
-    """Multiple factor analysis of contingency tables (Bécue-Bertaut and Pagès 2004).
+def mfact(formula: str | Formula, data: Any, **options: Unpack[Options]) -> Fit:
+    """Multiple factor analysis of contingency tables.
 
     The bands of the nested side are the tables. Each is compared with its own independence, and
-    weighted by the inverse of its first eigenvalue. The options are those of `ca_wrt_model`.
+    weighted by the inverse of its first eigenvalue.
+
+    Parameters
+    ----------
+    formula, data, **options
+        As for `ca_wrt_model`.
+
+    Returns
+    -------
+    Fit
+        The tables are its bands, over (`band`, `axis`).
+
+    References
+    ----------
+    Bécue-Bertaut and Pagès (2004), A principal axes method for comparing contingency tables:
+    MFACT.
 
     Examples
     --------
@@ -210,19 +274,22 @@ def mfact(formula: str | Formula, data: Any, **options: Any) -> Fit:
     >>> fit.eigenvalues.values[:2].round(2)
     array([1.79, 1.  ])
     """
-    model = _tables_model("mfact", formula, options)
-    balance: Balance = "rows" if model == "intra-row" else "columns"
-    if options.pop("balance", balance) != balance:
+    balance = _tables_side("mfact", formula, options.get("model"))
+    if options.setdefault("balance", balance) != balance:
         raise ModelError(
             f"mfact() balances the {balance}. For another balance, use ca_wrt_model()."
         )
-    return ca_wrt_model(formula, data, model, balance=balance, **options)
+    return ca_wrt_model(formula, data, **options)
 
 
 def simultaneous(
-    formula: str | Formula, data: Any, *, weight: TableWeight = "first-eigenvalue", **options: Any
+    formula: str | Formula,
+    data: Any,
+    *,
+    weight: TableWeight = "first-eigenvalue",
+    **options: Unpack[Options],
 ) -> Fit:
-    """Simultaneous Analysis of contingency tables (Zárraga and Goitisolo 2007).
+    """Simultaneous Analysis of contingency tables.
 
     The bands of the nested side are the tables, and each keeps its own chi-square distances.
 
@@ -233,6 +300,16 @@ def simultaneous(
     weight : {"first-eigenvalue", "inertia", "none"}
         The figure of each table's own analysis that it is divided by.
 
+    Returns
+    -------
+    Fit
+        The tables are its bands, over (`band`, `axis`).
+
+    References
+    ----------
+    Zárraga and Goitisolo (2007), Simultaneous analysis and multiple factor analysis for
+    contingency tables.
+
     Examples
     --------
     >>> import xca
@@ -240,14 +317,25 @@ def simultaneous(
     >>> fit.column_bands.contribution.sel(axis=1).values.round(3)
     array([0.501, 0.499])
     """
-    model = _tables_model("simultaneous", formula, options)
+    _tables_side("simultaneous", formula, options.get("model"))
     if "metric" in options:
         raise ModelError("Simultaneous Analysis is a metric of its own. Leave out metric=.")
-    return ca_wrt_model(formula, data, model, metric=Simultaneous(weight), **options)
+    options["metric"] = Simultaneous(weight)
+    return ca_wrt_model(formula, data, **options)
 
 
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a fit that `Fit.save` wrote. Nothing in the file is run as code.
+
+    Parameters
+    ----------
+    path : str or path
+        A file of any format version up to this release's.
+
+    Returns
+    -------
+    Fit
+        With the axes that were saved.
 
     Examples
     --------
@@ -257,4 +345,4 @@ def load(path: str | os.PathLike[str]) -> Fit:
     ...     load(f"{folder}/fit.nc").formula
     Formula('hair ~ eye')
     """
-    return Fit(*read(path))
+    return Fit(read(path))

@@ -3,78 +3,31 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.api.fit import Fit, run
-from xca.engine.request import OPTIONS, Request
+from xca.api.fit import Fit, solution_of
+from xca.engine.request import Options, Request
 from xca.errors import DataError, ModelError, UnknownKeyError, XcaError, suggest, warn
 from xca.formula import Formula
-from xca.inference.goodness import FRACTIONAL, chi2_p, discrepancy
-from xca.metrics import Simultaneous
-from xca.models import available_models, fit_model
-from xca.models.hierarchy import added_parameters, is_nested
+from xca.inference.deviance import deviance_steps
+from xca.models import available_models
 from xca.results.clouds import axis_index
-from xca.results.coefficients import plain_inertia
+from xca.results.map_options import MapOptions
 from xca.results.relations import correlations, rv_coefficient
-from xca.results.report import Report, Sheet, number, percent, probability, shown
-from xca.storage import Swept
-from xca.table.points import Points
-from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices
+from xca.results.report import Report, shown
+from xca.results.side_by_side import comparison_report, fit_lines
+from xca.results.solution import solve
+from xca.table.matching import matching
+from xca.utils.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_EIGENVALUES = 3
-
-
-def _order(points: Points, like: Points) -> Indices | None:
-    """The position among `points` of each point of `like`, if they are the same points."""
-    found = points.match(like)
-    return found if np.array_equal(np.sort(found), np.arange(len(points))) else None
-
-
-def _times(block: Any, probe: Floats) -> Swept:
-    return Swept((block @ probe,))
-
-
-def _matching(table: Table, first: Table) -> tuple[Indices, Indices] | str:
-    """Where a table has the first one's rows and columns, or else how the two differ."""
-    rows, columns = _order(table.rows, first.rows), _order(table.columns, first.columns)
-    if rows is None or columns is None:
-        return f"their active {'rows' if rows is None else 'columns'} differ"
-    if table.counts is first.counts:
-        return rows, columns
-    # Equal products with a random vector show equal counts, at any size and in any storage.
-    probe = np.random.default_rng(0).uniform(1, 2, len(columns))
-    mine, theirs = (
-        t.counts.storage.sweep(partial(_times, probe=p)).stacked[0]
-        for t, p in ((table, probe[np.argsort(columns)]), (first, probe))
-    )
-    same = np.allclose(mine[rows], theirs, rtol=1e-11, atol=0)
-    return (rows, columns) if same else "their counts differ"
-
-
-def _share(fit: Fit) -> float:
-    if fit.balance or isinstance(fit._analysis.metric, Simultaneous):
-        return np.nan
-    try:
-        return fit.total_inertia / (plain_inertia(fit._analysis) or np.nan)
-    except ModelError:
-        return np.nan
-
-
-def _deviance(fit: Fit) -> float:
-    try:
-        return discrepancy(fit._analysis.model, fit._analysis.table).deviance
-    except ModelError:
-        return np.nan
 
 
 @shown
@@ -84,13 +37,20 @@ class Comparison:
     Attributes
     ----------
     fits : mapping of str to Fit
+
+    Examples
+    --------
+    >>> import xca
+    >>> models = xca.compare("father ~ son", xca.datasets.mobility())
+    >>> models["symmetry"].test().df
+    10
     """
 
     def __init__(self, fits: Mapping[str, Fit]) -> None:
         self._fits = dict(fits)
         (first_name, first), self._orders = next(iter(fits.items())), {}
         for name, fit in fits.items():
-            order = _matching(fit._analysis.table, first._analysis.table)
+            order = matching(solution_of(fit).analysis.table, solution_of(first).analysis.table)
             if isinstance(order, str):
                 raise DataError(
                     f"The fits {first_name!r} and {name!r} are of different tables: {order}. "
@@ -115,11 +75,11 @@ class Comparison:
         return self._fits[name]
 
     def _rows(self, name: str) -> Floats:
-        return self._fits[name]._views["rows"].principal[self._orders[name][0]]
+        return solution_of(self._fits[name]).view("rows").principal[self._orders[name][0]]
 
     @property
     def _masses(self) -> Floats:
-        return self._first._analysis.table.counts.row_totals
+        return solution_of(self._first).analysis.table.counts.row_totals
 
     @property
     def rv(self) -> pd.DataFrame:
@@ -139,52 +99,11 @@ class Comparison:
         coords = {"fit": names, "axis": axes, "other_fit": names, "other_axis": axes}
         return xr.DataArray(values, coords, tuple(coords), name="correlation")
 
-    @property
-    def _is_fractional(self) -> bool:
-        table = self._first._analysis.table
-        return bool(discrepancy(fit_model("independence", table), table).fractional)
-
-    def _simpler(self, name: str, frame: pd.DataFrame) -> str | None:
-        """The closest log-linear fit that is a special case of this one."""
-        tested = frame[frame["deviance"].notna() & frame["df"].notna()]
-        if name not in tested.index:
-            return None
-        for other in (
-            tested[tested["df"] > tested.loc[name, "df"]].sort_values(["df", "deviance"]).index
-        ):
-            if is_nested(self[other]._analysis.model, self[name]._analysis.model):
-                return str(other)
-        return None
-
     @cached_property
     def _frame(self) -> pd.DataFrame:
-        lines = {}
-        for name, fit in self._fits.items():
-            leading = np.pad(fit.eigenvalues.values, (0, _EIGENVALUES), constant_values=np.nan)
-            lines[name] = {
-                "formula": str(fit.formula),
-                "model": fit.model,
-                "metric": str(fit.metric),
-                "inertia": fit.total_inertia,
-                "share": _share(fit),
-                "df": fit._analysis.model.df,
-                **{f"eigenvalue_{axis + 1}": leading[axis] for axis in range(_EIGENVALUES)},
-                "deviance": _deviance(fit),
-            }
-        frame = pd.DataFrame.from_dict(lines, orient="index").astype({"df": "Int64"})
-        simpler = [self._simpler(name, frame) for name in self]
-        before = frame.reindex(simpler).set_axis(frame.index)
-        frame["against"] = simpler
-        frame["deviance_difference"] = (before["deviance"] - frame["deviance"]).clip(lower=0)
-        models = {name: fit._analysis.model for name, fit in self._fits.items()}
-        pairs = zip(simpler, self, strict=True)
-        added = [None if a is None else added_parameters(models[a], models[b]) for a, b in pairs]
-        frame["df_difference"] = pd.array(added, "Int64")
-        steps = zip(frame["deviance_difference"], frame["df_difference"].fillna(0), strict=True)
-        frame["p_value"] = [chi2_p(difference, df) for difference, df in steps]
-        if frame["p_value"].notna().any() and self._is_fractional:
-            warn(FRACTIONAL)
-        return frame.rename_axis("fit")
+        solutions = {name: solution_of(fit) for name, fit in self._fits.items()}
+        steps = deviance_steps({name: s.analysis.model for name, s in solutions.items()})
+        return fit_lines(solutions).join(steps).rename_axis("fit")
 
     def to_frame(self) -> pd.DataFrame:
         """One line a fit: its inertia, share, df, first eigenvalues and deviance.
@@ -192,13 +111,40 @@ class Comparison:
         `share` is of the inertia under independence in the same metric. `against` names the
         closest simpler model that is nested in the fit's, and `deviance_difference`,
         `df_difference` and `p_value` test the step from it.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `fit`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> models = xca.compare("father ~ son", xca.datasets.mobility())
+        >>> models.to_frame().loc["quasi-symmetry", "against"]
+        'symmetry'
         """
         return self._frame.copy()
 
-    def plot(self, figure: Figure | None = None, **options: Any) -> Figure:
+    def plot(self, figure: Figure | None = None, **options: Unpack[MapOptions]) -> Figure:
         """Draw the maps side by side, on one scale and with their signs aligned.
 
-        It takes the options of `Fit.plot`, and returns the figure.
+        Parameters
+        ----------
+        figure : Figure, optional
+            By default a new one.
+        **options
+            Those of `Fit.plot`.
+
+        Returns
+        -------
+        Figure
+
+        Examples
+        --------
+        >>> import xca
+        >>> models = xca.compare("father ~ son", xca.datasets.mobility())
+        >>> figure = models.plot(labels=False)
         """
         from xca.plot.panels import side_by_side
 
@@ -206,43 +152,7 @@ class Comparison:
         return side_by_side(aligned, figure, **options)
 
     def _report(self) -> Report:
-        frame = self._frame
-        top, rv = frame["inertia"].max(), self.rv.iloc[0]
-
-        def figure(value: Any, style: str) -> str:
-            return "-" if pd.isna(value) else format(value, style)
-
-        lines = [
-            [
-                str(name),
-                number(line["inertia"], top),
-                percent(line["share"]),
-                figure(line["df"], ","),
-                *(number(line[f"eigenvalue_{axis + 1}"], top) for axis in range(_EIGENVALUES)),
-                figure(line["deviance"], ",.1f"),
-                figure(rv[name], ".3f"),
-            ]
-            for name, line in frame.iterrows()
-        ]
-        header = ["fit", "inertia", "share", "df", "axis 1", "axis 2", "axis 3", "deviance", "RV"]
-        parts: list[Sheet | str] = [Sheet(header, lines, "<" + ">" * 8)]
-        steps = [
-            [
-                f"{line['against']} -> {name}",
-                f"{line['deviance_difference']:,.1f}",
-                figure(line["df_difference"], ","),
-                probability(line["p_value"]),
-            ]
-            for name, line in frame.dropna(subset="against").iterrows()
-        ]
-        if steps:
-            parts.append(Sheet(["nested models", "fall in deviance", "df", "p"], steps, "<>>>"))
-            parts.append("Each p takes the counts as independent observations, and ample ones.")
-        parts.append(
-            "A share is of the inertia under independence in the same metric. RV compares the "
-            f"rows' map with that of {frame.index[0]}."
-        )
-        return Report(f"Comparison of {len(self)} fits of {self._first.formula}", parts)
+        return comparison_report(self._frame, self.rv.iloc[0], self._first.formula)
 
 
 def _names(fits: tuple[Fit, ...], taken: Mapping[str, Fit]) -> dict[str, Fit]:
@@ -261,10 +171,19 @@ def _names(fits: tuple[Fit, ...], taken: Mapping[str, Fit]) -> dict[str, Fit]:
 
 
 def compare(*fits: Any, **named: Any) -> Comparison:
-    """Compare fits of one table, or fit and compare every model that a formula allows.
+    """Compare fits of one table, or fit and compare every model that suits a formula.
 
-    Call it as ``compare(fit, other, name=third)``, or as ``compare(formula, data, **options)``
-    with the options of `ca_wrt_model` other than `model`.
+    Parameters
+    ----------
+    *fits
+        Fits, which are named by what tells them apart; or a formula and its data.
+    **named
+        Further fits by name; or, with a formula, the options of `ca_wrt_model` but `model`.
+
+    Returns
+    -------
+    Comparison
+        One line a fit, with a test of each step between nested log-linear models.
 
     Examples
     --------
@@ -276,8 +195,8 @@ def compare(*fits: Any, **named: Any) -> Comparison:
     if fits and isinstance(fits[0], str | Formula):
         if len(fits) == 1 and "data" in named:
             fits += (named.pop("data"),)
-        for option in named.keys() - (set(OPTIONS) - {"model"}):
-            raise XcaError(f"compare(formula, data) fits every model, and takes no {option}=.")
+        if refused := sorted(named.keys() - (Options.__optional_keys__ - {"model"})):
+            raise XcaError(f"compare(formula, data) fits every model, and takes no {refused[0]}=.")
         if len(fits) != 2:
             raise XcaError("compare() takes fits, or else one formula and its data.")
         return _every_model(Request.of(*fits, **named))
@@ -297,7 +216,7 @@ def _every_model(request: Request) -> Comparison:
     tables, fits, refusals = request.tables(), {}, {}
     for name in available_models(tables[1]):
         try:
-            fits[name] = run(request.changed(model=name), tables)
+            fits[name] = Fit(solve(request.changed(model=name), tables))
         except ModelError as error:
             refusals[name] = error
     if not fits:

@@ -81,7 +81,20 @@ class Decomposition(Mapping[str, FitT]):
         return isinstance(other, Decomposition) and self.to_frame().equals(other.to_frame())
 
     def to_frame(self) -> pd.DataFrame:
-        """Each term's `inertia`, `share`, `df` and the interactions that it `describes`."""
+        """Each term's `inertia`, `share`, `df` and the interactions that it `describes`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `term`, the terms' formulas.
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
+        >>> terms.to_frame()["df"].tolist()
+        [61, 976]
+        """
         frame = pd.DataFrame({"inertia": self._inertias}, pd.Index(list(self), name="term"))
         frame["share"] = frame["inertia"] / (self.total_inertia or 1.0)
         frame["df"] = [term.df for term in self._terms.values()]
@@ -101,6 +114,11 @@ class Decomposition(Mapping[str, FitT]):
         seed : int or numpy.random.Generator, optional
             Makes the result repeatable.
 
+        Returns
+        -------
+        TermTests
+            One line a term.
+
         Examples
         --------
         >>> import xca
@@ -111,7 +129,23 @@ class Decomposition(Mapping[str, FitT]):
         return judge_terms(list(self._terms.values()), n_resamples, seed)
 
     def plot(self, ax: Axes | None = None) -> Axes:
-        """Draw a bar for each term, on `ax` or on a new figure, and return the Axes."""
+        """Draw a bar for each term.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
+        >>> ax = terms.plot()
+        """
         from xca.plot.charts import split_bars
 
         return split_bars(self.to_frame(), ax)

@@ -3,90 +3,43 @@
 from __future__ import annotations
 
 import os
-import pickle
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial, wraps
-from typing import TYPE_CHECKING, Any, Literal, TypeVar
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal, Unpack
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xca.api.decomposition import Decomposition
 from xca.api.separate import Parts, Separate
-from xca.engine.analysis import Analysis
-from xca.engine.request import OPTIONS, Request
-from xca.errors import DataError, ModelError, XcaError, check_choice, check_whole, suggest
+from xca.engine.request import Changes, Request
+from xca.errors import ModelError, XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.formula import Formula
 from xca.inference.bootstrap import Bootstrap, bootstrap
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.resampling import Seed
-from xca.inputs.align import new_points
 from xca.inputs.long import CountsOption
 from xca.inputs.lookup import labelled_side
-from xca.metrics import MetricOption, metric_option
+from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
 from xca.metrics.balance import Balance
-from xca.results import clouds, relations
-from xca.results.clouds import View, check_axes
+from xca.results import clouds, matrices, relations
 from xca.results.coefficients import coefficients
 from xca.results.frames import point_frame
 from xca.results.partials import partial_points
 from xca.results.report import Report, shown
+from xca.results.solution import Solution, solve
 from xca.results.summary import Summary, brief, summarise
 from xca.results.terms import split
 from xca.results.wording import decomposition_notes
-from xca.solve import Spectrum
-from xca.storage import check_dense
-from xca.table.coordinates import cell_array
 from xca.table.points import SIDES, SideName, other_side
-from xca.table.table import Dropped, Table, dropped, vanished_notes
+from xca.table.table import Dropped, Table, dropped
 from xca.table.twoway import TwoWay
 
 if TYPE_CHECKING:
     from xca.plot import FitPlots
-
-Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
-_ARGUMENTS = ("formula", "data", *OPTIONS)
-
-
-def _kept(compute: Callable[[Fit], Labelled]) -> Callable[[Fit], Labelled]:
-    """Compute a result once, and hand out copies that share its read-only arrays."""
-
-    @wraps(compute)
-    def kept(fit: Fit) -> Labelled:
-        if compute.__name__ not in fit._cache:
-            fit._cache[compute.__name__] = compute(fit)
-        return fit._cache[compute.__name__].copy(deep=False)
-
-    return kept
-
-
-def run(request: Request, tables: tuple[TwoWay, Table] | None = None) -> Fit:
-    """Carry out a request."""
-    data, table = tables or request.tables()
-    analysis = request.analyse(table)
-    fit = Fit(request, data, analysis, analysis.solve(request.n_axes))
-    # A supplementary point that cannot be placed is an error of the call, not of a later look.
-    for side in SIDES:
-        if table.facing(side).extra_rows:
-            getattr(fit, f"supplementary_{side}")
-    return fit
-
-
-def _fit_term(request: Request, data: TwoWay, term: Formula) -> Fit:
-    return run(request.for_term(data, term))
-
-
-def decomposition_of(
-    request: Request, data: TwoWay, table: Table, notes: Sequence[str] = ()
-) -> Decomposition[Fit]:
-    """The split of a table's inertia, whose terms are fitted on demand."""
-    return Decomposition(
-        split(table), partial(_fit_term, replace(request, data=None, model=None), data), notes
-    )
 
 
 @shown
@@ -105,169 +58,120 @@ class Fit:
     -0.52
     """
 
-    _request: Request
-    _data: TwoWay
-    _analysis: Analysis
-    _spectrum: Spectrum
-
-    @cached_property
-    def _cache(self) -> dict[str, Any]:
-        return {}
-
-    @cached_property
-    def _views(self) -> dict[SideName, View]:
-        return {side: View(self._analysis, self._spectrum, side) for side in SIDES}
-
-    def _view(self, side: SideName) -> View:
-        side = next((name for name in SIDES if name == f"{side}s"), side)
-        check_choice("side", side, SIDES)
-        return self._views[side]
-
-    def _cells(self, values: Any, name: str) -> xr.DataArray:
-        values = values.view()
-        values.flags.writeable = False
-        return cell_array(values, self._analysis.table.rows, self._analysis.table.columns, name)
+    _solution: Solution
 
     def _report(self) -> Report:
-        return brief(self._analysis, self._spectrum)
-
-    def __getstate__(self) -> dict[str, Any]:
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
-        if callable(self._request.model):
-            try:
-                pickle.dumps(self._request.model)
-            except (pickle.PicklingError, AttributeError, TypeError):
-                request = self._request.self_contained(self._analysis)
-                state |= {"_request": request, "_analysis": request.analyse(self._analysis.table)}
-        return state
+        return brief(self._solution)
 
     @property
     def formula(self) -> Formula:
         """Which factors are rows and columns, and how they nest."""
-        return self._request.formula
+        return self._solution.request.formula
 
     @property
     def model(self) -> str:
         """The model's canonical name; "user" for expected counts of your own."""
-        return self._analysis.model.name
+        return self._solution.analysis.model.name
 
     @property
     def metric(self) -> MetricOption:
         """The metric's name, or the metric itself if it has none."""
-        return metric_option(self._analysis.metric)
+        return metric_option(self._solution.analysis.metric)
 
     @property
     def balance(self) -> Balance:
         """Whose bands are balanced."""
-        return self._analysis.balance
+        return self._solution.analysis.balance
 
     @property
     def n(self) -> float:
         """The total of the active counts."""
-        return self._analysis.table.counts.n
+        return self._solution.analysis.table.counts.n
 
     @property
     def total_inertia(self) -> float:
         """The sum of all the eigenvalues, however few are kept."""
-        return self._spectrum.total
+        return self._solution.spectrum.total
 
     @property
     def dropped(self) -> tuple[Dropped, ...]:
         """The (side, label, reason) of each empty row or column and each unused level."""
-        return dropped(self._analysis.table)
+        return dropped(self._solution.analysis.table)
 
     @property
-    @_kept
     def eigenvalues(self) -> xr.DataArray:
         """The inertia of each axis."""
-        return clouds.by_axis(self._spectrum.s**2, "eigenvalue")
+        return self._solution.kept(clouds.eigenvalues)
 
     @property
-    @_kept
     def explained(self) -> xr.DataArray:
         """Each axis's fraction of the total inertia."""
-        return clouds.by_axis(self._spectrum.s**2 / (self.total_inertia or 1.0), "explained")
+        return (self.eigenvalues / (self.total_inertia or 1.0)).rename("explained")
 
     @property
     def coefficients(self) -> pd.Series:
         """`geometric_variability`, and any of `pearson_coefficient`, `tau`, `taguchi_statistic`."""
-        return coefficients(self._analysis, self.total_inertia)
+        return coefficients(self._solution.analysis, self.total_inertia)
 
     @property
-    @_kept
     def rows(self) -> xr.Dataset:
         """The active rows' coordinates, contributions, cos2, masses and inertias."""
-        return clouds.active_points(self._views["rows"])
+        return self._solution.kept(clouds.active_points, "rows")
 
     @property
-    @_kept
     def columns(self) -> xr.Dataset:
         """The active columns' coordinates, contributions, cos2, masses and inertias."""
-        return clouds.active_points(self._views["columns"])
+        return self._solution.kept(clouds.active_points, "columns")
 
     @property
-    @_kept
     def supplementary_rows(self) -> xr.Dataset:
         """As `rows`, less the contributions. It is empty if there are none."""
-        table = self._analysis.table
-        return clouds.further_points(self._views["rows"], table.extra_rows, table.extra_columns)
+        return self._solution.kept(clouds.supplementary_points, "rows")
 
     @property
-    @_kept
     def supplementary_columns(self) -> xr.Dataset:
         """As `columns`, less the contributions. It is empty if there are none."""
-        table = self._analysis.table
-        return clouds.further_points(self._views["columns"], table.extra_columns, table.extra_rows)
+        return self._solution.kept(clouds.supplementary_points, "columns")
 
     @property
-    @_kept
     def row_bands(self) -> xr.Dataset:
         """Each band of rows: its mass, inertia, contribution, quality and centroid."""
-        return clouds.band_aids(self._views["rows"])
+        return self._solution.kept(clouds.band_aids, "rows")
 
     @property
-    @_kept
     def column_bands(self) -> xr.Dataset:
         """Each band of columns: its mass, inertia, contribution, quality and centroid."""
-        return clouds.band_aids(self._views["columns"])
+        return self._solution.kept(clouds.band_aids, "columns")
 
     @property
-    @_kept
     def block_inertia(self) -> xr.DataArray:
         """The inertia in each block, over (`row_band`, `column_band`)."""
-        return clouds.block_inertia(*self._views.values())
+        return self._solution.kept(clouds.block_inertia)
 
     @property
-    @_kept
     def partial_rows(self) -> xr.Dataset:
         """Each row as each band of columns sees it, over (`row`, `band`, `axis`)."""
-        return partial_points(self._views["rows"], self._views["columns"])
+        return self._solution.kept(partial_points, "rows")
 
     @property
-    @_kept
     def partial_columns(self) -> xr.Dataset:
         """Each column as each band of rows sees it, over (`column`, `band`, `axis`)."""
-        return partial_points(self._views["columns"], self._views["rows"])
+        return self._solution.kept(partial_points, "columns")
 
     @property
-    @_kept
     def observed(self) -> xr.DataArray:
         """The active counts over (`row`, `column`), with NaN in an excluded cell."""
-        table = self._analysis.table
-        excluded = False if table.excluded is None else table.excluded
-        return self._cells(np.where(excluded, np.nan, table.dense()), "observed")
+        return self._solution.kept(matrices.observed)
 
     @property
-    @_kept
     def expected(self) -> xr.DataArray:
         """The model's expected counts."""
-        return self._cells(self._analysis.model.expected(), "expected")
+        return self._solution.kept(matrices.expected)
 
     @property
-    @_kept
     def residuals(self) -> xr.DataArray:
         """S, the matrix that is decomposed. Its squares add up to the total inertia."""
-        return self._cells(self._analysis.residual.dense(), "residuals")
+        return self._solution.kept(matrices.residuals)
 
     @property
     def plot(self) -> FitPlots:
@@ -277,14 +181,38 @@ class Fit:
         return FitPlots(self)
 
     def summary(self) -> Summary:
-        """What was fitted, the eigenvalues, and the points that build the first axes."""
-        analysis = self._analysis
-        notes = (*analysis.model.notes, *analysis.notes, *self._data.notes)
-        notes += vanished_notes(analysis.table)
-        return summarise(list(self._views.values()), notes, self._request.n_axes)
+        """What was fitted, the eigenvalues, and the points that build the first axes.
+
+        Returns
+        -------
+        Summary
+            Print it, or take its eigenvalues with `to_frame`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> print(fit.summary())
+        Correspondence analysis of hair ~ eye
+        ...
+        """
+        return summarise(self._solution)
 
     def to_frame(self) -> pd.DataFrame:
-        """One line a row or column, active or supplementary, with its labels and its figures."""
+        """One line a row or column, active or supplementary, with its labels and its figures.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `cloud`, with a column for each factor, and for each figure and axis.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.to_frame().shape
+        (9, 17)
+        """
         kinds = [*SIDES, *(f"supplementary_{side}" for side in SIDES)]
         return point_frame({kind: getattr(self, kind) for kind in kinds})
 
@@ -293,6 +221,16 @@ class Fit:
 
         The split belongs to the table and the formula, so the model does not change it.
 
+        Returns
+        -------
+        Decomposition
+            A mapping from each term's formula to its fit.
+
+        References
+        ----------
+        Pardo, Bécue-Bertaut and Ortiz (2013), Correspondence analysis of contingency tables with
+        subpartitions on rows and columns, equation 21.
+
         Examples
         --------
         >>> import xca
@@ -300,16 +238,22 @@ class Fit:
         >>> fit.decompose().to_frame()["inertia"].round(4).tolist()
         [0.0405, 0.2897, 0.0491, 0.4485]
         """
-        if not self._analysis.is_chi2:
-            raise ModelError(
-                f"The inertia splits into terms only under the chi2 metric, and this fit's is "
-                f"{self.metric}. Use fit.update(metric='chi2').decompose()."
-            )
-        notes = decomposition_notes(self._analysis, self.total_inertia)
-        return decomposition_of(self._request, self._data, self._analysis.table, notes)
+        solution = self._solution
+        notes = decomposition_notes(solution.analysis, self.total_inertia)
+        return decomposition_of(solution.request, solution.data, solution.analysis.table, notes)
 
-    def update(self, **changes: Any) -> Fit:
+    def update(self, **changes: Unpack[Changes]) -> Fit:
         """Fit again with some arguments of `ca_wrt_model` changed.
+
+        Parameters
+        ----------
+        **changes
+            Any arguments of `ca_wrt_model`, by name. The others stay as they were.
+
+        Returns
+        -------
+        Fit
+            A new fit. This one does not change.
 
         Examples
         --------
@@ -317,43 +261,74 @@ class Fit:
         >>> xca.ca(xca.datasets.mobility()).update(model="symmetry").model
         'symmetry'
         """
-        for name in changes.keys() - set(_ARGUMENTS):
-            hint = suggest(name, _ARGUMENTS, "arguments")
-            raise XcaError(f"update() has no argument {name!r}. {hint}")
-        if changes.keys() <= {"model", "metric", "balance", "n_axes"}:
-            return run(self._request.changed(**changes), (self._data, self._analysis.table))
-        return run(self._request.changed(**changes))
+        return Fit(self._solution.updated(changes))
 
     def reconstruct(self, n_axes: int | None = None) -> xr.DataArray:
-        """The counts that the model and the first `n_axes` axes give; by default all those kept.
+        """The counts that the model and the first axes give.
+
+        Parameters
+        ----------
+        n_axes : int, optional
+            By default all that the fit keeps. 0 gives the model alone.
+
+        Returns
+        -------
+        DataArray
+            Over (`row`, `column`).
 
         Examples
         --------
         >>> import xca
         >>> fit = xca.ca(xca.datasets.hair_eye())
-        >>> bool(np.allclose(fit.reconstruct(), fit.observed))
+        >>> bool(abs(fit.reconstruct() - fit.observed).max() < 1e-9)
         True
         """
-        u, s, v = self._spectrum.u, self._spectrum.s, self._spectrum.v
-        count = len(s) if n_axes is None else check_whole("n_axes", n_axes, least=0)
-        if count > len(s) and np.sum(s**2) < (1 - 1e-9) * self.total_inertia:
-            raise XcaError(f"The fit keeps {len(s)} axes. Use fit.update(n_axes={count}) first.")
-        check_dense(self._analysis.table.shape, "The reconstructed table", copies=4)
-        values = self._analysis.counts_from((u * s)[:, :count] @ v[:, :count].T)
-        return self._cells(values, "reconstructed")
+        return matrices.reconstructed(self._solution.view("rows"), n_axes)
 
     def profiles(self, side: SideName = "rows") -> xr.DataArray:
-        """The observed counts, with each of the "rows" or "columns" over its total."""
-        across = other_side(self._view(side).side)[:-1]
+        """The observed counts, with each row or each column over its total.
+
+        Parameters
+        ----------
+        side : {"rows", "columns"}
+            Whose profiles.
+
+        Returns
+        -------
+        DataArray
+            Over (`row`, `column`).
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.profiles().sel(hair="red", eye="blue").round(2).item()
+        0.13
+        """
+        across = other_side(self._solution.view(side).side)[:-1]
         return (self.observed / self.observed.sum(across)).rename("profile")
 
     def distances(self, side: SideName = "rows") -> xr.DataArray:
-        """The distances between the "rows" or the "columns" that the map approximates."""
-        return relations.distances(self._view(side))
+        """The distances between one side's points that the map approximates.
 
-    def _project(self, side: SideName, data: Any, counts: CountsOption) -> xr.Dataset:
-        extra = new_points(self._analysis.table, self._request.new_data(data, counts), side)
-        return clouds.further_points(self._views[side], extra, None)
+        Parameters
+        ----------
+        side : {"rows", "columns"}
+            Whose distances.
+
+        Returns
+        -------
+        DataArray
+            Over (`row`, `other_row`), or (`column`, `other_column`).
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.distances().shape
+        (5, 5)
+        """
+        return relations.distances(self._solution.view(side))
 
     def project_rows(self, data: Any, *, counts: CountsOption = None) -> xr.Dataset:
         """Place new rows on the axes, as `supplementary_rows` are.
@@ -366,6 +341,11 @@ class Fit:
         counts : str, optional
             The column of counts in a long table.
 
+        Returns
+        -------
+        Dataset
+            As `supplementary_rows`, over (`row`, `axis`).
+
         Examples
         --------
         >>> import xca
@@ -374,11 +354,29 @@ class Fit:
         >>> fit.project_rows(table.sel(hair="red")).principal.sel(axis=1).round(2).item()
         -0.25
         """
-        return self._project("rows", data, counts)
+        return self._solution.project("rows", data, counts)
 
     def project_columns(self, data: Any, *, counts: CountsOption = None) -> xr.Dataset:
-        """Place new columns on the axes; the counterpart of `project_rows`."""
-        return self._project("columns", data, counts)
+        """Place new columns on the axes; the counterpart of `project_rows`.
+
+        Parameters
+        ----------
+        data, counts
+            As for `project_rows`. The rows are matched by label.
+
+        Returns
+        -------
+        Dataset
+            As `supplementary_columns`, over (`column`, `axis`).
+
+        Examples
+        --------
+        >>> import xca
+        >>> table = xca.datasets.hair_eye()
+        >>> xca.ca(table.drop_sel(eye="blue")).project_columns(table).sizes["column"]
+        4
+        """
+        return self._solution.project("columns", data, counts)
 
     def correlate(self, variables: Any, side: SideName | None = None) -> xr.DataArray:
         """The correlations of numeric variables with the axes, weighted by the points' masses.
@@ -390,6 +388,11 @@ class Fit:
         side : {"rows", "columns"}, optional
             By default the side whose factors label the variables.
 
+        Returns
+        -------
+        DataArray
+            Over (`variable`, `axis`).
+
         Examples
         --------
         >>> import xca
@@ -397,13 +400,25 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).correlate(shade).sel(axis=1).round(2).item()
         0.96
         """
-        side = side or labelled_side(variables, self._analysis.table)
-        return relations.correlate(self._view(side), variables)
+        side = side or labelled_side(variables, self._solution.analysis.table)
+        return relations.correlate(self._solution.view(side), variables)
 
     def relations(self, side: SideName | None = None) -> xr.Dataset:
-        """The `lg` and `rv` coefficients between bands, and of each band with the whole.
+        """The Lg and RV coefficients between bands, and of each band with the whole.
 
-        `side` is by default the columns if they have bands, and else the rows.
+        Parameters
+        ----------
+        side : {"rows", "columns"}, optional
+            By default the columns if they have bands, and else the rows.
+
+        Returns
+        -------
+        Dataset
+            `lg` and `rv` over (`band`, `other_band`); `lg_global` and `rv_global` over `band`.
+
+        References
+        ----------
+        Escofier and Pagès (1994), Multiple factor analysis (AFMULT package).
 
         Examples
         --------
@@ -413,7 +428,7 @@ class Fit:
         0.69
         """
         default: SideName = "columns" if self.formula.columns.bands else "rows"
-        return relations.band_relations(self._view(side or default))
+        return relations.band_relations(self._solution.view(side or default))
 
     def separate(
         self, by: Parts | None = None, weights: Literal["own", "global"] | None = None
@@ -428,6 +443,16 @@ class Fit:
             Whether the side that the bands share keeps the whole table's margin, as in MFACT.
             By default it does for MFACT only.
 
+        Returns
+        -------
+        Separate
+            A mapping from each part's label to its fit.
+
+        References
+        ----------
+        Bécue-Bertaut and Pagès (2004), A principal axes method for comparing contingency tables:
+        MFACT.
+
         Examples
         --------
         >>> import xca
@@ -435,30 +460,51 @@ class Fit:
         >>> round(fit.separate()[2006].total_inertia, 3)
         0.45
         """
-        return Separate(list(self._views.values()), self._request, run, by, weights)
-
-    def _signed(self, signs: Any) -> Fit:
-        return replace(self, _spectrum=self._spectrum.signed(signs))
+        return Separate(self._solution, Fit, by, weights)
 
     def flip(self, axis: int | Sequence[int]) -> Fit:
-        """The same fit with one or more axes reversed."""
-        signs = np.ones(len(self._spectrum.s))
-        signs[np.array(check_axes(axis, len(signs))) - 1] = -1
-        return self._signed(signs)
+        """The same fit with one or more axes reversed.
+
+        Parameters
+        ----------
+        axis : int or sequence of int
+            Numbered from 1.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> bool((fit.flip(1).rows.principal == -fit.rows.principal).sel(axis=1).all())
+        True
+        """
+        return Fit(self._solution.flipped(axis))
 
     def align(self, other: Fit) -> Fit:
-        """The same fit with each axis turned to agree with `other`'s, on the points they share."""
+        """The same fit with each axis turned to agree with another fit's.
+
+        Parameters
+        ----------
+        other : Fit
+            A fit that has some of the same rows or columns.
+
+        Returns
+        -------
+        Fit
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.flip(2).align(fit).rows.equals(fit.rows)
+        True
+        """
         if not isinstance(other, Fit):
             raise XcaError(f"align() takes another Fit, and was given a {type(other).__name__}.")
-        pairs = (
-            (mine, theirs) for mine in self._views.values() for theirs in other._views.values()
-        )
-        scores = [score for pair in pairs if (score := relations.agreement(*pair)) is not None]
-        if not scores:
-            raise DataError("The two fits have no row or column in common. Use flip() instead.")
-        signs = np.ones(len(self._spectrum.s))
-        signs[: len(scores[0])] = np.where(np.sum(scores, axis=0) < 0, -1, 1)
-        return self._signed(signs)
+        return Fit(self._solution.aligned(other._solution))
 
     def test(
         self, n_resamples: int | None = None, seed: Seed = None, *, df: int | None = None
@@ -477,6 +523,16 @@ class Fit:
         df : int, optional
             The degrees of freedom of a model of your own.
 
+        Returns
+        -------
+        GoodnessOfFit
+            `pearson`, `deviance`, `df` and their p-values.
+
+        References
+        ----------
+        Cuadras and Cuadras (2015), A unified approach for the multivariate analysis of contingency
+        tables, section 4.
+
         Examples
         --------
         >>> import xca
@@ -484,7 +540,7 @@ class Fit:
         >>> round(test.deviance, 2), test.df
         (27.45, 6)
         """
-        return goodness_of_fit(self._analysis, n_resamples, seed, df)
+        return goodness_of_fit(self._solution.analysis, n_resamples, seed, df)
 
     def bootstrap(
         self,
@@ -509,19 +565,22 @@ class Fit:
         axes : sequence of int, optional
             The plane of the ellipses; by default the first.
 
+        Returns
+        -------
+        Bootstrap
+            Intervals by axis and by term, and covariances over (point, `axis`, `other_axis`).
+
+        References
+        ----------
+        Davison and Hinkley (1997), Bootstrap methods and their application, chapter 5.
+
         Examples
         --------
         >>> import xca
         >>> xca.ca(xca.datasets.hair_eye()).bootstrap(199, seed=0).n_axes_above_noise
         2
         """
-        analysis = self._analysis
-        plane = check_axes(axes, len(self._spectrum.s), most=2)
-        terms = (
-            split(analysis.table) if analysis.is_chi2 and analysis.table.excluded is None else []
-        )
-        views, analyse = list(self._views.values()), self._request.analyse
-        return bootstrap(views, analyse, terms, self._draw, n_resamples, seed, level, plane)
+        return bootstrap(self._solution, self._draw, n_resamples, seed, level, axes)
 
     def _draw(self, **options: Any) -> Any:
         return self.plot(**options)
@@ -530,9 +589,66 @@ class Fit:
         """Write the fit and its table as netCDF, which `xca.load` and plain xarray open.
 
         If writing fails, a file already at `path` stays as it was.
+
+        Parameters
+        ----------
+        path : str or path
+            By custom it ends in .nc. Writing it needs the netcdf extra.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.save(f"{folder}/fit.nc")
         """
-        save(path, self._request, self._data, list(self._views.values()))
+        save(path, self._solution)
 
     def to_excel(self, path: str | os.PathLike[str]) -> None:
-        """Write a workbook with one sheet for each table of results."""
+        """Write a workbook with one sheet for each table of results.
+
+        Parameters
+        ----------
+        path : str or path
+            It ends in .xlsx. Writing it needs the excel extra.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> import tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.to_excel(f"{folder}/fit.xlsx")
+        """
         write_fit(path, self)
+
+
+def solution_of(fit: Fit) -> Solution:
+    """All that a fit holds, for the other public classes."""
+    return fit._solution
+
+
+def _fit_term(request: Request, data: TwoWay, term: Formula) -> Fit:
+    return Fit(solve(request.for_term(data, term)))
+
+
+def decomposition_of(
+    request: Request, data: TwoWay, table: Table, notes: Sequence[str] = ()
+) -> Decomposition[Fit]:
+    """The split of a table's inertia, whose terms are fitted on demand."""
+    if resolve_metric(request.metric) != METRICS["chi2"]:
+        raise ModelError(
+            f"The inertia splits into terms only under the chi2 metric, and not under "
+            f"{request.metric}. Leave out metric=, or use fit.update(metric='chi2').decompose()."
+        )
+    fit_term = partial(_fit_term, replace(request, data=None, model=None), data)
+    return Decomposition(split(table), fit_term, notes)

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.engine.analysis import rule_signs
+from xca.engine.signs import rule_signs
 from xca.errors import DataError, check_whole, warn
 from xca.inputs.cells import as_numbers
 from xca.inputs.sources import as_array, index_labels
-from xca.metrics import Weights
+from xca.metrics.weights import positive_weights
 from xca.results.clouds import axis_index, dataset
 from xca.results.frames import factor_labels
 from xca.table.points import Factor, Points, as_index, locate
@@ -79,7 +79,7 @@ def metric_scaling(distances: Any, weights: Any = None, n_axes: int | None = Non
             f"{d[k, i]:g} back. Distances are finite, symmetric and not negative, with zeros on "
             "the diagonal."
         )
-    w = np.ones(len(d)) if weights is None else Weights(weights)._positive("rows", points, points)
+    w = np.ones(len(d)) if weights is None else positive_weights(weights, "rows", points, points)
     w = w / w.sum()
     centring = np.eye(len(w)) - w
     inner = np.sqrt(np.outer(w, w)) * (centring @ (-0.5 * d**2) @ centring.T)

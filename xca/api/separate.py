@@ -2,47 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
 from itertools import product
-from typing import Any, Literal, Protocol, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import ModelError, UnknownKeyError, check_choice, suggest
 from xca.inputs.grid import Grid
-from xca.metrics import Simultaneous, Weights
+from xca.metrics import Weights
+from xca.models.bands.structures import tables_side
 from xca.results.clouds import View, axis_index, dataset
 from xca.results.frames import flat_frame
 from xca.results.relations import correlations, cosines
 from xca.results.report import Report, Sheet, number, shown
+from xca.results.solution import Solution, solve
 from xca.table.coordinates import coordinates
-from xca.table.points import SIDES, Factor, Points, SideName, label_text
+from xca.table.points import SIDES, Factor, Points, label_text
 from xca.utils.arrays import Floats, Indices, members, sum_columns
 
 Parts = Literal["blocks", "row_bands", "column_bands"]
 _MOST_LINES = 30
 
 
-class Solved(Protocol):
-    @property
-    def _views(self) -> dict[SideName, View]: ...
+FitT = TypeVar("FitT")
 
 
-FitT = TypeVar("FitT", bound=Solved)
-
-
-def default_parts(views: Sequence[View]) -> Parts:
+def default_parts(analysis: Analysis) -> Parts:
     """The parts inside which the model is independence, or else all that the formula has."""
-    rows, columns = (bool(view.points.side.bands) for view in views)
-    model = views[0].analysis.model.name
-    if model == "intra-row" or (rows and not columns):
+    formula, tables = analysis.table.formula, tables_side(analysis.traits.structure)
+    if tables == "rows" or (formula.rows.bands and not formula.columns.bands):
         return "row_bands"
-    return "blocks" if rows and model != "intra-column" else "column_bands"
+    return "blocks" if formula.rows.bands and not tables else "column_bands"
 
 
 @shown
@@ -51,22 +48,29 @@ class Separate(Mapping[Any, FitT]):
 
     It comes from `Fit.separate`. A block's key is (row band, column band), and a block of zeros
     has none.
+
+    Examples
+    --------
+    >>> import xca
+    >>> parts = xca.mfact("cause ~ age(year)", xca.datasets.mortality()).separate()
+    >>> [int(year) for year in parts]
+    [1979, 2006]
     """
 
     def __init__(
         self,
-        views: Sequence[View],
-        request: Request,
-        fit: Callable[[Request], FitT],
+        solution: Solution,
+        fit: Callable[[Solution], FitT],
         by: Parts | None,
         weights: Literal["own", "global"] | None,
     ) -> None:
         check_choice("by", by, (None, "blocks", "row_bands", "column_bands"))
         check_choice("weights", weights, (None, "own", "global"))
+        views, analysis = solution.views, solution.analysis
         self._views, self._fit = views, fit
-        self._request = replace(request, data=None, model=None)
-        self._by = by or default_parts(views)
-        analysis = views[0].analysis
+        self._request = replace(solution.request, data=None, model=None)
+        self._by = by or default_parts(analysis)
+        self._solutions: dict[Any, Solution] = {}
         self._cut = [self._by != "column_bands", self._by != "row_bands"]
         is_mfact = analysis.is_chi2 and analysis.balance == self._by.replace("_band", "")
         self._is_global = weights == "global" or (weights is None and is_mfact)
@@ -97,8 +101,13 @@ class Separate(Mapping[Any, FitT]):
         if not isinstance(key, Hashable) or key not in self._pairs:
             raise UnknownKeyError(f"There is no part {key!r}. {suggest(key, list(self), 'parts')}")
         if key not in self._fits:
-            self._fits[key] = self._fit(self._part_request(key))
+            self._fits[key] = self._fit(self._solved(key))
         return self._fits[key]
+
+    def _solved(self, key: Any) -> Solution:
+        if key not in self._solutions:
+            self._solutions[key] = solve(self._part_request(key))
+        return self._solutions[key]
 
     def _positions(self, key: Any) -> list[Indices | None]:
         parts = zip(self._views, self._cut, self._pairs[key], strict=True)
@@ -107,7 +116,7 @@ class Separate(Mapping[Any, FitT]):
     @property
     def _shared(self) -> View:
         """The side over which a part's axes are compared with the global ones."""
-        return self._views[self._by == "row_bands"]
+        return self._views[1 if self._by == "row_bands" else 0]
 
     def _part_request(self, key: Any) -> Request:
         analysis, metric = self._views[0].analysis, self._request.metric
@@ -116,7 +125,7 @@ class Separate(Mapping[Any, FitT]):
             margins = analysis.geometry.weights[SIDES.index(shared.side)]
             labelled = xr.DataArray(margins, coordinates(row=shared.points), "row")
             metric = Weights(**{shared.side: labelled})
-        elif isinstance(analysis.metric, Simultaneous | Weights):
+        elif not analysis.nature.suits_parts:
             metric = "chi2"
         request = Request(analysis.table.formula, None, "independence", metric=metric)
         grid = Grid.part(analysis.table, *self._positions(key))
@@ -127,11 +136,11 @@ class Separate(Mapping[Any, FitT]):
 
     def _correlate(self, key: Any) -> Floats:
         whole = self._shared
-        part = self[key]._views[whole.side]
+        part = self._solved(key).view(whole.side)
         inside = self._positions(key)[SIDES.index(whole.side)]
         inside = np.arange(len(whole.points)) if inside is None else inside
         found = inside[whole.points.take(inside).find(part.points, part.points.side.factors)]
-        if self._is_global or isinstance(whole.analysis.metric, Simultaneous):
+        if self._is_global or whole.analysis.nature.partial_masses:
             # Both analyses have the weights inside their vectors; an absent point has a zero.
             padded = np.zeros((len(whole.points), len(part.spectrum.s)))
             padded[found] = part.spectrum.u
@@ -140,7 +149,7 @@ class Separate(Mapping[Any, FitT]):
 
     @cached_property
     def _results(self) -> xr.Dataset:
-        spectra = [fit._views["rows"].solved for fit in self.values()]
+        spectra = [self._solved(key).spectrum for key in self]
         most, axes = max(len(s.s) for s in spectra), self._shared.axes
         eigenvalues = np.full((len(self), most), np.nan)
         related = np.full((len(self), most, len(axes)), np.nan)
@@ -164,7 +173,20 @@ class Separate(Mapping[Any, FitT]):
         return self._results["correlation"].copy(deep=False)
 
     def to_frame(self) -> pd.DataFrame:
-        """One line for each axis of each part: its eigenvalue and its correlations."""
+        """One line for each axis of each part: its eigenvalue and its correlations.
+
+        Returns
+        -------
+        DataFrame
+            The part's labels, `eigenvalue`, and a `correlation` for each global axis.
+
+        Examples
+        --------
+        >>> import xca
+        >>> parts = xca.mfact("cause ~ age(year)", xca.datasets.mortality()).separate()
+        >>> len(parts.to_frame())
+        16
+        """
         frame = flat_frame(self._results, "band", "separate_axis")
         return frame.dropna(subset="eigenvalue").reset_index(drop=True)
 

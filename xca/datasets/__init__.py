@@ -25,6 +25,11 @@ def schools() -> xr.DataArray:
     The departments are nested in `group`, their population size. The source leaves Chocó out of
     its analyses as an outlier.
 
+    Returns
+    -------
+    DataArray
+        Over (`department`, `shift`, `score`).
+
     Examples
     --------
     >>> dict(schools().sizes)
@@ -41,6 +46,11 @@ def hair_eye() -> xr.DataArray:
     """5,383 people by `hair` and `eye` colour.
 
     Fisher's better-known version has 85 people with black hair and dark eyes, and this has 81.
+
+    Returns
+    -------
+    DataArray
+        Over (`hair`, `eye`).
 
     Examples
     --------
@@ -59,6 +69,11 @@ def ardeche() -> xr.DataArray:
 
     The species are nested in `order`. One site was not sampled in July 1982, and is NaN there.
 
+    Returns
+    -------
+    DataArray
+        Over (`species`, `date`, `site`).
+
     Examples
     --------
     >>> dict(ardeche().sizes)
@@ -70,6 +85,11 @@ def ardeche() -> xr.DataArray:
 
 def mortality() -> xr.DataArray:
     """Deaths in France by `cause`, `year` (1979 and 2006) and `age`.
+
+    Returns
+    -------
+    DataArray
+        Over (`cause`, `year`, `age`).
 
     Examples
     --------
@@ -85,6 +105,11 @@ def mortality() -> xr.DataArray:
 
 def mobility() -> xr.DataArray:
     """Men in the United States by the occupation of the `father` and of the `son`.
+
+    Returns
+    -------
+    DataArray
+        Over (`father`, `son`).
 
     Examples
     --------

@@ -2,26 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from xca.engine.signs import rule_signs
 from xca.errors import ModelError
-from xca.metrics import METRICS, Geometry, Metric, Simultaneous
+from xca.metrics import METRICS, Geometry, Metric
 from xca.metrics.balance import Balance, band_factors
-from xca.metrics.interface import Cloud
+from xca.metrics.interface import Cloud, Nature, nature_of
 from xca.models import Model, ModelOption, fit_model
+from xca.models.interface import Traits, traits_of
 from xca.solve import Operator, Spectrum, decompose_operator
-from xca.table.points import SIDES, Points, SideName, other_side
+from xca.table.points import SIDES, SideName, other_side
 from xca.table.table import Extra, Table
 from xca.utils.arrays import Floats, divide
 
 ALL_AXES_UP_TO = 200
 DEFAULT_AXES = 10
-# Contributions this close are equal for the rule of signs, so that no solver's rounding decides.
-_TIE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +37,23 @@ class Analysis:
 
     @classmethod
     def of(cls, table: Table, model: ModelOption, metric: Metric, balance: Balance) -> Analysis:
-        if balance is not None and isinstance(metric, Simultaneous):
-            raise ModelError("Simultaneous Analysis weights its tables itself. Leave out balance=.")
         fitted = fit_model(model, table)
         geometry = metric.geometry(table, fitted)
+        if balance and nature_of(metric, table, fitted, geometry).band_weights:
+            raise ModelError("This metric weights its tables itself. Leave out balance=.")
         noise = fitted.noise * geometry.scale
         factors, notes = band_factors(balance, geometry.residual, geometry.weights, table, noise)
         return cls(table, fitted, metric, geometry, balance, factors, notes)
+
+    @property
+    def traits(self) -> Traits:
+        """What the model says of itself."""
+        return traits_of(self.model)
+
+    @property
+    def nature(self) -> Nature:
+        """What the metric says of itself."""
+        return nature_of(self.metric, self.table, self.model, self.geometry)
 
     @property
     def is_chi2(self) -> bool:
@@ -74,6 +83,17 @@ class Analysis:
         """The norm of S that rounding alone can give."""
         stretch = np.sqrt(self.band_factors[0].max() * self.band_factors[1].max())
         return float(self.model.noise * self.geometry.scale * stretch)
+
+    @property
+    def inertia(self) -> float:
+        """The sum of squares of S, which needs no axes."""
+        total = float(self.residual.squares()[0].sum())
+        return total if total > self.noise**2 else 0.0
+
+    @property
+    def plain_inertia(self) -> float:
+        """The inertia of the same table and metric under independence."""
+        return Analysis.of(self.table, "independence", self.metric, None).inertia
 
     def distance_noise(self, side: SideName) -> float:
         """The squared distance from the origin that rounding alone can give a point."""
@@ -105,24 +125,3 @@ class Analysis:
         for vectors in (found.u, found.v):
             vectors *= signs
         return found
-
-
-def rule_signs(clouds: Sequence[tuple[Points, Floats]]) -> Floats:
-    """The signs that put each axis's largest contributor, of any cloud, on its positive side.
-
-    Each cloud comes with its singular vectors. Among equal contributors, the one whose label
-    comes first as text decides.
-    """
-    signs = np.ones(clouds[0][1].shape[1])
-    for axis in range(len(signs)):
-        sizes = [np.abs(vectors[:, axis]) for _, vectors in clouds]
-        least = (1 - _TIE) * max(size.max() for size in sizes)
-        leaders = [
-            (points, vectors[i, axis], int(i))
-            for (points, vectors), size in zip(clouds, sizes, strict=True)
-            for i in np.flatnonzero(size >= least)
-        ]
-        if len({value > 0 for _, value, _ in leaders}) > 1:
-            leaders.sort(key=lambda e: sorted((k, str(v)) for k, v in e[0].label(e[2]).items()))
-        signs[axis] = np.sign(leaders[0][1])
-    return signs

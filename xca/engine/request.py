@@ -2,54 +2,53 @@
 
 from __future__ import annotations
 
-import os
-import re
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
-from xca.errors import ConvergenceWarning, DataError, XcaWarning, check_whole, warn
+from xca.errors import DataError, check_arguments, check_whole, warn
 from xca.formula import Formula
 from xca.inputs.cells import Missing
-from xca.inputs.files import FileTable, read_lines
+from xca.inputs.files import FileTable
 from xca.inputs.grid import Grid
+from xca.inputs.intake import can_count, hold, named_like, tabulated
 from xca.inputs.long import CountsOption
-from xca.inputs.sources import snapshot, two_way
+from xca.inputs.sources import snapshot
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
-from xca.models.given import Given
-from xca.models.loglinear import LogLinear
 from xca.table.coordinates import cell_array
 from xca.table.points import SIDES, as_index, locate
-from xca.table.table import Table, activate, listed_levels, marked, vanished_notes
+from xca.table.table import Supplementary, Table, activate, listed_levels, marked, vanished_notes
 from xca.table.twoway import TwoWay
 
-OPTIONS = ("model", "counts", "supplementary", "metric", "balance", "n_axes", "missing")
+
+class TableOptions(TypedDict, total=False):
+    """The options of `ca_wrt_model` but `model`, `metric` and `balance`."""
+
+    counts: CountsOption
+    supplementary: Supplementary | None
+    n_axes: int | None
+    missing: Missing
 
 
-def _can_count(data: Any, counts: CountsOption, formula: Formula) -> bool:
-    """Whether the `counts=` of a fit applies to new data too."""
-    if isinstance(data, str | os.PathLike):
-        return True
-    if isinstance(data, pd.DataFrame) and counts is False:
-        return set(formula.factors) <= {*data.columns, *data.index.names}
-    return isinstance(data, pd.DataFrame | xr.Dataset) and counts in list(data)
+class Options(TableOptions, total=False):
+    """The options of `ca_wrt_model`."""
+
+    model: ModelOption
+    metric: MetricOption
+    balance: Balance
 
 
-def read_file(path: Any, formula: Formula, counts: Any) -> FileTable:
-    """A file that was passed as `data`, where the reader's own options cannot be given."""
-    try:
-        return read_lines(path, formula, counts=counts)
-    except DataError as error:
-        if re.search(r"\b(layout|sheet|encoding|sep|decimal|thousands|blank|totals)=", str(error)):
-            advice = "That option is xca.read_table's: read the file with it, and fit the result."
-            raise DataError(f"{error} {advice}") from None
-        raise
+class Changes(Options, total=False):
+    """The arguments of `ca_wrt_model`."""
+
+    formula: str | Formula
+    data: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +74,7 @@ class Request:
 
     def changed(self, **changes: Any) -> Request:
         """The request with other arguments, each checked, and copied if it could change."""
+        check_arguments(changes, Changes.__optional_keys__)
         if "formula" in changes:
             changes["formula"] = Formula(changes["formula"])
         if "supplementary" in changes:
@@ -91,16 +91,11 @@ class Request:
             if isinstance(self.data, FileTable | Grid) and request.counts != self.counts:
                 raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
             return request
-        if not isinstance(request.data, str | os.PathLike):
-            return replace(request, data=snapshot(request.data))
-        return replace(request, data=read_file(request.data, request.formula, request.counts))
+        return replace(request, data=hold(request.data, request.formula, request.counts))
 
     def two_way(self) -> TwoWay:
         """Every point of the data under the formula."""
-        if not isinstance(file := self.data, FileTable):
-            return two_way(self.data, self.formula, self.counts, self.missing)
-        data = two_way(file.frame, self.formula, file.counts, self.missing)
-        return replace(data, notes=file.notes + data.notes)
+        return tabulated(self.data, self.formula, self.counts, self.missing)
 
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""
@@ -115,7 +110,7 @@ class Request:
         """The model, metric and balance of the request on a table."""
         analysis = Analysis.of(table, self.model, resolve_metric(self.metric), self.balance)
         for note in () if self.is_quiet else analysis.model.notes:
-            warn(note, ConvergenceWarning if isinstance(analysis.model, LogLinear) else XcaWarning)
+            warn(note, analysis.traits.warning)
         return analysis
 
     def for_term(self, data: TwoWay, term: Formula) -> Request:
@@ -139,20 +134,15 @@ class Request:
         return Request(term, grid, supplementary=kept, missing=self.missing, is_quiet=True)
 
     def new_data(self, data: Any, counts: CountsOption) -> TwoWay:
-        """Other data under the same formula. A wide frame may leave its sides unnamed."""
-        if isinstance(data, pd.DataFrame) and not set(self.formula.factors) & set(data.columns):
-            for axis, side in enumerate((self.formula.rows, self.formula.columns)):
-                index = data.axes[axis]
-                if set(index.names) == {None} and index.nlevels == len(side.factors):
-                    data = data.rename_axis(list(side.factors), axis=axis)
-        if counts is None and _can_count(data, self.counts, self.formula):
+        """Other data under the same formula."""
+        if counts is None and can_count(data, self.counts, self.formula):
             counts = self.counts
-        return self.changed(data=data, counts=counts).two_way()
+        return self.changed(data=named_like(data, self.formula), counts=counts).two_way()
 
     def self_contained(self, analysis: Analysis) -> Request:
         """The request with a user's model as plain numbers over every cell of the data."""
-        model, table = analysis.model, analysis.table
-        if not isinstance(model, Given):
+        model, table, expected_of = analysis.model, analysis.table, analysis.traits.expected_of
+        if not expected_of:
             return replace(self, is_quiet=True)
         values = np.full((len(table.all_rows), len(table.all_columns)), np.nan)
         for side in SIDES:
@@ -162,6 +152,6 @@ class Request:
                 cells[np.ix_(table.all_rows.find(table.rows), columns)] = model.expected()
             if extra := facing.extra_rows:
                 rows = facing.all_rows.find(extra.points)
-                cells[np.ix_(rows, columns)] = model.expected_of(side, extra)
+                cells[np.ix_(rows, columns)] = expected_of(side, extra)
         expected = cell_array(values, table.all_rows, table.all_columns, "expected")
         return replace(self, model=expected, is_quiet=True)

@@ -5,8 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -20,18 +19,21 @@ from xca.export.atomic import as_path, replacing
 from xca.export.levels import decode, decode_levels, encode, encode_levels
 from xca.formula import Formula
 from xca.inputs.grid import Grid
-from xca.metrics import Cumulative, Metric, Power, Simultaneous, Weights, metric_option
+from xca.metrics import (
+    metric_kinds,
+    metric_option,
+)
+from xca.models import model_name
 from xca.results.clouds import View, active_points
 from xca.results.report import visible
+from xca.results.solution import Solution
 from xca.solve import Spectrum
 from xca.table.coordinates import cell_array, coordinates
 from xca.table.points import SIDES, Factor, Points
-from xca.table.table import Table
 from xca.table.twoway import TwoWay
 
 FORMAT_VERSION = 1
 _CELLS = ("table_row", "table_column")
-_METRICS: dict[str, Any] = {kind.__name__: kind for kind in (Power, Cumulative, Simultaneous)}
 Variables = dict[str, Any]
 
 
@@ -82,42 +84,45 @@ def _result_variables(view: View) -> Variables:
     }
 
 
-def _metric_entry(metric: Metric, table: Table, variables: Variables) -> Any:
+def _metric_entry(analysis: Analysis, variables: Variables) -> Any:
+    """A metric's name, or its fields. Those with a value for each point become variables."""
+    metric: Any = analysis.metric
     if isinstance(name := metric_option(metric), str):
         return name
-    if isinstance(metric, Weights):
-        for side, dim in zip(SIDES, _CELLS, strict=True):
-            if getattr(metric, side) is not None:
-                facing = table.facing(side)
-                variables[f"{dim}_weights"] = (
-                    dim,
-                    metric._lookup(side, facing.rows, facing.all_rows),
-                )
-        return {"kind": "Weights"}
-    if type(metric) not in _METRICS.values():
-        raise XcaError(f"The metric {metric!r} is not one of xca's, so it cannot be saved.")
-    return {"kind": type(metric).__name__, **asdict(metric)}  # type: ignore[call-overload]
+    kind, by_label = type(metric).__name__, analysis.nature.by_label
+    if metric_kinds().get(kind) is not type(metric) or not is_dataclass(metric):
+        raise XcaError(
+            f"The metric {metric!r} cannot be saved. Make it a dataclass, and add one of its kind "
+            "to xca.metrics.METRICS."
+        )
+    metric = by_label() if by_label else metric
+    entry = {field.name: getattr(metric, field.name) for field in fields(metric)}
+    for side, dim in zip(SIDES, _CELLS, strict=True):
+        if by_label and (weights := entry.pop(side, None)) is not None:
+            variables[f"{dim}_weights"] = (dim, weights.to_numpy())
+    return {"kind": kind, **entry}
 
 
-def save(
-    path: str | os.PathLike[str], request: Request, data: TwoWay, views: Sequence[View]
-) -> None:
+def save(path: str | os.PathLike[str], solution: Solution) -> None:
     """Write a fit's table, options and axes."""
     _need_netcdf()
-    analysis, spectrum = views[0].analysis, views[0].solved
+    request, data, views = solution.request, solution.data, solution.views
+    analysis, spectrum = solution.analysis, solution.spectrum
     variables = _table_variables(data) | _result_variables(views[0]) | _result_variables(views[1])
     variables |= {
         "axis": ("axis", views[0].axes.to_numpy()),
         "singular_value": ("axis", spectrum.s),
         "eigenvalue": ("axis", spectrum.s**2),
     }
-    if analysis.model.name == "user":
+    model = model_name(request.model if isinstance(request.model, str) else None, request.formula)
+    if analysis.traits.expected_of:
+        model = "user"
         variables["model_expected"] = (_CELLS, np.asarray(request.self_contained(analysis).model))
     factors = {**data.rows.factors, **data.columns.factors}
     header = {
         "formula": str(request.formula),
-        "model": analysis.model.name,
-        "metric": _metric_entry(analysis.metric, analysis.table, variables),
+        "model": model,
+        "metric": _metric_entry(analysis, variables),
         "balance": request.balance,
         "n_axes": request.n_axes,
         "missing": request.missing,
@@ -174,17 +179,13 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
     model, metric = header["model"], header["metric"]
     if model == "user":
         model = cell_array(saved["model_expected"].to_numpy(), sides[0], sides[1], "expected")
-    if metric == {"kind": "Weights"}:
-        metric = Weights(
-            *(
-                xr.DataArray(saved[name].to_numpy(), coordinates(row=points), "row")
-                if (name := f"{dim}_weights") in saved
-                else None
-                for dim, points in zip(_CELLS, sides, strict=True)
-            )
-        )
-    elif not isinstance(metric, str):
-        metric = _METRICS[metric.pop("kind")](**metric)
+    if not isinstance(metric, str):
+        for which, dim, points in zip(SIDES, _CELLS, sides, strict=True):
+            if (name := f"{dim}_weights") in saved:
+                metric[which] = xr.DataArray(saved[name].to_numpy(), coordinates(row=points), "row")
+        if (kind := metric.pop("kind")) not in metric_kinds():
+            raise XcaError(f"The fit's metric is a {kind}. Add one to xca.metrics.METRICS first.")
+        metric = metric_kinds()[kind](**metric)
     return Request(
         formula,
         Grid(counts, [points.factors for points in sides], tuple(header["notes"])),
@@ -199,7 +200,7 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
     )
 
 
-def read(path: str | os.PathLike[str]) -> tuple[Request, TwoWay, Analysis, Spectrum]:
+def read(path: str | os.PathLike[str]) -> Solution:
     """The parts of a saved fit. Its axes are the saved ones, and are not computed again."""
     _need_netcdf()
     try:
@@ -217,9 +218,5 @@ def read(path: str | os.PathLike[str]) -> tuple[Request, TwoWay, Analysis, Spect
             "copy, or fit and save again."
         ) from error
     data, table = request.tables()
-    return (
-        request,
-        data,
-        request.analyse(table),
-        Spectrum(u, s, v, rows, columns, header["converged"]),
-    )
+    spectrum = Spectrum(u, s, v, rows, columns, header["converged"])
+    return Solution(request, data, request.analyse(table), spectrum)

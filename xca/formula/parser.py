@@ -243,7 +243,23 @@ class Formula:
         return self.rows.factors + self.columns.factors
 
     def require(self, known: Collection[str], advice: str = "") -> None:
-        """Raise an error that points at the first factor that is not among the known ones."""
+        """Raise an error that points at the first factor that is not among the known ones.
+
+        Parameters
+        ----------
+        known : collection of str
+            The factors that some data have.
+        advice : str, optional
+            A further sentence for the error.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> Formula("hair ~ eye").require(["eye", "hair", "sex"])
+        """
         for name in self.factors:
             if name not in known:
                 hint = suggest(name, known, "factors")

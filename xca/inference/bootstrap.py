@@ -5,21 +5,25 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from numbers import Real
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_whole, warn
 from xca.inference.refits import Refits
 from xca.inference.resampling import Seed, multinomial, sparseness_notes, whole_counts
 from xca.inference.term_tests import resampled_terms
-from xca.results.clouds import View, axis_index, dataset
+from xca.results.clouds import View, axis_index, check_axes, dataset
+from xca.results.map_options import MapOptions
 from xca.results.report import Report, Sheet, counted, number, shown
-from xca.results.terms import Term, term_index
-from xca.table.table import Table
+from xca.results.solution import Solution
+from xca.results.terms import split, term_index
 from xca.utils.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 MOST_AXES = 10
 _MOST_FAILED = 0.05
@@ -41,6 +45,14 @@ class Bootstrap:
         How many leading axes exceed their `noise`.
     rows, columns : Dataset
         Each point's `principal` coordinates on `axes`, and their `covariance`.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = xca.ca(xca.datasets.hair_eye())
+    >>> boot = fit.bootstrap(49, seed=0)
+    >>> boot.rows.covariance.dims
+    ('row', 'axis', 'other_axis')
     """
 
     eigenvalues: pd.DataFrame
@@ -51,19 +63,50 @@ class Bootstrap:
     level: float
     n_resamples: int
     notes: tuple[str, ...]
-    _draw: Callable[..., object]
+    _draw: Callable[..., Axes]
 
     @property
     def n_axes_above_noise(self) -> int:
         above = self.eigenvalues["estimate"] > self.eigenvalues["noise"]
         return int(above.cumprod().sum())
 
-    def plot(self, **options: object) -> object:
-        """The fit's map with these ellipses. It takes the options of `Fit.plot`."""
+    def plot(self, **options: Unpack[MapOptions]) -> Axes:
+        """The fit's map with these ellipses.
+
+        Parameters
+        ----------
+        **options
+            Those of `Fit.plot`.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> boot = fit.bootstrap(49, seed=0)
+        >>> ax = boot.plot(show="columns")
+        """
         return self._draw(**{"axes": self.axes, **options}, ellipses=self)
 
     def to_frame(self) -> pd.DataFrame:
-        """The intervals of the axes, then those of the terms."""
+        """The intervals of the axes, then those of the terms.
+
+        Returns
+        -------
+        DataFrame
+            With the columns of `eigenvalues`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> boot = fit.bootstrap(49, seed=0)
+        >>> boot.to_frame().index[0]
+        'axis 1'
+        """
         axes = self.eigenvalues.rename(lambda axis: f"axis {axis}")
         return pd.concat([axes, self.terms]).rename_axis("inertia")
 
@@ -115,20 +158,21 @@ def _cloud(view: View, principal: Floats, covariance: Floats, axes: tuple[int, .
 
 
 def bootstrap(
-    views: Sequence[View],
-    analyse: Callable[[Table], Analysis],
-    terms: Sequence[Term],
-    draw: Callable[..., object],
+    solution: Solution,
+    draw: Callable[..., Axes],
     n_resamples: int,
     seed: Seed,
     level: float,
-    axes: tuple[int, ...],
+    plane: Sequence[int] | None,
 ) -> Bootstrap:
     """Refit the model, the metric and the axes on each resample."""
+    analysis, views, analyse = solution.analysis, solution.views, solution.request.analyse
+    axes = check_axes(plane, len(solution.spectrum.s), most=2)
+    terms = split(analysis.table) if analysis.is_chi2 and analysis.table.excluded is None else []
     if not (isinstance(level, Real) and 0 < level < 1):
         raise XcaError(f"level must lie between 0 and 1, as 0.95 does, and is {level!r}.")
     n_resamples = check_whole("n_resamples", n_resamples, least=2)
-    counts, eigenvalues = whole_counts(views[0].analysis.table), views[0].solved.s ** 2
+    counts, eigenvalues = whole_counts(analysis.table), solution.spectrum.s**2
     count = min(len(eigenvalues), max(MOST_AXES, *axes))
     refits, of_terms = Refits(views, analyse, count, np.array(axes) - 1), []
     for tables in multinomial(counts, n_resamples, seed):

@@ -2,99 +2,34 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import asdict, dataclass
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import sparse, special
+from scipy import special
 
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_whole, warn
-from xca.inference.conditional import conditional_tables
 from xca.inference.resampling import (
     Seed,
+    batches,
     exceeding,
+    generator,
     monte_carlo_p,
+    whole_counts,
 )
-from xca.metrics import Power
 from xca.metrics.power import box_cox_gap
-from xca.models import BandModel, Model
-from xca.models.bands.expectation import Expectation
-from xca.models.hierarchy import possible_cells
+from xca.models.bands.structures import INDEPENDENCE
+from xca.models.discrepancy import Discrepancy, pearson_terms
+from xca.models.interface import discrepancy
 from xca.results.report import Report, Sheet, probability, shown
-from xca.storage import Swept
-from xca.table.table import Table
-from xca.utils.arrays import Block, Floats, Indices, Mask, divide, first_cell, stored
+from xca.utils.arrays import Floats, Mask
 
 FRACTIONAL = (
     "Some counts are not whole. The p-values hold only if the table's total is the number of "
     "independent observations."
 )
-
-
-class Discrepancy(NamedTuple):
-    """Sums over the cells."""
-
-    pearson: float
-    deviance: float
-    ample: float
-    """How many cells expect 5 or more."""
-    scarce: float
-    """How many expect more than 0 and less than 1."""
-    fractional: float
-    """How many counts are not whole."""
-
-
-def _pearson(counts: Floats, expected: Floats) -> Floats:
-    return divide((counts - expected) ** 2, expected)
-
-
-def _sums(counts: Floats, expected: Floats) -> Floats:
-    """The deviance is 2 Σ (n log(n/a) − n + a), which is the usual one when the totals agree."""
-    gap = counts - expected
-    deviance = 2 * (special.xlog1py(counts, divide(gap, expected)) - gap)
-    scarce = (expected > 0) & (expected < 1)
-    parts = _pearson(counts, expected), deviance, expected >= 5, scarce, counts % 1 > 0
-    return np.array([part.sum() for part in parts], dtype=float)
-
-
-def _band_kernel(block: Block, codes: Indices, totals: Floats, rule: Expectation) -> Swept:
-    expected = rule.entries(block, rule.row_sums(block), codes, totals)
-    sums = _sums(stored(block), expected)
-    if sparse.issparse(block):
-        # A cell that is not stored adds its expected count to X², and twice that to the deviance.
-        sums[:2] += np.array([1, 2]) * max(totals.sum() - expected.sum(), 0.0)
-    return Swept(summed=(sums,))
-
-
-def is_testable(model: Model) -> bool:
-    return model.name != "internal"
-
-
-def discrepancy(model: Model, table: Table) -> Discrepancy:
-    """How far a table is from a model, in the model's own metric."""
-    if not is_testable(model):
-        raise ModelError(
-            "The internal model is not log-linear and can expect negative counts, so it has no X². "
-            "Use fit.decompose().test(), whose last term it is, or model='intra-block'."
-        )
-    if isinstance(model, BandModel):
-        swept = model.swept
-        kernel = partial(_band_kernel, rule=swept.rule)
-        sums = swept.storage.sweep(kernel, swept.codes, swept.totals).summed[0]
-    else:
-        counts, expected = table.dense(), model.expected()
-        if bad := first_cell((expected < 0) | ((expected == 0) & (counts > 0))):
-            row, column = bad
-            raise ModelError(
-                f"The model expects {expected[row, column]:g} in the cell "
-                f"{table.cell(row, column)}, which has {counts[row, column]:g}. A test needs "
-                "positive expected counts."
-            )
-        sums = _sums(counts, expected)
-    return Discrepancy(*map(float, np.maximum(sums, 0)))
 
 
 def chi2_p(statistic: float, df: int | None) -> float:
@@ -116,6 +51,13 @@ class GoodnessOfFit:
         The statistic that `method` names and its p-value, by Monte Carlo if that was asked for.
     pearson_p_value, deviance_p_value : float
         From the chi-square distribution.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = xca.ca(xca.datasets.hair_eye())
+    >>> fit.test().df
+    12
     """
 
     model: str
@@ -131,7 +73,20 @@ class GoodnessOfFit:
     notes: tuple[str, ...]
 
     def to_frame(self) -> pd.DataFrame:
-        """The figures as one line, indexed by the model."""
+        """The figures as one line, indexed by the model.
+
+        Returns
+        -------
+        DataFrame
+            A column for each attribute but `notes`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.test().to_frame().index.tolist()
+        ['independence']
+        """
         figures = {name: value for name, value in asdict(self).items() if name != "notes"}
         return pd.DataFrame([figures]).set_index("model")
 
@@ -156,8 +111,22 @@ def _power_statistic(tables: Floats, expected: Floats, alpha: float) -> Floats:
     return np.where(empty, np.inf, expected * gap**2).sum(axis=(-2, -1))
 
 
-def _cautions(found: Discrepancy, analysis: Analysis, is_asymptotic: bool) -> list[str]:
-    cells, notes = possible_cells(analysis.model), []
+def _conditional_tables(analysis: Analysis, n_resamples: int, seed: Seed) -> Iterator[Floats]:
+    """Batches of tables with the model's sufficient margins, and so its expected counts."""
+    counts, rng, sampler = whole_counts(analysis.table), generator(seed), analysis.traits.sampler
+    if sampler is None:
+        excluded = "" if analysis.table.excluded is None else " and excluded cells"
+        raise ModelError(
+            f"Tables cannot be drawn with the margins of the model {analysis.model.name}"
+            f"{excluded}. The Monte Carlo test is for independence, intra-row, intra-column, "
+            "intra-block and symmetry. Leave out n_resamples."
+        )
+    draw = sampler(counts)
+    return (draw(rng, size) for size in batches(n_resamples, counts.size))
+
+
+def _cautions(found: Discrepancy, is_asymptotic: bool) -> list[str]:
+    cells, notes = found.possible, []
     # Cochran's (1954) rule.
     if is_asymptotic and (found.scarce or found.ample < 0.8 * cells):
         notes.append(
@@ -174,31 +143,31 @@ def goodness_of_fit(
     analysis: Analysis, n_resamples: int | None, seed: Seed, df: int | None
 ) -> GoodnessOfFit:
     """Test an analysis's model."""
-    model, metric = analysis.model, analysis.metric
+    model = analysis.model
     if df is not None and model.df is not None:
         raise XcaError(
             f"df= is for a model of your own; {model.name} has {model.df}. Leave it out."
         )
     if seed is not None and n_resamples is None:
         n_resamples = 999
-    found = discrepancy(model, analysis.table)
+    found = discrepancy(model)
     df = model.df if df is None else check_whole("df", df, least=0)
     method, statistic, alpha = "Pearson's X2", found.pearson, 1.0
-    is_plain = model.name == "independence" and analysis.table.excluded is None
-    if is_plain and isinstance(metric, Power) and metric.alpha != 1:
-        method, alpha = f"power {metric.alpha:g} (Cuadras)", metric.alpha
+    is_plain = analysis.traits.structure == INDEPENDENCE and analysis.table.excluded is None
+    if is_plain and (alpha := analysis.nature.alpha) != 1:
+        method = f"power {alpha:g} (Cuadras)"
         statistic = float(_power_statistic(analysis.table.dense(), model.expected(), alpha))
     p_value = chi2_p(statistic, df)
     if n_resamples is not None:
         expected, reached = model.expected(), 0
-        for tables in conditional_tables(analysis, n_resamples, seed):
+        for tables in _conditional_tables(analysis, n_resamples, seed):
             if alpha == 1:
-                reached += exceeding(_pearson(tables, expected).sum(axis=(1, 2)), statistic)
+                reached += exceeding(pearson_terms(tables, expected).sum(axis=(1, 2)), statistic)
             else:
                 reached += exceeding(_power_statistic(tables, expected, alpha), statistic)
         p_value = float(monte_carlo_p(reached, n_resamples))
         method += f", Monte Carlo of {n_resamples:,}"
-    notes = _cautions(found, analysis, is_asymptotic=n_resamples is None and bool(df))
+    notes = _cautions(found, is_asymptotic=n_resamples is None and bool(df))
     for note in notes:
         warn(note)
     if df is None:

@@ -14,7 +14,7 @@ from xca.solve import Matrix, decompose_operator
 from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices, divide
+from xca.utils.arrays import Floats, Indices, Mask, divide
 
 
 def _first_eigenvalue(matrix: Floats) -> float:
@@ -39,7 +39,8 @@ def _refit(
     scanned = Counts.scan(Dense(counts), table.counts.row_codes, table.counts.column_codes)
     resample, rows, columns = table.with_counts(scanned)
     analysis = analyse(resample)
-    s, masses = np.zeros(counts.shape), [np.zeros(size) for size in counts.shape]
+    s: Floats = np.zeros(counts.shape)
+    masses: list[Floats] = [np.zeros(size) for size in counts.shape]
     s[np.ix_(rows, columns)] = analysis.residual.dense()
     masses[0][rows], masses[1][columns] = analysis.masses("rows"), analysis.masses("columns")
     return s, masses, analysis.noise
@@ -54,7 +55,7 @@ class _Moments:
         self.first = np.zeros_like(centre)
         self.second = np.zeros((*centre.shape, centre.shape[1]))
 
-    def add(self, coordinates: Floats, present: Floats) -> None:
+    def add(self, coordinates: Floats, present: Mask) -> None:
         shift = (coordinates - self.centre) * present[:, None]
         self.count += present
         self.first += shift

@@ -17,8 +17,8 @@ from xca.inference.resampling import (
     sparseness_notes,
     whole_counts,
 )
-from xca.models.bands.band_model import nesting
 from xca.models.bands.expectation import Expectation
+from xca.models.bands.structures import nesting
 from xca.results.report import Report, Sheet, number, probability, shown
 from xca.results.terms import Term, term_index
 from xca.utils.arrays import Floats, divide, sum_columns, sum_rows
@@ -52,7 +52,15 @@ def resampled_terms(terms: Sequence[Term], counts: Floats, tables: Floats) -> Fl
 @shown
 @dataclass(frozen=True, eq=False, repr=False)
 class TermTests:
-    """A p-value for each term. Index it by a column's name, or use `to_frame`."""
+    """A p-value for each term. Index it by a column's name, or use `to_frame`.
+
+    Examples
+    --------
+    >>> import xca
+    >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
+    >>> terms.test(19, seed=0).p_value.tolist()
+    [0.05, 0.05]
+    """
 
     _frame: pd.DataFrame
     n_resamples: int
@@ -69,7 +77,20 @@ class TermTests:
         return self.to_frame()[column]
 
     def to_frame(self) -> pd.DataFrame:
-        """Each term's `inertia`, `df`, `p_value`, and `bias`, the mean inertia of noise alone."""
+        """Each term's `inertia`, `df`, `p_value`, and `bias`, the mean inertia of noise alone.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `term`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
+        >>> terms.test(19, seed=0).to_frame().shape
+        (2, 4)
+        """
         return self._frame.copy()
 
     def _report(self) -> Report:

@@ -21,6 +21,7 @@ __all__ = [
     "Power",
     "Simultaneous",
     "Weights",
+    "metric_kinds",
     "metric_option",
     "resolve_metric",
 ]
@@ -43,7 +44,9 @@ METRICS: dict[str, Metric] = {
 def resolve_metric(metric: MetricOption) -> Metric:
     """The object behind the `metric=` option."""
     if isinstance(metric, str):
-        metric = METRICS.get(metric.strip().lower().replace("_", "-"), metric)
+        metric = METRICS.get(metric) or METRICS.get(
+            metric.strip().lower().replace("_", "-"), metric
+        )
     if isinstance(metric, str | type) or not isinstance(metric, Metric):
         raise ModelError(
             f"There is no metric {metric!r}. {suggest(metric, METRICS, 'named metrics')} "
@@ -55,3 +58,8 @@ def resolve_metric(metric: MetricOption) -> Metric:
 def metric_option(metric: Metric) -> MetricOption:
     """A metric's name if it has one, or else itself."""
     return next((name for name, known in METRICS.items() if known == metric), metric)
+
+
+def metric_kinds() -> dict[str, type]:
+    """The classes of metric that can be saved, by name: those in `METRICS`, and `Weights`."""
+    return {kind.__name__: kind for kind in (*map(type, METRICS.values()), Weights)}

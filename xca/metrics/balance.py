@@ -39,7 +39,7 @@ def band_factors(
 ) -> tuple[list[Floats], tuple[str, ...]]:
     """What each row band's and each column band's weights are multiplied by, and any notes."""
     check_choice("balance", balance, (None, *SIDES, "both"))
-    factors = [np.ones(size) for size in table.counts.n_bands]
+    factors: list[Floats] = [np.ones(size) for size in table.counts.n_bands]
     for side in SIDES:
         if balance in (side, "both") and table.facing(side).rows.side.depth == 1:
             raise ModelError(

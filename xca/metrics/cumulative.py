@@ -9,11 +9,11 @@ from typing import Literal
 import numpy as np
 
 from xca.errors import ModelError, check_choice
-from xca.metrics.interface import Cloud
+from xca.metrics.interface import Cloud, Nature
 from xca.metrics.power import Ratios, check_exponent
 from xca.models import Model
 from xca.solve import Matrix, Operator
-from xca.table.points import Points, SideName
+from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Extra, Table
 from xca.utils.arrays import Floats, Indices, divide, first_true, members
 
@@ -56,6 +56,13 @@ class Cumulative:
     def geometry(self, table: Table, model: Model) -> CumulativeGeometry:
         """The weighted residuals of a model; the fitter calls this."""
         return CumulativeGeometry(self, table, Ratios(table, model, self.alpha))
+
+    def nature(self, table: Table, model: Model, geometry: CumulativeGeometry) -> Nature:
+        """The order that it uses, and its statistic; the fitter calls this."""
+        if self.rows or self.alpha != 1:
+            return Nature(ordered=SIDES if self.rows else ("columns",))
+        n = table.counts.n
+        return Nature(ordered=("columns",), coefficients=lambda x: {"taguchi_statistic": n * x})
 
 
 def _cumulate(values: Floats, codes: Indices, undo: bool = False) -> Floats:

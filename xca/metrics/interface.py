@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple, Protocol, runtime_checkable
 
 from xca.models import Model
@@ -40,8 +42,39 @@ class Geometry(Protocol):
         """The table that has the model's expected counts and this matrix for S."""
 
 
+@dataclass(frozen=True)
+class Nature:
+    """What a metric says of itself on one table. The defaults are safe for any metric."""
+
+    words: str = ""
+    """The metric in a printout; by default its name."""
+    ordered: tuple[SideName, ...] = ()
+    """The sides whose order it uses."""
+    alpha: float = 1.0
+    """The power of the statistic by which it tests independence."""
+    coefficients: Callable[[float], dict[str, float]] | None = None
+    """Takes the total inertia, and gives the single figures that go with the metric."""
+    band_weights: Mapping[SideName, Floats] = field(default_factory=dict)
+    """The weights of a side's bands, if it sets them itself."""
+    partial_masses: Mapping[SideName, Callable[[], Floats]] = field(default_factory=dict)
+    """A side's masses in each band of the other side, if they differ from band to band."""
+    suits_parts: bool = True
+    """Whether it means the same on one band alone. If not, a band is analysed under chi2."""
+    by_label: Callable[[], Metric] | None = None
+    """The same metric for saving and resampling, if this one may go by the points' positions."""
+
+
 @runtime_checkable
 class Metric(Protocol):
-    """A way to measure a table's departure from a model."""
+    """A way to measure a table's departure from a model. A dataclass is saved by its fields.
 
-    def geometry(self, table: Table, model: Model) -> Geometry: ...
+    A metric may also have `nature(table, model, geometry)`, which is read through `nature_of`.
+    """
+
+    def geometry(self, table: Table, model: Model) -> Geometry:
+        """S and its weights, or a `ModelError` if the metric does not suit the table or model."""
+
+
+def nature_of(metric: Metric, table: Table, model: Model, geometry: Geometry) -> Nature:
+    """What a metric says of itself, if anything."""
+    return metric.nature(table, model, geometry) if hasattr(metric, "nature") else Nature()

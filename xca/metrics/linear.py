@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
-from xca.metrics.interface import Cloud
-from xca.models import Model
+from xca.metrics.interface import Cloud, Nature
+from xca.models import Model, traits_of
+from xca.models.bands.structures import INDEPENDENCE
 from xca.solve import Operator
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
@@ -39,7 +40,7 @@ class Linear:
     @cached_property
     def _sides(self) -> list[tuple[Floats, Floats]]:
         """For each side, its weights and the factor sqrt(weight) / d that S gives it."""
-        sides = []
+        sides: list[tuple[Floats, Floats]] = []
         for weighting, facing in ((self.rows, self.table), (self.columns, self.table.T)):
             divisors, weights = weighting(facing.rows, facing.counts.row_totals / facing.counts.n)
             sides.append((weights, np.sqrt(weights) / divisors))
@@ -63,12 +64,20 @@ class Linear:
     def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
         n = self.table.counts.n
         divisors, masses = getattr(self, side)(extra.points, extra.totals / n)
-        opposite = self._sides[side == "rows"][1]
+        _, opposite = self._sides[1 if side == "rows" else 0]
         return Cloud(residual.scaled(1 / (n * divisors), opposite), masses)
 
     def counts_from(self, s: Floats) -> Floats:
         (_, u), (_, v) = self._sides
         return self.model.expected() + self.table.counts.n * s / u[:, None] / v
+
+
+def response_coefficients(table: Table, model: Model, total: float) -> dict[str, float]:
+    """Under independence, Goodman and Kruskal's τ is the inertia over 1 − Σ c²."""
+    found, counts = {"pearson_coefficient": total}, table.counts
+    if traits_of(model).structure == INDEPENDENCE and counts.shape[1] > 1:
+        found["tau"] = total / (1 - np.sum((counts.column_totals / counts.n) ** 2))
+    return found
 
 
 @dataclass(frozen=True)
@@ -80,3 +89,6 @@ class Nonsymmetric:
 
     def geometry(self, table: Table, model: Model) -> Linear:
         return Linear(table, model, by_margin, equally)
+
+    def nature(self, table: Table, model: Model, geometry: Linear) -> Nature:
+        return Nature(coefficients=partial(response_coefficients, table, model))

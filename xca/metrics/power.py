@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Literal
 
 import numpy as np
 
 from xca.errors import ModelError, check_choice
-from xca.metrics.interface import Cloud, Geometry
-from xca.metrics.linear import Linear, by_margin
+from xca.metrics.interface import Cloud, Geometry, Nature
+from xca.metrics.linear import Linear, by_margin, response_coefficients
 from xca.models import Model
 from xca.solve import Matrix, Operator
 from xca.table.points import Points, SideName
@@ -152,6 +152,22 @@ class Power:
             return Linear(table, model, by_margin, self._column_weights)
         return PowerGeometry(self, Ratios(table, model, self.alpha))
 
+    def nature(self, table: Table, model: Model, geometry: Geometry) -> Nature:
+        """Its test and its coefficients; the fitter calls this."""
+        return Nature(alpha=self.alpha, coefficients=partial(self._figures, table, model, geometry))
+
+    def _figures(
+        self, table: Table, model: Model, geometry: Geometry, total: float
+    ) -> dict[str, float]:
+        """Σ r c^(2β) X², with X not centred, is the paper's φ²(α, β) over α² (section 3)."""
+        if isinstance(geometry, PowerGeometry):
+            counts = table.counts
+            r, c = counts.row_totals / counts.n, counts.column_totals / counts.n
+            total = float(r @ geometry.ratios.active**2 @ c ** (2 * self.beta))
+        elif self.beta == 1:
+            return response_coefficients(table, model, total)
+        return {"pearson_coefficient": total}
+
 
 @dataclass(frozen=True, eq=False)
 class PowerGeometry:
@@ -194,7 +210,7 @@ class PowerGeometry:
 
     def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
         x = self._centred(side, self.ratios.of(side, extra, residual))
-        opposite = self.weights[side == "rows"]
+        opposite = self.weights[1 if side == "rows" else 0]
         return Cloud(Matrix(x * np.sqrt(opposite)), self._masses(side, extra.totals))
 
     def counts_from(self, s: Floats) -> Floats:

@@ -10,15 +10,17 @@ import numpy as np
 
 from xca.errors import ModelError, check_choice
 from xca.metrics.balance import refuse_idle_bands
-from xca.metrics.interface import Cloud
-from xca.models import BandModel, Model
+from xca.metrics.interface import Cloud, Nature
+from xca.models import Model, traits_of
+from xca.models.bands.band_model import BandModel
 from xca.models.bands.expectation import Expectation
 from xca.models.bands.residual import Residual
+from xca.models.bands.structures import tables_side
 from xca.solve import Operator, first_eigenvalues
 from xca.storage import Swept
-from xca.table.points import Points, SideName
+from xca.table.points import Points, SideName, other_side
 from xca.table.table import Extra, Table
-from xca.utils.arrays import Block, Floats, Indices, at_entries, divide, stored, with_values
+from xca.utils.arrays import Block, Floats, Indices, at_entries, divide, stored, sum_by, with_values
 
 TableWeight = Literal["first-eigenvalue", "inertia", "none"]
 
@@ -50,12 +52,23 @@ class Simultaneous:
 
     def geometry(self, table: Table, model: Model) -> SimultaneousGeometry:
         """The weighted residuals of a model; the fitter calls this."""
-        if not isinstance(model, BandModel) or model.name not in ("intra-row", "intra-column"):
+        structure = traits_of(model).structure
+        if not structure or not tables_side(structure) or table.has_structural_zeros:
             raise ModelError(
                 "Simultaneous Analysis compares each table with its own independence, so it needs "
                 "model='intra-column' or 'intra-row', and a table without structural zeros."
             )
-        return SimultaneousGeometry(self.weight, table, model)
+        return SimultaneousGeometry(self.weight, table, BandModel(model.name, table, structure))
+
+    def nature(self, table: Table, model: Model, geometry: SimultaneousGeometry) -> Nature:
+        """Its words, and the weights of its tables; the fitter calls this."""
+        over = "" if self.weight == "none" else f", over its {self.weight.replace('-', ' ')}"
+        return Nature(
+            f"each table's own chi2 (Simultaneous Analysis){over}",
+            band_weights={other_side(geometry.shared_side): geometry.table_weights},
+            partial_masses={geometry.shared_side: geometry.partial_masses},
+            suits_parts=False,
+        )
 
 
 def _over_root_margin(block: Block, codes: Indices, rule: Expectation) -> Block:
@@ -95,7 +108,7 @@ class SimultaneousGeometry:
     @property
     def shared_side(self) -> SideName:
         """The side that all the tables have in common."""
-        return "rows" if self.model.name == "intra-column" else "columns"
+        return "rows" if self.model.structure.columns else "columns"
 
     @property
     def _facing(self) -> Table:
@@ -104,7 +117,7 @@ class SimultaneousGeometry:
     @cached_property
     def _sizes(self) -> Floats:
         counts = self._facing.counts
-        return np.bincount(counts.column_codes, counts.column_totals)
+        return sum_by(counts.column_codes, counts.column_totals)
 
     def partial_masses(self) -> Floats:
         """Each shared point's share of each table: f_i^g."""
@@ -116,7 +129,7 @@ class SimultaneousGeometry:
         if self.weight == "none":
             return np.ones(len(points.bands))
         if self.weight == "inertia":
-            figures = np.bincount(codes, unweighted.squares()[1])
+            figures = sum_by(codes, unweighted.squares()[1])
             figures[figures <= noise**2] = 0
         else:
             figures = first_eigenvalues(unweighted, codes, noise)

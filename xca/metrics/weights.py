@@ -15,11 +15,39 @@ import xarray as xr
 from xca.errors import ModelError
 from xca.inputs.cells import as_numbers
 from xca.inputs.lookup import by_label
+from xca.metrics.interface import Nature
 from xca.metrics.linear import Linear, by_margin
 from xca.models import Model
+from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Table
 from xca.utils.arrays import Floats, first_true
+
+
+def _lookup(given: Any, side: SideName, active: Points, points: Points) -> Floats:
+    """The weight of each of some points, or NaN."""
+    what = f"The weights of the {side}"
+    if isinstance(given, pd.Series | xr.DataArray | Mapping):
+        return by_label(given, points, what).iloc[:, 0].to_numpy()
+    values = as_numbers(np.asarray(given), lambda place: f"position {place}", "weight")
+    if values.shape != (len(active),):
+        raise ModelError(
+            f"{what} have the shape {values.shape}, and there are {len(active)} active "
+            f"{side}. Give one for each, or give them by label in a Series."
+        )
+    return np.append(values, np.nan)[active.find(points)]
+
+
+def positive_weights(given: Any, side: SideName, active: Points, points: Points) -> Floats:
+    """Some points' weights, from weights by label or in the order of the active points."""
+    weights = _lookup(given, side, active, points)
+    if (bad := first_true(~((weights > 0) & np.isfinite(weights)))) is not None:
+        raise ModelError(
+            f"The weight of {points.describe(bad)} is "
+            f"{'missing' if np.isnan(weights[bad]) else weights[bad]}. Give every one of the "
+            f"{side} a positive weight, by label if some are supplementary."
+        )
+    return weights
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,34 +81,24 @@ class Weights:
         given = (f"{side}=..." for side in SIDES if getattr(self, side) is not None)
         return f"Weights({', '.join(given)})"
 
-    def _lookup(self, side: SideName, active: Points, points: Points) -> Floats:
-        """The weight of each of some points, or NaN."""
-        given, what = getattr(self, side), f"The weights of the {side}"
-        if isinstance(given, pd.Series | xr.DataArray | Mapping):
-            return by_label(given, points, what).iloc[:, 0].to_numpy()
-        values = as_numbers(np.asarray(given), lambda place: f"position {place}", "weight")
-        if values.shape != (len(active),):
-            raise ModelError(
-                f"{what} have the shape {values.shape}, and there are {len(active)} active "
-                f"{side}. Give one for each, or give them by label in a Series."
-            )
-        return np.append(values, np.nan)[active.find(points)]
-
-    def _positive(self, side: SideName, active: Points, points: Points) -> Floats:
-        weights = self._lookup(side, active, points)
-        if (bad := first_true(~((weights > 0) & np.isfinite(weights)))) is not None:
-            raise ModelError(
-                f"The weight of {points.describe(bad)} is "
-                f"{'missing' if np.isnan(weights[bad]) else weights[bad]}. Give every one of the "
-                f"{side} a positive weight, by label if some are supplementary."
-            )
-        return weights
-
     def _imposed(
         self, side: SideName, active: Points, points: Points, margins: Floats
     ) -> tuple[Floats, Floats]:
-        weights = self._positive(side, active, points)
+        weights = positive_weights(getattr(self, side), side, active, points)
         return weights, weights
+
+    def _by_label(self, table: Table) -> Weights:
+        labelled = {}
+        for side in SIDES:
+            if (given := getattr(self, side)) is not None:
+                facing = table.facing(side)
+                weights = _lookup(given, side, facing.rows, facing.all_rows)
+                labelled[side] = xr.DataArray(weights, coordinates(row=facing.all_rows), "row")
+        return Weights(**labelled)
+
+    def nature(self, table: Table, model: Model, geometry: Linear) -> Nature:
+        """Its weights by label; the fitter calls this."""
+        return Nature(suits_parts=False, by_label=partial(self._by_label, table))
 
     def geometry(self, table: Table, model: Model) -> Linear:
         """The weighted residuals of a model; the fitter calls this."""

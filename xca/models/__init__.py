@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -11,14 +12,32 @@ import xarray as xr
 from xca.errors import ModelError, suggest
 from xca.formula import Formula
 from xca.models import square
-from xca.models.bands.band_model import STRUCTURES, BandModel, allowed, band_generators, nesting
+from xca.models.bands.band_model import BandModel
+from xca.models.bands.structures import (
+    INTERNAL,
+    NAMES,
+    STRUCTURES,
+    allowed,
+    band_traits,
+    kept_margins,
+    nesting,
+    structure_of,
+)
 from xca.models.brackets import parse_generators, spell_generators
 from xca.models.given import Given
-from xca.models.interface import Model
+from xca.models.interface import Model, Traits, traits_of
 from xca.models.loglinear import LogLinear
 from xca.table.table import Table
 
-__all__ = ["BandModel", "Model", "ModelOption", "available_models", "fit_model", "model_name"]
+__all__ = [
+    "MODELS",
+    "Model",
+    "ModelOption",
+    "available_models",
+    "fit_model",
+    "model_name",
+    "traits_of",
+]
 
 ModelOption: TypeAlias = str | xr.DataArray | Callable[[xr.DataArray], Any] | None
 
@@ -32,9 +51,11 @@ MODELS: dict[str, Callable[[Table], Model]] = {
 
 def model_name(model: str | None, formula: Formula) -> str:
     """The canonical name of a model, checked against the formula."""
-    implied = next(name for name, s in STRUCTURES.items() if s == nesting(formula))
+    implied = NAMES[nesting(formula)]
     if model is None:
         return implied
+    if model in MODELS:
+        return model
     if model.lstrip().startswith("["):
         return spell_generators(parse_generators(model, formula.factors))
     name = model.strip().lower().replace("_", "-")
@@ -68,25 +89,33 @@ def fit_model(model: ModelOption, table: Table) -> Model:
             f"model= is a {type(model).__name__}. Pass a name, a log-linear model such as "
             "'[A B][B C]', a DataArray of expected counts, or a function that returns one."
         )
-    name = model_name(model, table.formula)
+    formula = table.formula
+    name = model_name(model, formula)
     if name in MODELS:
         return MODELS[name](table)
     if name not in STRUCTURES:
-        return LogLinear.of_margins(name, parse_generators(name, table.formula.factors), table)
+        generators = parse_generators(name, formula.factors)
+        same = structure_of(generators, formula)
+        sampler = same and band_traits(same, table).sampler
+        says = Traits("log-linear, fitted iteratively", sampler=sampler)
+        return LogLinear.of_margins(name, generators, table, says)
+    structure = STRUCTURES[name]
     if not table.has_structural_zeros:
-        return BandModel(name, table)
-    if (generators := band_generators(STRUCTURES[name], table.formula)) is None:
+        return BandModel(name, table, structure)
+    if structure == INTERNAL:
         raise ModelError(
             "The internal model is not log-linear, so it cannot exclude cells. "
             "Use model='intra-block', or missing='zero'."
         )
-    return LogLinear.of_margins(name, generators, table)
+    says = band_traits(structure, table)
+    return LogLinear.of_margins(name, kept_margins(structure, formula), table, says)
 
 
 def available_models(table: Table) -> list[str]:
-    """The named models that a table and its formula allow."""
-    names = allowed(table.formula)
-    if table.has_structural_zeros and "internal" in names:
-        names.remove("internal")
-    is_square = not table.counts.swept.is_sparse and square.mismatch(table) is None
-    return names + list(MODELS) * is_square
+    """The named models that suit a table. Only the band models leave a sparse one sparse."""
+    names = []
+    for name in [*allowed(table.formula), *(() if table.counts.swept.is_sparse else MODELS)]:
+        with suppress(ModelError):
+            if traits_of(fit_model(name, table)).suits:
+                names.append(name)
+    return names

@@ -15,7 +15,7 @@ from xca.errors import ModelError
 from xca.formula import Side, formula_of
 from xca.inputs.grid import numeric, stack
 from xca.inputs.sources import as_grid
-from xca.models.interface import ROUNDING
+from xca.models.interface import ROUNDING, Traits
 from xca.solve import Matrix
 from xca.storage import Dense, load_dense
 from xca.table.coordinates import cell_array
@@ -96,6 +96,10 @@ class Given:
     generators = None
     df = None
     noise = ROUNDING
+
+    @property
+    def traits(self) -> Traits:
+        return Traits("user: your own expected counts", expected_of=self.expected_of)
 
     def _evaluate(self, counts: Floats, rows: Points, columns: Points) -> Floats:
         model = self.source

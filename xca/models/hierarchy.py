@@ -4,58 +4,60 @@ from __future__ import annotations
 
 import numpy as np
 
-from xca.models.bands.band_model import BandModel
-from xca.models.interface import Model
-from xca.models.loglinear import LogLinear
+from xca.models.interface import Classifier, Model, discrepancy, traits_of
+from xca.models.loglinear import LogLinear, Margin
 from xca.table.points import Points
+from xca.utils.arrays import Indices, Mask
 
 # The rank of a design is found densely, which is not worth waiting for in a larger table.
 _MOST_CELLS = 250_000
-_SQUARE_CASES = {
-    ("quasi-independence", "quasi-symmetry"),
-    ("symmetry", "quasi-symmetry"),
-}
 
 
-def _determines(
-    finer: Points, fine: tuple[str, ...], points: Points, coarse: tuple[str, ...]
-) -> bool:
-    """Whether points that agree on one margin's factors always agree on another's."""
-    groups, first = finer.group([name for name in finer.factors if name in fine])
-    codes = points.group([name for name in points.factors if name in coarse])[0]
-    codes = codes[points.match(finer)]
-    return bool(np.array_equal(codes, codes[first][groups]))
+def _determines(fine: Indices, coarse: Indices) -> bool:
+    """Whether items that share a fine code always share a coarse one."""
+    _, first, groups = np.unique(fine, return_index=True, return_inverse=True)
+    return bool(np.array_equal(coarse, coarse[first][groups]))
+
+
+def _groups(margin: Margin, points: Points) -> Indices:
+    return points.group([name for name in points.factors if name in margin.factors])[0]
+
+
+def _cells(model: Model, like: Model) -> tuple[Indices, ...]:
+    """Where a model's table has the cells of another's."""
+    mine, theirs = model.table, like.table
+    return np.ix_(mine.rows.match(theirs.rows), mine.columns.match(theirs.columns))
+
+
+def _free(model: Model) -> Mask:
+    table, exact = model.table, traits_of(model).exact
+    return ~exact(table.rows, table.columns) if exact else np.ones(table.shape, dtype=bool)
 
 
 def is_nested(simple: Model, rich: Model) -> bool:
-    """Whether the richer model keeps every margin that the simpler keeps, on the same cells."""
-    mine, theirs = simple.table, rich.table
-    if mine.excluded is not None or theirs.excluded is not None:
-        if mine.excluded is None or theirs.excluded is None:
-            return False
-        rows, columns = mine.rows.match(theirs.rows), mine.columns.match(theirs.columns)
-        if not np.array_equal(mine.excluded[np.ix_(rows, columns)], theirs.excluded):
-            return False
-    if simple.generators is None:
-        return (simple.name, rich.name) in _SQUARE_CASES
-    generators = rich.generators
-    if rich.name in ("quasi-independence", "quasi-symmetry"):
-        generators = (theirs.rows.side.factors, theirs.columns.side.factors)
-    return generators is not None and all(
-        any(
-            _determines(theirs.rows, fine, mine.rows, coarse)
-            and _determines(theirs.columns, fine, mine.columns, coarse)
-            for fine in generators
-        )
-        for coarse in simple.generators
-    )
+    """Whether the richer model keeps every sum that the simpler keeps, on the same cells."""
+    mine, theirs, order = simple.table, rich.table, _cells(simple, rich)
+    needed, kept = traits_of(simple).classifiers, traits_of(rich).classifiers
+    if needed is None or kept is None or (mine.excluded is None) != (theirs.excluded is None):
+        return False
+    if mine.excluded is not None and (mine.excluded[order] != theirs.excluded).any():
+        return False
+    if traits_of(simple).exact and (_free(rich) & ~_free(simple)[order]).any():
+        return False
 
+    def refines(fine: Classifier, coarse: Classifier) -> bool:
+        if isinstance(fine, Margin) and isinstance(coarse, Margin):
+            sides = zip(
+                (theirs.rows, theirs.columns), (mine.rows, mine.columns), order, strict=True
+            )
+            return all(
+                _determines(_groups(fine, there), _groups(coarse, here)[at.ravel()])
+                for there, here, at in sides
+            )
+        free, classes = _free(rich), coarse(mine.rows, mine.columns)[order]
+        return _determines(fine(theirs.rows, theirs.columns)[free], classes[free])
 
-def possible_cells(model: Model) -> int:
-    """How many cells have a positive expected count."""
-    if isinstance(model, BandModel):
-        return int(np.sum(np.multiply(*model.block_sizes)))
-    return int(np.count_nonzero(model.expected()))
+    return all(any(refines(fine, coarse) for fine in kept) for coarse in needed)
 
 
 def added_parameters(simple: Model, rich: Model) -> int | None:
@@ -65,12 +67,10 @@ def added_parameters(simple: Model, rich: Model) -> int | None:
     count in the step, so the difference of the two df would be too large.
     """
     assert simple.df is not None and rich.df is not None
-    if possible_cells(simple) == possible_cells(rich):
+    if discrepancy(simple).possible == discrepancy(rich).possible:
         return simple.df - rich.df
-    table = rich.table
+    table, traits = rich.table, traits_of(rich)
     if table.shape[0] * table.shape[1] > _MOST_CELLS:
         return None
-    if not isinstance(rich, LogLinear):
-        rich = LogLinear.of_margins(rich.name, rich.generators or (), table)
-    order = np.ix_(simple.table.rows.match(table.rows), simple.table.columns.match(table.columns))
-    return simple.df - rich.df_over(simple.expected()[order] > 0)
+    design = LogLinear(rich.name, table, traits.classifiers or (), exact=traits.exact)
+    return simple.df - design.df_over(simple.expected()[_cells(simple, rich)] > 0)

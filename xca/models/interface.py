@@ -2,22 +2,64 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
+from xca.errors import XcaWarning
+from xca.models.bands.expectation import Structure
+from xca.models.discrepancy import Discrepancy, cell_by_cell
 from xca.solve import Operator
-from xca.table.points import SideName
+from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
-from xca.utils.arrays import Floats
+from xca.utils.arrays import Floats, Indices, Mask
 
 # The margins that a log-linear model keeps, each a tuple of factors.
 Generators = tuple[tuple[str, ...], ...]
+
+# Numbers the cells of rows x columns so that those whose sum the model keeps share a number.
+Classifier = Callable[[Points, Points], Indices]
+# Draws a batch of tables of the given size.
+Sampler = Callable[[np.random.Generator, int], Floats]
 
 # The residuals of a model that fits exactly stay under this share of the table.
 ROUNDING = 1e-12
 
 
+@dataclass(frozen=True)
+class Traits:
+    """What a model says of itself. The defaults claim nothing, and are safe for any model."""
+
+    words: str = ""
+    """The model in a printout; by default its name."""
+    removed_and_left: tuple[str, str] | None = None
+    """By default the interactions inside and outside `margins`."""
+    margins: Generators | None = None
+    """Margins of the formula's factors that it keeps."""
+    structure: Structure | None = None
+    """The band model that it is, if it is one."""
+    classifiers: Sequence[Classifier] | None = None
+    """All that a log-linear model keeps: the sums of these classes, and the `exact` cells."""
+    exact: Callable[[Points, Points], Mask] | None = None
+    suits: bool = True
+    """Whether `compare` should try it on this table unasked."""
+    discrepancy: Callable[[], Discrepancy] | None = None
+    """Its X² and deviance, if they are not simply added up over `expected()`."""
+    sampler: Callable[[Floats], Sampler] | None = None
+    """Takes the counts, and gives tables that have all that the model keeps of them."""
+    expected_of: Callable[[SideName, Extra], Floats] | None = None
+    """Further points' expected counts, for a model that is saved as numbers and not by name."""
+    warning: type[XcaWarning] = XcaWarning
+    """The kind of warning that its notes are."""
+
+
 class Model(Protocol):
-    """Expected counts A for the active cells, and for further rows or columns."""
+    """Expected counts A for the active cells, and for further rows or columns.
+
+    A model may also have `traits`, which are read through `traits_of`.
+    """
 
     @property
     def name(self) -> str: ...
@@ -52,3 +94,14 @@ class Model(Protocol):
 
         `mirror` holds the further points of the other side, which the symmetric models need.
         """
+
+
+def traits_of(model: Model) -> Traits:
+    """What a model says of itself, or else what its generators tell."""
+    return getattr(model, "traits", None) or Traits(margins=model.generators)
+
+
+def discrepancy(model: Model) -> Discrepancy:
+    """How far a table is from a model, in the model's own metric."""
+    own = traits_of(model).discrepancy
+    return own() if own else cell_by_cell(model.table, model.expected())

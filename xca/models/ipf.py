@@ -22,7 +22,7 @@ class Scaling(NamedTuple):
     """A fitted table: the start times one multiplier for each of a cell's classes."""
 
     expected: Floats
-    multipliers: list[Floats]
+    multipliers: Sequence[Floats]
     gap: float
     """The largest relative difference between a fitted margin and the observed one."""
     boundary: int = 0

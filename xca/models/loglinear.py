@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 
 import numpy as np
 
-from xca.errors import ModelError
-from xca.models.interface import Generators
+from xca.errors import ConvergenceWarning, ModelError
+from xca.models.interface import Classifier, Generators, Traits
 from xca.models.ipf import Scaling, design_rank, fit_margins
 from xca.solve import Matrix
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
 from xca.utils.arrays import Floats, Indices, Mask, number_groups
-
-# Numbers the cells of rows x columns so that those whose sum the model keeps share a number.
-Classifier = Callable[[Points, Points], Indices]
 
 
 @dataclass(frozen=True)
@@ -66,11 +63,32 @@ class LogLinear:
     exact: Callable[[Points, Points], Mask] | None = None
     """Marks the cells that the model takes as they are."""
     needs_mirror: bool = False
+    says: Traits = field(default_factory=Traits)
+    """Its words and whatever else its classes do not tell."""
     noise = 1e-9
 
     @classmethod
-    def of_margins(cls, name: str, generators: Generators, table: Table) -> LogLinear:
-        return cls(name, table, [Margin.of(margin, table) for margin in generators], generators)
+    def of_margins(
+        cls, name: str, generators: Generators, table: Table, says: Traits | None = None
+    ) -> LogLinear:
+        return cls(
+            name,
+            table,
+            [Margin.of(m, table) for m in generators],
+            generators,
+            says=says or Traits(),
+        )
+
+    @cached_property
+    def traits(self) -> Traits:
+        return replace(
+            self.says,
+            words=self.says.words or f"{self.name}: log-linear, fitted iteratively",
+            margins=self.generators,
+            classifiers=self.classifiers,
+            exact=self.exact,
+            warning=ConvergenceWarning,
+        )
 
     def _free(self, rows: Points, columns: Points, excluded: Mask | None) -> Mask:
         free = np.ones((len(rows), len(columns)), dtype=bool) if excluded is None else ~excluded
@@ -152,6 +170,8 @@ class LogLinear:
         held = zip(self.classifiers, old_classes, scaling.multipliers, strict=True)
         for classify, old, multipliers in held:
             codes, size = _numbered(classify(rows, columns))
+            if not isinstance(classify, Margin):
+                _refuse_positions(self.name, classify, rows, columns)
             known = np.full(size, np.nan)
             known[codes[:height, :width][was_free]] = multipliers[old]
             new = codes[free]
@@ -171,9 +191,25 @@ class LogLinear:
         return np.pad(self.expected() > 0, (0, 1), constant_values=True)[np.ix_(i, k)]
 
 
+def _refuse_positions(name: str, classify: Classifier, rows: Points, columns: Points) -> None:
+    """Further points are listed last, so their classes have to follow from their labels."""
+    classes, size = _numbered(classify(rows, columns))
+    i, k = np.arange(len(rows)), np.arange(len(columns))
+    # Every reordering is made of these two: a shift by one, and a swap of the first pair.
+    for move in (partial(np.roll, shift=1), lambda order: np.r_[order[1::-1], order[2:]]):
+        for down, across in ((move(i), k), (i, move(k))):
+            moved = _numbered(classify(rows.take(down), columns.take(across)))[0]
+            if len(number_groups([moved.ravel(), classes[np.ix_(down, across)].ravel()])[1]) > size:
+                raise ModelError(
+                    f"The {name} model numbers its classes by the points' positions, so it cannot "
+                    "place further points. Number them by label, with table.all_rows.find(rows)."
+                )
+
+
 def _refuse_unpaired(name: str, pairs: Indices, free: Mask, rows: Points, columns: Points) -> None:
     alone = (pairs >= 0) & (np.bincount(pairs + 1)[pairs + 1] == 1)
-    for row, column in np.argwhere(free)[alone][:1]:
+    if alone.any():
+        row, column = np.argwhere(free)[alone][0]
         raise ModelError(
             f"The {name} model needs the mirror image of the cell {rows.describe(row)}, "
             f"{columns.describe(column)}. Make that level supplementary on both sides."

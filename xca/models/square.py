@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from functools import partial
+
 import numpy as np
 
 from xca.errors import ModelError
-from xca.models.loglinear import Classifier, LogLinear, Margin
+from xca.models.interface import Classifier, Sampler, Traits
+from xca.models.loglinear import LogLinear, Margin
 from xca.table.points import SIDES, Points
 from xca.table.table import Table
-from xca.utils.arrays import Indices, Mask, first_true
+from xca.utils.arrays import Floats, Indices, Mask, first_true
 
 
 def _relabelled(points: Points, like: Points) -> Points:
@@ -33,9 +36,19 @@ def _pairs(rows: Points, columns: Points) -> Indices:
     return np.minimum(i, k) * (len(rows) + len(columns)) + np.maximum(i, k)
 
 
-def mirror_order(table: Table) -> Indices:
-    """The column with each row's label."""
-    return _relabelled(table.columns, table.rows).find(table.rows)
+def _coin_sampler(table: Table, counts: Floats) -> Sampler:
+    """Each pair of mirror cells keeps its sum, and splits it as a fair coin would."""
+    order = _relabelled(table.columns, table.rows).find(table.rows)
+    i, k = np.triu_indices(len(order), 1)
+    pairs = (counts[i, order[k]] + counts[k, order[i]]).astype(np.int64)
+
+    def draw(rng: np.random.Generator, size: int) -> Floats:
+        tables = np.repeat(counts[None], size, axis=0)
+        tables[:, i, order[k]] = rng.binomial(pairs, 0.5, (size, len(pairs)))
+        tables[:, k, order[i]] = pairs - tables[:, i, order[k]]
+        return tables
+
+    return draw
 
 
 def mismatch(table: Table, active_only: bool = True) -> str | None:
@@ -67,17 +80,32 @@ def _sides(table: Table) -> list[Margin]:
 def quasi_independence(table: Table) -> LogLinear:
     """Independence off the diagonal, which is fitted exactly (Goodman 1968)."""
     _check("quasi-independence", table, active_only=False)
-    return LogLinear("quasi-independence", table, _sides(table), exact=_diagonal)
+    says = Traits(
+        "quasi-independence: independence off the diagonal",
+        ("both margins and the diagonal", "the association off the diagonal"),
+        suits=mismatch(table) is None,
+    )
+    return LogLinear("quasi-independence", table, _sides(table), exact=_diagonal, says=says)
 
 
 def symmetry(table: Table) -> LogLinear:
     """a_ik = a_ki = (n_ik + n_ki) / 2 (Bowker 1948)."""
     _check("symmetry", table, active_only=True)
-    return LogLinear("symmetry", table, [_pairs], exact=_diagonal, needs_mirror=True)
+    says = Traits(
+        "symmetry: each cell equals its mirror image",
+        ("everything symmetric", "asymmetry, with the difference between the margins"),
+        sampler=partial(_coin_sampler, table) if table.excluded is None else None,
+    )
+    return LogLinear("symmetry", table, [_pairs], exact=_diagonal, needs_mirror=True, says=says)
 
 
 def quasi_symmetry(table: Table) -> LogLinear:
     """Symmetric association with both margins free (Caussinus 1965)."""
     _check("quasi-symmetry", table, active_only=False)
-    classifiers: list[Classifier] = [_pairs, *_sides(table)]
-    return LogLinear("quasi-symmetry", table, classifiers, exact=_diagonal, needs_mirror=True)
+    says = Traits(
+        "quasi-symmetry: symmetric association, with free margins",
+        ("both margins and the symmetric association", "asymmetric association"),
+        suits=mismatch(table) is None,
+    )
+    kept: list[Classifier] = [_pairs, *_sides(table)]
+    return LogLinear("quasi-symmetry", table, kept, exact=_diagonal, needs_mirror=True, says=says)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from xca.plot import charts, circles, heatmap, maps, panels, stars
 from xca.plot.drawable import Drawable
-from xca.plot.options import Labels, MapOptions, checked
+from xca.results.map_options import Labels, MapOptions, checked
 from xca.table.points import SideName
 
 

@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 
 from xca.errors import XcaError
 from xca.plot.drawable import Cloud
-from xca.plot.options import Labels
 from xca.plot.style import GREY, LITERAL, MARKERS, SMALL, ink, side_legend, wrapped
+from xca.results.map_options import Labels
 from xca.utils.arrays import Floats
 
 # Left to itself a map takes this many characters of labels for each square inch.

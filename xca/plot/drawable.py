@@ -11,9 +11,9 @@ import xarray as xr
 
 from xca.errors import XcaError, check_choice, suggest
 from xca.formula import Formula
-from xca.plot.options import Scaling
 from xca.plot.style import GREY, band_colours
 from xca.results.frames import result_points
+from xca.results.map_options import Scaling
 from xca.results.report import number, percent
 from xca.table.points import SIDES, Points, SideName, as_index, label_text, locate
 from xca.table.table import listed_levels

@@ -20,9 +20,9 @@ from xca.plot.drawable import (
     selected,
     stretch,
 )
-from xca.plot.options import MapOptions
 from xca.plot.style import GREY, new_axes
 from xca.results.clouds import check_axes
+from xca.results.map_options import MapOptions
 from xca.table.points import SIDES, SideName
 from xca.utils.arrays import Floats, Mask, members
 

@@ -15,10 +15,10 @@ from xca.errors import XcaError
 from xca.plot.canvas import Canvas, finish, marker_handle
 from xca.plot.drawable import Drawable, axis_title, cloud_of, nested_side, selected
 from xca.plot.maps import paint, shown_clouds
-from xca.plot.options import Labels, MapOptions, checked
 from xca.plot.stars import partial_coordinates
 from xca.plot.style import GREY, LITERAL, MARKERS, literal_legend, new_figure, wrapped
 from xca.results.clouds import check_axes
+from xca.results.map_options import Labels, MapOptions, checked
 from xca.table.points import SideName, other_side
 
 _MOST_PANELS = 24

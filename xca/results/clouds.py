@@ -12,12 +12,11 @@ import xarray as xr
 
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_whole
-from xca.metrics.simultaneous import SimultaneousGeometry
 from xca.solve import Spectrum
 from xca.table.coordinates import coordinates
-from xca.table.points import SIDES, Points, SideName
+from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.table import Extra
-from xca.utils.arrays import Floats, divide, members, sum_rows
+from xca.utils.arrays import Floats, divide, members, sum_by, sum_rows
 
 Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
 
@@ -48,6 +47,10 @@ class View:
     @cached_property
     def spectrum(self) -> Spectrum:
         return self.solved if self.side == "rows" else self.solved.T
+
+    @property
+    def opposite(self) -> View:
+        return View(self.analysis, self.solved, other_side(self.side))
 
     @property
     def points(self) -> Points:
@@ -114,6 +117,9 @@ def active_points(view: View) -> xr.Dataset:
 def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.Dataset:
     """The same for points that take no part in the axes, by the transition formula."""
     dim, s = view.dim, view.spectrum.s
+    principal: Floats
+    masses: Floats
+    distances: Floats
     if extra is None:
         points = view.points.take(np.empty(0, dtype=np.intp))
         principal, masses, distances = np.empty((0, len(s))), np.empty(0), np.empty(0)
@@ -135,16 +141,20 @@ def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.
     return dataset(variables, **{dim: points}, axis=view.axes)
 
 
+def supplementary_points(view: View) -> xr.Dataset:
+    facing = view.analysis.table.facing(view.side)
+    return further_points(view, facing.extra_rows, facing.extra_columns)
+
+
 def band_aids(view: View) -> xr.Dataset:
     """What each band gives to the axes: Pardo et al. (2013), section 3.4.3."""
     bands, codes = view.bands(f"{view.dim}_bands"), view.points.band_codes
-    masses, inertias = np.bincount(codes, view.masses), np.bincount(codes, view.inertias)
+    masses, inertias = sum_by(codes, view.masses), sum_by(codes, view.inertias)
     contribution = sum_rows(view.spectrum.u**2, codes, len(bands))
     on_axis = contribution * view.spectrum.s**2
     moments = sum_rows(view.masses[:, None] * view.principal, codes, len(bands))
-    geometry, weights = view.analysis.geometry, view.analysis.band_factors[SIDES.index(view.side)]
-    if isinstance(geometry, SimultaneousGeometry) and geometry.shared_side != view.side:
-        weights = geometry.table_weights
+    factors = view.analysis.band_factors[SIDES.index(view.side)]
+    weights = view.analysis.nature.band_weights.get(view.side, factors)
     variables = {
         "mass": (("band",), masses),
         "inertia": (("band",), inertias),
@@ -157,20 +167,19 @@ def band_aids(view: View) -> xr.Dataset:
     return dataset(variables, band=bands, axis=view.axes)
 
 
-def block_inertia(rows: View, columns: View) -> xr.DataArray:
+def block_inertia(rows: View) -> xr.DataArray:
     """The sum of squares of S in each block."""
+    columns = rows.opposite
     bands = {f"{view.dim}_band": view.bands("block_inertia") for view in (rows, columns)}
     residual, codes = rows.analysis.residual, columns.points.band_codes
     parts = (residual.take(rows=band).squares()[1] for band in members(rows.points.band_codes))
-    values = np.array([np.bincount(codes, part) for part in parts])
+    values = np.array([sum_by(codes, part) for part in parts])
     values[values <= rows.analysis.noise**2] = 0
     return dataset({"inertia": (tuple(bands), values)}, **bands)["inertia"]
 
 
-def by_axis(values: Floats, name: str) -> xr.DataArray:
-    """One figure an axis."""
-    values.flags.writeable = False
-    return xr.DataArray(values, coordinates(axis=axis_index(len(values))), "axis", name)
+def eigenvalues(view: View) -> xr.DataArray:
+    return dataset({"eigenvalue": (("axis",), view.solved.s**2)}, axis=view.axes)["eigenvalue"]
 
 
 def check_axes(

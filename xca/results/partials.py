@@ -5,19 +5,19 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
-from xca.metrics.simultaneous import SimultaneousGeometry
 from xca.results.clouds import View, dataset, squared_cosines
 from xca.utils.arrays import divide, members
 from xca.utils.limits import check_memory
 
 
-def partial_points(view: View, opposite: View) -> xr.Dataset:
+def partial_points(view: View) -> xr.Dataset:
     """The superimposed representation of Pardo et al. (2013), section 4.
 
     A point is the mean of its partial points under the weights w. These are 1/J, except in
     Simultaneous Analysis, where they go as the root of the point's mass in each table (Zárraga
     and Goitisolo 2007, equation 15). Specific and common inertia are their equation 19.
     """
+    opposite = view.opposite
     bands, spectrum = opposite.bands(f"partial_{view.side}"), view.spectrum
     count, shape = len(bands), (len(view.points), len(bands), len(spectrum.s))
     check_memory(int(np.prod(shape)), "The partial points", "Ask for fewer with n_axes=.", 8)
@@ -30,9 +30,9 @@ def partial_points(view: View, opposite: View) -> xr.Dataset:
     at_origin = squares <= view.analysis.distance_noise(view.side) * view.masses[:, None]
     parts[at_origin], squares[at_origin] = 0, 0
 
-    geometry, weights = view.analysis.geometry, np.full(shape[:2], 1 / count)
-    if isinstance(geometry, SimultaneousGeometry) and geometry.shared_side == view.side:
-        weights = np.sqrt(geometry.partial_masses() / view.masses[:, None])
+    weights = np.full(shape[:2], 1 / count)
+    if partial_masses := view.analysis.nature.partial_masses.get(view.side):
+        weights = np.sqrt(partial_masses() / view.masses[:, None])
     principal = divide(parts, (weights * np.sqrt(view.masses)[:, None])[..., None])
     spread = np.einsum("ij,ija->ia", weights, (principal - view.principal[:, None]) ** 2)
     within = view.masses[:, None] * spread

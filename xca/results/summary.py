@@ -10,13 +10,14 @@ import pandas as pd
 
 from xca.engine.analysis import Analysis
 from xca.errors import listing
-from xca.metrics import Cumulative
 from xca.results.clouds import View, axis_index
-from xca.results.coefficients import coefficients, plain_inertia
+from xca.results.coefficients import coefficients
 from xca.results.report import Bar, Report, Sheet, counted, number, percent, shortened, shown
+from xca.results.solution import Solution
 from xca.results.wording import margin_notes, metric_text, model_facts, table_text
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points
+from xca.table.table import vanished_notes
 
 _EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
 _COEFFICIENTS = {
@@ -38,7 +39,16 @@ def eigenvalue_frame(spectrum: Spectrum) -> pd.DataFrame:
 @shown
 @dataclass(frozen=True, repr=False)
 class Summary:
-    """What was fitted, the eigenvalues and the points that build the first axes. Print it."""
+    """What was fitted, the eigenvalues and the points that build the first axes. Print it.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = xca.ca(xca.datasets.hair_eye())
+    >>> print(fit.summary())
+    Correspondence analysis of hair ~ eye
+    ...
+    """
 
     report: Report
     _frame: pd.DataFrame = field(compare=False)
@@ -47,7 +57,20 @@ class Summary:
         return self.report
 
     def to_frame(self) -> pd.DataFrame:
-        """The eigenvalues with their shares, one line an axis."""
+        """The eigenvalues with their shares, one line an axis.
+
+        Returns
+        -------
+        DataFrame
+            `eigenvalue`, `explained` and `cumulative`, indexed by `axis`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.summary().to_frame()["explained"].round(2).tolist()
+        [0.87, 0.13, 0.0]
+        """
         return self._frame.copy()
 
 
@@ -60,8 +83,9 @@ def _some(points: Points, most: int = 3) -> str:
     return listing(names, len(points), most)
 
 
-def brief(analysis: Analysis, spectrum: Spectrum) -> Report:
+def brief(solution: Solution) -> Report:
     """The few lines that stand for a fit at the prompt."""
+    analysis, spectrum = solution.analysis, solution.spectrum
     frame = eigenvalue_frame(spectrum)
     first = frame["eigenvalue"].max()
     axes = (f"{number(v, first)} ({percent(share)})" for v, share, _ in frame.to_numpy())
@@ -86,17 +110,17 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
     text, facts = number(total), []
-    is_part = analysis.model.name in ("intra-row", "intra-column", "internal", "intra-block")
-    if analysis.is_chi2 and not analysis.balance and is_part and total:
-        plain = plain_inertia(analysis)
+    if analysis.is_chi2 and not analysis.balance and any(analysis.traits.structure or ()) and total:
+        plain = analysis.plain_inertia
         text += f", {percent(total / plain)} of plain CA's {number(plain)}"
-    if isinstance(analysis.metric, Cumulative):
-        sides = SIDES if analysis.metric.rows else SIDES[1:]
+    if sides := analysis.nature.ordered:
         orders = (f"{side} {_some(analysis.table.facing(side).rows, 5)}" for side in sides)
         facts.append(("Order", "; ".join(orders)))
     facts.append(("Inertia", text))
     if not analysis.is_chi2 and len(found := coefficients(analysis, total)) > 1:
-        named = (f"{_COEFFICIENTS[str(name)]} {number(value)}" for name, value in found.items())
+        named = (
+            f"{_COEFFICIENTS.get(str(name), name)} {number(value)}" for name, value in found.items()
+        )
         facts.append(("Coefficients", ", ".join(named)))
     return facts
 
@@ -137,10 +161,12 @@ def _builders(views: Sequence[View], count: int) -> Sheet:
     return Sheet(["axis", "side", "", "largest contributions"], lines, "><<<")
 
 
-def summarise(views: Sequence[View], notes: Sequence[str], n_axes: int | None) -> Summary:
-    """Put the summary of a fit together from its two sides."""
-    analysis, spectrum = views[0].analysis, views[0].solved
-    frame, notes = eigenvalue_frame(spectrum), [*notes, *margin_notes(analysis)]
+def summarise(solution: Solution) -> Summary:
+    """Put the summary of a fit together."""
+    analysis, spectrum, views = solution.analysis, solution.spectrum, solution.views
+    frame, n_axes = eigenvalue_frame(spectrum), solution.request.n_axes
+    notes = [*analysis.model.notes, *analysis.notes, *solution.data.notes]
+    notes += [*vanished_notes(analysis.table), *margin_notes(analysis)]
     facts = [*_table_facts(analysis), *model_facts(analysis), ("Metric", metric_text(analysis))]
     parts: list[Sheet | str] = [Sheet(None, facts + _inertia_facts(analysis, spectrum.total), "<<")]
     if len(frame):

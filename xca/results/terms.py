@@ -11,7 +11,6 @@ import pandas as pd
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError
 from xca.metrics import METRICS
-from xca.results.coefficients import inertia_of
 from xca.table.points import Points
 from xca.table.table import Table
 from xca.utils.arrays import Indices
@@ -27,7 +26,7 @@ class Term:
 
     @cached_property
     def inertia(self) -> float:
-        return inertia_of(Analysis.of(self.table, None, METRICS["chi2"], None))
+        return Analysis.of(self.table, None, METRICS["chi2"], None).inertia
 
     @property
     def df(self) -> int:

@@ -10,27 +10,11 @@ import numpy as np
 from xca.engine.analysis import Analysis
 from xca.errors import listing
 from xca.formula import Formula, Side, spell
-from xca.metrics import METRICS, Simultaneous, metric_option
-from xca.models import BandModel
+from xca.metrics import metric_option
+from xca.models.bands.structures import tables_side
 from xca.models.brackets import maximal, spell_generators
 from xca.results.report import counted, number, percent
 
-_MODELS = {
-    "independence": "independence of rows and columns (plain CA)",
-    "intra-row": "intra-row: independence inside each band of {rows}",
-    "intra-column": "intra-column: independence inside each band of {columns}",
-    "internal": "internal (ICA): within the bands of both {rows} and {columns}",
-    "intra-block": "intra-block (IBCA): independence inside each block of {rows} and {columns}",
-    "quasi-independence": "quasi-independence: independence off the diagonal",
-    "symmetry": "symmetry: each cell equals its mirror image",
-    "quasi-symmetry": "quasi-symmetry: symmetric association, with free margins",
-    "user": "user: your own expected counts",
-}
-_SQUARE = {
-    "quasi-independence": ("both margins and the diagonal", "the association off the diagonal"),
-    "symmetry": ("everything symmetric", "asymmetry, with the difference between the margins"),
-    "quasi-symmetry": ("both margins and the symmetric association", "asymmetric association"),
-}
 # Past this many factors only the two-way interactions are listed.
 _MOST_FACTORS = 10
 
@@ -58,14 +42,10 @@ def term_interactions(formula: Formula) -> str:
 
 
 def _removed_and_left(analysis: Analysis) -> tuple[str, str] | None:
-    formula, model = analysis.table.formula, analysis.model
-    if model.name in _SQUARE:
-        return _SQUARE[model.name]
-    rows, columns, generators = formula.rows, formula.columns, model.generators
-    if model.name == "internal":
-        generators = (rows.factors + columns.bands, rows.bands + columns.factors)
-    if generators is None:
-        return None
+    formula, traits = analysis.table.formula, analysis.traits
+    rows, columns, generators = formula.rows, formula.columns, traits.margins
+    if traits.removed_and_left or generators is None:
+        return traits.removed_and_left
     is_long = len(formula.factors) > _MOST_FACTORS
     terms = (
         list(islice(product(rows.factors, columns.factors), 1000))
@@ -84,12 +64,11 @@ def _removed_and_left(analysis: Analysis) -> tuple[str, str] | None:
 def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
     """The model, its log-linear equivalent, and the interactions that it removes and leaves."""
     formula, model = analysis.table.formula, analysis.model
-    bands = {s: ":".join(getattr(formula, s).bands) for s in ("rows", "columns")}
-    facts = [("Model", _MODELS.get(model.name, "log-linear, fitted iteratively").format(**bands))]
+    facts = [("Model", analysis.traits.words or model.name)]
     if model.generators is not None:
         generators = maximal(map(set, model.generators), formula.factors)
         facts.append(("Log-linear", spell_generators(generators)))
-    elif model.name == "internal":
+    elif analysis.traits.structure:
         facts.append(("Log-linear", "none: the model is additive, and can expect negative counts"))
     if interactions := _removed_and_left(analysis):
         facts += zip(("Removed", "Left"), interactions, strict=True)
@@ -98,14 +77,10 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 def metric_text(analysis: Analysis) -> str:
     """The metric and the balance."""
-    metric = analysis.metric
-    if isinstance(metric, Simultaneous):
-        weight = "" if metric.weight == "none" else f", over its {metric.weight.replace('-', ' ')}"
-        return f"each table's own chi2 (Simultaneous Analysis){weight}"
-    text = str(metric_option(metric))
+    text = analysis.nature.words or str(metric_option(analysis.metric))
     if analysis.balance:
         which = "rows and columns" if analysis.balance == "both" else analysis.balance
-        is_mfact = metric == METRICS["chi2"] and f"{analysis.model.name}s" == f"intra-{which}"
+        is_mfact = analysis.is_chi2 and tables_side(analysis.traits.structure) == analysis.balance
         text += f", with the bands of {which} balanced{' (MFACT)' * is_mfact}"
     return text
 
@@ -126,7 +101,7 @@ def table_text(analysis: Analysis) -> str:
 
 def margin_notes(analysis: Analysis) -> list[str]:
     """What follows when a model does not keep the table's margins."""
-    if isinstance(analysis.model, BandModel):
+    if analysis.traits.structure:
         return []
     counts, residual = analysis.table.counts, analysis.model.residual().dense()
     gaps = {
@@ -149,9 +124,9 @@ def margin_notes(analysis: Analysis) -> list[str]:
 
 def decomposition_notes(analysis: Analysis, total: float) -> list[str]:
     """A reminder for a fit whose own inertia is not among the terms."""
-    name = analysis.model.name
+    name, structure = analysis.model.name, analysis.traits.structure
     if analysis.balance:
         return [f"The balanced fit's inertia, {number(total)}, is not a term of this split."]
-    if name in ("independence", "intra-row", "intra-column", "internal"):
+    if structure and not structure.blocks:
         return []
     return [f"The {name} model's inertia, {number(total)}, is not a term of this split."]

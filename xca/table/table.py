@@ -194,8 +194,8 @@ def listed_levels(supplementary: Supplementary | None) -> dict[str, list[Any]]:
             "supplementary= maps factors to levels, as in {'department': ['Chocó']}, "
             f"and is {supplementary!r}."
         )
-    for name in (name for name, levels in supplementary.items() if isinstance(levels, slice)):
-        raise DataError(f"The levels of {name!r} are a slice. List them one by one.")
+    if sliced := [name for name, levels in supplementary.items() if isinstance(levels, slice)]:
+        raise DataError(f"The levels of {sliced[0]!r} are a slice. List them one by one.")
     levels = {name: getattr(v, "to_numpy", lambda v=v: v)() for name, v in supplementary.items()}
     return {
         name: list(np.atleast_1d(v) if isinstance(v, np.ndarray) else v)
@@ -228,7 +228,8 @@ def _extra(whole: Table, wanted: Indices, columns: Indices) -> Extra | None:
 
 def activate(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> Table:
     """Set the supplementary points aside, and leave out the empty ones."""
-    for name in supplementary.keys() - set(data.formula.factors):
+    if unknown := [name for name in supplementary if name not in data.formula.factors]:
+        name = unknown[0]
         hint = suggest(name, data.formula.factors, "formula's factors")
         raise DataError(
             f"supplementary= names {name!r}, which is not in the formula. {hint} To leave out "

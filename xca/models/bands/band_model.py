@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
 
 from xca.errors import ModelError
-from xca.formula import Formula
 from xca.models.bands.expectation import Expectation, Structure
 from xca.models.bands.residual import Residual
-from xca.models.interface import ROUNDING, Generators
+from xca.models.bands.structures import INTERNAL, band_traits, kept_margins
+from xca.models.discrepancy import Discrepancy, cell_sums
+from xca.models.interface import ROUNDING, Generators, Traits
+from xca.models.loglinear import Margin
 from xca.solve import Matrix, Operator
 from xca.storage import BLOCK_CELLS, Swept, check_dense
 from xca.table.counts import Counts
@@ -21,42 +24,13 @@ from xca.utils.arrays import (
     Block,
     Floats,
     Indices,
+    first_true,
     number_groups,
     stored,
     sum_columns,
     sum_rows,
     with_values,
 )
-
-STRUCTURES = {
-    "independence": Structure(rows=False, columns=False),
-    "intra-row": Structure(rows=True, columns=False),
-    "intra-column": Structure(rows=False, columns=True),
-    "internal": Structure(rows=True, columns=True),
-    "intra-block": Structure(rows=True, columns=True, blocks=True),
-}
-
-
-def nesting(formula: Formula) -> Structure:
-    """The structure that a formula implies."""
-    return Structure(formula.rows.depth > 1, formula.columns.depth > 1)
-
-
-def allowed(formula: Formula) -> list[str]:
-    """The band models that a formula has the bands for."""
-    has = nesting(formula)
-    return [n for n, s in STRUCTURES.items() if s.rows <= has.rows and s.columns <= has.columns]
-
-
-def band_generators(structure: Structure, formula: Formula) -> Generators | None:
-    """A band model as a log-linear model; None for the internal one, which is additive."""
-    if structure.rows and structure.columns and not structure.blocks:
-        return None
-    rows, columns = formula.rows, formula.columns
-    return (
-        rows.factors + (columns.bands if structure.columns else ()),
-        (rows.bands if structure.rows else ()) + columns.factors,
-    )
 
 
 def _kept(codes: Indices, is_kept: bool) -> Indices:
@@ -94,16 +68,17 @@ def _add_rows(block: Block, codes: Indices, size: int) -> Swept:
 
 def extra_residual(table: Table, structure: Structure, extra: Extra) -> Residual:
     """N − A for further rows. A band with no active row is measured against its own sums."""
-    codes, more = np.zeros(len(extra.points), dtype=np.intp), None
+    codes: Indices = np.zeros(len(extra.points), dtype=np.intp)
+    more = None
     if structure.rows:
         codes = table.rows.bands.find(extra.points, table.rows.side.bands)
         if len(new := np.flatnonzero(codes < 0)):
             own = number_groups([extra.points.band_codes[new]])[0]
-            for alone in new[np.bincount(own)[own] == 1][:1]:
+            if (alone := first_true(np.bincount(own)[own] == 1)) is not None:
                 raise ModelError(
-                    f"The point {extra.points.describe(alone)} is alone in a band that has no "
-                    "active point, so the model has nothing to compare it with. Check the band's "
-                    "label, or use a model that keeps these bands, such as 'independence'."
+                    f"The point {extra.points.describe(new[alone])} is alone in a band that has "
+                    "no active point, so the model has nothing to compare it with. Check the "
+                    "band's label, or use a model that keeps these bands, as 'independence' does."
                 )
             kernel = partial(_add_rows, size=int(own.max()) + 1)
             more = extra.storage.take(new).sweep(kernel, own).summed[0]
@@ -122,22 +97,48 @@ def _expected(block: Block, codes: Indices, totals: Floats, rule: Expectation) -
     return Swept((rule.cells(rule.row_sums(block), codes, totals),))
 
 
+def _discrepancy_sums(block: Block, codes: Indices, totals: Floats, rule: Expectation) -> Swept:
+    expected = rule.entries(block, rule.row_sums(block), codes, totals)
+    sums = cell_sums(stored(block), expected)
+    if sparse.issparse(block):
+        # A cell that is not stored adds its expected count to X², and twice that to the deviance.
+        sums[:2] += np.array([1, 2]) * max(totals.sum() - expected.sum(), 0.0)
+    return Swept(summed=(sums,))
+
+
 @dataclass(frozen=True, eq=False)
 class BandModel:
     """One of the band models, fitted to a table."""
 
     name: str
     table: Table
+    structure: Structure
     noise = ROUNDING
     notes = ()
 
     @property
-    def structure(self) -> Structure:
-        return STRUCTURES[self.name]
-
-    @property
     def generators(self) -> Generators | None:
-        return band_generators(self.structure, self.table.formula)
+        """None for the internal model, which is additive."""
+        if self.structure == INTERNAL:
+            return None
+        return kept_margins(self.structure, self.table.formula)
+
+    @cached_property
+    def traits(self) -> Traits:
+        margins = [Margin.of(m, self.table) for m in self.generators] if self.generators else None
+        traits = band_traits(self.structure, self.table)
+        return replace(traits, classifiers=margins, discrepancy=self._discrepancy)
+
+    def _discrepancy(self) -> Discrepancy:
+        if self.structure == INTERNAL:
+            raise ModelError(
+                "The internal model is not log-linear and can expect negative counts, so it has "
+                "no X². Use fit.decompose().test(), whose last term it is, or model='intra-block'."
+            )
+        swept = self.swept
+        kernel = partial(_discrepancy_sums, rule=swept.rule)
+        sums = swept.storage.sweep(kernel, swept.codes, swept.totals).summed[0]
+        return Discrepancy.of(sums, np.sum(np.multiply(*self.block_sizes)))
 
     @cached_property
     def swept(self) -> Residual:

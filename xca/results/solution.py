@@ -1,0 +1,102 @@
+"""A request carried out: all that a fit holds."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+import xarray as xr
+
+from xca.engine.analysis import Analysis
+from xca.engine.request import Request
+from xca.errors import DataError, check_choice
+from xca.inputs.align import new_points
+from xca.inputs.long import CountsOption
+from xca.results.clouds import View, check_axes, further_points, supplementary_points
+from xca.results.relations import agreement
+from xca.solve import Spectrum
+from xca.table.points import SIDES, SideName
+from xca.table.table import Table
+from xca.table.twoway import TwoWay
+
+Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The call, its table, the matrix that was decomposed, and the axes."""
+
+    request: Request
+    data: TwoWay
+    analysis: Analysis
+    spectrum: Spectrum
+
+    @cached_property
+    def views(self) -> list[View]:
+        """The rows, then the columns."""
+        return [View(self.analysis, self.spectrum, side) for side in SIDES]
+
+    def view(self, side: SideName) -> View:
+        """One side, as a user names it."""
+        side = next((name for name in SIDES if name == f"{side}s"), side)
+        check_choice("side", side, SIDES)
+        return self.views[SIDES.index(side)]
+
+    @cached_property
+    def _kept(self) -> dict[Any, Any]:
+        return {}
+
+    def kept(self, compute: Callable[[View], Labelled], side: SideName = "rows") -> Labelled:
+        """Compute a result once, and hand out copies that share its read-only arrays."""
+        if (compute, side) not in self._kept:
+            self._kept[compute, side] = compute(self.view(side))
+        return self._kept[compute, side].copy(deep=False)
+
+    def updated(self, changes: Mapping[str, Any]) -> Solution:
+        """With other arguments. The table is built again only if they can change it."""
+        same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
+        tables = (self.data, self.analysis.table) if same_table else None
+        return solve(self.request.changed(**changes), tables)
+
+    def project(self, side: SideName, data: Any, counts: CountsOption) -> xr.Dataset:
+        extra = new_points(self.analysis.table, self.request.new_data(data, counts), side)
+        return further_points(self.view(side), extra, None)
+
+    def flipped(self, axes: int | Sequence[int]) -> Solution:
+        signs = np.ones(len(self.spectrum.s))
+        signs[np.array(check_axes(axes, len(signs))) - 1] = -1
+        return replace(self, spectrum=self.spectrum.signed(signs))
+
+    def aligned(self, other: Solution) -> Solution:
+        """With each axis turned to agree with the other's, on the points that they share."""
+        found = (agreement(mine, theirs) for mine in self.views for theirs in other.views)
+        if not (scores := [score for score in found if score is not None]):
+            raise DataError("The two fits have no row or column in common. Use flip() instead.")
+        opposed = np.flatnonzero(np.sum(scores, axis=0) < 0) + 1
+        return self.flipped(opposed.tolist()) if len(opposed) else self
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        if callable(self.request.model):
+            try:
+                pickle.dumps(self.request.model)
+            except (pickle.PicklingError, AttributeError, TypeError):
+                request = self.request.self_contained(self.analysis)
+                state |= {"request": request, "analysis": request.analyse(self.analysis.table)}
+        return state
+
+
+def solve(request: Request, tables: tuple[TwoWay, Table] | None = None) -> Solution:
+    """Carry out a request, on its tables if those have been built."""
+    data, table = tables or request.tables()
+    analysis = request.analyse(table)
+    solution = Solution(request, data, analysis, analysis.solve(request.n_axes))
+    # A supplementary point that cannot be placed is an error of the call, not of a later look.
+    for side in SIDES:
+        if table.facing(side).extra_rows:
+            solution.kept(supplementary_points, side)
+    return solution
