@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.errors import XcaError, check_choice
 from xca.formula import Side
 from xca.inputs.sources import array_labels
+from xca.results.clouds import check_axes
 from xca.table.points import Factor, Points
 
 
@@ -39,17 +42,63 @@ def flat_frame(result: xr.Dataset, *dims: str) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def point_frame(clouds: Mapping[str, xr.Dataset]) -> pd.DataFrame:
-    """Several clouds under one another, with the labels first and `cloud` as the index."""
+def _check_measures(measures: str | Sequence[str], known: Sequence[str]) -> list[str]:
+    is_list = isinstance(measures, Iterable) and not isinstance(measures, str)
+    listed: list[Any] = list(measures) if is_list else [measures]
+    if not listed:
+        raise XcaError(f"measures= is empty. Name some of these: {', '.join(known)}.")
+    for measure in listed:
+        check_choice("measures", measure, known)
+    return list(dict.fromkeys(listed))
+
+
+def _long_frame(cloud: xr.Dataset, dim: str) -> pd.DataFrame:
+    """One line for each point and axis. A figure of the whole point is on each of its lines."""
+    points, axes = np.indices([cloud.sizes[dim], cloud.sizes["axis"]]).reshape(2, -1)
+    columns = {name: v.take(points).array for name, v in factor_labels(cloud, dim).items()}
+    columns["axis"] = cloud["axis"].to_numpy()[axes]
+    for name, variable in cloud.items():
+        values = variable.transpose(dim, ...).to_numpy()
+        columns[str(name)] = values[points, axes] if "axis" in variable.dims else values[points]
+    return pd.DataFrame(columns)
+
+
+def point_frame(
+    clouds: Mapping[str, xr.Dataset],
+    axes: int | Sequence[int] | None = None,
+    measures: str | Sequence[str] | None = None,
+    long: bool = False,
+) -> pd.DataFrame:
+    """Several clouds under one another, with the labels first.
+
+    `cloud` is the index of the wide form, and the first column of the long one.
+    """
+    if not isinstance(long, bool | np.bool_):
+        raise XcaError(f"long must be True or False, and is {long!r}.")
+    known = list(dict.fromkeys(str(name) for cloud in clouds.values() for name in cloud))
+    wanted = known if measures is None else _check_measures(measures, known)
     frames, labels = {}, dict[str, type]()
     for kind, cloud in clouds.items():
         dim = "row" if "row" in cloud.dims else "column"
-        if cloud.sizes[dim]:
-            # As objects, whole numbers stay whole where the other side's lines leave gaps.
-            factors = dict.fromkeys(factor_labels(cloud, dim), object)
-            frames[kind], labels = flat_frame(cloud, dim).astype(factors), labels | factors
+        if not cloud.sizes[dim]:
+            continue
+        if axes is not None:
+            cloud = cloud.sel(axis=list(check_axes(axes, cloud.sizes["axis"])))
+        cloud = xr.Dataset({n: cloud[n].variable for n in wanted if n in cloud}, cloud.coords)
+        # As objects, whole numbers stay whole where the other side's lines leave gaps.
+        factors = dict.fromkeys(factor_labels(cloud, dim), object)
+        lines = _long_frame(cloud, dim) if long else flat_frame(cloud, dim)
+        frames[kind], labels = lines.astype(factors), labels | factors
     frame = pd.concat(frames, names=["cloud", None]).droplevel(1)
-    return frame[[*labels, *(name for name in frame.columns if name not in labels)]]
+    frame = frame[[*labels, *(name for name in frame.columns if name not in labels)]]
+    return frame.reset_index(names=free_name("cloud", labels)) if long else frame
+
+
+def free_name(name: str, factors: Collection[str]) -> str:
+    """A name for a new column, with underscores added while a factor has it."""
+    while name in factors:
+        name += "_"
+    return name
 
 
 def result_points(result: xr.Dataset | xr.DataArray, dim: str, side: Side) -> Points:
