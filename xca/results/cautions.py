@@ -1,0 +1,206 @@
+"""What can make a correct map mislead: a disconnected table, and an axis of a few rare points."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from xca.engine.analysis import Analysis
+from xca.errors import listing
+from xca.results.clouds import View
+from xca.results.parts import connected_parts
+from xca.results.report import counted, shortened
+from xca.solve import Operator
+from xca.table.points import Points, label_text
+from xca.utils.arrays import Floats, Indices, divide, sum_by, sum_rows
+
+TINY_MASS = 0.01
+# The axes of the default map. Later ones are often left to single points, and mislead no one.
+_AXES = 2
+# A second point is named if it gives this much of an axis.
+_SECOND = 0.1
+_PARTS_SHOWN, _LEVELS_SHOWN = 3, 10
+_ROUNDING = 1e-8
+
+Levels = Mapping[str, Sequence[Any]]
+
+
+def cautions(views: Sequence[View], supplementary: Levels) -> list[str]:
+    """The notes that a fit deserves, given its two sides and its `supplementary=`."""
+    if not len(views[0].solved.s):
+        return []
+    return [*_disconnected(views), *_rare_points(views, supplementary)]
+
+
+def _is_plain(analysis: Analysis) -> bool:
+    """Whether this is plain CA, where a disconnected table always has an eigenvalue of 1."""
+    table = analysis.table
+    is_independence = analysis.model.generators == (
+        table.rows.side.factors,
+        table.columns.side.factors,
+    )
+    return is_independence and analysis.is_chi2 and not analysis.balance and table.excluded is None
+
+
+def _spans_parts(matrix: Operator, parts: Sequence[Indices], scales: Sequence[Floats]) -> bool:
+    """Whether a matrix of residuals sets any parts against each other, as seen from both sides.
+
+    Give each part a score. A row's residuals, weighted by how far their columns' scores are from
+    its own, add up to zero if the model expects nothing outside the row's part.
+    """
+    scores = np.sqrt(1 + np.arange(parts[0].max() + 1))
+    for operator, own, across in ((matrix, 0, 1), (matrix.T, 1, 0)):
+        probes = np.column_stack([scores[parts[across]] * scales[across], scales[across]])
+        scored, plain = operator.times(probes).T
+        if np.abs((scored - scores[parts[own]] * plain) / scales[own]).max() < _ROUNDING:
+            return False
+    return True
+
+
+def _is_removed(views: Sequence[View], parts: Sequence[Indices]) -> bool:
+    """Whether the model, or else the predictors, take the split into parts out of the analysis."""
+    analysis, counts = views[0].analysis, views[0].analysis.table.counts
+    roots = [np.sqrt(counts.row_totals), np.sqrt(counts.column_totals)]
+    if not _spans_parts(analysis.model.residual().scaled(1 / roots[0], 1 / roots[1]), parts, roots):
+        return True
+    roots = [np.sqrt(view.masses) for view in views]
+    return analysis.is_chi2 and not _spans_parts(analysis.residual, parts, roots)
+
+
+def _axes_between(views: Sequence[View], parts: Sequence[Indices]) -> int:
+    """How many of the first axes have a single value in each part, on both sides."""
+    is_between = np.ones(len(views[0].solved.s), dtype=bool)
+    for view, codes in zip(views, parts, strict=True):
+        sums = sum_rows(np.sqrt(view.masses)[:, None] * view.spectrum.u, codes, codes.max() + 1)
+        is_between &= divide(sums**2, sum_by(codes, view.masses)[:, None]).sum(0) > 1 - _ROUNDING
+    return int(is_between.cumprod().sum())
+
+
+def _part_text(views: Sequence[View], parts: Sequence[Indices], part: int) -> str:
+    sides = []
+    for view, codes in zip(views, parts, strict=True):
+        inside = np.flatnonzero(codes == part).tolist()
+        names = listing((shortened(view.points.text(i), 30) for i in inside), len(inside), 3)
+        sides.append(f"{view.dim if len(inside) == 1 else view.side} {names}")
+    return " with ".join(sides)
+
+
+def _disconnected(views: Sequence[View]) -> list[str]:
+    analysis, eigenvalues = views[0].analysis, views[0].solved.s ** 2
+    if _is_plain(analysis) and views[0].solved.converged and eigenvalues[0] < 1 - 1e-6:
+        return []
+    parts = connected_parts(analysis.table.counts)
+    count = int(parts[0].max()) + 1
+    if count == 1 or _is_removed(views, parts):
+        return []
+    named = [_part_text(views, parts, part) for part in range(min(count, _PARTS_SHOWN + 1))]
+    if count > len(named):
+        named.append(f"and {counted(count - len(named), 'smaller part')}")
+    effect = "The axes can show that split as well as the association inside the parts."
+    if between := _axes_between(views, parts):
+        axes = "Axis 1 only tells" if between == 1 else f"Axes 1 to {between} only tell"
+        values = "its eigenvalue is" if between == 1 else "their eigenvalues are"
+        are_one = np.abs(eigenvalues[:between] - 1).max() < _ROUNDING
+        effect = f"{axes} the parts apart{f', and {values} therefore 1' if are_one else ''}."
+    return [
+        f"The table falls into {count:,} disconnected parts, with no counts between them: "
+        f"{'; '.join(named)}. {effect} Analyse each part alone."
+    ]
+
+
+def _mass_shares(view: View) -> Floats:
+    """The larger of a point's shares of the masses and of the counts.
+
+    Where a metric gives equal masses, the commonest of many columns is no rare point.
+    """
+    counts = view.analysis.table.facing(view.side).counts
+    return np.maximum(view.masses / view.masses.sum(), counts.row_totals / counts.n)
+
+
+def _rare_builders(view: View, axis: int) -> Indices:
+    """The one or two points of tiny mass that give over half of an axis, if there are such."""
+    contributions = view.spectrum.u[:, axis] ** 2
+    large = np.flatnonzero((contributions >= _SECOND) & (_mass_shares(view) < TINY_MASS))
+    largest = large[np.argsort(-contributions[large].round(9), kind="stable")[:2]]
+    return largest if contributions[largest].sum() > 0.5 else largest[:0]
+
+
+def _builders_text(view: View, axis: int, builders: Indices) -> str:
+    names = " and ".join(shortened(view.points.text(i), 40) for i in builders)
+    share = np.sum(view.spectrum.u[builders, axis] ** 2)
+    mass = np.format_float_positional(
+        100 * view.masses[builders].sum() / view.masses.sum(), 2, fractional=False, trim="-"
+    )
+    noun = view.dim if len(builders) == 1 else view.side
+    return f"the {noun} {names} ({share:.0%} of the axis, {mass}% of the mass)"
+
+
+def _own_level(points: Points, chosen: Indices, point: int, others: Points) -> str | None:
+    """The innermost factor whose level at a point belongs to no point but the chosen ones."""
+    for name in reversed(points.side.factors):
+        codes = points.factors[name].codes
+        if (
+            name not in others.factors
+            and np.isin(np.flatnonzero(codes == codes[point]), chosen).all()
+        ):
+            return name
+    return None
+
+
+def _literal(level: Any) -> Any:
+    """A level as plain Python that finds it again; a label is also found by its text."""
+    if isinstance(level, bool | np.bool_):
+        return bool(level)
+    if isinstance(level, Integral):
+        return int(level)
+    is_float = isinstance(level, Real) and math.isfinite(level)
+    return float(level) if is_float else label_text(level)
+
+
+def _joined(*selections: Levels) -> dict[str, list[Any]]:
+    joined: dict[str, list[Any]] = {}
+    for selection in selections:
+        for name, levels in selection.items():
+            joined[name] = list(dict.fromkeys([*joined.get(name, ()), *map(_literal, levels)]))
+    return joined
+
+
+def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Levels) -> str:
+    """How to fit again without just the chosen points of each side."""
+    wanted: list[Levels] = []
+    for view, other, points in zip(views, views[::-1], chosen, strict=True):
+        for point in points:
+            if (name := _own_level(view.points, points, point, other.points)) is None:
+                calls = [f"project_{v.side}" for v, c in zip(views, chosen, strict=True) if len(c)]
+                placers = " and ".join(calls)
+                return (
+                    "supplementary= takes whole levels, and cannot single out these points. Set "
+                    f"their counts to 0 in the data, fit again, and place them with {placers}."
+                )
+            level = view.points.label(point)[name]
+            wanted.append({name: [level]})
+            if getattr(view.analysis.model, "needs_mirror", False):
+                wanted.append(
+                    {other.points.side.factors[view.points.side.factors.index(name)]: [level]}
+                )
+    if sum(map(len, supplementary.values())) > _LEVELS_SHOWN:
+        return f"To see the map without them, add {_joined(*wanted)} to the supplementary levels."
+    return f"To set them aside, use fit.update(supplementary={_joined(supplementary, *wanted)})."
+
+
+def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:
+    axes = range(min(len(views[0].solved.s), _AXES))
+    builders = [[_rare_builders(view, axis) for view in views] for axis in axes]
+    notes = []
+    for axis, sides in enumerate(builders):
+        texts = [_builders_text(v, axis, b) for v, b in zip(views, sides, strict=True) if len(b)]
+        if texts:
+            notes.append(f"Axis {axis + 1} is built mostly by {', and by '.join(texts)}.")
+    if not notes:
+        return []
+    chosen = [np.unique(np.concatenate(side)) for side in zip(*builders, strict=True)]
+    return [" ".join([*notes, _advice(views, chosen, supplementary)])]
