@@ -172,14 +172,15 @@ def _joined(*selections: Levels) -> dict[str, list[Any]]:
 def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Levels) -> str:
     """How to fit again without just the chosen points of each side."""
     wanted: list[Levels] = []
+    them, their = ("it", "its") if sum(map(len, chosen)) == 1 else ("them", "their")
     for view, other, points in zip(views, views[::-1], chosen, strict=True):
         for point in points:
             if (name := _own_level(view.points, points, point, other.points)) is None:
                 calls = [f"project_{v.side}" for v, c in zip(views, chosen, strict=True) if len(c)]
                 placers = " and ".join(calls)
                 return (
-                    "supplementary= takes whole levels, and cannot single out these points. Set "
-                    f"their counts to 0 in the data, fit again, and place them with {placers}."
+                    f"supplementary= takes whole levels, and cannot single {them} out. Set {their} "
+                    f"counts to 0 in the data, fit again, and place {them} with {placers}."
                 )
             level = view.points.label(point)[name]
             wanted.append({name: [level]})
@@ -188,8 +189,8 @@ def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Lev
                     {other.points.side.factors[view.points.side.factors.index(name)]: [level]}
                 )
     if sum(map(len, supplementary.values())) > _LEVELS_SHOWN:
-        return f"To see the map without them, add {_joined(*wanted)} to the supplementary levels."
-    return f"To set them aside, use fit.update(supplementary={_joined(supplementary, *wanted)})."
+        return f"To set {them} aside, add {_joined(*wanted)} to the supplementary levels."
+    return f"To set {them} aside, use fit.update(supplementary={_joined(supplementary, *wanted)})."
 
 
 def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:
