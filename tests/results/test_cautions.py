@@ -190,3 +190,8 @@ def test_a_heavy_point_may_build_an_axis():
     counts[:, 0] = 100 * np.arange(1, 11)
     fit = xca.ca(counts, metric="nonsymmetric")
     assert fit.columns.contribution[0, 0] > 0.9 and not said(fit)
+
+
+def test_among_few_rows_a_tiny_mass_is_measured_against_the_mean():
+    assert "the row 3 " in said(xca.ca([[40, 30, 2], [35, 38, 1], [45, 28, 2], [0, 1, 4]]))
+    assert not said(xca.ca([[400, 300, 200], [0, 1, 4]]))

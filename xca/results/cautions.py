@@ -16,9 +16,10 @@ from xca.results.parts import connected_parts
 from xca.results.report import counted, shortened
 from xca.solve import Operator
 from xca.table.points import Points, label_text
-from xca.utils.arrays import Floats, Indices, divide, sum_by, sum_rows
+from xca.utils.arrays import Floats, Indices, Mask, divide, sum_by, sum_rows
 
-TINY_MASS = 0.01
+# A mass is tiny under this share of its side's, or else under this fraction of the mean mass.
+_TINY_SHARE, _TINY_OF_MEAN = 0.01, 0.1
 # The axes of the default map. Later ones are often left to single points, and mislead no one.
 _AXES = 2
 # A second point is named if it gives this much of an axis.
@@ -112,19 +113,22 @@ def _disconnected(views: Sequence[View]) -> list[str]:
     ]
 
 
-def _mass_shares(view: View) -> Floats:
-    """The larger of a point's shares of the masses and of the counts.
+def _is_rare(view: View) -> Mask:
+    """Which points have a tiny share of the masses, and also of the counts.
 
     Where a metric gives equal masses, the commonest of many columns is no rare point.
     """
     counts = view.analysis.table.facing(view.side).counts
-    return np.maximum(view.masses / view.masses.sum(), counts.row_totals / counts.n)
+    shares = np.maximum(view.masses / view.masses.sum(), counts.row_totals / counts.n)
+    is_rare = shares < max(_TINY_SHARE, _TINY_OF_MEAN / len(shares))
+    # One point alone has no axes, so there would be nothing to fall back on.
+    return is_rare & (np.sum(~is_rare) != 1)
 
 
 def _rare_builders(view: View, axis: int) -> Indices:
     """The one or two points of tiny mass that give over half of an axis, if there are such."""
     contributions = view.spectrum.u[:, axis] ** 2
-    large = np.flatnonzero((contributions >= _SECOND) & (_mass_shares(view) < TINY_MASS))
+    large = np.flatnonzero((contributions >= _SECOND) & _is_rare(view))
     largest = large[np.argsort(-contributions[large].round(9), kind="stable")[:2]]
     return largest if contributions[largest].sum() > 0.5 else largest[:0]
 
