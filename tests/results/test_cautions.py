@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 import xca
 from tests.naive import BAND_MODELS, NESTED, SCHOOLS, Sample, close, sample
+from xca.api.fit import solution_of
 from xca.results import cautions as module
 from xca.results.parts import connected_parts
 from xca.storage import store
@@ -20,7 +21,7 @@ STORAGES = [np.asarray, sparse.csr_array, sparse.csc_array, lambda x: da.from_ar
 
 
 def said(fit):
-    return " ".join(module.cautions(list(fit._views.values()), fit._request.supplementary))
+    return " ".join(module.cautions(solution_of(fit)))
 
 
 def followed(fit):

@@ -12,6 +12,7 @@ from scipy.cluster import hierarchy
 
 import xca
 from tests.naive import BAND_MODELS, NESTED, close, sample
+from xca.api.fit import solution_of
 from xca.plot.dendrogram import dendrogram
 from xca.results import clusters as module
 
@@ -19,7 +20,7 @@ DUNE = json.loads(Path(__file__).with_name("dune_clusters.json").read_text("utf-
 
 
 def cluster(fit, n_clusters=None, *, side="rows", n_axes=None):
-    return module.cluster(fit._view(side), n_clusters, n_axes, dendrogram)
+    return module.cluster(solution_of(fit).view(side), n_clusters, n_axes, dendrogram)
 
 
 def same_partition(a, b):

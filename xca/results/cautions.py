@@ -11,11 +11,14 @@ import numpy as np
 
 from xca.engine.analysis import Analysis
 from xca.errors import listing
+from xca.models.bands.expectation import Structure
 from xca.results.clouds import View
 from xca.results.parts import connected_parts
 from xca.results.report import counted, shortened
+from xca.results.solution import Solution
 from xca.solve import Operator
-from xca.table.points import Points, label_text
+from xca.table.points import SIDES, label_text
+from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices, Mask, divide, sum_by, sum_rows
 
 # A mass is tiny under this share of its side's, or else under this fraction of the mean mass.
@@ -30,21 +33,25 @@ _ROUNDING = 1e-8
 Levels = Mapping[str, Sequence[Any]]
 
 
-def cautions(views: Sequence[View], supplementary: Levels) -> list[str]:
-    """The notes that a fit deserves, given its two sides and its `supplementary=`."""
-    if not len(views[0].solved.s):
+def cautions(solution: Solution) -> list[str]:
+    """The notes that a fit deserves."""
+    if not len(solution.spectrum.s):
         return []
-    return [*_disconnected(views), *_rare_points(views, supplementary)]
+    views = solution.views
+    return [*_disconnected(views), *_rare_points(views, solution.request.supplementary)]
 
 
 def _is_plain(analysis: Analysis) -> bool:
     """Whether this is plain CA, where a disconnected table always has an eigenvalue of 1."""
-    table = analysis.table
-    is_independence = analysis.model.generators == (
-        table.rows.side.factors,
-        table.columns.side.factors,
-    )
-    return is_independence and analysis.is_chi2 and not analysis.balance and table.excluded is None
+    is_independence = analysis.traits.structure == Structure(rows=False, columns=False)
+    # A balance, or anything else that comes after the metric, makes another matrix of S.
+    is_last = analysis.residual is analysis.geometry.residual
+    return is_independence and analysis.table.excluded is None and analysis.is_chi2 and is_last
+
+
+def _maps_the_table(analysis: Analysis) -> bool:
+    """Whether the points on the map are all those of the table, and no others."""
+    return analysis.residual.shape == analysis.table.shape
 
 
 def _spans_parts(matrix: Operator, parts: Sequence[Indices], scales: Sequence[Floats]) -> bool:
@@ -69,7 +76,8 @@ def _is_removed(views: Sequence[View], parts: Sequence[Indices]) -> bool:
     if not _spans_parts(analysis.model.residual().scaled(1 / roots[0], 1 / roots[1]), parts, roots):
         return True
     roots = [np.sqrt(view.masses) for view in views]
-    return analysis.is_chi2 and not _spans_parts(analysis.residual, parts, roots)
+    can_tell = analysis.is_chi2 and _maps_the_table(analysis)
+    return can_tell and not _spans_parts(analysis.residual, parts, roots)
 
 
 def _axes_between(views: Sequence[View], parts: Sequence[Indices]) -> int:
@@ -81,12 +89,12 @@ def _axes_between(views: Sequence[View], parts: Sequence[Indices]) -> int:
     return int(is_between.cumprod().sum())
 
 
-def _part_text(views: Sequence[View], parts: Sequence[Indices], part: int) -> str:
+def _part_text(table: Table, parts: Sequence[Indices], part: int) -> str:
     sides = []
-    for view, codes in zip(views, parts, strict=True):
-        inside = np.flatnonzero(codes == part).tolist()
-        names = listing((shortened(view.points.text(i), 30) for i in inside), len(inside), 3)
-        sides.append(f"{view.dim if len(inside) == 1 else view.side} {names}")
+    for side, codes in zip(SIDES, parts, strict=True):
+        points, inside = table.facing(side).rows, np.flatnonzero(codes == part).tolist()
+        names = listing((shortened(points.text(i), 30) for i in inside), len(inside), 3)
+        sides.append(f"{side[:-1] if len(inside) == 1 else side} {names}")
     return " with ".join(sides)
 
 
@@ -98,11 +106,13 @@ def _disconnected(views: Sequence[View]) -> list[str]:
     count = int(parts[0].max()) + 1
     if count == 1 or _is_removed(views, parts):
         return []
-    named = [_part_text(views, parts, part) for part in range(min(count, _PARTS_SHOWN + 1))]
+    named = [
+        _part_text(analysis.table, parts, part) for part in range(min(count, _PARTS_SHOWN + 1))
+    ]
     if count > len(named):
         named.append(f"and {counted(count - len(named), 'smaller part')}")
     effect = "The axes can show that split as well as the association inside the parts."
-    if between := _axes_between(views, parts):
+    if _maps_the_table(analysis) and (between := _axes_between(views, parts)):
         axes = "Axis 1 only tells" if between == 1 else f"Axes 1 to {between} only tell"
         values = "its eigenvalue is" if between == 1 else "their eigenvalues are"
         are_one = np.abs(eigenvalues[:between] - 1).max() < _ROUNDING
@@ -118,8 +128,9 @@ def _is_rare(view: View) -> Mask:
 
     Where a metric gives equal masses, the commonest of many columns is no rare point.
     """
-    counts = view.analysis.table.facing(view.side).counts
-    shares = np.maximum(view.masses / view.masses.sum(), counts.row_totals / counts.n)
+    table = view.analysis.table.facing(view.side)
+    of_counts = np.append(table.counts.row_totals / table.counts.n, 1)[table.rows.find(view.points)]
+    shares = np.maximum(view.masses / view.masses.sum(), of_counts)
     is_rare = shares < max(_TINY_SHARE, _TINY_OF_MEAN / len(shares))
     # One point alone has no axes, so there would be nothing to fall back on.
     return is_rare & (np.sum(~is_rare) != 1)
@@ -128,7 +139,8 @@ def _is_rare(view: View) -> Mask:
 def _rare_builders(view: View, axis: int) -> Indices:
     """The one or two points of tiny mass that give over half of an axis, if there are such."""
     contributions = view.spectrum.u[:, axis] ** 2
-    large = np.flatnonzero((contributions >= _SECOND) & _is_rare(view))
+    if len(large := np.flatnonzero(contributions >= _SECOND)):
+        large = large[_is_rare(view)[large]]
     largest = large[np.argsort(-contributions[large].round(9), kind="stable")[:2]]
     return largest if contributions[largest].sum() > 0.5 else largest[:0]
 
@@ -143,16 +155,27 @@ def _builders_text(view: View, axis: int, builders: Indices) -> str:
     return f"the {noun} {names} ({share:.0%} of the axis, {mass}% of the mass)"
 
 
-def _own_level(points: Points, chosen: Indices, point: int, others: Points) -> str | None:
+def _own_factor(view: View, chosen: Indices, point: int) -> str | None:
     """The innermost factor whose level at a point belongs to no point but the chosen ones."""
-    for name in reversed(points.side.factors):
-        codes = points.factors[name].codes
-        if (
-            name not in others.factors
-            and np.isin(np.flatnonzero(codes == codes[point]), chosen).all()
-        ):
+    for name in reversed(view.points.side.factors):
+        codes = view.points.factors[name].codes
+        is_own = np.isin(np.flatnonzero(codes == codes[point]), chosen).all()
+        if is_own and name not in view.opposite.points.factors:
             return name
     return None
+
+
+def _levels_of(view: View, chosen: Indices) -> list[Levels] | None:
+    """The supplementary levels that take just the chosen points, if there are such."""
+    found: list[Levels] = []
+    for point in chosen.tolist():
+        if (name := _own_factor(view, chosen, point)) is None:
+            return None
+        names = [name]
+        if getattr(view.analysis.model, "needs_mirror", False):
+            names.append(view.opposite.points.side.factors[view.points.side.factors.index(name)])
+        found.append({factor: [view.points.label(point)[name]] for factor in names})
+    return found
 
 
 def _literal(level: Any) -> Any:
@@ -175,23 +198,15 @@ def _joined(*selections: Levels) -> dict[str, list[Any]]:
 
 def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Levels) -> str:
     """How to fit again without just the chosen points of each side."""
-    wanted: list[Levels] = []
     them, their = ("it", "its") if sum(map(len, chosen)) == 1 else ("them", "their")
-    for view, other, points in zip(views, views[::-1], chosen, strict=True):
-        for point in points:
-            if (name := _own_level(view.points, points, point, other.points)) is None:
-                calls = [f"project_{v.side}" for v, c in zip(views, chosen, strict=True) if len(c)]
-                placers = " and ".join(calls)
-                return (
-                    f"supplementary= takes whole levels, and cannot single {them} out. Set {their} "
-                    f"counts to 0 in the data, fit again, and place {them} with {placers}."
-                )
-            level = view.points.label(point)[name]
-            wanted.append({name: [level]})
-            if getattr(view.analysis.model, "needs_mirror", False):
-                wanted.append(
-                    {other.points.side.factors[view.points.side.factors.index(name)]: [level]}
-                )
+    sides = {v.side: _levels_of(v, c) for v, c in zip(views, chosen, strict=True) if len(c)}
+    if None in sides.values():
+        calls = " and ".join(f"project_{side}" for side in sides)
+        return (
+            f"supplementary= takes whole levels, and cannot single {them} out. Set {their} "
+            f"counts to 0 in the data, fit again, and place {them} with {calls}."
+        )
+    wanted = [levels for side in sides.values() for levels in side or ()]
     if sum(map(len, supplementary.values())) > _LEVELS_SHOWN:
         return f"To set {them} aside, add {_joined(*wanted)} to the supplementary levels."
     return f"To set {them} aside, use fit.update(supplementary={_joined(supplementary, *wanted)})."

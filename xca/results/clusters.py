@@ -113,7 +113,7 @@ class Clusters:
 
     @property
     def _others(self) -> Points:
-        return self._view.analysis.table.facing(self.side).columns
+        return self._view.opposite.points
 
     @property
     def _name(self) -> str:
@@ -154,6 +154,13 @@ class Clusters:
         DataFrame
             The point's `cluster`, as a categorical; its `mass`; and its `squared_distance` from
             the cluster's centroid.
+
+        Examples
+        --------
+        >>> import xca
+        >>> clusters = xca.ca(xca.datasets.hair_eye()).cluster(2)  # doctest: +SKIP
+        >>> int(clusters.to_frame().loc["black", "cluster"])  # doctest: +SKIP
+        2
         """
         columns = {
             self._name: pd.Categorical(self._codes + 1),
@@ -175,6 +182,11 @@ class Clusters:
         Returns
         -------
         Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> ax = xca.ca(xca.datasets.hair_eye()).cluster(2).plot()  # doctest: +SKIP
         """
         most = check_whole("most", most, least=2)
         return self._draw(self.linkage, self._codes, self._view.points, self._view.masses, ax, most)

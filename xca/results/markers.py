@@ -2,23 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 
 from xca.results.clouds import View
 from xca.table.counts import Counts
-from xca.table.points import other_side
-from xca.utils.arrays import Floats, Indices, divide, sum_by
+from xca.utils.arrays import Floats, Indices, divide
 from xca.utils.limits import check_memory
 
 
 def _test_values(view: View, indicators: Floats) -> Floats:
     """sqrt(I − 1) times the weighted correlation of each group's indicator with each column of X.
 
-    With equal masses this is the test value of a mean (Lebart, Morineau and Piron 1995): how many
-    standard errors it lies from the mean of a group of that size drawn at random from the I points.
+    With equal masses this is the test value of a mean: how many standard errors it lies from
+    the mean of a group of that size drawn at random from the I points.
     """
     weights = view.masses / view.masses.sum()
     shares = weights @ indicators
@@ -26,20 +23,26 @@ def _test_values(view: View, indicators: Floats) -> Floats:
         [indicators - shares, np.ones(len(weights))]
     )
     products = view.analysis.facing(view.side).transposed_times(contrasts).T
-    squares = replace(view, side=other_side(view.side)).inertias
+    squares = view.opposite.inertias
     spread = squares - products[-1] ** 2
     spread[spread <= 1e-12 * squares] = 0
     norms = np.sqrt(np.outer(np.maximum(shares * (1 - shares), 0), spread))
     return np.sqrt(len(weights) - 1) * divide(products[:-1], norms * (len(shares) > 1))
 
 
-def _profiles(view: View, codes: Indices, indicators: Floats) -> tuple[Floats, Floats]:
+def _profiles(view: View, codes: Indices, count: int) -> list[Floats]:
     """Each group's observed and expected counts, over its total."""
-    counts, residual = view.analysis.table.facing(view.side).counts, view.analysis.model.residual()
-    residual = residual if view.side == "rows" else residual.T
-    observed = Counts.scan(counts.storage, codes, counts.column_codes, counts.by_rows).band_sums
-    totals = sum_by(codes, counts.row_totals)[:, None]
-    return observed / totals, (observed - residual.transposed_times(indicators).T) / totals
+    table, residual = view.analysis.table.facing(view.side), view.analysis.model.residual()
+    counts, residual = table.counts, residual if view.side == "rows" else residual.T
+    # The table's points that are not on the map make one more group.
+    groups = np.append(codes, count)[view.points.find(table.rows)]
+    indicators = (groups[:, None] == np.arange(count)).astype(float)
+    sums = Counts.scan(counts.storage, groups, counts.column_codes, counts.by_rows).band_sums
+    observed = np.pad(sums, ((0, count), (0, 0)))[:count]
+    expected = observed - residual.transposed_times(indicators).T
+    totals, places = observed.sum(axis=1, keepdims=True), table.columns.find(view.opposite.points)
+    shares = (divide(cells, totals, np.nan) for cells in (observed, expected))
+    return [np.where(places < 0, np.nan, share[:, places]) for share in shares]
 
 
 def marker_figures(view: View, codes: Indices) -> pd.DataFrame:
@@ -51,7 +54,7 @@ def marker_figures(view: View, codes: Indices) -> pd.DataFrame:
     check_memory(count * size, "The markers of the clusters", "Ask for fewer clusters.", copies=12)
     indicators = (codes[:, None] == np.arange(count)).astype(float)
     values = _test_values(view, indicators)
-    observed, expected = _profiles(view, codes, indicators)
+    observed, expected = _profiles(view, codes, count)
     order = np.argsort(-values.round(9), axis=1, kind="stable")
     lines = np.repeat(np.arange(count), order.shape[1]), order.ravel()
     columns = {"test_value": values[lines], "share": observed[lines], "expected": expected[lines]}
