@@ -19,7 +19,6 @@ from xca.errors import XcaError
 from xca.export.outputs import check_output, check_picture, write_output, write_picture
 from xca.formula import Formula
 from xca.inputs.cells import MISSING_CHOICES
-from xca.inputs.files import read_lines
 from xca.metrics import METRICS
 from xca.results.solution import solve
 
@@ -120,7 +119,7 @@ def _request(arguments: argparse.Namespace) -> Request:
         return request.changed(data=getattr(xca.datasets, arguments.dataset)())
     if reading["sep"] in ("\\t", "tab"):
         reading["sep"] = "\t"
-    return request.changed(data=read_lines(arguments.file, request.formula, **reading))
+    return request.changed(data=arguments.file, **reading)
 
 
 def _check_targets(arguments: argparse.Namespace) -> None:

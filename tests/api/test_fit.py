@@ -267,3 +267,55 @@ def test_factors_are_selected_by_lists_in_the_order_given(ica):
     assert ica.columns.principal.sel(shift="morning", score=["low", "high"], axis=1).size == 2
     with pytest.raises(KeyError, match="Lima"):
         ica.rows.sel(department=["Lima"])
+
+
+@pytest.mark.parametrize(
+    ("name", "spelled"),
+    [
+        ("independence", "[shift score][group department]"),
+        ("intra-row", "[group department][group shift score]"),
+        ("intra-block", "[group department shift][group shift score]"),
+    ],
+)
+def test_a_model_is_the_same_however_it_is_spelled(ica, name, spelled):
+    fits = [ica.update(model=model, metric="hellinger") for model in (name, spelled)]
+    first, second = (fit.test(19, seed=0) for fit in fits)
+    assert (first.statistic, first.method) == (second.statistic, second.method)
+    assert fits[0].coefficients.equals(fits[1].coefficients)
+
+
+def test_every_call_that_takes_a_path_takes_the_options_of_reading(tmp_path):
+    path = tmp_path / "trees.csv"
+    path.write_text("plot;ash;elm;oak\nBéa;9;;3\nZoë;2;8;3\nAnn;1;2;7\n", "cp1250")
+    reading, formula = {"encoding": "cp1250", "blank": "zero"}, "plot ~ tree"
+    wanted = xca.ca([[9, 0, 3], [2, 8, 3], [1, 2, 7]])
+    fit = xca.ca_wrt_model(formula, path, **reading)
+    found = [
+        fit,
+        fit.update(data=path),
+        xca.ca(path, **reading),
+        xca.decompose(formula, path, **reading),
+        xca.compare(formula, path, **reading)["independence"],
+    ]
+    assert [one.total_inertia for one in found] == pytest.approx([wanted.total_inertia] * 5)
+    assert np.allclose(xca.model_matrix(formula, path, **reading), wanted.expected)
+    assert np.allclose(fit.project_rows(path).principal, fit.rows.principal)
+    with pytest.raises(xca.DataError, match="Pass data= again"):
+        fit.update(blank="missing")
+    with pytest.raises(xca.DataError, match="sheet= is for a file"):
+        xca.ca([[9, 0], [2, 8]], sheet="one")
+    with pytest.raises(TypeError, match="Did you mean 'sheet'"):
+        xca.ca_wrt_model(formula, path, shet="one")
+
+
+def test_weights_by_position_follow_their_points_into_resamples():
+    counts, weights = np.array([[45, 5, 15], [1, 0, 0], [10, 40, 15], [5, 10, 35]]), [1, 2, 3, 4]
+    boots = [
+        xca.ca(counts, metric=xca.Weights(rows=given)).bootstrap(30, seed=0)
+        for given in (weights, dict(enumerate(weights)))
+    ]
+    assert boots[0].eigenvalues.equals(boots[1].eigenvalues)
+
+
+def test_the_summary_names_no_point_that_contributes_nothing(hair_eye):
+    assert " 0%" not in str(xca.ca(hair_eye, metric="taguchi").summary())

@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Unpack, cast
+from typing import Any, Unpack
 
 import xarray as xr
 
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit, decomposition_of
 from xca.engine.request import Options, Request
-from xca.errors import ModelError, XcaError
+from xca.errors import ModelError, XcaError, check_arguments
 from xca.export.netcdf import read
-from xca.formula import Formula, Side, formula_of
+from xca.formula import Formula
 from xca.inputs.cells import Missing
-from xca.inputs.files import read_table
+from xca.inputs.files import ReadOptions
 from xca.inputs.long import CountsOption
-from xca.inputs.sides import named_sides
-from xca.inputs.sources import count_variable
 from xca.metrics import MetricOption, Simultaneous
 from xca.metrics.balance import Balance
 from xca.metrics.simultaneous import TableWeight
@@ -40,6 +38,7 @@ def ca_wrt_model(
     balance: Balance = None,
     n_axes: int | None = None,
     missing: Missing = "raise",
+    **reading: Unpack[ReadOptions],
 ) -> Fit:
     """Correspondence analysis of what a model leaves unexplained in a table.
 
@@ -69,6 +68,8 @@ def ca_wrt_model(
         By default all the axes if one side has at most 200 points, and else 10.
     missing : {"raise", "zero", "exclude"}
         What a NaN cell is: an error, a zero, or a structural zero.
+    **reading
+        For a path, the options of `read_table`. `totals` applies to data in memory too.
 
     Returns
     -------
@@ -103,6 +104,7 @@ def ca_wrt_model(
         balance=balance,
         n_axes=n_axes,
         missing=missing,
+        **reading,
     )
     return Fit(solve(request))
 
@@ -115,12 +117,13 @@ def model_matrix(
     counts: CountsOption = None,
     supplementary: Supplementary | None = None,
     missing: Missing = "raise",
+    **reading: Unpack[ReadOptions],
 ) -> xr.DataArray:
     """A model's expected counts.
 
     Parameters
     ----------
-    formula, data, model, counts, supplementary, missing
+    formula, data, model, counts, supplementary, missing, **reading
         As for `ca_wrt_model`.
 
     Returns
@@ -135,8 +138,15 @@ def model_matrix(
     38.147...
     """
     request = Request.of(
-        formula, data, model=model, counts=counts, supplementary=supplementary, missing=missing
+        formula,
+        data,
+        model=model,
+        counts=counts,
+        supplementary=supplementary,
+        missing=missing,
+        **reading,
     )
+    check_arguments(reading, ReadOptions.__optional_keys__)
     table = request.tables()[1]
     return cell_array(
         request.analyse(table).model.expected(), table.rows, table.columns, "expected"
@@ -151,6 +161,7 @@ def decompose(
     supplementary: Supplementary | None = None,
     metric: MetricOption = "chi2",
     missing: Missing = "raise",
+    **reading: Unpack[ReadOptions],
 ) -> Decomposition[Fit]:
     """Split the inertia of plain CA by a formula's nesting, without computing any axes.
 
@@ -158,7 +169,7 @@ def decompose(
     ----------
     formula : str, Formula or Fit
         A fit goes alone.
-    data, counts, supplementary, metric, missing
+    data, counts, supplementary, metric, missing, **reading
         As for `ca_wrt_model`. Only the chi2 metric has a split.
 
     Returns
@@ -179,10 +190,12 @@ def decompose(
     >>> terms.to_frame()["inertia"].round(4).tolist()
     [0.0062, 0.0442, 0.0281, 0.1863]
     """
+    check_arguments(reading, ReadOptions.__optional_keys__)
     if isinstance(formula, Fit):
         if (
             any(v is not None for v in (data, counts, supplementary))
             or missing != "raise"
+            or reading
             or metric != "chi2"
         ):
             raise XcaError(
@@ -190,7 +203,13 @@ def decompose(
             )
         return formula.decompose()
     request = Request.of(
-        formula, data, counts=counts, supplementary=supplementary, metric=metric, missing=missing
+        formula,
+        data,
+        counts=counts,
+        supplementary=supplementary,
+        metric=metric,
+        missing=missing,
+        **reading,
     )
     return decomposition_of(request, *request.tables())
 
@@ -219,12 +238,7 @@ def ca(table: Any, **options: Unpack[Options]) -> Fit:
     >>> ca([[20, 5], [5, 20]]).eigenvalues.values
     array([0.36])
     """
-    if isinstance(table, str | os.PathLike):
-        table = read_table(table, counts=cast("str | None", options.pop("counts", None)))
-    if isinstance(table, xr.Dataset):
-        table = count_variable(table, options.pop("counts", None))
-    table, (rows, columns) = named_sides(table)
-    return ca_wrt_model(formula_of(Side.crossing(rows), Side.crossing(columns)), table, **options)
+    return Fit(solve(Request.plain(table, **options)))
 
 
 def _tables_side(method: str, formula: str | Formula, model: ModelOption) -> SideName:

@@ -21,6 +21,7 @@ from xca.formula import Formula
 from xca.inference.bootstrap import Bootstrap, bootstrap
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.resampling import Seed
+from xca.inputs.files import ReadOptions
 from xca.inputs.long import CountsOption
 from xca.inputs.lookup import labelled_side
 from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
@@ -330,7 +331,9 @@ class Fit:
         """
         return relations.distances(self._solution.view(side))
 
-    def project_rows(self, data: Any, *, counts: CountsOption = None) -> xr.Dataset:
+    def project_rows(
+        self, data: Any, *, counts: CountsOption = None, **reading: Unpack[ReadOptions]
+    ) -> xr.Dataset:
         """Place new rows on the axes, as `supplementary_rows` are.
 
         Parameters
@@ -340,6 +343,8 @@ class Fit:
             matched with the fit's by label.
         counts : str, optional
             The column of counts in a long table.
+        **reading
+            For a file, the options of `read_table`; by default those of the fit's own file.
 
         Returns
         -------
@@ -354,14 +359,16 @@ class Fit:
         >>> fit.project_rows(table.sel(hair="red")).principal.sel(axis=1).round(2).item()
         -0.25
         """
-        return self._solution.project("rows", data, counts)
+        return self._solution.project("rows", data, counts, reading)
 
-    def project_columns(self, data: Any, *, counts: CountsOption = None) -> xr.Dataset:
+    def project_columns(
+        self, data: Any, *, counts: CountsOption = None, **reading: Unpack[ReadOptions]
+    ) -> xr.Dataset:
         """Place new columns on the axes; the counterpart of `project_rows`.
 
         Parameters
         ----------
-        data, counts
+        data, counts, **reading
             As for `project_rows`. The rows are matched by label.
 
         Returns
@@ -376,7 +383,7 @@ class Fit:
         >>> xca.ca(table.drop_sel(eye="blue")).project_columns(table).sizes["column"]
         4
         """
-        return self._solution.project("columns", data, counts)
+        return self._solution.project("columns", data, counts, reading)
 
     def correlate(self, variables: Any, side: SideName | None = None) -> xr.DataArray:
         """The correlations of numeric variables with the axes, weighted by the points' masses.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field, replace
-from typing import Any, TypedDict
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +13,9 @@ from xca.engine.analysis import Analysis
 from xca.errors import DataError, check_arguments, check_whole, warn
 from xca.formula import Formula
 from xca.inputs.cells import Missing
-from xca.inputs.files import FileTable
+from xca.inputs.files import FileTable, ReadOptions
 from xca.inputs.grid import Grid
-from xca.inputs.intake import can_count, hold, named_like, tabulated
+from xca.inputs.intake import can_count, hold, is_path, plain, tabulated
 from xca.inputs.long import CountsOption
 from xca.inputs.sources import snapshot
 from xca.metrics import MetricOption, resolve_metric
@@ -26,22 +26,19 @@ from xca.table.points import SIDES, as_index, locate
 from xca.table.table import Supplementary, Table, activate, listed_levels, marked, vanished_notes
 from xca.table.twoway import TwoWay
 
-
-class TableOptions(TypedDict, total=False):
-    """The options of `ca_wrt_model` but `model`, `metric` and `balance`."""
-
-    counts: CountsOption
-    supplementary: Supplementary | None
-    n_axes: int | None
-    missing: Missing
+_READING = ReadOptions.__optional_keys__
 
 
-class Options(TableOptions, total=False):
+class Options(ReadOptions, total=False):
     """The options of `ca_wrt_model`."""
 
     model: ModelOption
+    counts: CountsOption
+    supplementary: Supplementary | None
     metric: MetricOption
     balance: Balance
+    n_axes: int | None
+    missing: Missing
 
 
 class Changes(Options, total=False):
@@ -64,6 +61,7 @@ class Request:
     balance: Balance = None
     n_axes: int | None = None
     missing: Missing = "raise"
+    reading: ReadOptions = field(default_factory=ReadOptions)
     is_quiet: bool = False
     """Whether the user has had this table's warnings already."""
 
@@ -71,6 +69,13 @@ class Request:
     def of(cls, formula: str | Formula, data: Any, **options: Any) -> Request:
         """Check the options that need no data, then take hold of the data."""
         return cls(Formula(formula), None).changed(data=data, **options)
+
+    @classmethod
+    def plain(cls, table: Any, **options: Any) -> Request:
+        """The request for a two-way table, whose own sides make the formula."""
+        reading: Any = {name: options.pop(name) for name in _READING & options.keys()}
+        formula, held = plain(table, options.pop("counts", None), reading)
+        return cls(formula, held, reading=reading).changed(**options)
 
     def changed(self, **changes: Any) -> Request:
         """The request with other arguments, each checked, and copied if it could change."""
@@ -83,19 +88,30 @@ class Request:
             changes["model"] = snapshot(changes["model"])
         if changes.get("n_axes") is not None:
             changes["n_axes"] = check_whole("n_axes", changes["n_axes"])
-        request = replace(self, is_quiet=False, **changes)
+        reading: Any = {name: changes.pop(name) for name in _READING & changes.keys()}
+        request = replace(self, is_quiet=False, reading=self.reading | reading, **changes)
         resolve_metric(request.metric)
         if isinstance(request.model, str):
             model_name(request.model, request.formula)
         if "data" not in changes:
-            if isinstance(self.data, FileTable | Grid) and request.counts != self.counts:
+            is_read = isinstance(self.data, FileTable | Grid)
+            if reading.keys() - {"totals"} or (
+                is_read and (reading or request.counts != self.counts)
+            ):
                 raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
             return request
-        return replace(request, data=hold(request.data, request.formula, request.counts))
+        if not is_path(request.data):
+            # How an earlier file was read says nothing of data in memory.
+            request = replace(request, reading={"totals": self.reading.get("totals")} | reading)
+        held = hold(request.data, request.formula, request.counts, request.reading)
+        return replace(request, data=held)
 
     def two_way(self) -> TwoWay:
         """Every point of the data under the formula."""
-        return tabulated(self.data, self.formula, self.counts, self.missing)
+        totals = self.reading.get("totals")
+        return tabulated(
+            self.data, self.formula, self.counts, self.missing, self.supplementary, totals
+        )
 
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""
@@ -133,11 +149,11 @@ class Request:
         }
         return Request(term, grid, supplementary=kept, missing=self.missing, is_quiet=True)
 
-    def new_data(self, data: Any, counts: CountsOption) -> TwoWay:
+    def new_data(self, data: Any, counts: CountsOption, reading: ReadOptions) -> TwoWay:
         """Other data under the same formula."""
         if counts is None and can_count(data, self.counts, self.formula):
             counts = self.counts
-        return self.changed(data=named_like(data, self.formula), counts=counts).two_way()
+        return self.changed(data=data, counts=counts, **reading).two_way()
 
     def self_contained(self, analysis: Analysis) -> Request:
         """The request with a user's model as plain numbers over every cell of the data."""

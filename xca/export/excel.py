@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
 from typing import Any
@@ -19,6 +20,8 @@ from xca.results.report import Bar, Report, Sheet, visible
 from xca.table.points import SIDES, label_text
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1_048_576, 16_384, 5_000_000
+# A spreadsheet reads _x000D_ as a line break, unless its underscore is itself escaped.
+_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 Lines = Iterable[Sequence[Any]]
 
 
@@ -110,7 +113,7 @@ def _cell(openpyxl: Any, sheet: Any, value: Any) -> Any:
     if not isinstance(value, str):
         return value
     # Left to itself, openpyxl takes "=A1" for a formula and "#N/A" for an error.
-    cell = openpyxl.cell.WriteOnlyCell(sheet, value)
+    cell = openpyxl.cell.WriteOnlyCell(sheet, _ESCAPE.sub("_x005F_", value))
     cell.data_type = "s"
     if value.startswith(("=", "+", "-", "@")):
         cell.quotePrefix = True

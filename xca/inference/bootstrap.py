@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import TYPE_CHECKING, Unpack
 
@@ -166,7 +166,9 @@ def bootstrap(
     plane: Sequence[int] | None,
 ) -> Bootstrap:
     """Refit the model, the metric and the axes on each resample."""
-    analysis, views, analyse = solution.analysis, solution.views, solution.request.analyse
+    analysis, views, request = solution.analysis, solution.views, solution.request
+    if by_label := analysis.nature.by_label:
+        request = replace(request, metric=by_label())
     axes = check_axes(plane, len(solution.spectrum.s), most=2)
     terms = split(analysis.table) if analysis.is_chi2 and analysis.table.excluded is None else []
     if not (isinstance(level, Real) and 0 < level < 1):
@@ -174,7 +176,7 @@ def bootstrap(
     n_resamples = check_whole("n_resamples", n_resamples, least=2)
     counts, eigenvalues = whole_counts(analysis.table), solution.spectrum.s**2
     count = min(len(eigenvalues), max(MOST_AXES, *axes))
-    refits, of_terms = Refits(views, analyse, count, np.array(axes) - 1), []
+    refits, of_terms = Refits(views, request.analyse, count, np.array(axes) - 1), []
     for tables in multinomial(counts, n_resamples, seed):
         of_terms.append(resampled_terms(terms, counts, tables))
         for resample in tables:

@@ -125,14 +125,14 @@ def _conditional_tables(analysis: Analysis, n_resamples: int, seed: Seed) -> Ite
     return (draw(rng, size) for size in batches(n_resamples, counts.size))
 
 
-def _cautions(found: Discrepancy, is_asymptotic: bool) -> list[str]:
+def _cautions(found: Discrepancy, is_asymptotic: bool, can_draw: bool) -> list[str]:
     cells, notes = found.possible, []
     # Cochran's (1954) rule.
     if is_asymptotic and (found.scarce or found.ample < 0.8 * cells):
+        cure = "Pass n_resamples=999 for a Monte Carlo test, or merge" if can_draw else "Merge"
         notes.append(
             f"Some expected counts are small ({cells - found.ample:,.0f} of {cells:,.0f} under 5), "
-            "so the chi-square p-values are rough. Pass n_resamples=999 for a Monte Carlo test "
-            "where the model allows one, or merge rare levels."
+            f"so the chi-square p-values are rough. {cure} rare levels."
         )
     if found.fractional:
         notes.append(FRACTIONAL)
@@ -167,7 +167,8 @@ def goodness_of_fit(
                 reached += exceeding(_power_statistic(tables, expected, alpha), statistic)
         p_value = float(monte_carlo_p(reached, n_resamples))
         method += f", Monte Carlo of {n_resamples:,}"
-    notes = _cautions(found, is_asymptotic=n_resamples is None and bool(df))
+    can_draw = analysis.traits.sampler is not None and not found.fractional
+    notes = _cautions(found, n_resamples is None and bool(df), can_draw)
     for note in notes:
         warn(note)
     if df is None:

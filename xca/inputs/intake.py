@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -11,29 +11,55 @@ import pandas as pd
 import xarray as xr
 
 from xca.errors import DataError
-from xca.formula import Formula
+from xca.formula import Formula, Side, formula_of
 from xca.inputs.cells import Missing
-from xca.inputs.files import FileTable, read_lines
+from xca.inputs.files import FileTable, ReadOptions, read_lines, read_table
 from xca.inputs.long import CountsOption
-from xca.inputs.sources import snapshot, two_way
+from xca.inputs.sides import named_sides
+from xca.inputs.sources import count_variable, snapshot, two_way
+from xca.table.points import SideName
 from xca.table.twoway import TwoWay
 
 
-def hold(data: Any, formula: Formula, counts: Any) -> Any:
+def is_path(data: Any) -> bool:
+    return isinstance(data, str | os.PathLike)
+
+
+def hold(data: Any, formula: Formula, counts: Any, reading: ReadOptions) -> Any:
     """The data as a fit keeps them: a file is read, and anything else is safe from changes."""
-    if not isinstance(data, str | os.PathLike):
-        return snapshot(data)
-    try:
-        return read_lines(data, formula, counts=counts)
-    except DataError as error:
-        if re.search(r"\b(layout|sheet|encoding|sep|decimal|thousands|blank|totals)=", str(error)):
-            advice = "That option is xca.read_table's: read the file with it, and fit the result."
-            raise DataError(f"{error} {advice}") from None
-        raise
+    if is_path(data):
+        return read_lines(data, formula, counts=counts, **reading)
+    if given := [name for name, value in reading.items() if value is not None and name != "totals"]:
+        raise DataError(f"{given[0]}= is for a file, and these data are in memory. Leave it out.")
+    return snapshot(data)
 
 
-def tabulated(held: Any, formula: Formula, counts: CountsOption, missing: Missing) -> TwoWay:
-    """Every point of the held data under the formula."""
+def plain(table: Any, counts: Any, reading: ReadOptions) -> tuple[Formula, Any]:
+    """A two-way table held with named sides, and the formula of those names."""
+    if is_path(table):
+        table = read_table(table, counts=counts, **reading)
+        reading = {}
+    elif isinstance(table, xr.Dataset):
+        table = count_variable(table, counts)
+    elif counts not in (None, getattr(table, "name", None)):
+        raise DataError(
+            f"counts={counts!r} is for a long table, and the cells of this one are the counts "
+            "already. Leave it out, or use ca_wrt_model() with a formula."
+        )
+    table, (rows, columns) = named_sides(table)
+    formula = formula_of(Side.crossing(rows), Side.crossing(columns))
+    return formula, hold(table, formula, None, reading)
+
+
+def tabulated(
+    held: Any,
+    formula: Formula,
+    counts: CountsOption,
+    missing: Missing,
+    supplementary: Mapping[str, list[Any]],
+    totals: str | None,
+) -> TwoWay:
+    """Every point of the held data under a formula that only nests."""
     if not isinstance(held, FileTable):
         return two_way(held, formula, counts, missing)
     data = two_way(held.frame, formula, held.counts, missing)
@@ -49,11 +75,14 @@ def can_count(data: Any, counts: CountsOption, formula: Formula) -> bool:
     return isinstance(data, pd.DataFrame | xr.Dataset) and counts in list(data)
 
 
-def named_like(data: Any, formula: Formula) -> Any:
-    """New data for a fit. A wide frame may leave its sides unnamed."""
+def named_like(data: Any, fitted: TwoWay, formula: Formula, side: SideName | None) -> Any:
+    """New points of one side, or with None a new table, for a fit.
+
+    A wide frame may leave its sides unnamed.
+    """
     if isinstance(data, pd.DataFrame) and not set(formula.factors) & set(data.columns):
-        for axis, side in enumerate((formula.rows, formula.columns)):
+        for axis, own in enumerate((formula.rows, formula.columns)):
             index = data.axes[axis]
-            if set(index.names) == {None} and index.nlevels == len(side.factors):
-                data = data.rename_axis(list(side.factors), axis=axis)
+            if set(index.names) == {None} and index.nlevels == len(own.factors):
+                data = data.rename_axis(list(own.factors), axis=axis)
     return data

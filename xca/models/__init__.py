@@ -93,13 +93,11 @@ def fit_model(model: ModelOption, table: Table) -> Model:
     name = model_name(model, formula)
     if name in MODELS:
         return MODELS[name](table)
-    if name not in STRUCTURES:
+    if (structure := STRUCTURES.get(name)) is None:
         generators = parse_generators(name, formula.factors)
-        same = structure_of(generators, formula)
-        sampler = same and band_traits(same, table).sampler
-        says = Traits("log-linear, fitted iteratively", sampler=sampler)
-        return LogLinear.of_margins(name, generators, table, says)
-    structure = STRUCTURES[name]
+        if (structure := structure_of(generators, formula)) is None:
+            says = Traits("log-linear, fitted iteratively")
+            return LogLinear.of_margins(name, generators, table, says)
     if not table.has_structural_zeros:
         return BandModel(name, table, structure)
     if structure == INTERNAL:

@@ -14,7 +14,7 @@ from xca.models.ipf import Scaling, design_rank, fit_margins
 from xca.solve import Matrix
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
-from xca.utils.arrays import Floats, Indices, Mask, number_groups
+from xca.utils.arrays import Floats, Indices, Mask, first_cell, number_groups
 
 
 @dataclass(frozen=True)
@@ -182,13 +182,19 @@ class LogLinear:
         if self.needs_mirror:
             _refuse_unpaired(self.name, classes[0], free, rows, columns)
         if scaling.boundary:
-            start *= self._limit_zeros(rows, columns)[free]
+            start *= self._limit_zeros(rows, columns, free)
         return fit_margins(counts[free], classes, sizes, start).expected
 
-    def _limit_zeros(self, rows: Points, columns: Points) -> Floats:
-        """0 for a cell with the labels of an active one whose estimate is 0, and 1 elsewhere."""
+    def _limit_zeros(self, rows: Points, columns: Points, free: Mask) -> Mask:
+        """Which free cells have the labels of an active one whose estimate is not 0."""
         i, k = self.table.rows.find(rows), self.table.columns.find(columns)
-        return np.pad(self.expected() > 0, (0, 1), constant_values=True)[np.ix_(i, k)]
+        if new := first_cell(free & ((i < 0)[:, None] | (k < 0))):
+            point = rows.describe(new[0]) if i[new[0]] < 0 else columns.describe(new[1])
+            raise ModelError(
+                "The zeros of the table drive some of the model's parameters to infinity, so it "
+                f"cannot place the new point {point}. Make it active, or keep fewer margins."
+            )
+        return (self.expected() > 0)[np.ix_(i, k)][free]
 
 
 def _refuse_positions(name: str, classify: Classifier, rows: Points, columns: Points) -> None:

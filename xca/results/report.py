@@ -98,7 +98,10 @@ def shortened(text: str, most: int) -> str:
 
 def visible(text: str) -> str:
     """Text with its control characters spelled out, so that a label cannot drive a terminal."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in text)
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in "\ufffe\uffff" else c
+        for c in text
+    )
 
 
 def _escape(text: str) -> str:

@@ -13,8 +13,10 @@ import xarray as xr
 
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
-from xca.errors import DataError, check_choice
+from xca.errors import DataError, check_arguments, check_choice
 from xca.inputs.align import new_points
+from xca.inputs.files import ReadOptions
+from xca.inputs.intake import named_like
 from xca.inputs.long import CountsOption
 from xca.results.clouds import View, check_axes, further_points, supplementary_points
 from xca.results.relations import agreement
@@ -58,12 +60,19 @@ class Solution:
 
     def updated(self, changes: Mapping[str, Any]) -> Solution:
         """With other arguments. The table is built again only if they can change it."""
+        if "data" in changes and "formula" not in changes:
+            named = named_like(changes["data"], self.data, self.request.formula, None)
+            changes = {**changes, "data": named}
         same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
         tables = (self.data, self.analysis.table) if same_table else None
         return solve(self.request.changed(**changes), tables)
 
-    def project(self, side: SideName, data: Any, counts: CountsOption) -> xr.Dataset:
-        extra = new_points(self.analysis.table, self.request.new_data(data, counts), side)
+    def project(
+        self, side: SideName, data: Any, counts: CountsOption, reading: ReadOptions
+    ) -> xr.Dataset:
+        check_arguments(reading, ReadOptions.__optional_keys__)
+        named = named_like(data, self.data, self.request.formula, side)
+        extra = new_points(self.analysis.table, self.request.new_data(named, counts, reading), side)
         return further_points(self.view(side), extra, None)
 
     def flipped(self, axes: int | Sequence[int]) -> Solution:

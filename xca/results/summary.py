@@ -142,8 +142,11 @@ def _leaders(view: View, axis: int, sign: int) -> str:
     """The points at one end of an axis that contribute more than the average, on one line."""
     vector = sign * view.spectrum.u[:, axis]
     order = np.argsort(-vector.round(9), kind="stable")[:_LEADERS]
+    # The first is named even below the average, unless it would print as 0%.
+    average = 1 / len(vector)
+    least = min(average, 0.005)
     leaders = [
-        i for i in order if vector[i] > 0 and (i == order[0] or vector[i] ** 2 > 1 / len(vector))
+        i for i in order if vector[i] > 0 and vector[i] ** 2 > (least if i == order[0] else average)
     ]
     entries = [f"{shortened(view.points.text(i), 33)} {vector[i] ** 2:.0%}" for i in leaders]
     while len(", ".join(entries)) > _ROOM:
