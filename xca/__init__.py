@@ -24,8 +24,8 @@ from xca.inference.goodness import GoodnessOfFit
 from xca.inference.term_tests import TermTests
 from xca.inputs.files import read_table
 from xca.inputs.juxtapose import juxtapose
+from xca.inputs.labelled import LabelledMatrix
 from xca.inputs.multiway import as_table
-from xca.inputs.sources import LabelledMatrix
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
 from xca.results.summary import Summary
 

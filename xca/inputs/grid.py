@@ -98,6 +98,13 @@ class Grid:
         return replace(self, values=values, axes=axes)
 
 
+def fills_with_nan(fill: Any) -> bool:
+    """Whether a sparse table's fill value is NaN rather than 0."""
+    if not pd.isna(fill) and fill != 0:
+        raise DataError(f"The sparse table's fill value is {fill}. Make it 0, or make it dense.")
+    return bool(pd.isna(fill))
+
+
 def totals_notes(totals: Totals, name: Any) -> tuple[str, ...]:
     """Warn of the totals that were found. `name` describes the point at a position."""
 

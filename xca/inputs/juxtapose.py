@@ -12,11 +12,22 @@ import xarray as xr
 
 from xca.errors import DataError, listing, quoted, warn
 from xca.inputs.cells import as_numbers
-from xca.inputs.sources import array_labels
+from xca.inputs.columnar import frame_values, lacks_index
+from xca.inputs.factors import array_labels
+from xca.inputs.foreign import is_anndata, native
+from xca.inputs.wide import indexed_by, label_columns
+from xca.storage import load_dense, store
 from xca.table.points import as_index, locate
 
 
 def _as_frame(name: Any, table: Any, like: pd.DataFrame | None) -> pd.DataFrame:
+    if is_anndata(table):
+        matrix = native(table)
+        values = load_dense(store(matrix.values), f"The table {quoted(name)}")
+        table = pd.DataFrame(values, matrix.rows.index, matrix.columns.index)
+    table = native(table)
+    if isinstance(table, pd.DataFrame) and lacks_index(table):
+        table = indexed_by(table, label_columns(table))
     if isinstance(table, xr.DataArray) and table.ndim == 2:
         if like is not None and table.dims[1] == like.index.name:
             table = table.T
@@ -57,7 +68,7 @@ def _common_name(names: list[Any], default: str) -> str:
 
 
 def juxtapose(
-    tables: Mapping[Any, pd.DataFrame | xr.DataArray],
+    tables: Mapping[Any, Any],
     band: str = "table",
     columns: str | None = None,
 ) -> xr.DataArray:
@@ -68,7 +79,8 @@ def juxtapose(
     Parameters
     ----------
     tables : mapping
-        Each table's name, and the table as a two-way DataFrame or DataArray.
+        Each table's name, and the table as a two-way DataFrame, DataArray or AnnData. A Polars or
+        Arrow frame has its row labels in its one column of text.
     band : str
         The factor that names the tables.
     columns : str, optional
@@ -115,7 +127,7 @@ def juxtapose(
     for name, frame in frames.items():
         where = locate(rows, as_index(frame.index))
         part = np.zeros((len(rows), frame.shape[1]))
-        part[where] = as_numbers(frame.to_numpy(), partial(_cell, name, frame))
+        part[where] = as_numbers(frame_values(frame), partial(_cell, name, frame))
         parts.append(part)
         if len(lacking := rows.delete(where)):
             warn(

@@ -13,6 +13,7 @@ from scipy import sparse
 from xca.errors import DataError, suggest, warn
 from xca.formula import Formula, Side
 from xca.inputs.cells import Missing, as_numbers, bad_count
+from xca.inputs.columnar import column_labels
 from xca.inputs.grid import totals_notes
 from xca.inputs.totals import find_totals, keeps_totals
 from xca.storage import Dense, Storage, store
@@ -89,7 +90,7 @@ def read_frame(
     is_checked = keeps_totals(frame)
     frame, counts = _flat(frame, counts)
     column = _count_column(frame, counts, factors)
-    labels = {str(name): pd.Index(frame[name]) for name in frame.columns if name != column}
+    labels = {str(name): column_labels(frame[name]) for name in frame.columns if name != column}
     if column is None:
         return Lines(labels, None, ("Each line is one observation.",))
     notes: tuple[str, ...] = (

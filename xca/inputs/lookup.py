@@ -12,7 +12,9 @@ import xarray as xr
 
 from xca.errors import DataError
 from xca.inputs.cells import as_numbers
-from xca.inputs.sources import array_labels, index_labels
+from xca.inputs.columnar import as_pandas, column_labels, lacks_index
+from xca.inputs.factors import array_labels, index_labels
+from xca.inputs.wide import indexed_by, label_columns
 from xca.table.names import coordinate_name, name_in
 from xca.table.points import SIDES, Factor, Points, SideName, as_index, locate
 from xca.table.table import Table
@@ -44,8 +46,12 @@ def _as_frame(values: Any, points: Points) -> tuple[dict[str, Any], pd.DataFrame
             f"{type(values).__name__}."
         )
     keys = [name for name in values.columns if name in points.factors]
-    labels = index_labels(values.index) | {name: pd.Index(values[name]) for name in keys}
-    if not keys and set(values.index.names) == {None}:
+    labels = index_labels(values.index) | {name: column_labels(values[name]) for name in keys}
+    if not keys and lacks_index(values):
+        # Without an index, the one column of text is the unnamed labels.
+        if len(keys := label_columns(values)) == 1:
+            labels = {points.side.factors[-1]: column_labels(values[keys[0]])}
+    elif not keys and set(values.index.names) == {None}:
         depth = values.index.nlevels
         labels = {
             name: values.index.get_level_values(level)
@@ -59,7 +65,7 @@ def by_label(values: Any, points: Points, what: str) -> pd.DataFrame:
 
     They may be labelled by only some of the factors. Unnamed labels are the innermost factor's.
     """
-    labels, frame = _as_frame(values, points)
+    labels, frame = _as_frame(as_pandas(values), points)
     names = [factor for factor in points.factors if name_in(factor, labels) in labels]
     if not names:
         raise DataError(
@@ -83,6 +89,7 @@ def by_label(values: Any, points: Points, what: str) -> pd.DataFrame:
 
 def labelled_side(values: Any, table: Table) -> SideName:
     """The side whose factors label some values; by their levels if the labels have no name."""
+    values = as_pandas(values)
     if isinstance(values, dict):
         values = pd.Series(values)
     if isinstance(values, xr.DataArray | xr.Dataset):
@@ -95,6 +102,8 @@ def labelled_side(values: Any, table: Table) -> SideName:
     for side in SIDES:
         if any(name_in(factor, names) in names for factor in table.facing(side).rows.factors):
             return side
+    if isinstance(values, pd.DataFrame) and lacks_index(values):
+        values = indexed_by(values, label_columns(values))
     if isinstance(values, pd.Series | pd.DataFrame) and values.index.nlevels == 1:
         rows, columns = (
             (

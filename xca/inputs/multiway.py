@@ -10,9 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from xca.errors import DataError
+from xca.inputs.factors import frame_labels
+from xca.inputs.foreign import is_anndata, native
+from xca.inputs.labelled import LabelledMatrix
 from xca.inputs.long import CountsOption, read_frame
+from xca.storage import load_dense, store
 from xca.table.points import Factor
-from xca.utils.arrays import number_groups
+from xca.utils.arrays import number_groups, sum_by
 from xca.utils.limits import check_memory
 
 
@@ -23,7 +27,30 @@ def _determines(inner: Factor, outer: Factor) -> bool:
     return is_coarser and len(number_groups([inner.codes, outer.codes])[1]) == used
 
 
-def as_table(frame: pd.DataFrame, counts: CountsOption = None) -> xr.DataArray:
+def _coordinate(factor: Factor, labels: pd.Index) -> Any:
+    """A band of each level. Categories are kept where their order would else be lost."""
+    if (
+        isinstance(labels, pd.CategoricalIndex)
+        and labels.ordered
+        and (np.diff(factor.codes) < 0).any()
+    ):
+        return pd.Categorical.from_codes(factor.codes, dtype=labels.dtype)
+    return np.asarray(factor.values())
+
+
+def _from_matrix(matrix: LabelledMatrix) -> xr.DataArray:
+    """A matrix over its frames' indexes, with their columns as coordinates."""
+    frames = (matrix.rows, matrix.columns)
+    values = load_dense(store(matrix.values), "The table")
+    coords = {
+        name: (frame.index.name, np.asarray(labels))
+        for frame in frames[::-1]
+        for name, labels in frame_labels(frame).items()
+    }
+    return xr.DataArray(values, coords, [frame.index.name for frame in frames], "count")
+
+
+def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
     """Turn a long DataFrame into a labelled table.
 
     Each column becomes a dimension, except one in which another is truly nested: that becomes a
@@ -33,7 +60,7 @@ def as_table(frame: pd.DataFrame, counts: CountsOption = None) -> xr.DataArray:
     ----------
     frame : DataFrame
         One column a factor, and at most one of counts. A wide DataFrame whose column levels are
-        named is stacked first.
+        named is stacked first. A Polars or Arrow frame or an AnnData will do too.
     counts : str or False, optional
         The column of counts. By default the one called count, counts, freq, frequency or n. With
         none, or with False, each line is one observation.
@@ -53,6 +80,9 @@ def as_table(frame: pd.DataFrame, counts: CountsOption = None) -> xr.DataArray:
     >>> as_table(frame).sel(site="b", fish="y").item()
     5.0
     """
+    if is_anndata(frame):
+        return _from_matrix(native(frame))
+    frame = native(frame)
     if not isinstance(frame, pd.DataFrame | pd.Series):
         raise DataError(f"as_table takes a DataFrame, and was given a {type(frame).__name__}.")
     if isinstance(frame, pd.DataFrame) and counts is None and _is_wide(frame):
@@ -78,7 +108,13 @@ def as_table(frame: pd.DataFrame, counts: CountsOption = None) -> xr.DataArray:
     if len(dims) > 32:
         raise DataError(f"An array cannot have {len(dims)} dimensions. {cure}")
     cells = np.ravel_multi_index([factors[name].codes for name in dims], shape)
-    values = np.bincount(cells, lines.counts, math.prod(shape)).reshape(shape)
+    weights = np.ones(len(cells)) if lines.counts is None else lines.counts
+    try:
+        values = sum_by(cells, weights, math.prod(shape)).reshape(shape)
+    except MemoryError as error:
+        raise DataError(
+            f"The table over {', '.join(dims)} does not fit in memory. {cure}"
+        ) from error
     if lines.counts is None and counts is None and values.max() == 1:
         raise DataError(
             "With each line as one observation, every cell of the table is 1. Pass counts= to "
@@ -87,8 +123,8 @@ def as_table(frame: pd.DataFrame, counts: CountsOption = None) -> xr.DataArray:
     coords: dict[str, Any] = {name: factors[name].levels for name in dims}
     for name, host in nested.items():
         first = number_groups([factors[host].codes])[1]
-        coords[name] = (host, np.asarray(factors[name].take(first).values()))
-    return xr.DataArray(values.astype(float), dims=dims, coords=coords, name="count")
+        coords[name] = (host, _coordinate(factors[name].take(first), lines.labels[name]))
+    return xr.DataArray(values, dims=dims, coords=coords, name="count")
 
 
 def _is_wide(frame: pd.DataFrame) -> bool:
