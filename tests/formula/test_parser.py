@@ -17,6 +17,11 @@ from xca import Formula, FormulaError, XcaError
         ("`age group`(`sex`) ~ `a~b`", "`age group`(sex) ~ `a~b`"),
         ("año.n ~ 地域(लिंग)", "año.n ~ 地域(लिंग)"),
         ("`a``b` ~ `1st`", "`a``b` ~ `1st`"),
+        ("A/B[z+x]|w~C[log (`t 1`)]", "B(A)[z + x] | w ~ C[log(`t 1`)]"),
+        ("B[a*b*c] ~ C", "B[a + b + a:b + c + a:c + b:c + a:b:c] ~ C"),
+        ("B[a*b:c + c:b + a:a] ~ C", "B[a + b:c + a:b:c] ~ C"),
+        ("B[poly(B,1)+poly(B,2)]|factor(log) ~ C", "B[poly(B, 1) + poly(B, 2)] | factor(log) ~ C"),
+        ("A+B:C ~ A+B", "A + B:C ~ A + B"),
     ],
 )
 def test_every_spelling_has_one_canonical_form(text, canonical):
@@ -33,9 +38,23 @@ def test_bands_are_everything_inside_the_outermost_parentheses():
 @pytest.mark.parametrize(
     ("text", "column", "words"),
     [
-        ("A + B ~ C", 2, "A:B"),
+        ("A(B) + C ~ D", 5, "cannot nest"),
+        ("A + B(C) ~ D", 5, "cannot nest"),
+        ("A + B + A ~ C", 8, "stacked twice"),
+        ("level ~ A + B", 0, "Rename"),
         ("A * B ~ C", 2, "A:B"),
-        ("A ~ C | B", 6, "B(A)"),
+        ("A[x ~ C", 4, "still open"),
+        ("A] ~ C", 1, "closes nothing"),
+        ("A[] ~ C", 2, "name is needed"),
+        ("A[x, y] ~ C", 3, "'+'"),
+        ("A | z[x] ~ C", 5, "before its '|'"),
+        ("A | z | x ~ C", 6, "one '|'"),
+        ("A[lgo(x)] ~ C", 2, "Did you mean 'log'"),
+        ("A[log(x + z)] ~ C", 8, "one covariate"),
+        ("A[poly(x)] ~ C", 8, "degree"),
+        ("A[poly(x, 0)] ~ C", 10, "degree"),
+        ("A[1] ~ C", 2, "backticks"),
+        ("2020 ~ C", 0, "backticks"),
         ("B(A ~ C", 4, "still open"),
         ("A) ~ C", 1, "closes nothing"),
         ("A", 1, "'~'"),
@@ -64,8 +83,8 @@ def test_an_unknown_factor_gets_the_nearest_name():
 
 @pytest.mark.parametrize(
     "text",
-    ["a" * 20_000 + " ~ b", "(" * 4000 + "a ~ b", "/".join(f"f{i}" for i in range(40)) + " ~ b"],
-    ids=["long", "parentheses", "slashes"],
+    ["a" * 20_000 + " ~ b", "(" * 4000 + "a ~ b", "/".join(f"f{i}" for i in range(40)) + " ~ b", f"a[{'*'.join(f'x{i}' for i in range(900))}] ~ b", f"a[{'*'.join(c * 900 for c in 'pqrst')}] ~ b"],
+    ids=["long", "parentheses", "slashes", "terms", "written out"],
 )
 def test_a_formula_past_the_limits_is_refused(text):
     with pytest.raises(FormulaError, match="limit"):
@@ -92,3 +111,22 @@ def test_random_text_parses_and_round_trips_or_raises_our_error():
         parsed += 1
         assert Formula(str(formula)) == formula
     assert parsed > 50
+
+
+def test_formulas_with_a_random_slip_round_trip_or_raise_a_formula_error():
+    rng = random.Random(1)
+    sound = ["B ( A ) [ x * log ( z ) + poly ( w , 2 ) ] | v : u ~ C", "A + B : C ~ A + D [ x ] | z"]
+    pieces = [*"AxB~()[]|+*:,/`20²", "", "poly", "factor", "%in%", "9" * 5000]
+    parsed = 0
+    for _ in range(10_000):
+        tokens = rng.choice(sound).split()
+        for _ in range(rng.randint(1, 3)):
+            tokens[rng.randrange(len(tokens))] = rng.choice(pieces)
+        try:
+            formula = Formula(" ".join(tokens))
+        except FormulaError:
+            continue
+        parsed += 1
+        again = Formula(str(formula))
+        assert (again.rows, again.columns) == (formula.rows, formula.columns)
+    assert parsed > 200

@@ -24,7 +24,7 @@ from xca.models.bands.structures import STRUCTURES, tables_side
 from xca.results.solution import solve
 from xca.table.coordinates import cell_array
 from xca.table.points import SideName
-from xca.table.table import Supplementary
+from xca.table.selection import Selection
 
 
 def ca_wrt_model(
@@ -33,7 +33,7 @@ def ca_wrt_model(
     model: ModelOption = None,
     *,
     counts: CountsOption = None,
-    supplementary: Supplementary | None = None,
+    supplementary: Selection | None = None,
     metric: MetricOption = "chi2",
     balance: Balance = None,
     n_axes: int | None = None,
@@ -115,7 +115,7 @@ def model_matrix(
     model: ModelOption = None,
     *,
     counts: CountsOption = None,
-    supplementary: Supplementary | None = None,
+    supplementary: Selection | None = None,
     missing: Missing = "raise",
     **reading: Unpack[ReadOptions],
 ) -> xr.DataArray:
@@ -158,7 +158,7 @@ def decompose(
     data: Any = None,
     *,
     counts: CountsOption = None,
-    supplementary: Supplementary | None = None,
+    supplementary: Selection | None = None,
     metric: MetricOption = "chi2",
     missing: Missing = "raise",
     **reading: Unpack[ReadOptions],

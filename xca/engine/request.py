@@ -23,7 +23,8 @@ from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
 from xca.table.coordinates import cell_array
 from xca.table.points import SIDES, as_index, locate
-from xca.table.table import Supplementary, Table, activate, listed_levels, marked, vanished_notes
+from xca.table.selection import Selection, listed_levels, marked
+from xca.table.table import Table, activate, vanished_notes
 from xca.table.twoway import TwoWay
 
 _READING = ReadOptions.__optional_keys__
@@ -34,7 +35,7 @@ class Options(ReadOptions, total=False):
 
     model: ModelOption
     counts: CountsOption
-    supplementary: Supplementary | None
+    supplementary: Selection | None
     metric: MetricOption
     balance: Balance
     n_axes: int | None

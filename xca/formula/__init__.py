@@ -1,5 +1,9 @@
 """Text to an immutable `Formula`. A formula is parsed, never evaluated."""
 
-from xca.formula.parser import Formula, Side, formula_of, point_at, spell, tokenize
+from xca.formula.formula import Formula, error_at, formula_of, unconstrained
+from xca.formula.syntax import LEVEL, VARIABLE, Atom, Predictor, Side
+from xca.formula.tokens import point_at, spell, tokenize
 
-__all__ = ["Formula", "Side", "formula_of", "point_at", "spell", "tokenize"]
+__all__ = [
+    "LEVEL", "VARIABLE", "Atom", "Formula", "Predictor", "Side", "error_at", "formula_of", "point_at", "spell", "tokenize", "unconstrained",
+]

@@ -1,199 +1,206 @@
-"""Text to an immutable `Formula`. A formula is parsed, never evaluated."""
+"""The grammar of a formula, by recursive descent.
+
+formula = side "~" side
+side    = (nest | stack) ["[" terms "]"] ["|" terms]
+nest    = B(A), A/B or B %in% A, of factors that ":" may cross
+stack   = factors "+" factors {"+" factors}
+terms   = term {"+" term}
+term    = atom {(":" | "*") atom}
+atom    = name | log(name) | sqrt(name) | poly(name, k) | factor(name)
+
+Precedence is R's: ":" binds tightest, then "%in%", then "/" and "*", then "+".
+"""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple
-
 from xca.errors import FormulaError, suggest
+from xca.formula.syntax import FUNCTIONS, Atom, Crossings, Predictor, Side, distinct
+from xca.formula.tokens import Token, misspelt, point_at, tokenize
 from xca.utils.limits import FORMULA_DEPTH, FORMULA_LENGTH
 
-_RESERVED = {
-    "+": "'+' is reserved. Write A:B for every combination of two factors, or B(A) to nest B in A.",
-    "*": "'*' is reserved. Write A:B for every combination of two factors, or B(A) to nest B in A.",
-    "|": "'|' is reserved. To analyse B within each level of A, write B(A).",
+MOST_TERMS = 255
+MOST_DEGREE = 20
+
+_OPERATORS = ("%in%", *"~():/+*|[],")
+_UNEXPECTED = {
+    "name": "Two names need an operator between them: A:B crosses and B(A) nests. "
+    "A name with spaces goes in backticks, as in `age group`.",
+    ":": "Only plain names can be crossed. Write B:C(A) to nest both B and C in A.",
+    "(": "A side nests in one chain. Write C(B(A)), or C(A:B) for two band factors.",
+    "*": "'*' goes between covariates, as in B[x * z]. To cross factors, write A:B.",
+    "+": "A stack holds plain or crossed factors and comes first, as in A + B:C. It cannot nest. "
+    "Covariates go inside the brackets, as in B[x + z].",
+    "[": "A side has one [...], before its '|', as in B(A)[x + z] | w.",
+    "|": "A side has one '|', at its end, as in B(A)[x] | z + w.",
+    ",": "Terms are joined by '+', as in B[x + z].",
 }
-_Groups = tuple[tuple[str, ...], ...]
 
 
-class Token(NamedTuple):
-    """A name, an operator or the end, with its place in the text."""
-
-    kind: str
-    text: str
-    start: int
-
-
-def _in_name(character: str) -> bool:
-    return character == "." or f"a{character}".isidentifier()
-
-
-def spell(name: str) -> str:
-    """A factor's name as a formula writes it: in backticks unless it is an identifier."""
-    if name.replace(".", "_").isidentifier() and name.strip("."):
-        return name
-    return "`" + name.replace("`", "``") + "`"
-
-
-def point_at(text: str, place: int, message: str) -> FormulaError:
-    """An error that shows the text with a caret under one place."""
-    start = max(0, place - 60)
-    line = "".join(c if c.isprintable() else " " for c in text[start : place + 40])
-    return FormulaError(f"{message}\n    {line}\n    {' ' * (place - start)}^")
-
-
-def tokenize(text: str, operators: Collection[str]) -> Iterator[Token]:
-    """Split text into names and the given operators."""
-    if len(text) > FORMULA_LENGTH:
-        raise FormulaError(
-            f"The formula has {len(text):,} characters, and the limit is {FORMULA_LENGTH:,}. "
-            "Give the factors shorter names."
-        )
-    place = 0
-    while place < len(text):
-        start, character = place, text[place]
-        operator = next((op for op in operators if text.startswith(op, place)), None)
-        if character.isspace():
-            place += 1
-        elif operator:
-            place += len(operator)
-            yield Token(operator, operator, start)
-        elif character == "`":
-            place = text.find("`", place + 1) + 1
-            while place and text.startswith("`", place):
-                place = text.find("`", place + 1) + 1
-            if not place:
-                raise point_at(text, start, "This backtick is never closed. Add a closing `.")
-            if place == start + 2:
-                raise point_at(text, start, "Write a factor's name between these backticks.")
-            yield Token("name", text[start + 1 : place - 1].replace("``", "`"), start)
-        else:
-            while place < len(text) and _in_name(text[place]):
-                place += 1
-            name = text[start:place]
-            if spell(name) != name:
-                advice = (
-                    f"A name cannot {'start with' if name else 'hold'} {character!r}. "
-                    "Put such a name in backticks, as in `age group`."
-                )
-                raise point_at(text, start, _RESERVED.get(character, advice))
-            yield Token("name", name, start)
-    yield Token("end", "", len(text))
-
-
-@dataclass(frozen=True)
-class Side:
-    """One side of a formula: groups of crossed factors, from the outermost band inwards."""
-
-    groups: _Groups
-
-    @property
-    def factors(self) -> tuple[str, ...]:
-        """Every factor, outermost first."""
-        return tuple(name for group in self.groups for name in group)
-
-    @property
-    def bands(self) -> tuple[str, ...]:
-        """The factors that define the bands: all but the innermost group."""
-        return self.outer(self.depth - 1).factors
-
-    @property
-    def depth(self) -> int:
-        """The number of groups: 1 for a side without bands."""
-        return len(self.groups)
-
-    def outer(self, depth: int) -> Side:
-        """The side cut down to its outermost groups."""
-        return Side(self.groups[:depth])
-
-    @classmethod
-    def crossing(cls, factors: Iterable[str]) -> Side:
-        """Every combination of some factors, with no bands."""
-        return cls((tuple(factors),))
-
-    def __str__(self) -> str:
-        inward = [":".join(map(spell, group)) for group in self.groups]
-        return "(".join(reversed(inward)) + ")" * (self.depth - 1)
-
-
-class _Parser:
-    """Recursive descent, with R's precedence: ':' binds tightest, then '%in%', then '/'."""
+class Parser:
+    """Reads one formula, and remembers where each name first stands."""
 
     def __init__(self, text: str) -> None:
         self.text = text
-        self.tokens = list(tokenize(text, ("%in%", "~", "(", ")", ":", "/")))[::-1]
+        self.tokens = list(tokenize(text, _OPERATORS))[::-1]
         self.places: dict[str, int] = {}
-        self.row_factors: tuple[str, ...] = ()
+        self.factors: list[Token] = []
+        """The names that make the points of the side that is being read."""
 
-    def fail(self, message: str) -> FormulaError:
-        return point_at(self.text, self.tokens[-1].start, message)
+    @property
+    def next(self) -> str:
+        return self.tokens[-1].kind
+
+    def fail(self, message: str, token: Token | None = None) -> FormulaError:
+        return point_at(self.text, (token or self.tokens[-1]).start, message)
 
     def accept(self, kind: str) -> bool:
-        return self.tokens[-1].kind == kind and bool(self.tokens.pop())
+        return self.next == kind and bool(self.tokens.pop())
 
     def expect(self, kind: str, message: str) -> None:
-        found = self.tokens[-1].kind
-        if self.accept(kind):
-            return
-        raise self.fail(
-            {
-                "name": "Two names need an operator between them: A:B crosses and B(A) nests. "
-                "A name with spaces goes in backticks, as in `age group`.",
-                ":": "Only plain names can be crossed. Write B:C(A) to nest both B and C in A.",
-                "(": "A side nests in one chain. Write C(B(A)), or C(A:B) for two band factors.",
-            }.get(found, message)
-        )
+        if self.next in (")", "]") and kind in ("~", "end"):
+            raise self.fail(f"This {self.next!r} closes nothing. Remove it.")
+        if not self.accept(kind):
+            raise self.fail(_UNEXPECTED.get(self.next, message))
 
     def formula(self) -> tuple[Side, Side]:
-        rows = Side(self.side(0))
-        self.row_factors = rows.factors
-        unopened = "This ')' closes nothing. Remove it."
-        stray = self.tokens[-1].kind == ")"
-        self.expect("~", unopened if stray else "A formula needs '~', as in rows ~ columns.")
-        columns = Side(self.side(0))
-        stray = self.tokens[-1].kind == ")"
-        self.expect("end", unopened if stray else "A formula has one '~', as in rows ~ columns.")
+        rows, row_names = self.side(), self.factors
+        self.expect("~", "A formula needs '~', as in rows ~ columns.")
+        columns, column_names = self.side(), self.factors
+        self.expect("end", "A formula has one '~', as in rows ~ columns.")
+        # A stack's own factors are `variable` and `level`, so its variables can stand opposite.
+        for side, names, opposite in ((columns, column_names, rows), (rows, row_names, columns)):
+            shared = [token for token in names if token.text in opposite.factors]
+            if shared and not side.is_stack:
+                message = f"The factor {shared[0].text!r} is on both sides. Use each factor once."
+                if opposite.is_stack:
+                    message = f"The stack has a factor {shared[0].text!r} too. Rename this one."
+                raise self.fail(message, shared[0])
+        if rows.predictors or columns.predictors or rows.stack or columns.stack:
+            self.check_length(f"{rows} ~ {columns}")
         return rows, columns
 
-    def side(self, depth: int) -> _Groups:
+    def side(self) -> Side:
+        self.factors = []
+        side = Side(self.nest(0))
+        if side.depth == 1 and self.next == "+":
+            side = self.stack(side.factors)
+        terms: tuple[Predictor, ...] = ()
+        if self.accept("["):
+            terms = self.terms()
+            self.expect("]", "A '[' is still open. Add ']' here.")
+        return side.constrained(terms, self.terms() if self.accept("|") else ())
+
+    def stack(self, first: tuple[str, ...]) -> Side:
+        variables = {frozenset(first): first}
+        while self.accept("+"):
+            start = self.tokens[-1]
+            names = self.crossing(since=len(self.factors))
+            if frozenset(names) in variables:
+                raise self.fail(f"{':'.join(names)!r} is stacked twice. Use it once.", start)
+            variables[frozenset(names)] = names
+        if self.next in ("(", "/", "%in%"):
+            raise self.fail(_UNEXPECTED["+"])
+        return Side.stacking(variables.values())
+
+    def nest(self, depth: int) -> Crossings:
         groups = self.within(depth)
         while self.accept("/"):
             groups += self.within(depth)
         self.check_depth(len(groups))
         return groups
 
-    def within(self, depth: int) -> _Groups:
-        groups = self.nest(depth)
+    def within(self, depth: int) -> Crossings:
+        groups = self.banded(depth)
         while self.accept("%in%"):
-            groups = self.nest(depth) + groups
+            groups = self.banded(depth) + groups
         return groups
 
-    def nest(self, depth: int) -> _Groups:
-        inner: _Groups = ()
-        if self.tokens[-1].kind != "(":
-            names = [self.name()]
-            while self.accept(":"):
-                names.append(self.name())
-            inner = (tuple(names),)
+    def banded(self, depth: int) -> Crossings:
+        inner = () if self.next == "(" else (self.crossing(since=0),)
         if not self.accept("("):
             return inner
         self.check_depth(depth + 1)
-        outer = self.side(depth + 1)
+        outer = self.nest(depth + 1)
         self.expect(")", "A '(' is still open. Add ')' here.")
         return outer + inner
 
-    def name(self) -> str:
-        kind, name, start = self.tokens[-1]
-        if kind != "name":
-            raise self.fail("A factor's name is needed here, as in B(A) ~ D(C).")
-        if name in self.places:
-            where = "on both sides" if name in self.row_factors else "written twice"
-            raise self.fail(f"The factor {name!r} is {where}. Use each factor once.")
-        self.places[name] = start
-        self.tokens.pop()
-        return name
+    def crossing(self, since: int) -> tuple[str, ...]:
+        """Factors joined by ':', none of which has been written since the given one."""
+        start, written = len(self.factors), {token.text for token in self.factors[since:]}
+        while len(self.factors) == start or self.accept(":"):
+            token = self.name("A factor's name is needed here, as in B(A) ~ D(C).")
+            if token.text in written:
+                message = f"The factor {token.text!r} is written twice. Use each factor once."
+                raise self.fail(message, token)
+            written.add(token.text)
+            self.factors.append(token)
+        return tuple(token.text for token in self.factors[start:])
+
+    def name(self, message: str) -> Token:
+        token = self.tokens[-1]
+        if not self.accept("name"):
+            raise self.fail(misspelt(token.text, token.text[0]) if self.next == "number" else message)
+        self.places.setdefault(token.text, token.start)
+        return token
+
+    def terms(self) -> tuple[Predictor, ...]:
+        terms = self.product()
+        while self.accept("+"):
+            start = self.tokens[-1]
+            terms = self.counted((*terms, *self.product()), start)
+        return terms
+
+    def product(self) -> tuple[Predictor, ...]:
+        """a*b is a + b + a:b."""
+        terms: tuple[Predictor, ...] = (self.interaction(),)
+        while self.accept("*"):
+            start, new = self.tokens[-1], self.interaction()
+            crossed = (Predictor(tuple(dict.fromkeys(old.atoms + new.atoms))) for old in terms)
+            terms = self.counted((*terms, new, *crossed), start)
+        return terms
+
+    def interaction(self) -> Predictor:
+        atoms = [self.atom()]
+        while self.accept(":"):
+            atoms.append(self.atom())
+        return Predictor(tuple(dict.fromkeys(atoms)))
+
+    def atom(self) -> Atom:
+        first = self.name("A covariate's name is needed here, as in B[x + log(z)] | w.")
+        if not self.accept("("):
+            return Atom(first.text)
+        if first.text not in FUNCTIONS:
+            hint = suggest(first.text, FUNCTIONS, "functions")
+            raise self.fail(f"There is no function {first.text!r}. {hint}", first)
+        name = self.name(f"{first.text}() takes the name of one covariate.").text
+        degree = self.degree() if first.text == "poly" else 0
+        if not self.accept(")"):
+            raise self.fail(f"{first.text}() takes the name of one covariate. Add ')' here.")
+        return Atom(name, first.text, degree)
+
+    def degree(self) -> int:
+        if self.accept(",") and self.tokens[-1].text in map(str, range(1, MOST_DEGREE + 1)):
+            return int(self.tokens.pop().text)
+        raise self.fail(f"poly() needs a degree from 1 to {MOST_DEGREE}, as in poly(x, 2).")
+
+    def counted(self, terms: tuple[Predictor, ...], token: Token) -> tuple[Predictor, ...]:
+        terms = distinct(terms)
+        if len(terms) > MOST_TERMS:
+            raise self.fail(
+                f"This makes more terms than the limit of {MOST_TERMS}. Write the interactions "
+                "that you need with ':'.",
+                token,
+            )
+        if sum(len(term.atoms) for term in terms) > FORMULA_LENGTH // 2:
+            self.check_length(" + ".join(map(str, terms)))
+        return terms
+
+    def check_length(self, written_out: str) -> None:
+        if len(written_out) > FORMULA_LENGTH:
+            raise self.fail(
+                f"Written out, the formula passes the limit of {FORMULA_LENGTH:,} characters. Use "
+                "fewer terms, or shorter names."
+            )
 
     def check_depth(self, depth: int) -> None:
         if depth > FORMULA_DEPTH:
@@ -201,79 +208,3 @@ class _Parser:
                 f"The nesting is deeper than the limit of {FORMULA_DEPTH} levels. "
                 "Cross some of the factors with ':'."
             )
-
-
-@dataclass(frozen=True, init=False, repr=False)
-class Formula:
-    """Which factors are rows, which are columns, and how they nest.
-
-    Parameters
-    ----------
-    text : str or Formula
-        ``rows ~ columns``. ``B(A)``, ``A/B`` and ``B %in% A`` nest B in A, and ``A:B`` crosses
-        the two. A name that is no identifier goes in backticks.
-
-    Examples
-    --------
-    >>> formula = Formula("group/department ~ score %in% shift")
-    >>> print(formula)
-    department(group) ~ score(shift)
-    >>> formula.rows.bands
-    ('group',)
-    """
-
-    rows: Side
-    columns: Side
-    _text: str = field(compare=False)
-    _places: dict[str, int] = field(compare=False)
-
-    def __init__(self, text: str | Formula) -> None:
-        if not isinstance(text, str | Formula):
-            raise FormulaError(
-                f"The formula must be text such as 'B(A) ~ D(C)', and is a {type(text).__name__}. "
-                "Pass the formula first and the data second."
-            )
-        parser = _Parser(text._text if isinstance(text, Formula) else text)
-        rows, columns = parser.formula()
-        self.__dict__.update(rows=rows, columns=columns, _text=parser.text, _places=parser.places)
-
-    @property
-    def factors(self) -> tuple[str, ...]:
-        """The row factors, then the column factors, each outermost first."""
-        return self.rows.factors + self.columns.factors
-
-    def require(self, known: Collection[str], advice: str = "") -> None:
-        """Raise an error that points at the first factor that is not among the known ones.
-
-        Parameters
-        ----------
-        known : collection of str
-            The factors that some data have.
-        advice : str, optional
-            A further sentence for the error.
-
-        Returns
-        -------
-        None
-
-        Examples
-        --------
-        >>> Formula("hair ~ eye").require(["eye", "hair", "sex"])
-        """
-        for name in self.factors:
-            if name not in known:
-                hint = suggest(name, known, "factors")
-                message = f"The data have no factor {name!r}. {hint} {advice}".strip()
-                raise point_at(self._text, self._places[name], message)
-
-    def __str__(self) -> str:
-        return f"{self.rows} ~ {self.columns}"
-
-    def __repr__(self) -> str:
-        return f"Formula({str(self)!r})"
-
-
-@lru_cache(maxsize=256)
-def formula_of(rows: Side, columns: Side) -> Formula:
-    """The formula with these two sides."""
-    return Formula(f"{rows} ~ {columns}")

@@ -24,6 +24,8 @@ def parse_generators(text: str, factors: Sequence[str]) -> Generators:
     margins: list[set[str]] = []
     inside = False
     for kind, name, place in tokenize(text, ("[", "]", ",", ":")):
+        if kind == "number":
+            raise ModelError(str(point_at(text, place, "Put such a name in backticks.")))
         if kind == "[" and not inside:
             margins.append(set())
             inside = True

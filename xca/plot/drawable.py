@@ -16,7 +16,7 @@ from xca.results.frames import result_points
 from xca.results.map_options import Scaling
 from xca.results.report import number, percent
 from xca.table.points import SIDES, Points, SideName, as_index, label_text, locate
-from xca.table.table import listed_levels
+from xca.table.selection import listed_levels
 from xca.utils.arrays import Floats, Indices, Mask, first_true
 
 

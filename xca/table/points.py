@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import field, replace
+
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -131,6 +133,9 @@ class Points:
 
     side: Side
     factors: Mapping[str, Factor]
+    covariates: Mapping[str, pd.Index] = field(default_factory=dict)
+    """One value a point, which may be missing: numbers, or else a Categorical. It is marked as
+    ordered unless it was plain text, whose levels come in no order that the user chose."""
 
     @classmethod
     def crossed(cls, factors: Mapping[str, Factor]) -> Points:
@@ -171,7 +176,12 @@ class Points:
         return Points(side, {name: self.factors[name].take(first) for name in side.factors}), codes
 
     def take(self, positions: Indices) -> Points:
-        return Points(self.side, {name: f.take(positions) for name, f in self.factors.items()})
+        factors = {name: factor.take(positions) for name, factor in self.factors.items()}
+        return Points(self.side, factors, {n: v.take(positions) for n, v in self.covariates.items()})
+
+    def under(self, side: Side) -> Points:
+        """The same points under other terms."""
+        return replace(self, side=side)
 
     def followed_by(self, other: Points) -> Points:
         joined = {name: f.followed_by(other.factors[name]) for name, f in self.factors.items()}

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from xca.formula import Side
+from xca.table.selection import check_selection, marked
+
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -17,7 +20,6 @@ from xca.table.points import SIDES, Points, SideName, as_index, describe, label_
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats, Indices, Mask, first_true
 
-Supplementary = Mapping[str, Any]
 
 
 class Dropped(NamedTuple):
@@ -94,6 +96,10 @@ class Table:
             transposed=not self.transposed,
         )
 
+    def under(self, rows: Side, columns: Side) -> Table:
+        """The same active points under other terms."""
+        return replace(self, rows=self.rows.under(rows), columns=self.columns.under(columns))
+
     def facing(self, side: SideName) -> Table:
         """The table with one side as its rows."""
         return self if side == "rows" else self.T
@@ -162,6 +168,19 @@ def _part(excluded: Mask | None, rows: Indices, columns: Indices) -> Mask | None
     return part if part is not None and part.any() else None
 
 
+def part_of(table: Table, rows: Indices | None, columns: Indices | None) -> TwoWay:
+    """Some rows and columns of a table, as data for another fit. None is all of them."""
+    sides, kept = [], []
+    for points, positions in ((table.rows, rows), (table.columns, columns)):
+        kept.append(np.arange(len(points)) if positions is None else positions)
+        part = points if positions is None else points.take(positions)
+        sides.append(replace(part, factors={name: f.used() for name, f in part.factors.items()}))
+    counts = table.counts
+    if rows is not None or columns is not None:
+        counts = Counts.scan(counts.storage.take(rows, columns), sides[0].band_codes, sides[1].band_codes)
+    return TwoWay(table.formula, sides[0], sides[1], counts, _part(table.excluded, *kept))
+
+
 def dropped(table: Table) -> tuple[Dropped, ...]:
     """Everything that the data have and the analysis has not."""
     found = []
@@ -185,40 +204,6 @@ def vanished_notes(table: Table) -> tuple[str, ...]:
     )
 
 
-def listed_levels(supplementary: Supplementary | None) -> dict[str, list[Any]]:
-    """The `supplementary=` option with a list for each factor."""
-    if supplementary is None:
-        return {}
-    if not isinstance(supplementary, Mapping):
-        raise DataError(
-            "supplementary= maps factors to levels, as in {'department': ['Chocó']}, "
-            f"and is {supplementary!r}."
-        )
-    if sliced := [name for name, levels in supplementary.items() if isinstance(levels, slice)]:
-        raise DataError(f"The levels of {sliced[0]!r} are a slice. List them one by one.")
-    levels = {name: getattr(v, "to_numpy", lambda v=v: v)() for name, v in supplementary.items()}
-    return {
-        name: list(np.atleast_1d(v) if isinstance(v, np.ndarray) else v)
-        if isinstance(v, Iterable) and not isinstance(v, str | bytes)
-        else [v]
-        for name, v in levels.items()
-    }
-
-
-def marked(points: Points, supplementary: Mapping[str, list[Any]]) -> Mask:
-    """Which points have one of the listed levels."""
-    mask = np.zeros(len(points), dtype=bool)
-    for name in points.factors.keys() & supplementary.keys():
-        factor, wanted = points.factors[name], supplementary[name]
-        found = locate(factor.levels, as_index(wanted))
-        if (position := first_true(found < 0)) is not None:
-            hint = suggest(wanted[position], factor.levels, "levels")
-            level = describe({name: wanted[position]})
-            raise DataError(f"The supplementary level {level} is not in the data. {hint}")
-        mask |= np.isin(factor.codes, found)
-    return mask
-
-
 def _extra(whole: Table, wanted: Indices, columns: Indices) -> Extra | None:
     if not len(wanted):
         return None
@@ -228,13 +213,7 @@ def _extra(whole: Table, wanted: Indices, columns: Indices) -> Extra | None:
 
 def activate(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> Table:
     """Set the supplementary points aside, and leave out the empty ones."""
-    if unknown := [name for name in supplementary if name not in data.formula.factors]:
-        name = unknown[0]
-        hint = suggest(name, data.formula.factors, "formula's factors")
-        raise DataError(
-            f"supplementary= names {name!r}, which is not in the formula. {hint} To leave out "
-            "levels of a factor that is summed over, drop them from the data."
-        )
+    check_selection("supplementary", supplementary, data.rows, data.columns)
     table = whole = Table.whole(data)
     aside = [marked(points, supplementary) for points in (data.rows, data.columns)]
     rows, columns = (np.flatnonzero(~mask) for mask in aside)

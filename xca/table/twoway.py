@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from xca.formula import formula_of
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -29,6 +32,17 @@ class TwoWay:
     notes: tuple[str, ...] = ()
     lists_cells: bool = False
     """Whether the data listed cells, so that a point that they lack is simply empty."""
+
+    @property
+    def T(self) -> TwoWay:
+        return replace(
+            self,
+            formula=formula_of(self.formula.columns, self.formula.rows),
+            rows=self.columns,
+            columns=self.rows,
+            counts=self.counts.T,
+            excluded=None if self.excluded is None else self.excluded.T,
+        )
 
 
 def _add_rows(block: Block, codes: Indices, size: int) -> Swept:

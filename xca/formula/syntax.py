@@ -1,0 +1,125 @@
+"""The parts of a parsed formula. Each prints as text that parses to itself."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+from xca.formula.tokens import spell
+
+Crossings = tuple[tuple[str, ...], ...]
+
+VARIABLE, LEVEL = "variable", "level"
+FUNCTIONS = ("log", "sqrt", "poly", "factor")
+
+
+@dataclass(frozen=True)
+class Atom:
+    """A covariate, as it is or through one of the `FUNCTIONS`."""
+
+    name: str
+    function: str = ""
+    degree: int = 0
+
+    def __str__(self) -> str:
+        if not self.function:
+            return spell(self.name)
+        return f"{self.function}({spell(self.name)}{f', {self.degree}' if self.degree else ''})"
+
+
+@dataclass(frozen=True)
+class Predictor:
+    """One term of a side: an atom, or the interaction of several."""
+
+    atoms: tuple[Atom, ...]
+
+    def __str__(self) -> str:
+        return ":".join(map(str, self.atoms))
+
+
+def distinct(predictors: Iterable[Predictor]) -> tuple[Predictor, ...]:
+    """The terms in their order, each once: b:a is a:b."""
+    first: dict[frozenset[Atom], Predictor] = {}
+    for predictor in predictors:
+        first.setdefault(frozenset(predictor.atoms), predictor)
+    return tuple(first.values())
+
+
+def _crossed(names: Iterable[str]) -> str:
+    return ":".join(map(spell, names))
+
+
+@dataclass(frozen=True)
+class Side:
+    """One side of a formula: its points, and the terms that constrain them."""
+
+    groups: Crossings
+    """Groups of crossed factors, from the outermost band inwards."""
+    terms: tuple[Predictor, ...] = ()
+    """What is kept: the terms in square brackets."""
+    given: tuple[Predictor, ...] = ()
+    """What is removed: the terms after the bar."""
+    stack: Crossings = ()
+    """The variables that are laid end to end, if the side is a stack."""
+    hides_band: bool = False
+    """Whether its band is one that a method added, and that is not written."""
+
+    @classmethod
+    def crossing(cls, factors: Iterable[str]) -> Side:
+        """Every combination of some factors, with no bands."""
+        return cls((tuple(factors),))
+
+    @classmethod
+    def stacking(cls, variables: Iterable[tuple[str, ...]]) -> Side:
+        """Variables laid end to end: each is a band of its levels."""
+        return cls(((VARIABLE,), (LEVEL,)), stack=tuple(variables))
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """Every factor, outermost first."""
+        return tuple(name for group in self.groups for name in group)
+
+    @property
+    def bands(self) -> tuple[str, ...]:
+        """The factors that define the bands: all but the innermost group."""
+        return self.outer(self.depth - 1).factors
+
+    @property
+    def depth(self) -> int:
+        """The number of groups: 1 for a side without bands."""
+        return len(self.groups)
+
+    @property
+    def is_stack(self) -> bool:
+        return bool(self.stack)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The names in the data that make the points: a stack's variables, or the factors."""
+        return tuple(dict.fromkeys(sum(self.stack, ()))) or self.factors
+
+    @property
+    def predictors(self) -> tuple[Predictor, ...]:
+        """All the terms, in the order in which they are taken."""
+        return self.given + self.terms
+
+    @property
+    def covariates(self) -> tuple[str, ...]:
+        """The names that the terms use."""
+        return tuple(dict.fromkeys(atom.name for term in self.predictors for atom in term.atoms))
+
+    def outer(self, depth: int) -> Side:
+        """The side cut down to its outermost groups."""
+        return Side(self.groups[:depth])
+
+    def constrained(self, terms: Iterable[Predictor] = (), given: Iterable[Predictor] = ()) -> Side:
+        """The same points under other terms, or under none."""
+        return replace(self, terms=distinct(terms), given=distinct(given))
+
+    def __str__(self) -> str:
+        groups = self.groups[1:] if self.hides_band else self.groups
+        nest = "(".join(map(_crossed, reversed(groups))) + ")" * (len(groups) - 1)
+        text = " + ".join(map(_crossed, self.stack)) or nest
+        if self.terms:
+            text += f"[{' + '.join(map(str, self.terms))}]"
+        return f"{text} | {' + '.join(map(str, self.given))}" if self.given else text

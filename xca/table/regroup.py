@@ -1,0 +1,92 @@
+"""A table's points named, nested or added up anew, by their factors and covariates."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, quoted
+from xca.formula import Formula, Side
+from xca.storage import Dense
+from xca.table.counts import Counts
+from xca.table.points import Factor, Points
+from xca.table.twoway import TwoWay, merge_points
+from xca.utils.arrays import Indices, first_true, number_groups
+
+
+def as_covariate(points: Points, name: str) -> pd.Index:
+    """A covariate's values, or a factor's labels in their order."""
+    if name in points.covariates:
+        return points.covariates[name]
+    factor = points.factors[name]
+    if factor.levels.dtype.kind in "iuf":
+        return factor.values()
+    return pd.CategoricalIndex(pd.Categorical.from_codes(factor.codes, factor.levels, ordered=True))
+
+
+def refuse_gaps(points: Points, name: str, values: pd.Index) -> None:
+    if (gap := first_true(np.asarray(values.isna()))) is not None:
+        raise DataError(
+            f"The covariate {name!r} has no value for {points.describe(gap)}. Give it one, under "
+            "that very label, or drop the point from the data."
+        )
+
+
+def as_factor(points: Points, name: str) -> Factor:
+    """A factor, or a covariate taken as one."""
+    if name in points.factors:
+        return points.factors[name]
+    refuse_gaps(points, name, points.covariates[name])
+    return Factor.of(points.covariates[name], name).used()
+
+
+def first_of_each(name: str, values: pd.Index, groups: Indices, where: Callable[[int], str]) -> Indices:
+    """Each item's group's first item, if a covariate has one value in every group."""
+    codes, first = number_groups([groups])
+    kinds, leaders = pd.factorize(values)[0], first[codes]
+    if (other := first_true(kinds != kinds[leaders])) is not None:
+        raise DataError(
+            f"The covariate {name!r} varies within {where(other)}: it is "
+            f"{quoted(values[leaders[other]])}, and also {quoted(values[other])}. A covariate has "
+            "one value a point. Correct it, or put the factor that it varies with on that side."
+        )
+    return leaders
+
+
+def _regrouped(points: Points, side: Side, optional: Iterable[str]) -> tuple[Points, Indices | None]:
+    """The points of a side, and which of them each old point adds to, if any merge."""
+    named = Points(side, {name: as_factor(points, name) for name in side.factors})
+    spare = {name: as_covariate(points, name) for name in points.factors.keys() - side.factors}
+    covariates = {n: v for n, v in (spare | points.covariates).items() if n not in side.factors}
+    if set(points.factors) <= set(side.factors) or named.are_distinct():
+        return replace(named, covariates=covariates), None
+    merged, codes = named.merged(side)
+    first, kept = number_groups([codes])[1], {}
+    for name in covariates.keys() & {*side.covariates, *optional}:
+        try:
+            first_of_each(name, covariates[name], codes, named.describe)
+            kept[name] = covariates[name].take(first)
+        except DataError:
+            if name in side.covariates:
+                raise
+    return replace(merged, covariates=kept), codes
+
+
+def regroup(data: TwoWay, formula: Formula, optional: Iterable[str]) -> TwoWay:
+    """The table under a formula whose sides name its points' factors or covariates.
+
+    Where points merge, the `optional` covariates stay if they have one value in each.
+    """
+    rows, down = _regrouped(data.rows, formula.rows, optional)
+    columns, across = _regrouped(data.columns, formula.columns, optional)
+    counts, excluded, codes = data.counts, data.excluded, (rows.band_codes, columns.band_codes)
+    if down is not None or across is not None:
+        counts = Counts.scan(merge_points(counts.storage, down, across, counts.by_rows), *codes)
+        if excluded is not None:
+            excluded = merge_points(Dense(1.0 * ~excluded), down, across).load() == 0
+    elif not all(map(np.array_equal, codes, (counts.row_codes, counts.column_codes))):
+        counts = Counts.scan(counts.storage, *codes)
+    return replace(data, formula=formula, rows=rows, columns=columns, counts=counts, excluded=excluded)

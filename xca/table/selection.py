@@ -1,0 +1,106 @@
+"""Points picked by their levels, as `supplementary=` and `passive=` do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import compress
+from xca.utils.arrays import Indices
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, suggest
+from xca.formula import LEVEL, VARIABLE
+from xca.table.points import Factor, Points, as_index, describe, locate
+from xca.utils.arrays import Mask, first_true
+
+Selection = Mapping[str, Any]
+Listed = Mapping[str, list[Any]]
+
+
+def listed_levels(selection: Selection | None, option: str = "supplementary") -> dict[str, list[Any]]:
+    """A selection with a list for each name."""
+    if selection is None:
+        return {}
+    if not isinstance(selection, Mapping):
+        raise DataError(
+            f"{option}= maps factors to levels, as in {{'department': ['Chocó']}}, "
+            f"and is {selection!r}."
+        )
+    if sliced := [name for name, levels in selection.items() if isinstance(levels, slice)]:
+        raise DataError(f"The levels of {sliced[0]!r} are a slice. List them one by one.")
+    levels = {name: getattr(v, "to_numpy", lambda v=v: v)() for name, v in selection.items()}
+    return {
+        name: list(np.atleast_1d(v) if isinstance(v, np.ndarray) else v)
+        if isinstance(v, Iterable) and not isinstance(v, str | bytes)
+        else [v]
+        for name, v in levels.items()
+    }
+
+
+def selectors(points: Points) -> list[str]:
+    """The names by which points can be picked: factors, a stack's variables, and covariates."""
+    stacked = [":".join(names) for names in points.side.stack]
+    return list(dict.fromkeys([*points.factors, *stacked, *points.covariates]))
+
+
+def _levels(points: Points, name: str) -> Factor:
+    """Each point's level of a selector, with the code -1 where it has none."""
+    if name in points.factors:
+        return points.factors[name]
+    if name in points.covariates:
+        codes, levels = pd.factorize(points.covariates[name])
+        return Factor(as_index(levels), codes)
+    inside = np.asarray(points.factors[VARIABLE].values() == name)
+    own = points.factors[LEVEL].take(np.flatnonzero(inside)).used()
+    codes = np.full(len(points), -1)
+    codes[inside] = own.codes
+    return Factor(own.levels, codes)
+
+
+def _found(points: Points, selection: Listed) -> Iterator[tuple[str, Factor, Indices]]:
+    """Each entry that is this side's, with the place of each listed level, or -1."""
+    for name in selection.keys() & selectors(points):
+        factor = _levels(points, name)
+        yield name, factor, locate(factor.levels, as_index(selection[name]))
+
+
+def marked(points: Points, selection: Listed) -> Mask:
+    """Which points have one of the listed levels."""
+    mask = np.zeros(len(points), dtype=bool)
+    for _, factor, found in _found(points, selection):
+        mask |= np.isin(factor.codes, found[found >= 0])
+    return mask
+
+
+def _known(selection: Listed, rows: Points, columns: Points) -> dict[str, Mask]:
+    known: dict[str, Mask] = {}
+    for name, _, found in (*_found(rows, selection), *_found(columns, selection)):
+        known[name] = known.get(name, False) | (found >= 0)
+    return known
+
+
+def present(selection: Listed, rows: Points, columns: Points) -> Listed:
+    """The part of a selection that a table has."""
+    known = _known(selection, rows, columns)
+    return {name: list(compress(selection[name], has)) for name, has in known.items() if has.any()}
+
+
+def check_selection(option: str, selection: Listed, rows: Points, columns: Points) -> None:
+    """Refuse a name or a level that neither side has."""
+    known = _known(selection, rows, columns)
+    for name, wanted in selection.items():
+        if name not in known:
+            hint = suggest(name, [*selectors(rows), *selectors(columns)], "formula's factors")
+            raise DataError(
+                f"{option}= names {name!r}, which is not in the formula, nor a covariate with one "
+                f"value a point. {hint} To leave out levels of a factor that is summed over, drop "
+                "them from the data."
+            )
+        if (bad := first_true(~known[name])) is not None:
+            levels = _levels(rows if name in selectors(rows) else columns, name).levels
+            level, hint = describe({name: wanted[bad]}), suggest(wanted[bad], levels, "levels")
+            raise DataError(f"The {option} level {level} is not in the data. {hint}")
