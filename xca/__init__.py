@@ -27,12 +27,14 @@ from xca.inputs.juxtapose import juxtapose
 from xca.inputs.labelled import LabelledMatrix
 from xca.inputs.multiway import as_table
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
+from xca.results.clusters import Clusters
 from xca.results.summary import Summary
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Bootstrap",
+    "Clusters",
     "Comparison",
     "ConvergenceWarning",
     "Cumulative",

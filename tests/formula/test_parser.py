@@ -83,7 +83,13 @@ def test_an_unknown_factor_gets_the_nearest_name():
 
 @pytest.mark.parametrize(
     "text",
-    ["a" * 20_000 + " ~ b", "(" * 4000 + "a ~ b", "/".join(f"f{i}" for i in range(40)) + " ~ b", f"a[{'*'.join(f'x{i}' for i in range(900))}] ~ b", f"a[{'*'.join(c * 900 for c in 'pqrst')}] ~ b"],
+    [
+        "a" * 20_000 + " ~ b",
+        "(" * 4000 + "a ~ b",
+        "/".join(f"f{i}" for i in range(40)) + " ~ b",
+        f"a[{'*'.join(f'x{i}' for i in range(900))}] ~ b",
+        f"a[{'*'.join(c * 900 for c in 'pqrst')}] ~ b",
+    ],
     ids=["long", "parentheses", "slashes", "terms", "written out"],
 )
 def test_a_formula_past_the_limits_is_refused(text):
@@ -115,7 +121,10 @@ def test_random_text_parses_and_round_trips_or_raises_our_error():
 
 def test_formulas_with_a_random_slip_round_trip_or_raise_a_formula_error():
     rng = random.Random(1)
-    sound = ["B ( A ) [ x * log ( z ) + poly ( w , 2 ) ] | v : u ~ C", "A + B : C ~ A + D [ x ] | z"]
+    sound = [
+        "B ( A ) [ x * log ( z ) + poly ( w , 2 ) ] | v : u ~ C",
+        "A + B : C ~ A + D [ x ] | z",
+    ]
     pieces = [*"AxB~()[]|+*:,/`20²", "", "poly", "factor", "%in%", "9" * 5000]
     parsed = 0
     for _ in range(10_000):

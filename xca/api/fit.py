@@ -27,6 +27,7 @@ from xca.inputs.lookup import labelled_side
 from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
 from xca.metrics.balance import Balance
 from xca.results import clouds, matrices, relations
+from xca.results.clusters import Clusters, cluster
 from xca.results.coefficients import coefficients
 from xca.results.frames import point_frame
 from xca.results.partials import partial_points
@@ -199,23 +200,75 @@ class Fit:
         """
         return summarise(self._solution)
 
-    def to_frame(self) -> pd.DataFrame:
+    def to_frame(
+        self,
+        *,
+        axes: int | Sequence[int] | None = None,
+        measures: str | Sequence[str] | None = None,
+        long: bool = False,
+    ) -> pd.DataFrame:
         """One line a row or column, active or supplementary, with its labels and its figures.
+
+        Parameters
+        ----------
+        axes : int or sequence of int, optional
+            By default all that the fit keeps.
+        measures : str or sequence of str, optional
+            Variables of `rows` and `columns`, such as "principal" and "cos2"; by default all.
+        long : bool
+            True gives a line for each point and axis, as seaborn and plotnine want it.
 
         Returns
         -------
         DataFrame
-            Indexed by `cloud`, with a column for each factor, and for each figure and axis.
+            Indexed by `cloud`, with a column for each factor, and for each measure and axis. The
+            long form has the columns `cloud`, the factors, `axis` and the measures.
 
         Examples
         --------
         >>> import xca
         >>> fit = xca.ca(xca.datasets.hair_eye())
-        >>> fit.to_frame().shape
-        (9, 17)
+        >>> list(fit.to_frame(axes=[1, 2], measures=["mass", "principal"]))
+        ['hair', 'eye', 'mass', 'principal_1', 'principal_2']
+        >>> list(fit.to_frame(measures="cos2", long=True))
+        ['cloud', 'hair', 'eye', 'axis', 'cos2']
         """
         kinds = [*SIDES, *(f"supplementary_{side}" for side in SIDES)]
-        return point_frame({kind: getattr(self, kind) for kind in kinds})
+        return point_frame({kind: getattr(self, kind) for kind in kinds}, axes, measures, long)
+
+    def cluster(
+        self, n_clusters: int | None = None, *, side: SideName = "rows", n_axes: int | None = None
+    ) -> Clusters:
+        """Group the active rows or columns by Ward's method, with their masses.
+
+        Joining two clusters costs m₁ m₂ / (m₁ + m₂) times the squared distance between their
+        centroids. It takes up to 100,000 points.
+
+        Parameters
+        ----------
+        n_clusters : int, optional
+            By default the cut, from 2 to 20, with the largest ratio between successive costs.
+        side : {"rows", "columns"}
+            Whose points are clustered.
+        n_axes : int, optional
+            How many of the first axes the distances use; by default all that the fit keeps.
+
+        Returns
+        -------
+        Clusters
+            With `labels` over `row` or `column`, the tree, and the points that mark each cluster.
+
+        References
+        ----------
+        Ward (1963), Hierarchical grouping to optimize an objective function.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.hair_eye()).cluster(2).labels.values
+        array([1, 1, 1, 2, 2])
+        """
+        return cluster(self._solution.view(side), n_clusters, n_axes, _draw_dendrogram)
 
     def decompose(self) -> Decomposition[Fit]:
         """Split the inertia of plain CA by the formula's nesting.
@@ -637,6 +690,12 @@ class Fit:
         ...     fit.to_excel(f"{folder}/fit.xlsx")
         """
         write_fit(path, self)
+
+
+def _draw_dendrogram(*arguments: Any) -> Any:
+    from xca.plot.dendrogram import dendrogram
+
+    return dendrogram(*arguments)
 
 
 def solution_of(fit: Fit) -> Solution:

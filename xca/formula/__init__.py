@@ -5,5 +5,16 @@ from xca.formula.syntax import LEVEL, VARIABLE, Atom, Predictor, Side
 from xca.formula.tokens import point_at, spell, tokenize
 
 __all__ = [
-    "LEVEL", "VARIABLE", "Atom", "Formula", "Predictor", "Side", "error_at", "formula_of", "point_at", "spell", "tokenize", "unconstrained",
+    "LEVEL",
+    "VARIABLE",
+    "Atom",
+    "Formula",
+    "Predictor",
+    "Side",
+    "error_at",
+    "formula_of",
+    "point_at",
+    "spell",
+    "tokenize",
+    "unconstrained",
 ]

@@ -54,7 +54,8 @@ class Parser:
         return point_at(self.text, (token or self.tokens[-1]).start, message)
 
     def accept(self, kind: str) -> bool:
-        return self.next == kind and bool(self.tokens.pop())
+        """Move past the next token if it is of this kind. The end always stays."""
+        return self.next == kind and (kind == "end" or bool(self.tokens.pop()))
 
     def expect(self, kind: str, message: str) -> None:
         if self.next in (")", "]") and kind in ("~", "end"):
@@ -139,7 +140,9 @@ class Parser:
     def name(self, message: str) -> Token:
         token = self.tokens[-1]
         if not self.accept("name"):
-            raise self.fail(misspelt(token.text, token.text[0]) if self.next == "number" else message)
+            raise self.fail(
+                misspelt(token.text, token.text[0]) if self.next == "number" else message
+            )
         self.places.setdefault(token.text, token.start)
         return token
 

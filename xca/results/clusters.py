@@ -71,8 +71,8 @@ class Clusters:
     Examples
     --------
     >>> import xca
-    >>> clusters = xca.ca(xca.datasets.hair_eye()).cluster(2)  # doctest: +SKIP
-    >>> clusters.labels.to_series().to_dict()  # doctest: +SKIP
+    >>> clusters = xca.ca(xca.datasets.hair_eye()).cluster(2)
+    >>> clusters.labels.to_series().to_dict()
     {'fair': 1, 'red': 1, 'medium': 1, 'dark': 2, 'black': 2}
     """
 
@@ -158,8 +158,8 @@ class Clusters:
         Examples
         --------
         >>> import xca
-        >>> clusters = xca.ca(xca.datasets.hair_eye()).cluster(2)  # doctest: +SKIP
-        >>> int(clusters.to_frame().loc["black", "cluster"])  # doctest: +SKIP
+        >>> clusters = xca.ca(xca.datasets.hair_eye()).cluster(2)
+        >>> int(clusters.to_frame().loc["black", "cluster"])
         2
         """
         columns = {
@@ -186,7 +186,7 @@ class Clusters:
         Examples
         --------
         >>> import xca
-        >>> ax = xca.ca(xca.datasets.hair_eye()).cluster(2).plot()  # doctest: +SKIP
+        >>> ax = xca.ca(xca.datasets.hair_eye()).cluster(2).plot()
         """
         most = check_whole("most", most, least=2)
         return self._draw(self.linkage, self._codes, self._view.points, self._view.masses, ax, most)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from xca.engine.analysis import Analysis
 from xca.errors import listing
+from xca.results.cautions import cautions
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
 from xca.results.report import Bar, Report, Sheet, counted, number, percent, shortened, shown
@@ -184,4 +185,5 @@ def summarise(solution: Solution) -> Summary:
         notes.insert(0, "The solver has not converged: the axes are approximate.")
     if notes:
         parts.append(" ".join(shortened(note, 400) for note in notes))
+    parts += cautions(solution)
     return Summary(Report(title(analysis), parts), frame)

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import field, replace
-
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -177,7 +175,9 @@ class Points:
 
     def take(self, positions: Indices) -> Points:
         factors = {name: factor.take(positions) for name, factor in self.factors.items()}
-        return Points(self.side, factors, {n: v.take(positions) for n, v in self.covariates.items()})
+        return Points(
+            self.side, factors, {n: v.take(positions) for n, v in self.covariates.items()}
+        )
 
     def under(self, side: Side) -> Points:
         """The same points under other terms."""

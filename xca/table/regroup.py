@@ -43,7 +43,9 @@ def as_factor(points: Points, name: str) -> Factor:
     return Factor.of(points.covariates[name], name).used()
 
 
-def first_of_each(name: str, values: pd.Index, groups: Indices, where: Callable[[int], str]) -> Indices:
+def first_of_each(
+    name: str, values: pd.Index, groups: Indices, where: Callable[[int], str]
+) -> Indices:
     """Each item's group's first item, if a covariate has one value in every group."""
     codes, first = number_groups([groups])
     kinds, leaders = pd.factorize(values)[0], first[codes]
@@ -56,11 +58,13 @@ def first_of_each(name: str, values: pd.Index, groups: Indices, where: Callable[
     return leaders
 
 
-def _regrouped(points: Points, side: Side, optional: Iterable[str]) -> tuple[Points, Indices | None]:
+def _regrouped(
+    points: Points, side: Side, optional: Iterable[str]
+) -> tuple[Points, Indices | None]:
     """The points of a side, and which of them each old point adds to, if any merge."""
     named = Points(side, {name: as_factor(points, name) for name in side.factors})
     spare = {name: as_covariate(points, name) for name in points.factors.keys() - side.factors}
-    covariates = {n: v for n, v in (spare | points.covariates).items() if n not in side.factors}
+    covariates = {n: v for n, v in {**spare, **points.covariates}.items() if n not in side.factors}
     if set(points.factors) <= set(side.factors) or named.are_distinct():
         return replace(named, covariates=covariates), None
     merged, codes = named.merged(side)
@@ -89,4 +93,6 @@ def regroup(data: TwoWay, formula: Formula, optional: Iterable[str]) -> TwoWay:
             excluded = merge_points(Dense(1.0 * ~excluded), down, across).load() == 0
     elif not all(map(np.array_equal, codes, (counts.row_codes, counts.column_codes))):
         counts = Counts.scan(counts.storage, *codes)
-    return replace(data, formula=formula, rows=rows, columns=columns, counts=counts, excluded=excluded)
+    return replace(
+        data, formula=formula, rows=rows, columns=columns, counts=counts, excluded=excluded
+    )

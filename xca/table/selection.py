@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import compress
-from xca.utils.arrays import Indices
-
-from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,13 +12,15 @@ import pandas as pd
 from xca.errors import DataError, suggest
 from xca.formula import LEVEL, VARIABLE
 from xca.table.points import Factor, Points, as_index, describe, locate
-from xca.utils.arrays import Mask, first_true
+from xca.utils.arrays import Indices, Mask, first_true
 
 Selection = Mapping[str, Any]
 Listed = Mapping[str, list[Any]]
 
 
-def listed_levels(selection: Selection | None, option: str = "supplementary") -> dict[str, list[Any]]:
+def listed_levels(
+    selection: Selection | None, option: str = "supplementary"
+) -> dict[str, list[Any]]:
     """A selection with a list for each name."""
     if selection is None:
         return {}

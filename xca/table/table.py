@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-from xca.formula import Side
-from xca.table.selection import check_selection, marked
-
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from xca.errors import DataError, listing, quoted, suggest
-from xca.formula import Formula, formula_of
+from xca.errors import DataError, listing, quoted
+from xca.formula import Formula, Side, formula_of
 from xca.storage import Storage, load_dense
 from xca.table.counts import Counts
-from xca.table.points import SIDES, Points, SideName, as_index, describe, label_text, locate
+from xca.table.points import SIDES, Points, SideName, label_text
+from xca.table.selection import check_selection, marked
 from xca.table.twoway import TwoWay
-from xca.utils.arrays import Floats, Indices, Mask, first_true
-
+from xca.utils.arrays import Floats, Indices, Mask
 
 
 class Dropped(NamedTuple):
@@ -177,7 +174,9 @@ def part_of(table: Table, rows: Indices | None, columns: Indices | None) -> TwoW
         sides.append(replace(part, factors={name: f.used() for name, f in part.factors.items()}))
     counts = table.counts
     if rows is not None or columns is not None:
-        counts = Counts.scan(counts.storage.take(rows, columns), sides[0].band_codes, sides[1].band_codes)
+        counts = Counts.scan(
+            counts.storage.take(rows, columns), sides[0].band_codes, sides[1].band_codes
+        )
     return TwoWay(table.formula, sides[0], sides[1], counts, _part(table.excluded, *kept))
 
 

@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from xca.formula import formula_of
-
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from xca.formula import Formula
+from xca.formula import Formula, formula_of
 from xca.storage import Storage, Swept, in_memory
 from xca.table.counts import Counts
 from xca.table.points import Points
