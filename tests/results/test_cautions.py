@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 import xca
 from tests.naive import BAND_MODELS, NESTED, SCHOOLS, Sample, close, sample
-from xca.api.fit import solution_of
 from xca.results import cautions as module
 from xca.results.parts import connected_parts
 from xca.storage import store
@@ -21,7 +20,9 @@ STORAGES = [np.asarray, sparse.csr_array, sparse.csc_array, lambda x: da.from_ar
 
 
 def said(fit):
-    return " ".join(module.cautions(solution_of(fit)))
+    """The cautions of the printed summary, on one line."""
+    paragraphs = (" ".join(text.split()) for text in str(fit.summary()).split("\n\n"))
+    return " ".join(text for text in paragraphs if re.search("disconnected|built mostly", text))
 
 
 def followed(fit):
@@ -196,3 +197,16 @@ def test_a_heavy_point_may_build_an_axis():
 def test_among_few_rows_a_tiny_mass_is_measured_against_the_mean():
     assert "the row 3 " in said(xca.ca([[40, 30, 2], [35, 38, 1], [45, 28, 2], [0, 1, 4]]))
     assert not said(xca.ca([[400, 300, 200], [0, 1, 4]]))
+
+
+def test_an_axis_may_only_tell_parts_apart_at_another_eigenvalue():
+    counts = blocks(3, 4)
+    fit = xca.ca(counts, metric=xca.Weights(rows=2 * counts.sum(axis=1) / counts.sum()))
+    close(fit.eigenvalues[0], 0.5)
+    assert "Axis 1 only tells the parts apart." in said(fit)
+
+
+def test_a_balance_that_lowers_the_first_eigenvalue_hides_no_parts():
+    table = Sample(blocks(6, 1), np.array([0, 0, 0, 1, 1, 1, 1]), np.array([0, 0, 0, 1, 1, 1, 1]))
+    fit = table.fit("independence", balance="both")
+    assert fit.eigenvalues[0] < 0.99 and "2 disconnected parts" in said(fit)

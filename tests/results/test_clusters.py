@@ -12,15 +12,9 @@ from scipy.cluster import hierarchy
 
 import xca
 from tests.naive import BAND_MODELS, NESTED, close, sample
-from xca.api.fit import solution_of
-from xca.plot.dendrogram import dendrogram
 from xca.results import clusters as module
 
 DUNE = json.loads(Path(__file__).with_name("dune_clusters.json").read_text("utf-8"))
-
-
-def cluster(fit, n_clusters=None, *, side="rows", n_axes=None):
-    return module.cluster(solution_of(fit).view(side), n_clusters, n_axes, dendrogram)
 
 
 def same_partition(a, b):
@@ -35,7 +29,7 @@ def planted(count, seed=0):
 
 
 def test_the_dune_meadows_have_factominers_tree_and_clusters():
-    found = cluster(xca.ca([[int(digit) for digit in site] for site in DUNE["counts"]]))
+    found = xca.ca([[int(digit) for digit in site] for site in DUNE["counts"]]).cluster()
     close(found.heights, DUNE["heights"])
     assert found.labels.values.tolist() == DUNE["cluster"]
     assert same_partition(hierarchy.fcluster(found.linkage, 4, "maxclust"), DUNE["cluster"])
@@ -48,21 +42,21 @@ def test_the_dune_meadows_have_factominers_tree_and_clusters():
 )
 def test_the_heights_add_up_to_the_inertia_of_the_axes_used(options, side):
     fit = sample(3, least=1).fit(**options)
-    close(cluster(fit, side=side).heights.sum(), fit.total_inertia)
-    close(cluster(fit, side=side, n_axes=2).heights.sum(), fit.eigenvalues[:2].sum())
+    close(fit.cluster(side=side).heights.sum(), fit.total_inertia)
+    close(fit.cluster(side=side, n_axes=2).heights.sum(), fit.eigenvalues[:2].sum())
 
 
 def test_a_cloud_that_is_not_centred_says_so(mobility):
     fit = xca.ca(mobility, model="symmetry")
-    found = cluster(fit)
+    found = fit.cluster()
     close(found.heights.sum(), fit.coefficients["geometric_variability"])
     assert "not centred" in str(found)
-    assert "not centred" not in str(cluster(xca.ca(mobility)))
+    assert "not centred" not in str(xca.ca(mobility).cluster())
 
 
 def test_columns_of_no_mass_are_clustered_too():
     fit = sample(0).fit(metric=xca.Cumulative(weights="nair"))
-    found = cluster(fit, 3, side="columns")
+    found = fit.cluster(3, side="columns")
     assert (fit.columns.mass == 0).any()
     assert found.to_frame().notna().all(axis=None) and found.markers.notna().all(axis=None)
 
@@ -70,7 +64,7 @@ def test_columns_of_no_mass_are_clustered_too():
 @pytest.mark.parametrize("count", [2, 3, 7, 12])
 def test_the_suggested_clusters_are_the_planted_ones_and_their_columns_mark_them(count):
     counts, groups = planted(count)
-    found = cluster(xca.ca(counts))
+    found = xca.ca(counts).cluster()
     assert found.n_clusters == count and same_partition(found.labels, groups)
     for group in range(count):
         assert found.markers.loc[found.labels.values[group]].index[0] == group
@@ -78,40 +72,40 @@ def test_the_suggested_clusters_are_the_planted_ones_and_their_columns_mark_them
 
 def test_the_order_of_the_rows_changes_no_label():
     frame = pd.DataFrame(planted(5)[0])
-    first, second = (cluster(xca.ca(f), 9).labels.to_series() for f in (frame, frame[::-1]))
+    first, second = (xca.ca(f).cluster(9).labels.to_series() for f in (frame, frame[::-1]))
     assert first.to_dict() == second.to_dict()
 
 
 def test_a_cut_through_equal_rows_gives_the_number_asked_for_and_says_so():
     fit = xca.ca(np.repeat([[9, 1, 2], [1, 9, 2], [3, 3, 9]], 4, axis=0))
-    assert cluster(fit).n_clusters == 3 and "equal cost" not in str(cluster(fit))
-    assert set(cluster(fit, 5).labels.values) == {1, 2, 3, 4, 5}
-    assert "equal cost" in str(cluster(fit, 5))
+    assert fit.cluster().n_clusters == 3 and "equal cost" not in str(fit.cluster())
+    assert set(fit.cluster(5).labels.values) == {1, 2, 3, 4, 5}
+    assert "equal cost" in str(fit.cluster(5))
 
 
 @pytest.mark.parametrize("count", [1, 2])
 def test_the_smallest_table_is_printed_and_drawn(count):
-    found = cluster(xca.ca([[5, 1], [2, 7]]), count)
+    found = xca.ca([[5, 1], [2, 7]]).cluster(count)
     assert f"Clusters  {count}" in str(found)
     assert len(found.plot().get_yticklabels()) == 2
 
 
 def test_with_equal_totals_a_test_value_is_that_of_a_mean_drawn_without_replacement():
     counts = np.random.default_rng(0).multinomial(50, [0.1, 0.2, 0.3, 0.4], 30)
-    found = cluster(xca.ca(counts), 3)
+    found = xca.ca(counts).cluster(3)
     for label in (1, 2, 3):
         inside = counts[found.labels.values == label]
         variance = counts.var(axis=0) / len(inside) * (30 - len(inside)) / 29
         wanted = (inside.mean(axis=0) - counts.mean(axis=0)) / np.sqrt(variance)
         close(found.markers.loc[label, "test_value"].sort_index(), wanted)
-    close(cluster(xca.ca(100 * counts), 3).markers, found.markers)
+    close(xca.ca(100 * counts).cluster(3).markers, found.markers)
 
 
 @pytest.mark.parametrize("side", ["rows", "columns"])
 @pytest.mark.parametrize("convert", [np.asarray, sparse.csr_array, lambda x: da.from_array(x, 5)])
 def test_markers_are_measured_against_the_model_on_any_storage(convert, side):
     table = sample(1)
-    found = cluster(xca.ca_wrt_model(NESTED, table.data(convert)), 3, side=side)
+    found = xca.ca_wrt_model(NESTED, table.data(convert)).cluster(3, side=side)
     f, expected = table.counts / table.counts.sum(), table.expected("internal")
     names = table.columns["D"] if side == "rows" else table.rows["B"]
     f, expected = (f, expected) if side == "rows" else (f.T, expected.T)
@@ -125,7 +119,7 @@ def test_markers_are_measured_against_the_model_on_any_storage(convert, side):
 
 
 def test_the_frame_has_the_inertia_within_the_clusters(ica):
-    found = cluster(ica, 4)
+    found = ica.cluster(4)
     frame = found.to_frame()
     close(frame["mass"] @ frame["squared_distance"], found.heights[:-3].sum())
     bogota = found.labels.sel(group="P5", department="Bogotá").item()
@@ -135,7 +129,7 @@ def test_the_frame_has_the_inertia_within_the_clusters(ica):
 
 def test_a_factor_called_cluster_keeps_its_name_and_labels_stay_text():
     index = pd.Index(["<b>", "$a$", "c"], name="cluster")
-    found = cluster(xca.ca(pd.DataFrame([[9, 1], [8, 2], [1, 9]], index)), 2)
+    found = xca.ca(pd.DataFrame([[9, 1], [8, 2], [1, 9]], index)).cluster(2)
     assert found.labels.to_dataframe()["cluster_"].nunique() == 2
     assert found.to_frame().reset_index()["cluster"].tolist() == list(index)
     assert "&lt;b&gt;" in found._repr_html_()
@@ -153,14 +147,14 @@ def test_a_factor_called_cluster_keeps_its_name_and_labels_stay_text():
 )
 def test_a_bad_option_is_named(hair_eye, options, words):
     with pytest.raises(xca.XcaError, match=words):
-        cluster(xca.ca(hair_eye), **options)
+        xca.ca(hair_eye).cluster(**options)
 
 
 def test_axes_that_the_fit_lacks_are_refused(hair_eye):
     with pytest.raises(xca.XcaError, match=r"update\(n_axes=3\)"):
-        cluster(xca.ca(hair_eye, n_axes=2), n_axes=3)
+        xca.ca(hair_eye, n_axes=2).cluster(n_axes=3)
     with pytest.raises(xca.XcaError, match="no axis"):
-        cluster(xca.ca([[1, 2], [2, 4]]))
+        xca.ca([[1, 2], [2, 4]]).cluster()
 
 
 def test_the_way_out_past_the_limit_works(monkeypatch):
@@ -168,13 +162,13 @@ def test_the_way_out_past_the_limit_works(monkeypatch):
     counts, groups = planted(2)
     fit = xca.ca(counts)
     with pytest.raises(xca.DataError, match="at most 20 points") as error:
-        cluster(fit, 2, n_axes=1)
+        fit.cluster(2, n_axes=1)
     labels = eval(str(error.value).split("masses: ")[1], {"scipy": scipy, "fit": fit})
     assert same_partition(labels, groups)
 
 
 def test_the_dendrogram_has_each_point_beside_its_cluster_and_each_join_at_its_height(hair_eye):
-    found = cluster(xca.ca(hair_eye), 2)
+    found = xca.ca(hair_eye).cluster(2)
     ax = found.plot()
     names = [text.get_text() for text in ax.get_yticklabels()]
     assert found.labels.sel(hair=names).values.tolist() == [1, 1, 1, 2, 2]
@@ -188,7 +182,17 @@ def test_the_dendrogram_has_each_point_beside_its_cluster_and_each_join_at_its_h
 
 @pytest.mark.parametrize("count", [7, 40])
 def test_the_lines_of_a_large_dendrogram_account_for_every_point(count):
-    ax = cluster(xca.ca(planted(7)[0]), count).plot(most=12)
+    ax = xca.ca(planted(7)[0]).cluster(count).plot(most=12)
     words = [text.get_text().split() for text in ax.get_yticklabels()]
     assert len(words) == 12
     assert sum(1 + (int(line[2]) if len(line) > 1 else 0) for line in words) == 105
+
+
+def test_test_values_centre_a_cloud_that_is_not_centred(mobility):
+    found, counts = xca.ca(mobility, model="symmetry").cluster(2), mobility.values
+    totals = counts.sum(axis=1)
+    covariance = np.cov(
+        found.labels == 1, ((counts - counts.T) / totals[:, None]).T, aweights=totals
+    )
+    correlation = covariance[0, 1:] / np.sqrt(covariance[0, 0] * np.diag(covariance)[1:])
+    close(found.markers.loc[1, "test_value"][mobility.son.values], 2 * correlation)

@@ -6,25 +6,16 @@ from tests.naive import close
 from xca.results.frames import point_frame
 
 
-def clouds(fit):
-    kinds = ["rows", "columns", "supplementary_rows", "supplementary_columns"]
-    return {kind: getattr(fit, kind) for kind in kinds}
-
-
-def to_frame(fit, **options):
-    return point_frame(clouds(fit), **options)
-
-
 def test_the_chosen_axes_and_measures_are_columns_of_the_whole_frame(ica):
-    frame = to_frame(ica, axes=[3, 1], measures=["cos2", "mass", "contribution"])
+    frame = ica.to_frame(axes=[3, 1], measures=["cos2", "mass", "contribution"])
     figures = ["mass", "cos2_3", "cos2_1", "contribution_3", "contribution_1"]
     assert list(frame) == ["group", "department", "shift", "score", *figures]
-    pd.testing.assert_frame_equal(frame, to_frame(ica)[list(frame)])
-    assert list(to_frame(ica, axes=2, measures="principal"))[4:] == ["principal_2"]
+    pd.testing.assert_frame_equal(frame, ica.to_frame()[list(frame)])
+    assert list(ica.to_frame(axes=2, measures="principal"))[4:] == ["principal_2"]
 
 
 def test_the_long_form_has_a_line_for_each_point_and_axis(ica):
-    wide, long = to_frame(ica), to_frame(ica, axes=(1, 3), long=True)
+    wide, long = ica.to_frame(), ica.to_frame(axes=(1, 3), long=True)
     assert list(long)[:6] == ["cloud", "group", "department", "shift", "score", "axis"]
     assert long.index.is_unique and len(long) == 2 * len(wide)
     third = long[long["axis"] == 3].set_index("cloud")
@@ -47,8 +38,8 @@ def test_two_sides_share_the_column_of_a_factor_and_need_not_share_a_measure(hai
 
 def test_a_fit_with_no_axis_still_has_its_masses():
     fit = xca.ca([[1, 2], [2, 4]])
-    close(to_frame(fit, measures="mass")["mass"], [1 / 3, 2 / 3, 1 / 3, 2 / 3])
-    assert to_frame(fit, long=True).empty
+    close(fit.to_frame(measures="mass")["mass"], [1 / 3, 2 / 3, 1 / 3, 2 / 3])
+    assert fit.to_frame(long=True).empty
 
 
 @pytest.mark.parametrize(
@@ -63,4 +54,4 @@ def test_a_fit_with_no_axis_still_has_its_masses():
 )
 def test_a_bad_choice_is_named(ica, options, words):
     with pytest.raises(xca.XcaError, match=words):
-        to_frame(ica, **options)
+        ica.to_frame(**options)
