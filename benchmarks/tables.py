@@ -1,8 +1,12 @@
-"""Seeded count tables with band effects and latent gradients, at any size."""
+"""The benchmarks' tables: seeded counts with latent gradients, real text, and a survey."""
 
 from __future__ import annotations
 
+import re
+import sysconfig
+from collections import Counter
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,18 +17,18 @@ from scipy import sparse
 import xca
 
 FORMULA = "item(group) ~ feature(family)"
-GRADIENTS = 12
 
 
 @dataclass(frozen=True)
 class Design:
-    """A table's shape, its numbers of bands, and the mean count of a cell."""
+    """A table's shape, its numbers of bands, the mean count of a cell, and its real axes."""
 
     rows: int
     columns: int
     row_bands: int
     column_bands: int
     mean: float
+    gradients: int = 12
 
     def band_codes(self) -> tuple[np.ndarray, np.ndarray]:
         """Bands in runs, because ade4 takes no others."""
@@ -51,11 +55,12 @@ def stripe(design: Design, start: int, stop: int, is_sparse: bool = False) -> An
     """Some rows of the table: Poisson counts around a log-bilinear mean."""
     shared, own = np.random.default_rng(0), np.random.default_rng([1, start])
     groups, families = design.band_codes()
-    loadings = shared.normal(size=(GRADIENTS, design.columns))
+    loadings = shared.normal(size=(design.gradients, design.columns))
     blocks = shared.normal(0, 0.3, (design.row_bands, design.column_bands))[:, families]
     blocks += shared.normal(0, 0.2, blocks.shape) + shared.normal(0, 0.5, design.columns)
     # Gradients of slowly falling strength, so that no solver gets an easy gap after its last axis.
-    scores = own.normal(size=(stop - start, GRADIENTS)) * 0.45 * 0.92 ** np.arange(GRADIENTS)
+    scores = own.normal(size=(stop - start, design.gradients)) * 0.45
+    scores *= 0.92 ** np.arange(design.gradients)
     means = (scores @ loadings * 0.6 + blocks[groups[start:stop]]).astype(np.float32)
     np.exp(means, out=means)
     sizes = design.mean * design.columns * own.lognormal(-0.08, 0.4, stop - start)
@@ -88,3 +93,46 @@ def labelled(design: Design, values: Any) -> Any:
         "family": ("feature", columns["family"].to_numpy(object)),
     }
     return xr.DataArray(values, coords, ("item", "feature"))
+
+
+def text() -> xca.LabelledMatrix:
+    """Passages of Python's standard library by their words.
+
+    A passage is 12 lines with at least 12 different words. A word is a run of two or more
+    letters, in lower case, that five or more passages have.
+    """
+    root, passages = Path(sysconfig.get_path("stdlib")), {}
+    for path in sorted(root.rglob("*.py")):
+        if "site-packages" not in (name := path.relative_to(root)).parts:
+            lines = path.read_text("utf-8", "replace").lower().splitlines()
+            for start in range(0, len(lines), 12):
+                words = Counter(re.findall("[a-z]{2,}", " ".join(lines[start : start + 12])))
+                if len(words) >= 12:
+                    passages[f"{name}:{start + 1}"] = words
+    seen = Counter(word for words in passages.values() for word in words)
+    vocabulary = sorted(word for word, count in seen.items() if count >= 5)
+    numbers = {word: number for number, word in enumerate(vocabulary)}
+    entries = [
+        (row, numbers[word], count)
+        for row, words in enumerate(passages.values())
+        for word, count in words.items()
+        if word in numbers
+    ]
+    rows, columns, values = np.array(entries, dtype=np.int32).T
+    counts = sparse.csr_array((values.astype(float), (rows, columns)))
+    filled = np.flatnonzero(counts.sum(axis=1))
+    labels = pd.DataFrame({"passage": list(passages)}).iloc[filled].reset_index(drop=True)
+    return xca.LabelledMatrix(counts[filled], labels, pd.DataFrame({"word": vocabulary}))
+
+
+def survey(respondents: int, questions: int = 20, levels: int = 5) -> pd.DataFrame:
+    """Categorical answers that follow five latent attitudes."""
+    rng = np.random.default_rng(0)
+    loadings = rng.normal(size=(questions, 5)) * 0.8 ** np.arange(5)
+    attitudes, answers = rng.normal(size=(5, respondents)), {}
+    names = np.array(_names("level ", range(levels)), dtype=object)
+    for question, loading in enumerate(loadings):
+        leaning = loading @ attitudes + rng.normal(size=respondents)
+        cuts = np.quantile(leaning, np.arange(1, levels) / levels)
+        answers[f"q{question}"] = names[np.searchsorted(cuts, leaning)]
+    return pd.DataFrame(answers)
