@@ -1,48 +1,162 @@
+from collections import Counter
+from dataclasses import dataclass, field
+
 import numpy as np
 import pytest
+import scipy.linalg
+import scipy.sparse.linalg
+from scipy import sparse
 
 import xca
-from tests.naive import close, close_up_to_sign
-from xca.solve import Matrix, decompose_operator, lanczos
+from tests.naive import NESTED, close, close_up_to_sign, sample
+from xca.solve import Matrix, cost, decompose_operator, svd
 
 SPECTRA = {
     "falling": 0.8 ** np.arange(40),
     "repeated": np.array([3, 3, 3, 2, 2, 1.5, 1, 0.9, *np.linspace(0.5, 0, 100)]),
+    "repeated in a crowd": np.sort([0.99, *np.linspace(1, 0.5, 151)[[0, *range(2, 151)]], 0.99])[
+        ::-1
+    ],
     "all equal": np.ones(50),
     "flat": np.linspace(1, 0.9, 300),
     "low rank": np.array([2, 1, 1e-3]),
+    "tiny": 1e-7 * 0.9 ** np.arange(40),
 }
+METHODS = [
+    ("direct", "dense"),
+    ("gram", "dense"),
+    ("arpack", "sparse"),
+    ("lanczos", "dense"),
+    ("lanczos", "sparse"),
+    ("lanczos", "lazy"),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class Watched(Matrix):
+    """Counts its Gram matrices, and its passes by their width."""
+
+    calls: Counter = field(default_factory=Counter)
+
+    def normal(self, x):
+        self.calls[x.shape[1]] += 1
+        return super().normal(x)
+
+    def gram(self):
+        self.calls["gram"] += 1
+        return super().gram()
 
 
 def with_spectrum(values, kind):
     rng = np.random.default_rng(0)
     u, v = (np.linalg.qr(rng.normal(size=(size, len(values))))[0] for size in (420, 400))
-    return Matrix(u * values @ v.T, kind), u
+    return Watched(u * values @ v.T, kind), u
 
 
-@pytest.mark.parametrize(
-    ("method", "kind"),
-    [
-        ("direct", "dense"),
-        ("gram", "dense"),
-        ("lanczos", "dense"),
-        ("lanczos", "sparse"),
-        ("lanczos", "lazy"),
-    ],
-)
+@pytest.mark.parametrize(("method", "kind"), METHODS)
 @pytest.mark.parametrize("name", SPECTRA)
 def test_every_method_finds_the_planted_spectrum(name, method, kind):
-    matrix, u = with_spectrum(SPECTRA[name], kind)
-    found = decompose_operator(matrix, 6, 1e-12, method)
-    close(found.s**2, SPECTRA[name][:6] ** 2, 1e-10)
+    values = SPECTRA[name]
+    matrix, u = with_spectrum(values, kind)
+    found = decompose_operator(matrix, 6, 1e-12 * values[0], method)
+    assert found.converged
+    close((found.s / values[0]) ** 2, (values[:6] / values[0]) ** 2, 1e-10)
     close(found.u.T @ found.u, np.eye(len(found.s)), 1e-7)
-    close(found.total, np.sum(SPECTRA[name] ** 2))
+    close(found.total / np.sum(values**2), 1)
     if name == "falling":
         close_up_to_sign(found.u, u[:, :6], 1e-8)
 
 
-def test_a_solver_that_has_not_converged_says_so(monkeypatch):
-    monkeypatch.setattr(lanczos, "MOST_PASSES", 3)
+@pytest.mark.parametrize("seed", range(12))
+def test_a_copy_that_arpack_alone_misses_is_found(seed):
+    rng = np.random.default_rng(seed)
+    values = np.sort(rng.uniform(0.2, 1, 300))[::-1]
+    values[seed % 4 + 1] = values[seed % 4]
+    matrix = Matrix(np.diag(rng.permutation(values)), "sparse")
+    close(decompose_operator(matrix, 6, 0, "arpack").s, values[:6])
+
+
+@pytest.mark.parametrize("name", ["falling", "flat", "low rank"])
+def test_arpack_needs_no_block_where_no_eigenvalue_is_repeated(name):
+    matrix = with_spectrum(SPECTRA[name], "sparse")[0]
+    decompose_operator(matrix, 6, 1e-12, "arpack")
+    assert set(matrix.calls) == {1}
+
+
+@pytest.mark.parametrize(("method", "kind"), METHODS[1:])
+def test_every_method_gives_a_fit_the_same_signs(method, kind, monkeypatch):
+    table = sample(0, (420, 400), mean=0.5)
+    data = table.data(sparse.csr_array if kind == "sparse" else np.asarray)
+    fits = []
+    for chosen in ("direct", method):
+        monkeypatch.setattr(svd, "choose_method", lambda *_, chosen=chosen: chosen)
+        monkeypatch.setattr(svd, "gram_in_passes", lambda *_: np.inf)
+        fits.append(xca.ca_wrt_model(NESTED, data, n_axes=8))
+    close(fits[1].rows.principal, fits[0].rows.principal, 1e-6)
+    close(fits[1].columns.principal, fits[0].columns.principal, 1e-6)
+
+
+@pytest.mark.parametrize("name", ["repeated", "all equal"])
+def test_repeated_axes_come_out_the_same_each_time(name):
+    matrix = with_spectrum(SPECTRA[name], "sparse")[0]
+    close(*(decompose_operator(matrix, 6, 1e-12, "arpack").v for _ in range(2)), 1e-7)
+
+
+@pytest.mark.parametrize(("method", "kind"), METHODS[2:4])
+def test_a_solver_that_has_not_converged_says_so(method, kind, monkeypatch):
+    monkeypatch.setattr(svd, "MOST_PASSES", 3)
     with pytest.warns(xca.ConvergenceWarning):
-        found = decompose_operator(with_spectrum(SPECTRA["flat"], "dense")[0], 6, 0, "lanczos")
+        found = decompose_operator(with_spectrum(SPECTRA["flat"], kind)[0], 6, 0, method)
     assert not found.converged
+    assert len(found.s) == 6
+
+
+def test_a_failure_of_arpack_is_made_good(monkeypatch):
+    def fail(*_, **__):
+        raise scipy.sparse.linalg.ArpackNoConvergence("none", [], [])
+
+    monkeypatch.setattr(scipy.sparse.linalg, "eigsh", fail)
+    matrix = with_spectrum(SPECTRA["falling"], "sparse")[0]
+    close(decompose_operator(matrix, 6, 0, "arpack").s, SPECTRA["falling"][:6])
+
+
+def test_a_partial_eigh_that_comes_back_short_is_made_good(monkeypatch):
+    monkeypatch.setattr(scipy.linalg, "eigh", lambda a, **_: (np.empty(0), a[:, :0]))
+    close(decompose_operator(with_spectrum(SPECTRA["all equal"], "dense")[0], 6, 0).s, np.ones(6))
+
+
+@pytest.mark.parametrize(("method", "kind"), METHODS[2:4])
+@pytest.mark.parametrize(("name", "turns"), [("falling", False), ("flat", True)])
+def test_a_slow_iteration_gives_way_to_the_gram_matrix(name, turns, method, kind, monkeypatch):
+    worth = {"arpack": 60, "lanczos": 20}
+    monkeypatch.setattr(svd, "choose_method", lambda *_: method)
+    monkeypatch.setattr(svd, "gram_in_passes", lambda _, __, method: worth[method])
+    matrix = with_spectrum(SPECTRA[name], kind)[0]
+    close(decompose_operator(matrix, 6, 1e-12).s, SPECTRA[name][:6])
+    assert matrix.calls.pop("gram", 0) == turns
+    assert matrix.calls.total() <= (60 if method == "arpack" else 10)
+
+
+@dataclass
+class Shape:
+    shape: tuple
+    kind: str
+    stored: float
+
+
+@pytest.mark.parametrize(
+    ("shape", "kind", "stored", "count", "method"),
+    [
+        ((300, 200), "dense", 6e4, 5, "direct"),
+        ((200_000, 61), "dense", 1.2e7, 5, "gram"),
+        ((20_000, 1_200), "dense", 2.4e7, 10, "gram"),
+        ((5_000, 2_000), "dense", 1e7, 10, "lanczos"),
+        ((5_000, 2_000), "dense", 1e7, 200, "gram"),
+        ((500_000, 100), "sparse", 1e7, 5, "gram"),
+        ((66_000, 13_000), "sparse", 1.7e6, 50, "arpack"),
+        ((1_000_000, 2_500), "lazy", 2.5e9, 5, "gram"),
+        ((1_000_000, 5_000), "lazy", 5e9, 5, "lanczos"),
+    ],
+)
+def test_the_choice_of_method_follows_the_cost(shape, kind, stored, count, method):
+    assert cost.choose_method(Shape(shape, kind, stored), count) == method

@@ -68,7 +68,7 @@ def test_sweeping_in_blocks_agrees_with_the_written_matrix(call, storage, monkey
     options = {"n_axes": 2, "supplementary": {"B": ["b7", "b9"], "D": "d8"}}
     fit = CALLS[call](table.data(STORAGES[storage]), **options)
     monkeypatch.setattr("xca.models.bands.band_model.BLOCK_CELLS", 10**9)
-    monkeypatch.setattr("xca.solve.svd._DIRECT_CELLS", 10**9)
+    monkeypatch.setattr("xca.solve.cost._DIRECT_CELLS", 10**9)
     wanted = CALLS[call](table.data(), **options)
     partial = "partial_columns" if "rows" in call else "partial_rows"
     for cloud in ("rows", "columns", "supplementary_rows", "supplementary_columns", partial):

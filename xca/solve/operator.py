@@ -23,6 +23,10 @@ class Operator(Protocol):
         """What a pass over S costs: its cells, its non-zeros, or a read from disk."""
 
     @property
+    def stored(self) -> int:
+        """How many values a pass reads."""
+
+    @property
     def T(self) -> Operator: ...
 
     def dense(self) -> Floats:
@@ -60,6 +64,10 @@ class Matrix:
     @property
     def shape(self) -> tuple[int, int]:
         return self.values.shape[0], self.values.shape[1]
+
+    @property
+    def stored(self) -> int:
+        return self.values.size
 
     @property
     def T(self) -> Matrix:
@@ -105,6 +113,10 @@ class Transposed:
     @property
     def kind(self) -> Kind:
         return self.T.kind
+
+    @property
+    def stored(self) -> int:
+        return self.T.stored
 
     def dense(self) -> Floats:
         return self.T.dense().T

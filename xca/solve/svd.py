@@ -2,25 +2,31 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Literal
 
 import numpy as np
 import scipy.linalg
 
 from xca.errors import ConvergenceWarning, warn
-from xca.solve.lanczos import basis_size, leading_eigenvectors
+from xca.solve.arpack import arpack_vectors
+from xca.solve.cost import (
+    USUAL_BLOCK_PASSES,
+    Method,
+    block_width,
+    choose_method,
+    gram_copies,
+    gram_in_passes,
+    passes_left,
+)
+from xca.solve.lanczos import Product, block_lanczos
 from xca.solve.operator import Matrix, Operator, Transposed
-from xca.storage.threads import single_threaded_blas
+from xca.storage.threads import team
 from xca.utils.arrays import Floats, Indices, divide, members
 from xca.utils.limits import check_memory
 from xca.utils.progress import progress_bar
 
-Method = Literal["direct", "gram", "lanczos"]
-
-_DIRECT_CELLS = 2**16
-# The longest short side for which the Gram matrix beats iterating. It needs only one pass.
-_GRAM_SIDE = {"dense": 800, "sparse": 200, "lazy": 3000}
+MOST_PASSES = 3000
 # A Gram matrix cannot tell a smaller share of the first eigenvalue from zero. Every method
 # stops there, so that all give the same axes.
 _SMALLEST_SHARE = 1e-13
@@ -53,21 +59,6 @@ class Spectrum:
         return replace(self, u=self.u * signs, v=self.v * signs)
 
 
-def _width(operator: Operator, count: int) -> int:
-    """Vectors a pass: a sparse product gains nothing from more, and a read from disk a lot."""
-    return {"sparse": 1, "dense": count + 6, "lazy": max(4 * count, 48)}[operator.kind]
-
-
-def choose_method(operator: Operator, count: int) -> Method:
-    """The fastest method for `count` axes of an operator that is swept by rows."""
-    height, width = operator.shape
-    if height * width <= _DIRECT_CELLS:
-        return "direct"
-    if width <= max(_GRAM_SIDE[operator.kind], 2 * basis_size(count, _width(operator, count))):
-        return "gram"
-    return "lanczos"
-
-
 def _direct(operator: Operator, count: int) -> Spectrum:
     matrix = Matrix(operator.dense())
     try:
@@ -88,27 +79,71 @@ def _complete(operator: Operator, v: Floats, *squares: Floats, converged: bool =
     return Spectrum(u, s, v, squares[0], squares[1], converged)
 
 
+def _leading_eigenvectors(gram: Floats, count: int) -> Floats:
+    width = len(gram)
+    if width > max(100, 5 * count):
+        wanted = (width - count, width - 1)
+        # LAPACK's search for a few can fail, or come back short, among many equal eigenvalues.
+        with suppress(np.linalg.LinAlgError):
+            vectors = scipy.linalg.eigh(gram.T, subset_by_index=wanted, check_finite=False)[1]
+            if vectors.shape[1] == count:
+                return vectors[:, ::-1]
+    return np.linalg.eigh(gram)[1][:, ::-1][:, :count]
+
+
 def _by_gram(operator: Operator, count: int) -> Spectrum:
-    width = operator.shape[1]
-    check_memory(width**2, "The Gram matrix", "Ask for fewer axes with n_axes=.", copies=4)
+    cure = "Ask for fewer axes with n_axes=."
+    check_memory(operator.shape[1] ** 2, "The Gram matrix", cure, gram_copies())
     gram, row_squares = operator.gram()
-    v = np.linalg.eigh(gram)[1][:, ::-1][:, :count]
-    return _complete(operator, np.ascontiguousarray(v), row_squares, np.maximum(np.diag(gram), 0))
+    v = np.ascontiguousarray(_leading_eigenvectors(gram, count))
+    return _complete(operator, v, row_squares, np.maximum(np.diag(gram), 0))
 
 
-def _by_lanczos(operator: Operator, count: int, noise: float) -> Spectrum:
+def _by_blocks(
+    operator: Operator, product: Product, count: int, noise: float, budget: float
+) -> tuple[Floats, bool] | None:
+    """Right vectors, and whether they converged; None once over `budget` more passes are due."""
+    width, distances = block_width(operator, count), []
+    estimates = block_lanczos(product, operator.shape[1], count, width, noise / 1000)
+    for ritz in estimates:
+        distances.append(ritz.distance)
+        if ritz.distance <= 1:
+            break
+        if max(passes_left(distances), len(distances) / 2) > budget:
+            return None
+        if len(distances) >= MOST_PASSES:
+            break
+    return ritz.vectors(), ritz.distance <= 1
+
+
+def _by_iteration(
+    operator: Operator, count: int, noise: float, method: Method, may_turn: bool
+) -> Spectrum | None:
+    """The axes by ARPACK or block Lanczos; None if it turns out that a Gram matrix is cheaper."""
     squares = operator.squares()
-    size = operator.shape[1]
+    size, passes = operator.shape[1], 0
     if squares[0].sum() <= noise**2:
         return Spectrum(np.empty((len(squares[0]), 0)), np.empty(0), np.empty((size, 0)), *squares)
-    with single_threaded_blas(), progress_bar("Finding the axes", "passes") as bar:
 
-        def product(x: Floats) -> Floats:
-            bar.update()
-            return operator.normal(x)
+    def budget(method: Method) -> float:
+        return gram_in_passes(operator, count, method) if may_turn else np.inf
 
-        width = _width(operator, count)
-        v, converged = leading_eigenvectors(product, size, count, width, noise / 1000)
+    def product(x: Floats) -> Floats:
+        nonlocal passes
+        passes += 1
+        bar.update()
+        return operator.normal(x)
+
+    with team(), progress_bar("Finding the axes", "passes") as bar:
+        if method == "arpack":
+            most = min(budget("arpack"), MOST_PASSES * max(1, count / 50))
+            if (v := arpack_vectors(product, squares[1], count, most)) is not None:
+                return _complete(operator, v, *squares)
+            if passes + 1 > budget("arpack") or budget("lanczos") < USUAL_BLOCK_PASSES:
+                return None
+        if (found := _by_blocks(operator, product, count, noise, budget("lanczos"))) is None:
+            return None
+    v, converged = found
     if not converged:
         warn(
             "The iterative solver has not converged, so the axes are approximate. "
@@ -118,20 +153,29 @@ def _by_lanczos(operator: Operator, count: int, noise: float) -> Spectrum:
     return _complete(operator, v, *squares, converged=converged)
 
 
+def _solve(operator: Operator, count: int, noise: float, imposed: Method | None) -> Spectrum:
+    method = imposed or choose_method(operator, count)
+    if method == "direct":
+        return _direct(operator, count)
+    if method == "gram":
+        return _by_gram(operator, count)
+    found = _by_iteration(operator, count, noise, method, may_turn=imposed is None)
+    return found or _by_gram(operator, count)
+
+
 def decompose_operator(
     operator: Operator, count: int, noise: float, method: Method | None = None
 ) -> Spectrum:
-    """At most `count` singular triplets, less those that rounding of size `noise` explains."""
+    """At most `count` singular triplets, less those that rounding of size `noise` explains.
+
+    Without a `method`, it starts with the cheapest by estimate, and may change course.
+    """
     height, width = operator.shape
     if isinstance(operator, Transposed) or (isinstance(operator, Matrix) and width > height):
         return decompose_operator(operator.T, count, noise, method).T
     count = min(count, height, width)
     check_memory((height + width) * count, "The axes", "Ask for fewer with n_axes=.", copies=3)
-    method = method or choose_method(operator, count)
-    if method == "lanczos":
-        found = _by_lanczos(operator, count, noise)
-    else:
-        found = _direct(operator, count) if method == "direct" else _by_gram(operator, count)
+    found = _solve(operator, count, noise, method)
     rank = int((found.s > max(noise, np.sqrt(_SMALLEST_SHARE) * found.s.max(initial=0))).sum())
     if not rank:
         found = replace(found, row_squares=np.zeros(height), column_squares=np.zeros(width))
@@ -141,8 +185,8 @@ def decompose_operator(
 def first_eigenvalues(operator: Operator, column_codes: Indices, noise: float) -> Floats:
     """The first eigenvalue of each band of columns alone; 0 where it has none above noise."""
     bands = members(column_codes)
-    short = operator.shape[1] <= min(operator.shape[0], _GRAM_SIDE[operator.kind])
-    if short and not isinstance(operator, Transposed):
+    is_tall = operator.shape[1] <= operator.shape[0] and not isinstance(operator, Transposed)
+    if is_tall and choose_method(operator, 1) in ("direct", "gram"):
         gram = operator.gram()[0]
         found = np.array([np.linalg.eigvalsh(gram[np.ix_(band, band)])[-1] for band in bands])
         return np.where(found > noise**2, found, 0.0)

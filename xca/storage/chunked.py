@@ -123,6 +123,10 @@ class Chunked:
         return sum(self.heights), sum(self.widths)
 
     @property
+    def stored(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
     def T(self) -> Chunked:
         lines = zip(*self.grid, strict=True)
         grid = [[_task(_transposed, chunk) for chunk in line] for line in lines]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import operator
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, Protocol
 
@@ -40,6 +41,10 @@ class Storage(Protocol):
         """Whether each sweep has to compute or read the values again."""
 
     @property
+    def stored(self) -> int:
+        """How many values a sweep reads; all the cells where that is not known."""
+
+    @property
     def T(self) -> Storage: ...
 
     def suits_rows(self) -> bool:
@@ -74,14 +79,15 @@ def stack(parts: list[Any]) -> Any:
 
 def combine(results: Iterable[Swept]) -> Swept:
     """Join the results of consecutive blocks, holding one running sum."""
-    stacked, summed = [], None
+    stacked: list[tuple[Any, ...]] = []
+    summed: tuple[Any, ...] = ()
     for result in results:
+        # The first sum makes arrays of our own, and the later ones add to them in place.
+        add: Any = operator.iadd if len(stacked) > 1 else operator.add
+        summed = tuple(map(add, summed, result.summed)) if stacked else result.summed
         stacked.append(result.stacked)
-        if summed is None:
-            summed = result.summed
-        else:
-            summed = tuple(a + b for a, b in zip(summed, result.summed, strict=True))
-    return Swept(tuple(stack(list(parts)) for parts in zip(*stacked, strict=True)), summed or ())
+        del result
+    return Swept(tuple(stack(list(parts)) for parts in zip(*stacked, strict=True)), summed)
 
 
 def cut(per_row: Iterable[Any], start: int, stop: int) -> list[Any]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any
@@ -14,6 +14,8 @@ from scipy import sparse
 from xca.storage.interface import BLOCK_CELLS, Kernel, Swept, combine, cut
 from xca.storage.threads import share_out, thread_count
 from xca.utils.arrays import Block, Floats, Indices, compressed
+
+Spans = Sequence[tuple[int, int]]
 
 
 def in_memory(values: Block) -> Dense | Sparse:
@@ -40,16 +42,17 @@ def as_csr(values: Any) -> Any:
 
 
 def _sweep(
-    block: Callable[[int, int], Block], edges: Sequence[int], kernel: Kernel, per_row: Sequence[Any]
+    block: Callable[[int, int], Block], spans: Spans, kernel: Kernel, per_row: Sequence[Any]
 ) -> Swept:
-    def run(spans: Sequence[tuple[int, int]]) -> Swept:
+    def run(spans: Spans) -> Swept:
         return combine(kernel(block(*span), *cut(per_row, *span)) for span in spans)
 
-    return combine(share_out(run, list(pairwise(edges))))
+    return combine(share_out(run, spans))
 
 
-def _even_edges(shape: tuple[int, int], cells: int) -> list[int]:
-    return [*range(0, max(shape[0], 1), max(1, cells // max(shape[1], 1))), shape[0]]
+def _even_spans(shape: tuple[int, int], cells: int) -> Spans:
+    height = max(1, cells // max(shape[1], 1))
+    return list(pairwise([*range(0, max(shape[0], 1), height), shape[0]]))
 
 
 def _mapped(storage: Dense | Sparse, function: Callable[..., Block], per_row: Any) -> Any:
@@ -73,6 +76,10 @@ class Dense:
             self.values.shape[0] if self.rows is None else len(self.rows),
             self.values.shape[1] if self.columns is None else len(self.columns),
         )
+
+    @property
+    def stored(self) -> int:
+        return self.shape[0] * self.shape[1]
 
     @property
     def T(self) -> Dense:
@@ -100,7 +107,7 @@ class Dense:
     def sweep(
         self, kernel: Kernel, *per_row: Any, cells: int = BLOCK_CELLS, densify: bool = False
     ) -> Swept:
-        return _sweep(self._block, _even_edges(self.shape, cells), kernel, per_row)
+        return _sweep(self._block, _even_spans(self.shape, cells), kernel, per_row)
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Dense:
         return _mapped(self, function, per_row)
@@ -114,12 +121,21 @@ class Sparse:
     """A float64 CSR or CSC array without duplicates."""
 
     values: Any
+    _cuts: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
     is_sparse = True
     is_lazy = False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Leave out the blocks, which are views here and would be copies in a pickle."""
+        return Sparse, (self.values,)
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.values.shape
+
+    @property
+    def stored(self) -> int:
+        return self.values.nnz
 
     @cached_property
     def T(self) -> Sparse:
@@ -143,20 +159,27 @@ class Sparse:
         shape = (stop - start, self.shape[1])
         return compressed(sparse.csr_array, parts[0], parts[1], parts[2] - low, shape)
 
+    def _even_blocks(self, count: int) -> dict[tuple[int, int], Any]:
+        """Blocks of about as many non-zeros each, by span, kept for the next sweep."""
+        if count not in self._cuts:
+            starts, height = self._by_row.indptr, self.shape[0]
+            shares = np.linspace(0, starts[-1], count + 1)[1:-1].astype(starts.dtype)
+            inner = np.searchsorted(starts, shares)
+            edges = [0, *np.unique(inner[(inner > 0) & (inner < height)]).tolist(), height]
+            self._cuts[count] = {span: self._block(*span) for span in pairwise(edges)}
+        return self._cuts[count]
+
     def sweep(
         self, kernel: Kernel, *per_row: Any, cells: int = BLOCK_CELLS, densify: bool = False
     ) -> Swept:
-        starts = self._by_row.indptr
         if densify:
-            edges = _even_edges(self.shape, cells)
-            return _sweep(lambda *span: self._block(*span).toarray(), edges, kernel, per_row)
+            spans = _even_spans(self.shape, cells)
+            return _sweep(lambda *span: self._block(*span).toarray(), spans, kernel, per_row)
         # Every block also costs some arrays as long as a row, so it must outweigh them.
-        count = int(starts[-1]) // max(4 * cells, 8 * self.shape[1])
-        if starts[-1] > 16 * BLOCK_CELLS:
-            count = max(1, count // thread_count()) * thread_count()
-        inner = np.searchsorted(starts, np.linspace(0, starts[-1], max(count, 1) + 1)[1:-1])
-        edges = [0, *np.unique(inner[(inner > 0) & (inner < self.shape[0])]), self.shape[0]]
-        return _sweep(self._block, edges, kernel, per_row)
+        count = self.stored // max(cells, 8 * self.shape[1])
+        threads = min(thread_count(), max(1, self.stored // BLOCK_CELLS))
+        blocks = self._even_blocks(max(1, count // threads) * threads)
+        return _sweep(lambda *span: blocks[span], list(blocks), kernel, per_row)
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Dense | Sparse:
         return _mapped(self, function, per_row)

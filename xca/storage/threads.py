@@ -16,7 +16,8 @@ T = TypeVar("T")
 R = TypeVar("R")
 
 _MOST_THREADS = 8
-_blas_lock = threading.RLock()
+# The pool of the open team, if any. Only the main thread opens one.
+_pools: list[ThreadPoolExecutor] = []
 
 
 def thread_count() -> int:
@@ -34,13 +35,20 @@ def _controller() -> Any:
 
 
 @contextmanager
-def single_threaded_blas() -> Iterator[None]:
-    """Keep BLAS from starting threads of its own, which would compete with a sweep's."""
-    if thread_count() == 1:
+def team() -> Iterator[None]:
+    """Keep threads ready for the sweeps inside, and BLAS from starting rivals of its own."""
+    if thread_count() == 1 or _pools:
         yield
         return
-    with _blas_lock, _controller().limit(limits=1, user_api="blas"):
-        yield
+    with (
+        _controller().limit(limits=1, user_api="blas"),
+        ThreadPoolExecutor(thread_count() - 1) as pool,
+    ):
+        _pools.append(pool)
+        try:
+            yield
+        finally:
+            _pools.clear()
 
 
 def share_out(work: Callable[[Sequence[T]], R], items: Sequence[T]) -> list[R]:
@@ -48,7 +56,9 @@ def share_out(work: Callable[[Sequence[T]], R], items: Sequence[T]) -> list[R]:
     threads = min(len(items), thread_count())
     if threads <= 1:
         return [work(items)]
-    edges = [len(items) * t // threads for t in range(threads + 1)]
-    with single_threaded_blas(), ThreadPoolExecutor(threads - 1) as pool:
-        others = [pool.submit(work, items[edges[t] : edges[t + 1]]) for t in range(1, threads)]
-        return [work(items[: edges[1]]), *(other.result() for other in others)]
+    runs = [
+        items[len(items) * t // threads : len(items) * (t + 1) // threads] for t in range(threads)
+    ]
+    with team():
+        others = [_pools[0].submit(work, run) for run in runs[1:]]
+        return [work(runs[0]), *(other.result() for other in others)]

@@ -72,6 +72,10 @@ class Residual:
         return "lazy" if self.storage.is_lazy else "sparse" if self.storage.is_sparse else "dense"
 
     @property
+    def stored(self) -> int:
+        return self.storage.stored
+
+    @property
     def T(self) -> Operator:
         return Transposed(self)
 
@@ -149,7 +153,7 @@ class Residual:
         if self._common is not None:
             direct = direct - self._common * self._band_totals(direct)
         if modelled is not None:
-            direct = direct - self._right.T @ modelled
+            direct = direct - self._right.T.dot(modelled)
         return self.v[:, None] * direct
 
     def _product(self, kernel: Callable[..., Swept], per_row: Any) -> Swept:

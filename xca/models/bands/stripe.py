@@ -65,7 +65,10 @@ class Stripe(NamedTuple):
         if block_sums is not None:
             y -= block_sums @ x.modelled
         elif x.modelled is not None:
-            y -= np.multiply(x.modelled.T.take(one_if_same(self.codes), axis=1), self.totals).T
+            lines = x.modelled.T
+            if len(x.modelled) > 1:
+                lines = lines.take(one_if_same(self.codes), axis=1)
+            y -= (lines * self.totals).T
         y *= self.u[:, None]
         return y
 
@@ -75,6 +78,8 @@ class Stripe(NamedTuple):
         direct = transposed(counts) @ y if sparse.issparse(counts) else (y.T @ counts).T
         if block_sums is not None:
             return direct, block_sums.T @ y
-        if self.rule.profile is not None:
-            return direct, sum_rows(self.totals[:, None] * y, self.codes, len(self.rule.band_sums))
-        return (direct,)
+        if self.rule.profile is None:
+            return (direct,)
+        if len(self.rule.profile) == 1:
+            return direct, self.totals[None, :] @ y
+        return direct, sum_rows(self.totals[:, None] * y, self.codes, len(self.rule.profile))
