@@ -115,6 +115,8 @@ def _read_large(text: str, sep: str) -> Page | None:
             na_filter=False,
             skip_blank_lines=False,
             skipinitialspace=True,
+            # In chunks, pandas cuts a line that is too long if it is the first of its chunk.
+            low_memory=False,
         )
     except ValueError:
         return None

@@ -4,19 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from xca.inputs.files.options import Note
 from xca.inputs.files.page import HEAD, Page, fold, short
-from xca.utils.arrays import Indices, Mask, number_groups
+from xca.utils.arrays import Floats, Indices, Mask, number_groups
 
-# For each factor, one code into the page's texts a point.
+# For each factor, the label of each point as a code into the page's texts.
 Labels = dict[str, Indices]
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|ene|abr|ago|dic|mai|okt|dez)"
 _DATE = re.compile(rf"\d{{4}}-\d\d-\d\d|\d\d?[-. ]+{_MONTH}|{_MONTH}[-. ]+\d\d", re.IGNORECASE)
+
+
+class Records(NamedTuple):
+    """The cells or the observations that a page holds."""
+
+    labels: Labels
+    lines: Indices
+    """The line of the file on which each stands."""
+    counts: Floats | None
+    counts_name: str | None = None
 
 
 def respell(names: Sequence[str], wanted: Iterable[str]) -> list[str]:

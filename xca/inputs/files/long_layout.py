@@ -9,6 +9,7 @@ from xca.errors import DataError, listing, quoted, suggest
 from xca.inputs.files.footnotes import table_end
 from xca.inputs.files.labels import (
     Labels,
+    Records,
     carry_down,
     check_levels,
     numbers_lines,
@@ -24,12 +25,16 @@ from xca.inputs.long import COUNT_NAMES
 from xca.utils.arrays import Floats, Indices, Mask, first_cell, first_true
 
 
-def read_long(
-    page: Page, header: int, options: Options, notes: list[Note]
-) -> tuple[dict[str, Indices], str | None, Floats | None]:
-    """The labels of each line, and the name and the values of the counts."""
+def read_long(page: Page, header: int, options: Options, notes: list[Note]) -> Records:
+    """The labels and the count of each line."""
     names = respell(page.row(header), [*options.factors, options.counts or ""])
-    columns = _named_columns(page, header, names, options)
+    if options.formula:
+        options.formula.require(
+            list(filter(None, names)),
+            f"These are the cells of {page.line(header)}. Pass sep= if they were split wrongly, or "
+            "layout='wide' if they are levels.",
+        )
+    columns = named_columns(page, header, names, ", or pass layout='wide' if they are levels")
     counts = _counts_name(list(columns), options)
     counted = np.array([columns.pop(counts)] if counts else [], dtype=int)
     if len(columns) < 2:
@@ -39,12 +44,8 @@ def read_long(
         )
     needed = [columns[name] for name in options.factors or columns]
     end = table_end(page, header + 1, np.array(needed), counted, notes)
-    # Files that were joined end to end repeat their header.
-    differs = (page.codes[header:end] != page.codes[header]).any(axis=1)
-    rows: Indices = header + np.flatnonzero(differs)
-    if not len(rows):
-        raise DataError(f"The file has no data under its header, {page.line(header)}.")
-    _refuse_unnamed(page, header, rows, names)
+    rows = lines_under(page, header, end)
+    refuse_unnamed(page, header, rows, names)
     labels = {name: page.codes[rows, j] for name, j in columns.items()}
     values = None
     if counts:
@@ -59,23 +60,26 @@ def read_long(
     labels, rows = {name: codes[kept] for name, codes in labels.items()}, rows[kept]
     for name in options.factors or labels:
         check_levels(page, name, labels[name], lambda i: page.line(rows[i]), notes)
-    return labels, counts, None if values is None else values[kept]
+    return Records(labels, page.lines[rows], None if values is None else values[kept], counts)
 
 
-def _named_columns(page: Page, header: int, names: list[str], options: Options) -> dict[str, int]:
-    if options.formula:
-        options.formula.require(
-            list(filter(None, names)),
-            f"These are the cells of {page.line(header)}. Pass sep= if they were split wrongly, or "
-            "layout='wide' if they are levels.",
+def lines_under(page: Page, header: int, end: int) -> Indices:
+    """The rows of data. Files that were joined end to end repeat their header."""
+    rows = header + np.flatnonzero((page.codes[header:end] != page.codes[header]).any(axis=1))
+    if not len(rows):
+        raise DataError(f"The file has no data under its header, {page.line(header)}.")
+    return rows
+
+
+def named_columns(page: Page, header: int, names: list[str], cure: str = "") -> dict[str, int]:
+    """The column of each name."""
+    columns = {name: names.index(name) for name in names if name}
+    if again := [j for j, name in enumerate(names) if name and columns[name] != j]:
+        name = names[again[0]]
+        raise DataError(
+            f"Two columns are called {short(name)}: {page.cell(header, columns[name])} and "
+            f"{page.column(again[0])}. Rename one{cure}."
         )
-    columns: dict[str, int] = {}
-    for j, name in enumerate(names):
-        if name and columns.setdefault(name, j) != j:
-            raise DataError(
-                f"Two columns are called {short(name)}: {page.cell(header, columns[name])} and "
-                f"{page.column(j)}. Rename one, or pass layout='wide' if they are levels."
-            )
     return columns
 
 
@@ -96,9 +100,11 @@ def _counts_name(names: list[str], options: Options) -> str | None:
     return found[0] if found else None
 
 
-def _refuse_unnamed(page: Page, header: int, rows: Indices, names: list[str]) -> None:
+def refuse_unnamed(
+    page: Page, header: int, rows: Indices, names: list[str], start: int = 0
+) -> None:
     """Refuse cells under no name, except for the row names that R and pandas write."""
-    for j in (j for j, name in enumerate(names) if not name):
+    for j in (j for j, name in enumerate(names) if not name and j >= start):
         codes = page.codes[rows, j]
         if not codes.any() or numbers_lines(page, codes):
             continue

@@ -1,15 +1,19 @@
-"""Cells to counts, under one decimal mark for the whole file."""
+"""Cells to numbers, under the decimal mark that the file shows."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xca.errors import DataError
 from xca.inputs.files.options import Note, Options
-from xca.inputs.files.page import ABSENT, Page, short
+from xca.inputs.files.page import ABSENT, HEAD, Page, short
 from xca.utils.arrays import Floats, Indices, Mask, first_cell
 
 _OTHER = {".": ",", ",": "."}
@@ -17,41 +21,122 @@ _OTHER = {".": ",", ",": "."}
 _LARGEST = 1e290
 
 
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """The distinct texts of a block of cells, each read under the decimal marks that may hold."""
+
+    page: Page
+    rows: Indices
+    columns: Indices
+    codes: Indices
+    inverse: Indices
+    """For each cell, row by row, its place among the distinct ones."""
+    readings: dict[str, Floats]
+
+    @classmethod
+    def of(cls, page: Page, rows: Indices, columns: Indices, options: Options) -> _Cells:
+        block = np.ix_(rows, columns)
+        keys = 2 * page.codes[block].astype(np.int64)
+        if page.exact is not None:
+            keys += page.exact[block]
+        inverse, distinct = pd.factorize(keys.ravel())
+        codes, exact = distinct // 2, distinct % 2 == 1
+        typed = (page.kinds[codes] > ABSENT) & ~exact
+        texts, stored = page.texts[codes[typed]], np.full(len(codes), np.nan)
+        stored[exact] = _parse(page.texts[codes[exact]], ".", None)
+        marks = options.decimal or _OTHER.get(options.thousands or "") or ".,"
+        readings = {}
+        for mark in marks if len(marks) == 1 else _possible_marks(texts, options.thousands):
+            values = stored.copy()
+            values[typed] = _parse(texts, mark, options.thousands)
+            readings[mark] = np.where(np.abs(values) < _LARGEST, values, np.nan)
+        return cls(page, rows, columns, codes, inverse, readings)
+
+    def unread(self, marks: Iterable[str]) -> Mask:
+        """The texts that are no number under any of these marks, and no blank either."""
+        fails = np.isnan([self.readings[mark] for mark in marks]).all(axis=0)
+        return fails & (self.page.kinds[self.codes] > ABSENT)
+
+    def needs(self, mark: str) -> Mask:
+        """The texts that are numbers under this mark alone."""
+        return self.unread(_OTHER[mark]) & ~self.unread(mark)
+
+    def earliest(self, among: Mask) -> str:
+        """The first cell with one of these texts, as a message names it."""
+        i, j = divmod(int(among[self.inverse].argmax()), len(self.columns))
+        row, column = self.rows[i], self.columns[j]
+        return f"{short(self.page.row(row)[column])} at {self.page.cell(row, column)}"
+
+
 def read_counts(
     page: Page, rows: Indices, columns: Indices, options: Options, notes: list[Note]
 ) -> Floats:
     """The counts in a block of cells, with NaN for a blank, a dash or "NA"."""
-    block = np.ix_(rows, columns)
-    keys = 2 * page.codes[block].astype(np.int64)
-    if page.exact is not None:
-        keys += page.exact[block]
-    distinct, first, inverse = np.unique(keys.ravel(), return_index=True, return_inverse=True)
-    texts, exact = page.texts[distinct // 2], distinct % 2 == 1
-    present = page.kinds[distinct // 2] > ABSENT
-
-    def earliest(wrong: Mask) -> str:
-        which = np.flatnonzero(wrong)[first[wrong].argmin()]
-        row, column = divmod(int(first[which]), len(columns))
-        return f"{short(texts[which])} at {page.cell(rows[row], columns[column])}"
-
-    stated = options.decimal or _OTHER.get(options.thousands or "")
-    readings = {}
-    for mark in stated or ".,":
-        typed, stored = _parser(mark, options.thousands), _parser(".", None)
-        pairs = zip(texts, exact, strict=True)
-        readings[mark] = np.array([(stored if e else typed)(t) for t, e in pairs], dtype=float)
-    bad = present & ~(np.abs(list(readings.values())) < _LARGEST).any(axis=0)
-    if bad.any():
-        given = stated or options.thousands
+    cells = _Cells.of(page, rows, columns, options)
+    if (bad := cells.unread(cells.readings)).any():
+        given = options.decimal or options.thousands
         cure = "Check decimal= and thousands=, or correct" if given else "Correct"
         raise DataError(
-            f"{earliest(bad)} is not a count. {cure} the cell, or remove its line or column if "
-            "that is no part of the table."
+            f"{cells.earliest(bad)} is not a count. {cure} the cell, or remove its line or column "
+            "if that is no part of the table."
         )
-    values = readings[stated or _find_mark(readings, present, earliest, page.sep, notes)]
+    marks = _marks_shown(cells)
+    if len(marks) > 1:
+        raise DataError(
+            f"The counts are written in two ways: {cells.earliest(cells.needs('.'))}, and "
+            f"{cells.earliest(cells.needs(','))}. Use one decimal mark throughout."
+        )
+    values = cells.readings[next(iter(marks), None) or _guess_mark(cells, notes)]
     if (values < 0).any():
-        raise DataError(f"{earliest(values < 0)} is negative, which a count cannot be. Correct it.")
-    return values[inverse].reshape(keys.shape)
+        raise DataError(
+            f"{cells.earliest(values < 0)} is negative, which a count cannot be. Correct it."
+        )
+    return values[cells.inverse].reshape(len(rows), len(columns))
+
+
+def read_measures(
+    page: Page, rows: Indices, columns: Iterable[int], options: Options, notes: list[Note]
+) -> dict[int, Floats]:
+    """The values of those columns that hold more numbers than words, with NaN for the rest.
+
+    A column that does not show its own decimal mark has that of the others.
+    """
+    numeric = {}
+    for j in columns:
+        cells = _Cells.of(page, rows, np.array([j]), options)
+        present = page.kinds[page.codes[rows, j]] > ABSENT
+        if 2 * cells.unread(cells.readings)[cells.inverse].sum() < max(1, present.sum()):
+            numeric[j] = cells
+    shown = {j: _marks_shown(cells) for j, cells in numeric.items()}
+    shared = {marks[0] for marks in shown.values() if marks}
+    values = {}
+    for j, cells in numeric.items():
+        marks = shown[j] or (list(shared) if len(shared) == 1 else [])
+        mark = marks[0] if marks else _guess_mark(cells, notes, is_measure=True)
+        values[j] = cells.readings[mark][cells.inverse]
+    return values
+
+
+def _possible_marks(texts: Any, thousands: str | None) -> str:
+    """Both decimal marks, or one if the first texts need it and no text has the other."""
+    joined = "".join(texts)
+    for mark, other in _OTHER.items():
+        if other not in joined:
+            own, rival = (_parse(texts[:HEAD], each, thousands) for each in (mark, other))
+            if (np.isnan(rival) & ~np.isnan(own)).any():
+                return mark
+    return ".,"
+
+
+def _parse(texts: Any, mark: str, thousands: str | None) -> Floats:
+    """Texts as numbers under one decimal mark, with NaN for those that are none."""
+    joined = "\n".join(texts)
+    if joined.isascii() and not joined.encode().translate(
+        None, b"0123456789eE+-\n" + mark.encode()
+    ):
+        with suppress(ValueError):
+            return np.array(joined.replace(mark, ".").split("\n")[: len(texts)], dtype=float)
+    return np.fromiter(map(_parser(mark, thousands), texts), float, len(texts))
 
 
 def _parser(mark: str, thousands: str | None) -> Callable[[str], float]:
@@ -72,38 +157,35 @@ def _parser(mark: str, thousands: str | None) -> Callable[[str], float]:
     return parse
 
 
-def _find_mark(
-    readings: dict[str, Floats],
-    present: Mask,
-    earliest: Callable[[Mask], str],
-    sep: str | None,
-    notes: list[Note],
-) -> str:
-    """The decimal mark under which every cell is a number, if only one result is possible."""
-    point, comma = readings["."], readings[","]
-    needs_point, needs_comma = present & ~np.isfinite(comma), present & ~np.isfinite(point)
-    if needs_point.any() and needs_comma.any():
-        raise DataError(
-            f"The counts are written in two ways: {earliest(needs_point)}, and "
-            f"{earliest(needs_comma)}. Use one decimal mark throughout."
-        )
-    if needs_point.any() or needs_comma.any():
-        return "." if needs_point.any() else ","
-    open_cells = present & (point != comma)
+def _marks_shown(cells: _Cells) -> list[str]:
+    """The only possible decimal mark, or those that some text needs, the commoner first."""
+    if len(cells.readings) == 1:
+        return list(cells.readings)
+    needed = {mark: cells.needs(mark).sum() for mark in _OTHER}
+    return sorted(filter(needed.get, needed), key=lambda mark: -needed[mark])
+
+
+def _guess_mark(cells: _Cells, notes: list[Note], is_measure: bool = False) -> str:
+    """The decimal mark where no text shows it, if only one result is likely."""
+    point, comma = cells.readings["."], cells.readings[","]
+    open_cells = ~np.isnan(point) & (point != comma)
     if not open_cells.any():
         return "."
+    example = cells.earliest(open_cells)
     # Where the comma is the decimal mark, spreadsheets separate their cells with semicolons.
-    if sep == "," and (point >= comma)[open_cells].all():
+    has_commas = (np.abs(point) >= np.abs(comma))[open_cells]
+    if cells.page.sep == "," and has_commas.all():
         message = (
-            f"The comma in {earliest(open_cells)} was taken to separate thousands. Pass "
-            "thousands=',' if it does, and decimal=',' if not."
+            f"The comma in {example} was taken to separate thousands. Pass thousands=',' if it "
+            "does, and decimal=',' if not."
         )
         notes.append(Note(message, loud=True))
         return "."
-    example = earliest(open_cells)
-    mark = "," if "," in example.split(" at ")[0] else "."
+    if cells.page.sep in (",", " ") and is_measure and not has_commas.any():
+        return "."
+    mark = "," if has_commas[0] else "."
     raise DataError(
-        f"{example} could be a number with decimals or with thousands, and no other count tells "
+        f"{example} could be a number with decimals or with thousands, and no other number tells "
         f"which. Pass decimal={mark!r} or thousands={mark!r}."
     )
 

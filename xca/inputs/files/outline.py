@@ -13,8 +13,8 @@ from xca.inputs.files.page import HEAD, NUMBER, TEXT, Page, fold
 from xca.utils.arrays import Indices, Mask
 
 # Numbers under these names label the rows, even if the formula leaves them out.
-_LABEL_NAMES = ("id", "code", "year")
-_MOST_HEADER_ROWS = 12
+LABEL_NAMES = ("id", "code", "year")
+MOST_HEADER_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def find_outline(page: Page, factors: Collection[str]) -> Outline:
     left = _text_columns(codes[sample], kinds[sample], first)
     filled = codes[:, left:][:, codes[sample, left:].any(axis=0)] > 0
     start = int(np.argmax(filled.sum(axis=1) >= max(min(2, filled.shape[1]), filled.shape[1] / 2)))
-    stop = min(len(codes) - 1, start + _MOST_HEADER_ROWS)
+    stop = min(len(codes) - 1, start + MOST_HEADER_ROWS)
     named = np.zeros((stop + 1, codes.shape[1]), dtype=bool)
     for i, j in zip(*np.nonzero(codes[: stop + 1]), strict=True):
         parts = split_corner(page.texts[codes[i, j]], wanted)
@@ -139,7 +139,7 @@ def _numeric_labels(page: Page, named: Mask, last: int, left: int) -> int:
     upper = slice(last if page.gaps[last] else max(0, last - 2), last)
     while left < codes.shape[1] - 1:
         if codes[last, left]:
-            is_label = named[last, left] or fold(page.texts[codes[last, left]]) in _LABEL_NAMES
+            is_label = named[last, left] or fold(page.texts[codes[last, left]]) in LABEL_NAMES
         else:
             is_corner = not codes[last, :left].any() or named[upper, :left].any()
             is_label = (is_corner and not codes[upper, left][-1:].any()) or named[upper, left].any()
@@ -152,7 +152,7 @@ def _numeric_labels(page: Page, named: Mask, last: int, left: int) -> int:
 def _headers_above(page: Page, named: Mask, last: int, left: int, are_named: bool) -> list[int]:
     """The header rows, from the last one up to the title."""
     headers = [last]
-    for row in range(last - 1, max(-1, last - _MOST_HEADER_ROWS), -1):
+    for row in range(last - 1, max(-1, last - MOST_HEADER_ROWS), -1):
         corner, labels = page.codes[row, :left] > 0, page.codes[row, left:]
         needed = not _all_differ(_with_bands(page.codes[headers, left:]))
         if not labels.any() or (page.gaps[row + 1] and not needed):

@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from xca.utils.arrays import Indices, Mask
 from xca.utils.limits import check_memory
@@ -51,6 +52,19 @@ class Page:
     def row(self, row: int) -> list[str]:
         """The texts of one row."""
         return list(self.texts[self.codes[row]])
+
+    def take(self, columns: Indices) -> Page:
+        """These columns in this order, without the rows that they leave empty."""
+        rows = np.flatnonzero(self.codes[:, columns].any(axis=1))
+        block = np.ix_(rows, columns)
+        return replace(
+            self,
+            codes=self.codes[block],
+            lines=self.lines[rows],
+            columns=self.columns[columns],
+            gaps=self.gaps[rows] | (np.diff(rows, prepend=-1) > 1),
+            exact=None if self.exact is None else self.exact[block],
+        )
 
     def line(self, row: int) -> str:
         """A row as a message names it."""
@@ -96,7 +110,7 @@ def fold(text: str) -> str:
 
 def kind_of(text: str) -> int:
     """Whether a clean text could be a count."""
-    if (text.isdecimal() and text[0] != "0") or _NUMBER.fullmatch(text):
+    if _NUMBER.fullmatch(text):
         return NUMBER
     return EMPTY if not text else ABSENT if text.lower() in _ABSENT else TEXT
 
@@ -111,11 +125,9 @@ def build_page(
     exact: Mask | None = None,
 ) -> Page:
     """Lay out cells given as (record, field, position in `raw`), all counted from 0."""
-    index = {"": 0}
-    recode = np.array([index.setdefault(clean(t), len(index)) for t in raw], dtype=np.int32)
-    texts = np.array(list(index), dtype=object)
-    records, fields, codes = cells[0], cells[1], recode[cells[2]]
-    kinds = np.array([kind_of(text) for text in index], dtype=np.int8)
+    recode, texts = pd.factorize(np.array(["", *map(clean, raw)], dtype=object))
+    records, fields, codes = cells[0], cells[1], recode[1:].astype(np.int32)[cells[2]]
+    kinds = np.fromiter(map(kind_of, texts), np.int8, len(texts))
     is_ink = kinds == NUMBER
     is_ink[~is_ink] = [bool(text) and not _RULE.fullmatch(text) for text in texts[~is_ink]]
     used_rows = np.bincount(records[is_ink[codes]], minlength=len(lines)) > 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, Unpack
 
@@ -11,17 +12,20 @@ import pandas as pd
 
 from xca.errors import DataError, warn
 from xca.formula import Formula
+from xca.inputs.files.aside import find_covariates
+from xca.inputs.files.column_layout import read_variables, typed_columns
 from xca.inputs.files.decoding import decode, read_bytes
 from xca.inputs.files.delimited import text_page
+from xca.inputs.files.labels import Records
 from xca.inputs.files.layout import find_header
 from xca.inputs.files.long_layout import read_long
 from xca.inputs.files.options import Note, Options, ReadOptions
 from xca.inputs.files.outline import find_outline
-from xca.inputs.files.page import Page
+from xca.inputs.files.page import Page, fold
 from xca.inputs.files.wide_layout import read_wide
 from xca.inputs.files.workbook import workbook_page
+from xca.inputs.long import COUNT_NAMES
 from xca.inputs.multiway import as_table
-from xca.utils.arrays import Floats, Indices
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +41,8 @@ class FileTable:
     """The fitter's `counts=` for this frame."""
     notes: tuple[str, ...]
     """What was left out or assumed."""
+    covariates: tuple[str, ...] = ()
+    """The further columns of the frame, which are neither labels nor counts."""
 
 
 def read_lines(
@@ -44,25 +50,77 @@ def read_lines(
     formula: str | Formula | None = None,
     *,
     counts: str | Literal[False] | None = None,
+    covariates: Collection[str] = (),
     **reading: Unpack[ReadOptions],
 ) -> FileTable:
-    """Read a file into a long frame. The arguments are those of `read_table`."""
+    """Read a file into a long frame. The arguments are those of `read_table`.
+
+    Columns that are named in `covariates` are typed as by `read_columns`, unless they are factors
+    of the formula. A name that the file lacks is passed over.
+    """
     options = Options(None if formula is None else Formula(formula), counts, **reading)
     notes: list[Note] = []
     page = _read_page(read_bytes(path), options, notes)
-    labels, name, values = _read_cells(page, options, notes)
-    frame = pd.DataFrame({factor: page.texts[codes] for factor, codes in labels.items()})
-    if values is not None:
-        frame[name] = np.nan_to_num(values) if options.blank == "zero" else values
+    aside = find_covariates(page, covariates, options)
+    found = _read_records(_with_table(aside.rest()), options, notes)
+    columns = {factor: page.texts[codes] for factor, codes in found.labels.items()}
+    if aside.columns:
+        rows, places = np.unique(aside.rows(found.lines), return_inverse=True)
+        typed = typed_columns(page, rows, aside.columns, options, notes)
+        columns |= {name: values[places] for name, values in typed.items()}
+    if found.counts is not None:
+        counts = found.counts_name or "count"
+        while counts in columns:
+            counts += "_"
+        columns[counts] = np.nan_to_num(found.counts) if options.blank == "zero" else found.counts
     elif options.blank == "zero":
         options.refuse("a file without counts, unless it is 'missing'", "blank")
+    elif any(fold(name) in COUNT_NAMES for name in aside.columns):
+        counts = False
+    frame = pd.DataFrame(columns)
     # Totals are settled here, where an error can name their line.
     frame.attrs["totals"] = "keep"
-    # Warnings wait until here, so that a refused file gives its error alone.
+    return FileTable(frame, counts, _announce(notes), tuple(aside.columns))
+
+
+def read_columns(
+    path: str | os.PathLike[str], *, as_text: Collection[str] = (), **reading: Unpack[ReadOptions]
+) -> pd.DataFrame:
+    """Read a file with one line of names, and a line for each site or respondent.
+
+    Parameters
+    ----------
+    path : str or path
+        A file of any kind that `read_table` reads.
+    as_text : collection of str
+        Columns of labels, which stay as typed, "007" and "NA" included. The first column is
+        always text. A name that the file lacks is passed over.
+    **reading
+        `sheet`, `encoding`, `sep`, `decimal` and `thousands`, as in `read_table`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        With a RangeIndex. A first column without a name is called "". Blanks and "NA" are
+        missing values. A column of numbers is float64, or int64 or Int64 if they are whole. One
+        that has more numbers than remarks is an object column of both, and any other is text.
+    """
+    options = Options(**reading)
+    options.refuse("a file of variables", "layout", "totals")
+    if options.blank == "zero":
+        options.refuse("a file of variables, unless it is 'missing'", "blank")
+    notes: list[Note] = []
+    frame = read_variables(_read_page(read_bytes(path), options, notes), as_text, options, notes)
+    frame.attrs["notes"] = _announce(notes)
+    return frame
+
+
+def _announce(notes: list[Note]) -> tuple[str, ...]:
+    """Warn only when all is read, so that a refused file gives its error alone."""
     for note in notes:
         if note.loud:
             warn(note.text)
-    return FileTable(frame, name or counts, tuple(note.text for note in notes))
+    return tuple(note.text for note in notes)
 
 
 def _read_page(data: bytes, options: Options, notes: list[Note]) -> Page:
@@ -72,6 +130,10 @@ def _read_page(data: bytes, options: Options, notes: list[Note]) -> Page:
     else:
         options.refuse("a text file", "sheet")
         page = text_page(decode(data, options.encoding, notes), options.sep, options.factors)
+    return _with_table(page)
+
+
+def _with_table(page: Page) -> Page:
     if not page.codes.size:
         raise DataError("The file is empty.")
     if len(page.codes) == 1:
@@ -82,19 +144,13 @@ def _read_page(data: bytes, options: Options, notes: list[Note]) -> Page:
     return page
 
 
-def _read_cells(
-    page: Page, options: Options, notes: list[Note]
-) -> tuple[dict[str, Indices], str | None, Floats | None]:
+def _read_records(page: Page, options: Options, notes: list[Note]) -> Records:
     header = None if options.layout == "wide" else find_header(page, options)
     if header is None:
         outline = find_outline(page, options.factors)
         # One column of numbers makes a long file, whatever it is called.
         if options.layout == "wide" or outline.left < page.codes.shape[1] - 1:
-            labels, values = read_wide(page, outline, options, notes)
-            name = "count"
-            while name in labels:
-                name += "_"
-            return labels, name, values
+            return read_wide(page, outline, options, notes)
         header = outline.headers[-1]
     return read_long(page, header, options, notes)
 
@@ -184,4 +240,4 @@ def read_table(
         totals=totals,
     )
     table = as_table(found.frame, found.counts)
-    return table.assign_attrs(totals="keep") if totals == "keep" else table
+    return table.assign_attrs(totals=totals) if totals else table

@@ -10,7 +10,14 @@ import numpy as np
 
 from xca.errors import DataError, listing
 from xca.inputs.files.footnotes import table_end
-from xca.inputs.files.labels import Labels, carry_down, check_levels, numbers_lines, repeats
+from xca.inputs.files.labels import (
+    Labels,
+    Records,
+    carry_down,
+    check_levels,
+    numbers_lines,
+    repeats,
+)
 from xca.inputs.files.margins import is_unnamed_total, totals_among, worded
 from xca.inputs.files.naming import complete_names, corner_names, drop_captions
 from xca.inputs.files.numerals import read_counts, refuse_blanks
@@ -44,9 +51,7 @@ class _Side:
         return replace(self, places=self.places[kept], typed=typed, labels=labels)
 
 
-def read_wide(
-    page: Page, outline: Outline, options: Options, notes: list[Note]
-) -> tuple[dict[str, Indices], Floats]:
+def read_wide(page: Page, outline: Outline, options: Options, notes: list[Note]) -> Records:
     """The labels and the count of each cell, row by row."""
     down, across = _sides(page, outline, options, notes)
     values = read_counts(page, down.places, across.places, options, notes)
@@ -71,7 +76,7 @@ def read_wide(
         _check_labels(page, side, notes)
     labels = {name: np.repeat(codes, values.shape[1]) for name, codes in down.labels.items()}
     labels |= {name: np.tile(codes, len(values)) for name, codes in across.labels.items()}
-    return labels, values.ravel()
+    return Records(labels, np.repeat(page.lines[down.places], values.shape[1]), values.ravel())
 
 
 def _extent(page: Page, outline: Outline, notes: list[Note]) -> tuple[Indices, Indices, Indices]:
