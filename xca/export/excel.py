@@ -14,10 +14,10 @@ import pandas as pd
 import xarray as xr
 
 from xca.errors import ModelError, XcaError, import_extra, warn
-from xca.export.atomic import as_path, replacing
 from xca.results.frames import factor_labels, flat_frame
 from xca.results.report import Bar, Report, Sheet, visible
 from xca.table.points import SIDES, label_text
+from xca.utils.atomic import as_path, replacing
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1_048_576, 16_384, 5_000_000
 # A spreadsheet reads _x000D_ as a line break, unless its underscore is itself escaped.

@@ -15,7 +15,6 @@ from scipy import sparse
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import DataError, XcaError, import_extra
-from xca.export.atomic import as_path, replacing
 from xca.export.levels import decode, decode_levels, encode, encode_levels
 from xca.formula import Formula
 from xca.inputs.grid import Grid
@@ -31,6 +30,7 @@ from xca.solve import Spectrum
 from xca.table.coordinates import cell_array, coordinates
 from xca.table.points import SIDES, Factor, Points
 from xca.table.twoway import TwoWay
+from xca.utils.atomic import as_path, replacing
 
 FORMAT_VERSION = 1
 _CELLS = ("table_row", "table_column")

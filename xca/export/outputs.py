@@ -7,11 +7,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from xca.errors import XcaError
-from xca.export.atomic import as_path, replacing
+from xca.utils.atomic import as_path, replacing
 
 _OUTPUTS = (".xlsx", ".csv", ".nc", ".html", ".txt")
-_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff")
+_PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".html")
 
 
 def _check(path: str, suffixes: Sequence[str]) -> str:
@@ -34,7 +36,10 @@ def check_picture(path: str) -> str:
 
 
 def write_picture(path: str, fit: Any) -> None:
-    """Draw a `Fit`'s map, with no need of a screen."""
+    """Draw a `Fit`'s map, with no need of a screen. A web page gets the interactive map."""
+    if check_picture(path) == ".html":
+        fit.explore().save(path)
+        return
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
@@ -53,8 +58,10 @@ def _inert(value: Any) -> Any:
 def _write_text(file: Path, suffix: str, fit: Any, views: Sequence[Any]) -> None:
     if suffix == ".csv":
         frame = fit.to_frame().rename(columns=_inert)
-        labels = {name: frame[name].map(_inert) for name in frame if frame[name].dtype == object}
-        frame.assign(**labels).to_csv(file, encoding="utf-8-sig")
+        # Series.map would make floats of whole labels, in a column that has gaps.
+        for name in frame.columns[frame.dtypes == "object"]:
+            frame[name] = pd.Series(list(map(_inert, frame[name])), frame.index, dtype=object)
+        frame.to_csv(file, encoding="utf-8-sig", errors="backslashreplace")
     elif suffix == ".html":
         head = (
             '<!doctype html><meta charset="utf-8"><meta name="color-scheme" content="light dark">'

@@ -1,1 +1,1 @@
-"""Limits, array helpers and the progress bar."""
+"""Limits, array helpers, safe writing and the progress bar."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -11,10 +12,11 @@ from xca.errors import DataError
 FORMULA_LENGTH = 10_000
 FORMULA_DEPTH = 32
 COPY_BYTES = 64 * 2**20
+UNPACKED_BYTES = 2**30
 
 
 @cache
-def memory_bytes() -> int:
+def _machine_bytes() -> int:
     """The memory of the machine or its container; 16 GiB where the system does not tell."""
     try:
         physical = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
@@ -24,6 +26,16 @@ def memory_bytes() -> int:
         return min(physical, int(Path("/sys/fs/cgroup/memory.max").read_text()))
     except (OSError, ValueError):
         return physical
+
+
+def memory_bytes() -> int:
+    """The machine's memory, or the process's limit on it (`ulimit -v`, `-d`) if that is lower."""
+    if sys.platform == "win32":
+        return _machine_bytes()
+    import resource
+
+    limits = [resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA)]
+    return min([_machine_bytes(), *(n for n in limits if n != resource.RLIM_INFINITY)])
 
 
 def check_memory(cells: int, what: str, cure: str, copies: int = 1) -> None:

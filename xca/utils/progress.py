@@ -2,13 +2,33 @@
 
 from __future__ import annotations
 
+import sys
+import threading
+from functools import cache
 from typing import Any
 
 PATIENCE_SECONDS = 3.0
 
 
-def progress_bar(what: str, unit: str, total: int | None = None) -> Any:
-    """A tqdm bar on standard error, to be used as a context manager."""
+@cache
+def _bar_class() -> Any:
+    """A tqdm that leaves the process as it was.
+
+    The usual one makes a multiprocessing lock, which fixes the start method, and starts a thread.
+    """
     from tqdm import tqdm
 
-    return tqdm(total=total, desc=what, unit=f" {unit}", delay=PATIENCE_SECONDS, leave=False)
+    return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
+
+
+def progress_bar(what: str, unit: str, total: int | None = None) -> Any:
+    """A tqdm bar on standard error, if there is one, to be used as a context manager."""
+    return _bar_class()(
+        total=total,
+        desc=what,
+        unit=f" {unit}",
+        delay=PATIENCE_SECONDS,
+        miniters=1,
+        leave=False,
+        disable=sys.stderr is None or getattr(sys.stderr, "closed", False),
+    )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import shutil
+import stat
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -19,12 +20,24 @@ def as_path(path: object) -> Path:
     return Path(os.path.expanduser(path))
 
 
+def _is_protected(file: Path) -> bool:
+    # The superuser may write to any file, so the mode is asked too.
+    writable = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
+    return not (os.access(file, os.W_OK) and file.stat().st_mode & writable)
+
+
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
     """A temporary path beside the real one, which takes its place if all goes well."""
     target = Path(os.path.realpath(as_path(path)))
     temporary = target.parent / f".xca-{uuid.uuid4().hex}{target.suffix}"
     try:
+        # Replacing a file takes only the right to write in its folder.
+        if target.is_file() and _is_protected(target):
+            raise XcaError(
+                f"{os.fspath(path)} is write-protected, and was left as it is. Choose another "
+                "name, or make it writable."
+            )
         temporary.touch(exist_ok=False)
         yield temporary
         with temporary.open("rb+") as file:

@@ -1,0 +1,14 @@
+import csv
+
+import xca
+from xca.export.outputs import write_output
+
+
+def test_labels_in_a_csv_stay_whole_and_inert(tmp_path):
+    deaths = xca.datasets.mortality()
+    deaths = deaths.assign_coords(cause=["=1+1", *deaths["cause"].values[1:]])
+    write_output(str(tmp_path / "fit.csv"), xca.ca_wrt_model("cause ~ age(year)", deaths), [])
+    with open(tmp_path / "fit.csv", encoding="utf-8-sig") as file:
+        lines = list(csv.DictReader(file))
+    assert {line["year"] for line in lines} == {"", "1979", "2006"}
+    assert lines[0]["cause"] == "'=1+1"
