@@ -1,7 +1,10 @@
 from collections import Counter
+from dataclasses import replace
 
+import dask
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from distributed import Client, LocalCluster
@@ -9,6 +12,7 @@ from scipy import sparse
 
 import xca
 from tests.naive import NESTED, close, sample
+from xca.storage import Swept, store
 
 
 def counting(counts, rows, reads, convert=np.asarray):
@@ -38,15 +42,53 @@ def test_a_table_with_two_long_sides_takes_few_passes():
     close(fit.rows.principal, wanted.rows.principal, 1e-6)
 
 
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, processes=True, **options) as started:
+        yield started
+
+
 @pytest.mark.filterwarnings("ignore:Consolidated metadata")
-def test_a_zarr_table_is_fitted_on_a_cluster_of_processes(tmp_path):
+def test_a_zarr_table_is_fitted_on_a_cluster_of_processes(tmp_path, cluster):
     table = sample(0, (3000, 40))
     coords = {"A": ("B", table.a), "C": ("D", table.c)}
     xr.DataArray(table.counts, coords, ("B", "D"), "n").chunk(B=400, D=25).to_zarr(tmp_path / "t")
-    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=2, processes=True, **options) as cluster, Client(cluster) as client:
+    with Client(cluster) as client:
         fit = xca.ca_wrt_model(NESTED, xr.open_zarr(tmp_path / "t"), "ibca", n_axes=3)
         terms = fit.decompose().to_frame()
         assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
     close(fit.eigenvalues, table.eigenvalues("intra-block")[:3])
     close(terms["inertia"].iloc[3], table.eigenvalues("internal").sum())
+
+
+@pytest.mark.filterwarnings("error:Sending large graph", "ignore:Left out for having no counts")
+@pytest.mark.parametrize("options", [{}, {"model": "intra-row", "metric": "simultaneous"}])
+def test_a_long_side_goes_to_the_cluster_once(options, cluster, monkeypatch):
+    """At a tenth of a million rows, with a tenth of Dask's limit on a graph."""
+    height, sent = 100_000, Counter()
+    lazy = da.random.default_rng(0).poisson(0.7, (height, 6), chunks=(30_000, 6)).astype("i1")
+    rows = pd.DataFrame({"A": np.arange(height) % 7, "B": range(height)})
+    data = xca.LabelledMatrix(lazy, rows, pd.DataFrame({"C": [0, 0, 0, 1, 1, 1], "D": range(6)}))
+    wanted = xca.ca_wrt_model(NESTED, replace(data, values=lazy.compute()), **options)
+    monkeypatch.setattr("xca.storage.shipping._PARCEL_BYTES", 200_000)
+    limit = {"distributed.admin.large-graph-warning-threshold": "500kB"}
+    with dask.config.set(limit), Client(cluster) as client:
+
+        def submit(function, values, **options):
+            sent[values.tobytes()] += values.dtype.kind == "i"
+            return Client.submit(client, function, values, **options)
+
+        client.submit = submit
+        fit = xca.ca_wrt_model(NESTED, data, **options)
+    assert max(sent.values()) == 1
+    close(fit.rows.principal, wanted.rows.principal, 1e-8)
+    close(fit.partial_columns.principal, wanted.partial_columns.principal, 1e-8)
+
+
+def test_an_array_that_has_changed_is_sent_again(cluster):
+    storage, values = store(da.ones((20_000, 2), chunks=(7000, 2))), np.zeros(20_000)
+    with Client(cluster):
+        for fill in (1, 2):
+            values[:] = fill
+            assert storage.sweep(lambda _, x: Swept((), (x.sum(),)), values).summed == (fill * 2e4,)

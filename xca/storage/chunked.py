@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import os
-import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from itertools import pairwise
-from typing import Any
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
-import dask
 import numpy as np
 from scipy import sparse
 
 from xca.errors import DataError
-from xca.storage.interface import BLOCK_CELLS, Kernel, Swept, combine, cut
+from xca.storage.interface import BLOCK_CELLS, Kernel, Swept, combine
 from xca.storage.memory import as_csr, in_memory
+from xca.storage.shipping import constant, pieces, scheduler_threads, task
 from xca.utils.arrays import Block, Indices
 from xca.utils.limits import check_memory
 from xca.utils.progress import progress_bar
@@ -24,14 +22,8 @@ from xca.utils.progress import progress_bar
 _STRIPE_CELLS = 2**24
 _STRIPES_A_THREAD = 8
 
-
-def _task(function: Callable[..., Any], *arguments: Any) -> Any:
-    return dask.delayed(function, pure=False)(*arguments)
-
-
-def _whole(value: Any) -> Any:
-    """One node of the graph that tasks share, and that Dask does not look into."""
-    return dask.delayed(value, traverse=False, pure=False)
+# Makes the delayed chunks, line by line. Each pass calls it anew, as the scheduler may change.
+Layout = Callable[[], list[list[Any]]]
 
 
 def _plain(chunk: Any) -> Block:
@@ -48,9 +40,9 @@ def _transposed(chunk: Block) -> Block:
     return chunk.T.tocsr() if sparse.issparse(chunk) else chunk.T
 
 
-def _selected(chunk: Block, rows: Indices | None, columns: Indices | None) -> Block:
-    chunk = chunk if rows is None else chunk[rows, :]
-    return chunk if columns is None else chunk[:, columns]
+def _selected(chunk: Block, rows: Any, columns: Any, top: int, left: int) -> Block:
+    chunk = chunk if rows is None else chunk[rows - top, :]
+    return chunk if columns is None else chunk[:, columns - left]
 
 
 def _joined(*chunks: Block) -> Block:
@@ -61,13 +53,16 @@ def _joined(*chunks: Block) -> Block:
     return np.hstack(chunks)
 
 
-def _sweep_stripe(stripe: Block, sweep: dict[str, Any], per_row: Sequence[Any]) -> Swept:
-    options = {"cells": sweep["cells"], "densify": sweep["densify"]}
-    return in_memory(stripe).sweep(sweep["kernel"], *per_row, **options)
+def _sweep_stripe(kernel: Kernel, stripe: Block, *per_row: Any, **options: Any) -> Swept:
+    return in_memory(stripe).sweep(kernel, *per_row, **options)
 
 
-def _map_stripe(stripe: Block, function: dict[str, Any], per_row: Sequence[Any]) -> Block:
-    return in_memory(stripe).map(function["map"], *per_row, width=function["width"]).load()
+def _map_stripe(function: Callable[..., Block], stripe: Block, *per_row: Any, width: int) -> Block:
+    return in_memory(stripe).map(function, *per_row, width=width).load()
+
+
+def _run(work: dict[str, Any], *arguments: Any) -> Any:
+    return work["function"](*arguments)
 
 
 def _combine_pair(*results: Swept) -> Swept:
@@ -78,34 +73,36 @@ def _keep(block: Block) -> Swept:
     return Swept((block,))
 
 
-def _threads() -> int:
-    """How many tasks the current scheduler runs at once."""
-    if "distributed" in sys.modules:
-        try:
-            return max(1, sum(sys.modules["distributed"].get_client().nthreads().values()))
-        except ValueError:
-            pass
-    return os.cpu_count() or 1
+class _Part(NamedTuple):
+    """What a selection keeps of one line or column of chunks."""
+
+    number: int
+    start: int
+    size: int
+    span: tuple[int, int] | None
+    """Where its positions are among those wanted; None if it is kept whole."""
 
 
-def _split(wanted: Indices | None, sizes: Sequence[int]) -> list[tuple[int, Indices | None, int]]:
-    """For each chunk that holds wanted positions: its number, those positions, and how many."""
-    if wanted is None:
-        return [(number, None, size) for number, size in enumerate(sizes) if size]
-    edges = np.cumsum([0, *sizes])
-    spans = pairwise(np.searchsorted(wanted, edges))
+def _parts(wanted: Indices | None, sizes: Sequence[int]) -> list[_Part]:
+    edges = [0, *accumulate(sizes)]
+    spans = pairwise(edges if wanted is None else np.searchsorted(wanted, edges).tolist())
     return [
-        (number, None if high - low == sizes[number] else wanted[low:high] - edges[number], n)
-        for number, (low, high) in enumerate(spans)
-        if (n := int(high - low))
+        _Part(n, edges[n], high - low, None if high - low == sizes[n] else (low, high))
+        for n, (low, high) in enumerate(spans)
+        if high > low
     ]
+
+
+def _positions(wanted: Indices | None, parts: list[_Part]) -> list[tuple[_Part, Any]]:
+    nodes = iter(pieces(wanted, [part.span for part in parts if part.span]))
+    return [(part, next(nodes) if part.span else None) for part in parts]
 
 
 @dataclass(frozen=True, eq=False)
 class Chunked:
     """A grid of delayed chunks, each an ndarray or a CSR array."""
 
-    grid: list[list[Any]]
+    layout: Layout
     heights: tuple[int, ...]
     widths: tuple[int, ...]
     is_sparse: bool
@@ -114,9 +111,9 @@ class Chunked:
     @classmethod
     def of(cls, array: Any) -> Chunked:
         """Wrap a two-dimensional Dask array."""
-        grid = [[_task(_plain, chunk) for chunk in line] for line in array.to_delayed()]
+        grid = [[task(_plain, chunk) for chunk in line] for line in array.to_delayed()]
         is_sparse = not isinstance(array._meta, np.ndarray)
-        return cls(grid, array.chunks[0], array.chunks[1], is_sparse).take()
+        return cls(partial(list, grid), array.chunks[0], array.chunks[1], is_sparse).take()
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -126,11 +123,13 @@ class Chunked:
     def stored(self) -> int:
         return self.shape[0] * self.shape[1]
 
+    def _turned(self) -> list[list[Any]]:
+        lines = zip(*self.layout(), strict=True)
+        return [[task(_transposed, chunk) for chunk in line] for line in lines]
+
     @property
     def T(self) -> Chunked:
-        lines = zip(*self.grid, strict=True)
-        grid = [[_task(_transposed, chunk) for chunk in line] for line in lines]
-        return Chunked(grid, self.widths, self.heights, self.is_sparse)
+        return Chunked(self._turned, self.widths, self.heights, self.is_sparse)
 
     def suits_rows(self) -> bool:
         height, width = self.shape
@@ -139,41 +138,51 @@ class Chunked:
             return across < down
         return height >= width
 
+    def _taken(self, rows: Indices | None, columns: Indices | None) -> list[list[Any]]:
+        grid = self.layout()
+
+        def chunk(line: _Part, rows: Any, column: _Part, columns: Any) -> Any:
+            whole = grid[line.number][column.number]
+            if rows is None and columns is None:
+                return whole
+            return task(_selected, whole, rows, columns, line.start, column.start)
+
+        down = _positions(rows, _parts(rows, self.heights))
+        across = _positions(columns, _parts(columns, self.widths))
+        return [[chunk(*line, *column) for column in across] for line in down]
+
     def take(self, rows: Indices | None = None, columns: Indices | None = None) -> Chunked:
-        down, across = _split(rows, self.heights), _split(columns, self.widths)
+        heights = tuple(part.size for part in _parts(rows, self.heights))
+        widths = tuple(part.size for part in _parts(columns, self.widths))
+        return Chunked(partial(self._taken, rows, columns), heights, widths, self.is_sparse)
 
-        def chunk(i: int, inner_rows: Indices | None, k: int, inner: Indices | None) -> Any:
-            if inner_rows is None and inner is None:
-                return self.grid[i][k]
-            return _task(_selected, self.grid[i][k], inner_rows, inner)
-
-        grid = [[chunk(*row[:2], *column[:2]) for column in across] for row in down]
-        heights, widths = (tuple(part[2] for part in parts) for parts in (down, across))
-        return Chunked(grid, heights, widths, self.is_sparse)
-
-    def _on_stripes(
-        self, function: Callable[..., Any], shared: dict[str, Any], per_row: Sequence[Any]
-    ) -> list[Any]:
-        node, spans = _whole(shared), pairwise(np.cumsum([0, *self.heights]))
+    def _on_stripes(self, function: Callable[..., Any], per_row: Sequence[Any]) -> list[list[Any]]:
+        """One task a stripe, as a grid with a single column."""
+        # In a dict, Dask takes the function for data, and sends it once for all the tasks.
+        work, spans = (
+            constant({"function": function}),
+            list(pairwise([0, *accumulate(self.heights)])),
+        )
+        cuts = [pieces(values, spans) for values in per_row]
         return [
-            _task(function, _task(_joined, *line), node, _whole(cut(per_row, *span)))
-            for line, span in zip(self.grid, spans, strict=True)
+            [task(_run, work, task(_joined, *line), *cut)]
+            for line, *cut in zip(self.layout(), *cuts, strict=True)
         ]
 
     def sweep(
         self, kernel: Kernel, *per_row: Any, cells: int = BLOCK_CELLS, densify: bool = False
     ) -> Swept:
-        shared = {"kernel": kernel, "cells": cells, "densify": densify}
-        tasks = self._on_stripes(_sweep_stripe, shared, per_row)
+        function = partial(_sweep_stripe, kernel, cells=cells, densify=densify)
+        tasks = [line[0] for line in self._on_stripes(function, per_row)]
         # Waves bound what the workers hold and the graph's size, and give a measure of progress.
-        step = _STRIPES_A_THREAD * _threads()
+        step = _STRIPES_A_THREAD * scheduler_threads()
         with progress_bar("Reading the table", "chunks", len(tasks)) as bar:
             waves = (tasks[start : start + step] for start in range(0, len(tasks), step))
             return combine(map(partial(_run_wave, bar=bar), waves))
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Chunked:
-        tasks = self._on_stripes(_map_stripe, {"map": function, "width": width}, per_row)
-        return Chunked([[task] for task in tasks], self.heights, (width,), self.is_sparse)
+        layout = partial(self._on_stripes, partial(_map_stripe, function, width=width), per_row)
+        return Chunked(layout, self.heights, (width,), self.is_sparse)
 
     def load(self) -> Block:
         if not self.is_sparse:
@@ -185,7 +194,7 @@ class Chunked:
 def _run_wave(tasks: list[Any], bar: Any) -> Swept:
     count = len(tasks)
     while len(tasks) > 1:
-        tasks = [_task(_combine_pair, *tasks[i : i + 2]) for i in range(0, len(tasks), 2)]
+        tasks = [task(_combine_pair, *tasks[i : i + 2]) for i in range(0, len(tasks), 2)]
     result = tasks[0].compute()
     bar.update(count)
     return result
