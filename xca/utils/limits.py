@@ -12,7 +12,7 @@ from xca.errors import DataError
 FORMULA_LENGTH = 10_000
 FORMULA_DEPTH = 32
 COPY_BYTES = 64 * 2**20
-UNPACKED_BYTES = 2**30
+UNPACKED_BYTES = 512 * 2**20
 
 
 @cache

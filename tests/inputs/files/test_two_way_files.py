@@ -1,3 +1,6 @@
+import bz2
+import gzip
+import lzma
 import math
 
 import pytest
@@ -41,6 +44,9 @@ HARMLESS = {
     "utf-16": lambda t: t.replace(",", "\t").encode("utf-16"),
     "utf-16 without a mark": lambda t: t.encode("utf-16-be"),
     "utf-32": lambda t: t.encode("utf-32"),
+    "gz": lambda t: gzip.compress(t.encode()),
+    "bz2": lambda t: bz2.compress(t.encode("utf-16")),
+    "xz": lambda t: lzma.compress(t.encode()),
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "cr cr lf": lambda t: t.replace("\n", "\r\r\n"),
@@ -202,7 +208,7 @@ def test_decimal_commas_do_not_pass_for_separators(read):
         (WIDE.replace("fair", "светлый").encode("cp1251"), "Line 2 .* encoding="),
         (WIDE.replace("red", "é").encode() + b"ch\xe2tain,1,2\n", "Line 5 .* mixes two"),
         (bytes(range(256)) * 4, "neither text nor"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), r"old \.xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(99), "damaged"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_cause(read, text, message):
@@ -312,6 +318,11 @@ def test_a_fault_deep_in_a_large_file_is_named_by_line(read, monkeypatch, line):
     body = LONG.split("\n", 1)[1]
     with pytest.raises(DataError, match="line 608"):
         read(LONG + body * 100 + line + "\n" + body)
+
+
+def test_an_extra_field_is_refused_where_pandas_would_start_a_chunk(read):
+    with pytest.raises(DataError, match="'234' at line 262145"):
+        read("hair,eye,count\n" + "a,b,1\n" * 262_143 + "a,c,1,234\n" + "d,b,1\n" * 9)
 
 
 def test_files_joined_end_to_end_add_up(read):

@@ -3,6 +3,8 @@ import io
 import sys
 import zipfile
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from xca.errors import DataError, MissingExtraError, XcaError
@@ -95,3 +97,54 @@ def test_a_missing_extra_is_named(read, save, monkeypatch):
     monkeypatch.setitem(sys.modules, "openpyxl", None)
     with pytest.raises(MissingExtraError, match="'excel' extra"):
         read(path)
+
+
+def test_the_zero_that_stands_in_for_a_value_is_no_count(read, save):
+    def stored(*values):
+        path = save({"data": [*ROWS[:2], ["red", "=A", "=B"]]})
+        for name, value in zip("AB", values, strict=True):
+            rewritten(path, f"{name}</f><v".encode(), f"{name}</f><v>{value}</v><x".encode())
+        return path
+
+    with pytest.raises(DataError, match="B3 of 'data' is a formula"):
+        read(stored(0, 0))
+    read(stored(7, 0), warns="C3 of 'data' is a formula")
+    computed = rewritten(stored(7, 0), b'fullCalcOnLoad="1"', b"")
+    assert read(computed)["eye=dark hair=red"] == 0
+
+
+def test_an_escaped_line_break_is_a_line_break(read):
+    assert "eye=dark hair=dark red" in read(with_cell(2, 0, "dark_x000D_\nred"))
+
+
+def write_xls(path, sheets):
+    book = pytest.importorskip("xlwt").Workbook()
+    for title, rows in sheets.items():
+        sheet = book.add_sheet(title)
+        for (i, j), value in np.ndenumerate(np.array(rows, dtype=object)):
+            sheet.write(i + 2, j + 1, value)
+    book.save(path)
+
+
+def write_ods(path, sheets):
+    pytest.importorskip("odf")
+    with pd.ExcelWriter(path, engine="odf") as book:
+        for title, rows in sheets.items():
+            frame = pd.DataFrame(rows)
+            frame.to_excel(
+                book, sheet_name=title, header=False, index=False, startrow=2, startcol=1
+            )
+
+
+@pytest.mark.parametrize(("suffix", "write"), [("xls", write_xls), ("ods", write_ods)])
+def test_xls_and_ods_are_read_like_xlsx(read, tmp_path, suffix, write):
+    pytest.importorskip("python_calamine")
+    path, rows = tmp_path / f"book.{suffix}", [*ROWS, [2020, 1.234, 7]]
+    write(path, {"men": rows, "women": [*ROWS[:2], ["red", 116, "4b"], rows[3]]})
+    assert read(path, sheet=0) == read({"data": rows})
+    with pytest.raises(DataError, match="'4b' at cell D5 of 'women'"):
+        read(path, sheet="women")
+    with pytest.raises(DataError, match="Choose one with sheet="):
+        read(path)
+    with pytest.raises(DataError, match="damaged"):
+        read(path.read_bytes()[:700])

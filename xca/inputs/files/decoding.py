@@ -20,9 +20,8 @@ _MARKS = (
 )
 _SAVE = "Save it as .xlsx or .csv."
 _FOREIGN = {
-    b"\xd0\xcf\x11\xe0": f"an old .xls workbook, or one with a password. {_SAVE}",
-    b"\x1f\x8b": "compressed. Unpack it first.",
-    b"\xfd7zXZ": "compressed. Unpack it first.",
+    b"\x28\xb5\x2f\xfd": "compressed with Zstandard. Unpack it first.",
+    b"7z\xbc\xaf": "a .7z archive. Unpack it first.",
     b"%PDF-": "a PDF. Copy the table to a spreadsheet, and save that as .xlsx or .csv.",
     b"\x89HDF": "netCDF or HDF5. Open it with xarray, or with xca.load if it is a saved fit.",
     b"<?xml": f"XML. {_SAVE}",
@@ -55,6 +54,8 @@ def decode(data: bytes, encoding: str | None, notes: list[Note]) -> str:
     """The text of a file, with every line end as a line feed."""
     if foreign := [what for start, what in _FOREIGN.items() if data.startswith(start)]:
         raise DataError(f"The file is {foreign[0]}")
+    if data[257:263] in (b"ustar\0", b"ustar "):
+        raise DataError("The file is a tar archive. Unpack it first.")
     marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
     if encoding is not None:
         text = _decode_as(data, encoding)
@@ -104,7 +105,7 @@ def _unmarked_utf16(data: bytes) -> str | None:
 def _refuse_binary(sample: str) -> None:
     if len(_CONTROL.findall(sample)) > 1 + len(sample) / 50:
         raise DataError(
-            "The file is neither text nor an .xlsx workbook. Save it as one of these, or pass "
+            "The file is neither text nor a workbook. Save it as one of these, or pass "
             "encoding= if it is text."
         )
 

@@ -79,11 +79,16 @@ class Page:
         """A cell as a message names it."""
         if self.sheet is None:
             return f"{self.line(row)}, {self.column(column)}"
-        return f"cell {_letters(int(self.columns[column]))}{self.lines[row]} of {self.sheet!r}"
+        return f"cell {cell_name(self.lines[row], self.columns[column])} of {self.sheet!r}"
 
     def excerpt(self, row: int) -> str:
         """The start of a row, in quotes."""
         return short(", ".join(filter(None, self.row(row))))
+
+
+def cell_name(row: int, column: int) -> str:
+    """A cell as a spreadsheet names it: "B3"."""
+    return f"{_letters(column)}{row}"
 
 
 def _letters(number: int) -> str:

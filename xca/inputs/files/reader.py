@@ -22,8 +22,9 @@ from xca.inputs.files.long_layout import read_long
 from xca.inputs.files.options import Note, Options, ReadOptions
 from xca.inputs.files.outline import find_outline
 from xca.inputs.files.page import Page, fold
+from xca.inputs.files.unpacking import unpacked
 from xca.inputs.files.wide_layout import read_wide
-from xca.inputs.files.workbook import workbook_page
+from xca.inputs.files.workbook import WORKBOOK, workbook_page
 from xca.inputs.long import COUNT_NAMES
 from xca.inputs.multiway import as_table
 
@@ -60,7 +61,7 @@ def read_lines(
     """
     options = Options(None if formula is None else Formula(formula), counts, **reading)
     notes: list[Note] = []
-    page = _read_page(read_bytes(path), options, notes)
+    page = _read_page(path, options, notes)
     aside = find_covariates(page, covariates, options)
     found = _read_records(_with_table(aside.rest()), options, notes)
     columns = {factor: page.texts[codes] for factor, codes in found.labels.items()}
@@ -110,7 +111,7 @@ def read_columns(
     if options.blank == "zero":
         options.refuse("a file of variables, unless it is 'missing'", "blank")
     notes: list[Note] = []
-    frame = read_variables(_read_page(read_bytes(path), options, notes), as_text, options, notes)
+    frame = read_variables(_read_page(path, options, notes), as_text, options, notes)
     frame.attrs["notes"] = _announce(notes)
     return frame
 
@@ -123,9 +124,10 @@ def _announce(notes: list[Note]) -> tuple[str, ...]:
     return tuple(note.text for note in notes)
 
 
-def _read_page(data: bytes, options: Options, notes: list[Note]) -> Page:
-    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        options.refuse("an Excel workbook", "encoding", "sep")
+def _read_page(path: str | os.PathLike[str], options: Options, notes: list[Note]) -> Page:
+    data = unpacked(read_bytes(path))
+    if data.startswith(WORKBOOK):
+        options.refuse("a workbook", "encoding", "sep")
         page = workbook_page(data, options, notes)
     else:
         options.refuse("a text file", "sheet")
@@ -169,7 +171,7 @@ def read_table(
     blank: str | None = None,
     totals: str | None = None,
 ) -> xr.DataArray:
-    r"""Read a contingency table from a CSV, TSV, plain text or .xlsx file.
+    r"""Read a contingency table from a CSV, TSV or plain text file, or a workbook.
 
     The layout, the encoding and the separator are found from the file. Titles, notes and totals
     are left out, and labels stay as typed. Where the file can be read in two ways, the error
@@ -178,7 +180,8 @@ def read_table(
     Parameters
     ----------
     path : str or path
-        The file. Its content tells its kind, whatever its extension.
+        Text, .xlsx, .xls or .ods, as it is or in a .gz, .bz2, .xz or .zip. The content tells the
+        kind, whatever the extension.
     formula : str or Formula, optional
         Helps to find the layout: the factors that it names and the file does not are the header
         rows, outermost first. Factors that it leaves out stay in the table.

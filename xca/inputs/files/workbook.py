@@ -1,65 +1,55 @@
-"""An .xlsx workbook to the page of one sheet."""
+"""A workbook to the page of one sheet."""
 
 from __future__ import annotations
 
-import datetime
-import io
-import re
 import warnings
-from collections.abc import Callable
-from functools import cache
-from typing import Any
 
 import numpy as np
 
-from xca.errors import DataError, XcaError, import_extra, listing, quoted, suggest
+from xca.errors import DataError, XcaError, listing, quoted, suggest
 from xca.inputs.files.options import Note, Options
-from xca.inputs.files.page import HEAD, NUMBER, Page, build_page, fold
+from xca.inputs.files.page import HEAD, NUMBER, Page, build_page, cell_name, fold
+from xca.inputs.files.sheets import Book, Cell, open_book
+from xca.inputs.files.unpacking import ZIP
+
+WORKBOOK = (*ZIP, b"\xd0\xcf\x11\xe0")
 
 
 def workbook_page(data: bytes, options: Options, notes: list[Note]) -> Page:
     """The cells of the sheet that was asked for, or of the only one with a table."""
-    openpyxl = import_extra("openpyxl", "excel", "Reading an Excel file")
-
-    @cache
-    def book(values: bool) -> Any:
-        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
-
     try:
         with warnings.catch_warnings():
             # These are about styles and extensions, which hold no counts.
             warnings.filterwarnings("ignore", module="openpyxl")
-            sheets = [_read_sheet(book, name) for name in _titles(book(False), options.sheet)]
-    except XcaError:
+            book = open_book(data)
+            sheets = {title: list(book.cells(title)) for title in _titles(book, options.sheet)}
+            pages = [_sheet_page(title, cells) for title, cells in sheets.items()]
+    except (XcaError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
-        # A damaged archive raises whatever the zip, XML and openpyxl layers happen to meet.
+    except BaseException as error:
+        # A damaged file raises whatever its parser meets, and calamine's panics are no Exception.
         raise DataError(
-            "The file is a zip archive but no readable .xlsx workbook: it is damaged, or of "
-            f"another kind such as .ods ({type(error).__name__}). Save it again as .xlsx or .csv."
+            "The file is no readable .xlsx, .xls or .ods workbook: it is damaged, has a password, "
+            f"or is of another kind ({type(error).__name__}). Save it again as .xlsx or .csv."
         ) from error
-    filled = [sheet for sheet in sheets if sheet[0].codes.size]
+    filled = [page for page in pages if page.codes.size]
     if not filled:
         raise DataError("The sheet is empty. Choose another with sheet=.")
-    likely = [sheet for sheet in filled if _may_hold_table(sheet[0], options)] or filled
+    likely = [page for page in filled if _may_hold_table(page, options)] or filled
     if len(likely) > 1:
-        names = listing((quoted(page.sheet) for page, _ in likely), len(likely))
+        names = listing((quoted(page.sheet) for page in likely), len(likely))
         raise DataError(f"Several sheets could hold the table: {names}. Choose one with sheet=.")
-    page, unsaved = likely[0]
-    if unsaved:
-        raise DataError(
-            f"Cell {unsaved} of {page.sheet!r} is a formula whose value was never computed. Open "
-            "the workbook in a spreadsheet program and save it again."
-        )
+    title = str(likely[0].sheet)
+    _check_formulas(title, [cell for cell in sheets[title] if cell.is_uncomputed], notes)
     if len(sheets) > 1:
-        notes.append(Note(f"The table was read from the sheet {page.sheet!r}."))
-    return page
+        notes.append(Note(f"The table was read from the sheet {title!r}."))
+    return likely[0]
 
 
-def _titles(book: Any, sheet: str | int | None) -> list[str]:
-    titles = [tab.title for tab in book.worksheets]
+def _titles(book: Book, sheet: str | int | None) -> list[str]:
+    titles = list(book.is_visible)
     if sheet is None:
-        return [tab.title for tab in book.worksheets if tab.sheet_state == "visible"]
+        return [title for title in titles if book.is_visible[title]]
     if not isinstance(sheet, str) and sheet < len(titles):
         return [titles[sheet]]
     if found := [
@@ -70,25 +60,9 @@ def _titles(book: Any, sheet: str | int | None) -> list[str]:
     raise DataError(f"There is no sheet={sheet!r}.{counted} {suggest(sheet, titles, 'sheets')}")
 
 
-def _cells(sheet: Any) -> Any:
-    # Some programs state a size that is too small, which would cut the table short.
-    sheet.reset_dimensions()
-    return (cell for row in sheet.iter_rows() for cell in row)
-
-
-def _read_sheet(book: Callable[[bool], Any], title: str) -> tuple[Page, str | None]:
-    """A sheet's page, and its first formula without a value."""
-    cells = [cell for cell in _cells(book(False)[title]) if cell.value is not None]
-    formulas = {(cell.row, cell.column): i for i, cell in enumerate(cells) if cell.data_type == "f"}
-    unsaved = None
-    for cell in _cells(book(True)[title]) if formulas else ():
-        place = formulas.get((getattr(cell, "row", 0), getattr(cell, "column", 0)))
-        if place is not None:
-            cells[place] = cell
-            if cell.value is None and cell.data_type == "n":
-                unsaved = unsaved or cell.coordinate
+def _sheet_page(title: str, cells: list[Cell]) -> Page:
     index: dict[str, int] = {}
-    codes = np.array([index.setdefault(_shown(cell), len(index)) for cell in cells], dtype=int)
+    codes = np.array([index.setdefault(cell.text(), len(index)) for cell in cells], dtype=int)
     lines, rows = np.unique(np.array([c.row for c in cells], dtype=int), return_inverse=True)
     # One empty record stands for any number of empty rows.
     records = np.cumsum(np.minimum(np.diff(lines, prepend=0), 2))
@@ -96,25 +70,20 @@ def _read_sheet(book: Callable[[bool], Any], title: str) -> tuple[Page, str | No
     numbered[records] = lines
     columns = np.array([cell.column - 1 for cell in cells], dtype=int)
     exact = np.array([type(cell.value) in (int, float) for cell in cells], dtype=bool)
-    page = build_page(index, (records[rows], columns, codes), numbered, sheet=title, exact=exact)
-    return page, unsaved
+    return build_page(index, (records[rows], columns, codes), numbered, sheet=title, exact=exact)
 
 
-def _shown(cell: Any) -> str:
-    """A cell as text, keeping what its format adds to its meaning."""
-    value = cell.value
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
-        return value.date().isoformat()
-    if not isinstance(value, int | float):
-        return "" if value is None else str(value)
-    style = cell.number_format or ""
-    if re.search(r"[0#] ?%", style):
-        return f"{100 * value:g}%"
-    if float(value).is_integer() and abs(value) < 1e18:
-        return str(int(value)).zfill(len(style) if set(style) == {"0"} else 0)
-    return repr(value)
+def _check_formulas(title: str, formulas: list[Cell], notes: list[Note]) -> None:
+    """Programs that write formulas store no value with them, or 0, unless they are given one."""
+    empty = [cell for cell in formulas if cell.value is None]
+    zeros = [cell for cell in formulas if cell.value == 0]
+    if not (suspect := empty or zeros):
+        return
+    where = f"Cell {cell_name(suspect[0].row, suspect[0].column)} of {title!r}"
+    cure = "Open the workbook, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it again."
+    if empty or len(zeros) == len(formulas):
+        raise DataError(f"{where} is a formula whose value was never computed. {cure}")
+    notes.append(Note(f"{where} is a formula whose 0 may never have been computed. {cure}", True))
 
 
 def _may_hold_table(page: Page, options: Options) -> bool:
