@@ -288,7 +288,6 @@ def test_an_assumption_comes_with_a_warning_that_an_option_ends(read):
         ("hair,a,b\nfair,1,234,98\nred,2,116,48\n", "column 1 have no name"),
         ("hair,eye\na,b\na,b\nc,d\n\nCounted in May, by hand\n", "Line 6 was read as data"),
         ("hair,eye\na,b\na,b\nc,d\nTotal,3\n", "Line 5 was read as data"),
-        ("hair,a,b,%\nfair,5,7,52\nred,5,6,48\n", "'%' (column 4)"),
         ("hair,eye,age\na,b,30\na,b,41\nc,d,30\n", "counts='age'"),
     ],
 )

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import re
 
 import numpy as np
 import pandas as pd
 
 from xca.errors import DataError
-from xca.inputs.files.labels import Labels, numbers_lines, repeats
+from xca.inputs.files.labels import Labels, numbers_lines, repeats, respell
 from xca.inputs.files.options import Note, Options
 from xca.inputs.files.page import ABSENT, EMPTY, HEAD, NUMBER, TEXT, Page, fold, short
 from xca.inputs.long import COUNT_NAMES
+from xca.utils.arrays import Indices, Mask
 
 _FRACTION = re.compile(r"[-+]?(?:\d*[.,]\d+(?:[eE][-+]?\d+)? ?%?|\d+ ?%)")
 
@@ -29,12 +31,15 @@ def find_header(page: Page, options: Options) -> int | None:
     fitting = np.flatnonzero(sizes <= usual + 1) if page.sep == " " else range(len(rows))
     if wanted and (named := [int(i) for i in fitting if wanted <= rows[i]]):
         header = min(named, key=lambda i: (not rows[i] & counts, abs(sizes[i] - usual)))
-        return header if stated or not _heads_wide_table(page, header) else None
+        is_wide = _heads_wide_table(page, header) or (
+            factor_levels(page, header, options) and not rows[header] & counts
+        )
+        return None if is_wide and not stated else header
     # "N" is as often a level of a wide file, or its total, as a column of counts.
     telling = counts - {"n"} if wanted and not stated else counts
     for i in fitting:
         if rows[i] & telling and len(rows[i]) > 2 and (rows[i] & wanted or not wanted):
-            return int(i)
+            return int(i) if stated or not wanted or not _lists_points(page, int(i)) else None
     if stated or not (page.kinds[head[:, 1:]] == NUMBER).any():
         # Row names have no cell in the header.
         return int(np.argmax(sizes >= max(2, usual if head[0, 0] else usual - 1)))
@@ -51,14 +56,51 @@ def _heads_wide_table(page: Page, row: int) -> bool:
     return bool((row and unnamed.sum() > 1) or kinds[0, np.argmax(page.codes[row] > 0)] == EMPTY)
 
 
+def _numbers_under(page: Page, row: int) -> tuple[Indices, Mask]:
+    """The first lines of numbers under a row, and the columns that hold mostly numbers."""
+    body = page.codes[row + 1 : row + HEAD]
+    kinds = page.kinds[body]
+    kinds, body = (cells[(kinds == NUMBER).any(axis=1)] for cells in (kinds, body))
+    return body, (kinds == NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)
+
+
+def _lists_points(page: Page, row: int) -> bool:
+    """Whether every line under a row has a label of its own, and then nothing but numbers."""
+    body, is_numeric = _numbers_under(page, row)
+    return bool(is_numeric[1:].all() and not repeats([body[:, 0]])[0].any())
+
+
+def factor_levels(page: Page, row: int, options: Options) -> list[int]:
+    """The columns of counts whose label in this row happens to be the name of a factor.
+
+    As labels they would leave each point of the other side a single cell.
+    """
+    body, is_numeric = _numbers_under(page, row)
+    names = respell(page.row(row), options.factors)
+    named = [j for j, name in enumerate(names) if name in options.factors]
+    levels = [j for j in named if is_numeric[j] and names[j] in names[:j]]
+    if options.formula is None or is_numeric[1:].sum() < 2:
+        return levels
+    sides = options.formula.rows.factors, options.formula.columns.factors
+    for down, across in (sides, sides[::-1]):
+        labels = [names.index(name) for name in down if name in names]
+        if not labels and not names[0] and not is_numeric[0] and down is sides[0]:
+            labels = [0]
+        is_first = labels and min(labels) <= np.argmax(body.any(axis=0))
+        if is_first and len(across) == 1 and not repeats(body[:, labels].T)[0].any():
+            levels += [j for j in named if is_numeric[j] and names[j] in across]
+    return levels
+
+
 def _numeric(page: Page, labels: Labels, options: Options) -> list[str]:
     """The columns outside the formula that could hold counts."""
-    found = []
-    for name, codes in labels.items():
-        kinds = np.bincount(page.kinds[codes], minlength=4)
-        if name not in options.factors and kinds[NUMBER] > kinds[TEXT]:
-            found += [] if numbers_lines(page, codes) else [name]
-    return found
+    others = {name: codes for name, codes in labels.items() if name not in options.factors}
+    return [n for n, c in others.items() if _is_numeric(page, c) and not numbers_lines(page, c)]
+
+
+def _is_numeric(page: Page, codes: Indices) -> bool:
+    kinds = np.bincount(page.kinds[codes], minlength=4)
+    return bool(kinds[NUMBER] > kinds[TEXT])
 
 
 def _each_once(page: Page, labels: Labels, numeric: list[str]) -> bool:
@@ -67,15 +109,27 @@ def _each_once(page: Page, labels: Labels, numeric: list[str]) -> bool:
     return bool(keys) and not repeats(keys)[0].any()
 
 
-def refuse_wide(page: Page, labels: Labels, counts: str, options: Options) -> None:
+def refuse_wide(page: Page, first: Indices, labels: Labels, counts: str, options: Options) -> None:
     """Do not take a wide file for a long one because one of its columns is called "N"."""
     if options.formula or options.layout or options.counts:
         return
-    numeric = _numeric(page, labels, options)
-    if len(numeric) > 1 and _each_once(page, labels, numeric):
+    others = {name: codes for name, codes in labels.items() if not np.array_equal(codes, first)}
+    numeric = [n for n, codes in others.items() if _is_numeric(page, codes)]
+    words = len(others) - len(numeric)
+    if not numeric or repeats([first])[0].any():
+        is_wide = len(numeric := _numeric(page, labels, options)) > 1 and _each_once(
+            page, labels, numeric
+        )
+    elif _is_numeric(page, first):
+        # Row names, and factors in codes, whose few levels cross.
+        cells = math.prod(len(pd.unique(codes)) for codes in others.values())
+        is_wide = not words and (len(numeric) == 1 or cells > 2 * len(first))
+    else:
+        is_wide = words < 2
+    if is_wide:
         raise DataError(
-            f"The columns {numeric[0]!r} and {numeric[1]!r} hold numbers, as {counts!r} does. Pass "
-            "layout='long' if they are factors, or a formula and layout='wide' if they are counts."
+            f"The column {numeric[-1]!r} holds numbers, as {counts!r} does. Pass layout='long' if "
+            "it is a factor, or layout='wide' if both are levels, with counts under them."
         )
 
 

@@ -49,7 +49,7 @@ def read_long(page: Page, header: int, options: Options, notes: list[Note]) -> R
     labels = {name: page.codes[rows, j] for name, j in columns.items()}
     values = None
     if counts:
-        refuse_wide(page, labels, counts, options)
+        refuse_wide(page, page.codes[rows, 0], labels, counts, options)
         labels = factors_only(page, labels, options, notes)
         labels, rows, values = _counted_lines(page, labels, rows, counted, options, notes)
     else:

@@ -72,11 +72,19 @@ def drop_captions(
 
 
 def complete_names(
-    names: list[str], places: list[str], split: int, options: Options, notes: list[Note]
+    names: list[str],
+    places: list[str],
+    split: int,
+    aside: list[str],
+    options: Options,
+    notes: list[Note],
 ) -> list[str]:
-    """Fill in the names that the file lacks. The first `split` are those of the label columns."""
+    """Fill in the names that the file lacks. The first `split` are those of the label columns.
+
+    `aside` are the names of label columns that stand elsewhere.
+    """
     names = respell(names, options.factors)
-    known = list(filter(None, names))
+    known = list(filter(None, names + aside))
     if twice := [name for name in known if known.count(name) > 1]:
         raise DataError(f"Two factors of the file are called {short(twice[0])}. Rename one.")
     unnamed = [i for i, name in enumerate(names) if not name]

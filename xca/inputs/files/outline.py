@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from xca.errors import DataError
+from xca.inputs.files.layout import factor_levels
+from xca.inputs.files.options import Options
 from xca.inputs.files.page import HEAD, NUMBER, TEXT, Page, fold
 from xca.utils.arrays import Indices, Mask
 
@@ -38,9 +40,9 @@ def split_corner(text: str, wanted: Collection[str]) -> list[str]:
     return [text]
 
 
-def find_outline(page: Page, factors: Collection[str]) -> Outline:
+def find_outline(page: Page, options: Options) -> Outline:
     """Outline a wide table, with the names of the formula's factors as landmarks."""
-    wanted = set(map(fold, factors))
+    wanted = set(map(fold, options.factors))
     codes = page.codes[: 5 * HEAD]
     kinds = page.kinds[codes]
     numbers = (kinds[:, 1:] == NUMBER).sum(axis=1)
@@ -59,6 +61,7 @@ def find_outline(page: Page, factors: Collection[str]) -> Outline:
     for i, j in zip(*np.nonzero(codes[: stop + 1]), strict=True):
         parts = split_corner(page.texts[codes[i, j]], wanted)
         named[i, j] = fold(parts[0]) in wanted or (len(parts) == 2 and j < left)
+    named[start, factor_levels(page, start, options)] = False
 
     names_line = _names_line(page, range(start + 1, stop), first, left, named, len(wanted))
     if names_line is not None:
@@ -125,12 +128,20 @@ def _continues_header(codes: Indices, kinds: Indices, named: Mask, row: int, lef
     names = codes[row, :left][named[row, :left]]
     if not codes[row, :left].any() or (len(names) and is_text):
         return True
+    above = codes[row - 1 : row, left:]
+    is_complete = above.all() and _all_differ(above)
+    if (
+        len(names)
+        and is_complete
+        and np.count_nonzero(codes[row + 1, :left])
+        and codes[row + 1, left:].any()
+    ):
+        return False
     if len(names):
         # SPSS writes a factor's name beside its first level, with only totals under it.
         beside = not codes[row + 1, :left][named[row, :left]].any() and codes[row + 1, :left].any()
         return not beside and not np.isin(names, codes[row - 1]).all()
-    above = codes[row - 1 : row, left:]
-    return bool(is_text and not (above.all() and _all_differ(above)))
+    return bool(is_text and not is_complete)
 
 
 def _numeric_labels(page: Page, named: Mask, last: int, left: int) -> int:

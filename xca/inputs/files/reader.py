@@ -12,7 +12,7 @@ import pandas as pd
 
 from xca.errors import DataError, warn
 from xca.formula import Formula
-from xca.inputs.files.aside import find_covariates
+from xca.inputs.files.aside import find_covariates, find_labels
 from xca.inputs.files.column_layout import read_variables, typed_columns
 from xca.inputs.files.decoding import decode, read_bytes
 from xca.inputs.files.delimited import text_page
@@ -149,11 +149,14 @@ def _with_table(page: Page) -> Page:
 def _read_records(page: Page, options: Options, notes: list[Note]) -> Records:
     header = None if options.layout == "wide" else find_header(page, options)
     if header is None:
-        outline = find_outline(page, options.factors)
+        aside = find_labels(page, options, found := list[Note]())
+        rest = aside.rest()
+        outline = find_outline(rest, options)
         # One column of numbers makes a long file, whatever it is called.
-        if options.layout == "wide" or outline.left < page.codes.shape[1] - 1:
-            return read_wide(page, outline, options, notes)
-        header = outline.headers[-1]
+        if options.layout == "wide" or outline.left < rest.codes.shape[1] - 1:
+            notes += found
+            return read_wide(rest, outline, aside, options, notes)
+        header = int(aside.rows(rest.lines)[outline.headers[-1]])
     return read_long(page, header, options, notes)
 
 

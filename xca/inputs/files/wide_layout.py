@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from xca.errors import DataError, listing
+from xca.inputs.files.aside import Aside
 from xca.inputs.files.footnotes import table_end
 from xca.inputs.files.labels import (
     Labels,
@@ -27,7 +28,6 @@ from xca.inputs.files.page import ABSENT, Page, short
 from xca.utils.arrays import Floats, Indices, Mask, first_true
 
 _WORD = re.compile(r"\D*[^\W\d]{2}")
-_STATISTIC = re.compile(r"(?:row |col |column )?(?:%|percent|percentage|mean)")
 
 
 @dataclass(frozen=True)
@@ -51,9 +51,11 @@ class _Side:
         return replace(self, places=self.places[kept], typed=typed, labels=labels)
 
 
-def read_wide(page: Page, outline: Outline, options: Options, notes: list[Note]) -> Records:
+def read_wide(
+    page: Page, outline: Outline, aside: Aside, options: Options, notes: list[Note]
+) -> Records:
     """The labels and the count of each cell, row by row."""
-    down, across = _sides(page, outline, options, notes)
+    down, across = _sides(page, outline, aside, options, notes)
     values = read_counts(page, down.places, across.places, options, notes)
     if np.isnan(values).all():
         raise DataError(f"The file has no counts under {page.line(outline.top - 1)}.")
@@ -99,7 +101,9 @@ def _holds_remarks(page: Page, codes: Indices) -> bool:
     return len(present) > 0 and all(_WORD.match(text) for text in page.texts[present])
 
 
-def _sides(page: Page, outline: Outline, options: Options, notes: list[Note]) -> list[_Side]:
+def _sides(
+    page: Page, outline: Outline, aside: Aside, options: Options, notes: list[Note]
+) -> list[_Side]:
     rows, columns, counts = _extent(page, outline, notes)
     if not len(columns):
         raise DataError(f"The file has no labelled rows under {page.line(outline.top - 1)}.")
@@ -111,18 +115,27 @@ def _sides(page: Page, outline: Outline, options: Options, notes: list[Note]) ->
     stubs, beside, down = drop_captions(page, columns.tolist(), beside, down, options)
     headers, above, across = drop_captions(page, outline.headers, above, across, options)
     places = [*map(page.column, stubs), *map(page.line, headers)]
-    names = complete_names(down + across, places, len(down), options, notes)
+    names = complete_names(down + across, places, len(down), list(aside.columns), options, notes)
     for j in range(1, len(stubs)):
         if options.formula and names[j] not in options.factors:
             _question_labels(page, f"{short(names[j])} ({places[j]})", beside[: j + 1], notes)
+    whole = aside.page.codes[aside.rows(page.lines[rows])]
+    stub = {name: whole[:, j] for name, j in aside.columns.items()}
+    stub |= zip(names[: len(down)], beside, strict=True)
+    head = dict(zip(names[len(down) :], above, strict=True))
+    for name, codes in head.items():
+        point = first_true(page.texts[codes] == name)
+        if point is not None and options.layout is None:
+            message = (
+                f"{short(name)} ({page.column(counts[point])}) was read as a level of that factor, "
+                "with counts under it. Pass layout='wide' if it is one, and layout='long' if not."
+            )
+            notes.append(Note(message, loud=True))
+    outer = [*options.formula.rows.bands, *options.formula.columns.bands] if options.formula else []
     sides = []
-    for points, factors, labels, describe in (
-        (rows, names[: len(down)], beside, page.line),
-        (counts, names[len(down) :], above, page.column),
-    ):
-        typed = dict(zip(factors, labels, strict=True))
-        bands = carry_down({name: typed[name] for name in factors[:-1]}, worded(page, typed))
-        sides.append(_Side(points, typed, typed | bands, describe))
+    for points, typed, describe in ((rows, stub, page.line), (counts, head, page.column)):
+        bands = {name: typed[name] for name in typed if name != list(typed)[-1] or name in outer}
+        sides.append(_Side(points, typed, typed | carry_down(bands, worded(page, typed)), describe))
     return sides
 
 
@@ -182,8 +195,3 @@ def _check_labels(page: Page, side: _Side, notes: list[Note]) -> None:
             "or rename one, or name in the formula the factor that tells them apart. If each line "
             "is one cell or observation, pass layout='long'."
         )
-    for point, text in enumerate(page.texts[list(side.labels.values())[-1]]):
-        if _STATISTIC.fullmatch(text.lower()):
-            message = f"{side.shown(page, point)} was read as counts. Remove it if it holds none."
-            notes.append(Note(message, loud=True))
-            break
