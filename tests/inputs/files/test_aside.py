@@ -58,7 +58,12 @@ def test_labels_to_the_right_need_no_formula(save, read):
     assert table.dims == ("site", "column")
     assert table["soil"].values.tolist() == TREES["soil"].tolist()
     last = TREES[["ash", "elm", "oak", "site"]].to_csv(index=False)
-    assert read(last, None, warns="'site' as labels")["column=ash site=s2"] == 2
+    assert read(last, None, warns="'ash' (column 1) were read as counts")["column=ash site=s2"] == 2
+
+
+def test_a_first_column_of_numbers_is_not_taken_for_labels_in_silence(read):
+    text = TREES[["ash", "elm", "oak", "soil"]].to_csv(index=False)
+    read(text, "soil ~ tree", warns="'ash' (column 1) were read as labels")
 
 
 def test_labels_stand_beside_several_header_rows(read):

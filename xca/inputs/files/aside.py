@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from xca.errors import DataError
 from xca.inputs.files.labels import numbers_lines, repeats, respell
-from xca.inputs.files.layout import factor_levels
+from xca.inputs.files.layout import factor_levels, numbers_under
+from xca.inputs.files.margins import worded
 from xca.inputs.files.options import Note, Options
 from xca.inputs.files.outline import LABEL_NAMES, MOST_HEADER_ROWS
-from xca.inputs.files.page import HEAD, NUMBER, TEXT, Page, fold, kind_of, short
-from xca.inputs.totals import total_labels
+from xca.inputs.files.page import HEAD, TEXT, Page, fold, short
 from xca.utils.arrays import Indices
 
 # Unlike "<5" or "12a", which are faults in a column of counts.
@@ -80,61 +81,53 @@ def find_covariates(page: Page, names: Collection[str], options: Options) -> Asi
 
 
 def find_labels(page: Page, options: Options, notes: list[Note]) -> Aside:
-    """The label columns of a wide table that stand after some counts.
-
-    If no labels stand before the counts, the page gets one of those columns as its first.
-    """
+    """The label columns of a wide table that stand after some counts."""
     row, titles = _titles(page, options.factors)
-    body = page.codes[row + 1 : row + HEAD]
-    body = body[(page.kinds[body] == NUMBER).any(axis=1)]
-    body = body[[not total_labels(page.texts[codes]) for codes in body]]
-    if len(body) < 2:
-        return Aside(page, {})
-    kinds = page.kinds[body]
-    is_numeric = (kinds == NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)
+    body, is_numeric = numbers_under(page, row, len(page.codes))
+    if not is_numeric.all():
+        body = body[~worded(page, {str(j): body[:, j] for j in np.flatnonzero(~is_numeric)})]
     levels = factor_levels(page, row, options)
     named = [j for j, title in enumerate(titles) if title in options.factors and j not in levels]
-    counts = [j for j in np.flatnonzero(is_numeric).tolist() if j not in named]
     lead = int(np.argmax(body.any(axis=0)))
-    # Numbers in the first column are labels, unless a column to the right can take that part.
-    opens_with_counts = (
-        lead in counts and bool(titles[lead]) and not _identifies(page, titles, body, lead)
-    )
-    start = min((j for j in counts if j > lead or opens_with_counts), default=len(titles))
-    found = {
-        titles[j]: j
-        for j in range(start + 1, len(titles))
-        if j in named or (titles[j] and _holds_labels(page, body[:, j]))
-    }
-    unique = [name for name, j in found.items() if not repeats([body[:, j]])[0].any()]
-    if opens_with_counts and found and not repeats(body[:, list(found.values())].T)[0].any():
-        inner = (unique or list(found))[-1]
-        if inner not in options.factors:
-            message = (
-                f"{short(titles[lead])} ({page.column(lead)}) was read as counts, and "
-                f"{short(inner)} as labels. Name the column of labels in a formula."
-            )
-            notes.append(Note(message, loud=True))
-        first = found.pop(inner)
-        order = np.insert(np.delete(np.arange(len(titles)), first), lead, first)
-        return Aside(
-            _reordered(page, order), {n: order.tolist().index(j) for n, j in found.items()}
-        )
-    if opens_with_counts:
-        found = {name: j for name, j in found.items() if any(lead < c < j for c in counts)}
-    if not repeats(body[:, : max(start, lead + 1)].T)[0].any():
+    counts = [j for j in np.flatnonzero(is_numeric).tolist() if j not in named]
+    if not titles[lead] or fold(titles[lead]) in LABEL_NAMES or numbers_lines(page, body[:, lead]):
+        counts = [j for j in counts if j != lead]
+    if not counts:
+        return Aside(page, {})
+
+    def tell_apart(columns: Iterable[int]) -> bool:
+        return not repeats(body[:, j] for j in columns)[0].any()
+
+    later = range(counts[0] + 1, len(titles))
+    found = [j for j in later if j in named or (titles[j] and _holds_labels(page, body[:, j]))]
+    if found and lead in counts and tell_apart(found):
+        # The rows need no other labels, so the numbers of the first column are counts too.
+        inner = max(found, key=lambda j: (tell_apart([j]), j))
+        if inner not in named:
+            notes.append(_doubt(page, titles, lead, "counts"))
+        order = [*range(lead), inner, *(j for j in range(lead, len(titles)) if j != inner)]
+        others = {titles[j]: order.index(j) for j in found if j != inner}
+        return Aside(_reordered(page, np.array(order)), others)
+    if found and lead in counts and found[-1] > min(counts[1:], default=len(titles)):
+        notes.append(_doubt(page, titles, lead, "labels"))
+    if found and tell_apart(range(max(counts[0], lead + 1))):
         # A last column that says something else on every line holds remarks.
-        found = {n: j for n, j in found.items() if j in named or n not in unique or j < counts[-1]}
-    return Aside(page, found)
+        found = [j for j in found if j in named or j < counts[-1] or not tell_apart([j])]
+    first_count = next((j for j in counts if j != lead), len(titles))
+    return Aside(page, {titles[j]: j for j in found if j > first_count})
 
 
-def _identifies(page: Page, titles: list[str], body: Indices, column: int) -> bool:
-    return fold(titles[column]) in LABEL_NAMES or numbers_lines(page, body[:, column])
+def _doubt(page: Page, titles: list[str], column: int, taken: str) -> Note:
+    text = (
+        f"The numbers under {short(titles[column])} ({page.column(column)}) were read as {taken}."
+    )
+    return Note(f"{text} Give a formula that names every column of labels.", loud=True)
 
 
 def _holds_labels(page: Page, codes: Indices) -> bool:
-    texts = set(page.texts[codes])
-    return len(texts) > 1 and all(kind_of(t) == TEXT and _LABEL.match(t) for t in texts)
+    levels = pd.unique(codes)
+    is_text = len(levels) > 1 and (page.kinds[levels] == TEXT).all()
+    return bool(is_text) and all(map(_LABEL.match, page.texts[levels]))
 
 
 def _reordered(page: Page, order: Indices) -> Page:

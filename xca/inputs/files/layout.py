@@ -56,9 +56,9 @@ def _heads_wide_table(page: Page, row: int) -> bool:
     return bool((row and unnamed.sum() > 1) or kinds[0, np.argmax(page.codes[row] > 0)] == EMPTY)
 
 
-def _numbers_under(page: Page, row: int) -> tuple[Indices, Mask]:
+def numbers_under(page: Page, row: int, most: int = HEAD) -> tuple[Indices, Mask]:
     """The first lines of numbers under a row, and the columns that hold mostly numbers."""
-    body = page.codes[row + 1 : row + HEAD]
+    body = page.codes[row + 1 : row + 1 + most]
     kinds = page.kinds[body]
     kinds, body = (cells[(kinds == NUMBER).any(axis=1)] for cells in (kinds, body))
     return body, (kinds == NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)
@@ -66,7 +66,7 @@ def _numbers_under(page: Page, row: int) -> tuple[Indices, Mask]:
 
 def _lists_points(page: Page, row: int) -> bool:
     """Whether every line under a row has a label of its own, and then nothing but numbers."""
-    body, is_numeric = _numbers_under(page, row)
+    body, is_numeric = numbers_under(page, row)
     return bool(is_numeric[1:].all() and not repeats([body[:, 0]])[0].any())
 
 
@@ -75,7 +75,7 @@ def factor_levels(page: Page, row: int, options: Options) -> list[int]:
 
     As labels they would leave each point of the other side a single cell.
     """
-    body, is_numeric = _numbers_under(page, row)
+    body, is_numeric = numbers_under(page, row)
     names = respell(page.row(row), options.factors)
     named = [j for j, name in enumerate(names) if name in options.factors]
     levels = [j for j in named if is_numeric[j] and names[j] in names[:j]]
