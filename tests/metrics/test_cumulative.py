@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import xca
@@ -37,3 +38,13 @@ def test_a_supplementary_column_needs_a_place_in_the_order(hair_eye):
     assert np.isfinite(fit.supplementary_columns.principal).all()
     with pytest.raises(xca.ModelError, match="no place in their order"):
         fit.project_columns(hair_eye[:, :1].assign_coords(eye=["green"]))
+
+
+@pytest.mark.parametrize("shape", [(2400, 120), (1100, 260)], ids=str)
+def test_a_table_of_many_blocks_is_cumulated_inside_its_bands(shape):
+    table = sample(0, shape)
+    f = table.counts / table.counts.sum()
+    running = pd.DataFrame((f - table.expected("internal")).T).groupby(table.c).cumsum().to_numpy()
+    s = running.T / np.sqrt(f.sum(axis=1, keepdims=True) * shape[1])
+    fit = table.fit(metric="taguchi", n_axes=3)
+    close(fit.eigenvalues, np.linalg.svd(s, compute_uv=False)[:3] ** 2)

@@ -101,3 +101,25 @@ def test_imposed_weights_are_escofiers(hair_eye, parts):
     close(fit.project_rows(hair_eye[::-1]).principal, fit.rows.principal[::-1])
     with pytest.raises(xca.ModelError, match="eye='light' is missing"):
         xca.ca(hair_eye, metric=xca.Weights(columns={"dark": 1}))
+
+
+@pytest.mark.parametrize("shape", [(2400, 130), (130, 2400)], ids=str)
+@pytest.mark.parametrize("alpha", [0, 0.05, 0.5])
+def test_a_table_of_many_blocks_follows_the_formula(shape, alpha):
+    table = sample(0, shape, least=1)
+    f, a, h = (
+        table.counts / table.counts.sum(),
+        *map(table.expected, ("intra-block", "independence")),
+    )
+    x = ((f / h) ** alpha - (a / h) ** alpha) / alpha if alpha else np.log(f / a)
+    s = (x - f.sum(axis=1) @ x) * np.sqrt(h)
+    fit = table.fit("intra-block", metric=xca.Power(alpha, centre="rows"), n_axes=3)
+    close(fit.eigenvalues, np.linalg.svd(s, compute_uv=False)[:3] ** 2)
+    close(fit.rows.inertia, (s**2).sum(axis=1))
+
+
+def test_a_zero_in_a_late_block_is_named():
+    table = sample(0, (2400, 130), least=1)
+    table.counts[2345, 7] = 0
+    with pytest.raises(xca.ModelError, match=r"B='b2345'.*D='d7' is zero"):
+        table.fit("independence", metric="log-ratio")

@@ -17,6 +17,9 @@ from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Extra, Table
 from xca.utils.arrays import Floats, Indices, divide, first_true, members
 
+# Up to this many levels, a product with a triangle of ones is the quickest running sum.
+_FEW = 128
+
 
 @dataclass(frozen=True)
 class Cumulative:
@@ -67,6 +70,8 @@ class Cumulative:
 
 def _cumulate(values: Floats, codes: Indices, undo: bool = False) -> Floats:
     """Running sums along the last axis inside each band, or the differences that undo them."""
+    if len(codes) <= _FEW and not undo:
+        return values @ np.triu(codes[:, None] == codes).astype(float)
     result = np.empty_like(values)
     for band in members(codes):
         part = values[..., band]
@@ -102,8 +107,8 @@ class CumulativeGeometry:
     @cached_property
     def _cumulated(self) -> Floats:
         counts = self.table.counts
-        gap = self.ratios.active * self.ratios.independence / counts.n
-        return self._down(_cumulate(gap, counts.column_codes))
+        codes, n = counts.column_codes, counts.n
+        return self._down(self.ratios.by_rows(lambda gap, h: _cumulate(gap * h / n, codes)))
 
     @cached_property
     def weights(self) -> tuple[Floats, Floats]:

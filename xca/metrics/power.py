@@ -15,9 +15,15 @@ from xca.metrics.interface import Cloud, Geometry, Nature
 from xca.metrics.linear import Linear, by_margin, response_coefficients
 from xca.models import Model
 from xca.solve import Matrix, Operator
+from xca.storage import Dense
 from xca.table.points import Points, SideName
 from xca.table.table import Extra, Table
-from xca.utils.arrays import Floats, Mask, first_cell
+from xca.utils.arrays import Floats, Indices, Mask, first_cell
+
+# An expected ratio this small is the rounding of a zero.
+_ZERO = 1e-14
+# Under this, f^α − a^α loses a digit or more, which expm1 keeps.
+_SMALL_ALPHA = 0.1
 
 
 def check_exponent(name: str, value: object) -> float:
@@ -35,26 +41,30 @@ def box_cox_gap(
     """(f^α − a^α) / α, or log(f / a) at α = 0, for observed and expected contingency ratios."""
     if alpha == 1:
         return f - a
-    a = np.where(np.abs(a) < 1e-14, 0.0, a)
-    if bad := first_cell(a < 0):
-        row, column = bad
-        raise ModelError(
-            f"The model expects a negative count in the cell {cell(row, column)}, and this metric "
-            "takes its power or logarithm. Use model='intra-block', which never does, or the "
-            "chi2 metric."
-        )
+    if (least := a.min(initial=1)) < _ZERO:
+        a = np.where(np.abs(a) < _ZERO, 0.0, a)
+        if bad := first_cell(a < 0):
+            raise ModelError(
+                f"The model expects a negative count in the cell {cell(*bad)}, and this metric "
+                "takes its power or logarithm. Use model='intra-block', which never does, or the "
+                "chi2 metric."
+            )
+    if alpha >= _SMALL_ALPHA:
+        gap = f**alpha
+        gap -= a**alpha
+        return np.multiply(gap, 1 / alpha, out=gap)
+    if alpha == 0 and least >= _ZERO and f.min(initial=1) > 0:
+        return np.log(ratio := f / a, out=ratio)
     positive = (f > 0) & (a > 0)
     log_ratio = np.log(np.divide(f, a, out=np.ones_like(f), where=positive))
     if alpha == 0:
         if bad := first_cell(~positive & (True if excluded is None else ~excluded)):
-            row, column = bad
             raise ModelError(
-                f"The {'expected ' * bool(f[row, column])}count in the cell {cell(row, column)} is "
+                f"The {'expected ' * bool(f[bad])}count in the cell {cell(*bad)} is "
                 "zero, which has no logarithm. Use metric='hellinger' or xca.Power with a small "
                 "alpha, merge rare levels, or add a constant to the counts yourself."
             )
         return log_ratio
-    # expm1 keeps the digits that f^α − a^α loses as α tends to 0.
     return np.where(positive, a**alpha * np.expm1(alpha * log_ratio), f**alpha - a**alpha) / alpha
 
 
@@ -79,17 +89,29 @@ class Ratios:
     model: Model
     alpha: float
 
-    @cached_property
+    @property
     def independence(self) -> Floats:
         counts = self.table.counts
         return np.outer(counts.row_totals / counts.n, counts.column_totals)
 
+    def by_rows(self, finish: Callable[[Floats, Floats], Floats]) -> Floats:
+        """``finish(gap, independence)``, worked out a block of rows at a time."""
+        table, counts = self.table, self.table.counts
+        observed = table.dense("This metric's matrix", copies=6)
+
+        def block(n: Floats, expected: Floats, excluded: Mask | None, rows: Indices) -> Floats:
+            h = np.outer(counts.row_totals[rows] / counts.n, counts.column_totals)
+            gap = box_cox_gap(
+                n / h, expected / h, self.alpha, excluded, lambda i, k: table.cell(rows[i], k)
+            )
+            return finish(gap, h)
+
+        per_row = self.model.expected(), table.excluded, np.arange(len(observed))
+        return Dense(observed).map(block, *per_row, width=table.shape[1]).load()
+
     @cached_property
     def active(self) -> Floats:
-        table = self.table
-        observed = table.dense("This metric's matrix", copies=10)
-        f, a = observed / self.independence, self.model.expected() / self.independence
-        return box_cox_gap(f, a, self.alpha, table.excluded, table.cell)
+        return self.by_rows(lambda gap, _: gap)
 
     def of(self, side: SideName, extra: Extra, residual: Operator) -> Floats:
         """The gap of further points, one row a point."""
@@ -193,20 +215,31 @@ class PowerGeometry:
     def scale(self) -> float:
         return float(np.sqrt(self.weights[1].sum()))
 
+    @cached_property
+    def _mean_row(self) -> Floats:
+        p = self.weights[0]
+        return p @ self.ratios.active / p.sum()
+
     def _centred(self, side: SideName, x: Floats) -> Floats:
         """Points of one side, less the active mean point and their own means as `centre` asks."""
-        centre, active = self.metric.centre, self.ratios.active
-        own, opposite = self.weights if side == "rows" else self.weights[::-1]
-        if centre == "both" or (centre and side == "rows"):
-            x = x - np.average(active if side == "rows" else active.T, axis=0, weights=own)
+        centre, (p, q) = self.metric.centre, self.weights
+        if centre and side == "rows":
+            x = x - self._mean_row
+        elif centre == "both":
+            x = x - self.ratios.active @ q / q.sum()
         if centre == "both" or (centre and side == "columns"):
-            x = x - np.average(x, axis=1, weights=opposite, keepdims=True)
+            opposite = q if side == "rows" else p
+            x = x - (x @ opposite / opposite.sum())[:, None]
         return x
 
     @cached_property
     def residual(self) -> Operator:
-        p, q = self.weights
-        return Matrix(self._centred("rows", self.ratios.active)).scaled(np.sqrt(p), np.sqrt(q))
+        p, q = map(np.sqrt, self.weights)
+
+        def block(x: Floats, p: Floats) -> Floats:
+            return self._centred("rows", x) * np.outer(p, q)
+
+        return Matrix(Dense(self.ratios.active).map(block, p, width=len(q)).load())
 
     def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
         x = self._centred(side, self.ratios.of(side, extra, residual))

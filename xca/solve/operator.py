@@ -86,14 +86,16 @@ class Matrix:
         return self.values.T @ (self.values @ x)
 
     def gram(self) -> tuple[Floats, Floats]:
-        return self.values.T @ self.values, self.squares()[0]
+        return self.values.T @ self.values, np.einsum("ik,ik->i", self.values, self.values)
 
     def squares(self) -> tuple[Floats, Floats]:
         s = self.values
         return np.einsum("ik,ik->i", s, s), np.einsum("ik,ik->k", s, s)
 
     def scaled(self, rows: Floats | float, columns: Floats | float) -> Matrix:
-        return Matrix(np.reshape(rows, (-1, 1)) * self.values * columns)
+        values = np.reshape(rows, (-1, 1)) * self.values
+        values *= columns
+        return Matrix(values)
 
     def take(self, rows: Indices | None = None, columns: Indices | None = None) -> Matrix:
         values = self.values if rows is None else self.values[rows]

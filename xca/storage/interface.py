@@ -58,7 +58,8 @@ class Storage(Protocol):
     ) -> Swept:
         """Call ``kernel(block, *per_row arrays cut to the block)`` on every block.
 
-        A block stores about `cells` values. It is dense if the matrix is, or with `densify`.
+        A block stores about `cells` values. It is dense if the matrix is, or with `densify`,
+        for a kernel that stacks only ndarrays, of one type for every block.
         """
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Storage:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -50,14 +51,35 @@ def _sweep(
     return combine(share_out(run, spans))
 
 
+def _dense_sweep(
+    block: Callable[[int, int], Floats], spans: Spans, kernel: Kernel, per_row: Sequence[Any]
+) -> Swept:
+    """As `_sweep`, but each stacked part goes straight to its place, which halves the memory."""
+    if len(spans) == 1:
+        return _sweep(block, spans, kernel, per_row)
+    wholes: list[Any] = []
+    height, lock = spans[-1][1], threading.Lock()
+
+    def visit(span: tuple[int, int]) -> Swept:
+        parts, summed = kernel(block(*span), *cut(per_row, *span))
+        with lock:
+            if not wholes:
+                wholes.extend(np.empty_like(p, shape=(height, *p.shape[1:])) for p in parts)
+        for whole, part in zip(wholes, parts, strict=True):
+            whole[slice(*span)] = part
+        return Swept(summed=summed)
+
+    summed = combine(share_out(lambda run: combine(map(visit, run)), spans)).summed
+    return Swept(tuple(wholes), summed)
+
+
 def _even_spans(shape: tuple[int, int], cells: int) -> Spans:
     height = max(1, cells // max(shape[1], 1))
     return list(pairwise([*range(0, max(shape[0], 1), height), shape[0]]))
 
 
-def _mapped(storage: Dense | Sparse, function: Callable[..., Block], per_row: Any) -> Any:
-    swept = storage.sweep(lambda *arguments: Swept((function(*arguments),)), *per_row)
-    return in_memory(swept.stacked[0])
+def _stacking(function: Callable[..., Block]) -> Kernel:
+    return lambda *arguments: Swept((function(*arguments),))
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +129,11 @@ class Dense:
     def sweep(
         self, kernel: Kernel, *per_row: Any, cells: int = BLOCK_CELLS, densify: bool = False
     ) -> Swept:
-        return _sweep(self._block, _even_spans(self.shape, cells), kernel, per_row)
+        sweep = _dense_sweep if densify else _sweep
+        return sweep(self._block, _even_spans(self.shape, cells), kernel, per_row)
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Dense:
-        return _mapped(self, function, per_row)
+        return Dense(self.sweep(_stacking(function), *per_row, densify=True).stacked[0])
 
     def load(self) -> Floats:
         return self._block(0, self.shape[0])
@@ -174,7 +197,7 @@ class Sparse:
     ) -> Swept:
         if densify:
             spans = _even_spans(self.shape, cells)
-            return _sweep(lambda *span: self._block(*span).toarray(), spans, kernel, per_row)
+            return _dense_sweep(lambda *span: self._block(*span).toarray(), spans, kernel, per_row)
         # Every block also costs some arrays as long as a row, so it must outweigh them.
         count = self.stored // max(cells, 8 * self.shape[1])
         threads = min(thread_count(), max(1, self.stored // BLOCK_CELLS))
@@ -182,7 +205,7 @@ class Sparse:
         return _sweep(lambda *span: blocks[span], list(blocks), kernel, per_row)
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Dense | Sparse:
-        return _mapped(self, function, per_row)
+        return in_memory(self.sweep(_stacking(function), *per_row).stacked[0])
 
     def load(self) -> Any:
         return self._by_row

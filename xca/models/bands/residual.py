@@ -93,7 +93,7 @@ class Residual:
         bands = self.rule.n_column_bands
         indicators = (self.rule.column_codes[:, None] == np.arange(bands)) / self.v[:, None]
         basis = np.linalg.qr(indicators, mode="complete")[0][:, bands:]
-        swept = self._sweep(partial(_gram, turn=self._lifted(basis)))
+        swept = self._sweep(partial(_gram, turn=self._lifted(basis)), densify=self.kind == "dense")
         return basis @ swept.summed[0] @ basis.T, swept.stacked[0]
 
     def gram(self) -> tuple[Floats, Floats]:
@@ -103,8 +103,9 @@ class Residual:
             in_company = np.bincount(self.rule.column_codes)[self.rule.column_codes] > 1
             if (np.diag(gram)[in_company] > 1e-6 * np.trace(gram)).all():
                 return gram, squares
-        # With fewer rows a block, adding the blocks' matrices would cost more than making them.
-        swept = self._sweep(_gram, cells=max(BLOCK_CELLS, 256 * self.shape[1]), densify=True)
+        # Adding up the blocks' matrices costs as much as making one of some hundred rows.
+        height = min(max(256, self.shape[0] // 16), self.shape[1])
+        swept = self._sweep(_gram, cells=max(BLOCK_CELLS, height * self.shape[1]), densify=True)
         return swept.summed[0], swept.stacked[0]
 
     def squares(self) -> tuple[Floats, Floats]:
@@ -157,7 +158,8 @@ class Residual:
         return self.v[:, None] * direct
 
     def _product(self, kernel: Callable[..., Swept], per_row: Any) -> Swept:
-        return self._sweep(kernel, per_row, cells=_PRODUCT_CELLS[self.kind])
+        cells = _PRODUCT_CELLS[self.kind]
+        return self._sweep(kernel, per_row, cells=cells, densify=self.kind == "dense")
 
     def times(self, x: Floats) -> Floats:
         sums = self.__dict__.get("_kept_sums")
