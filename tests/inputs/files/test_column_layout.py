@@ -74,9 +74,20 @@ def test_a_column_takes_the_decimal_mark_of_the_others(save):
     assert read_columns(path, thousands=".")["x"].tolist() == [1234, 7]
 
 
-def test_a_second_header_gets_a_warning(save):
-    with pytest.warns(XcaWarning, match="Line 2 .* second header"):
-        read_columns(save("id,q1\nWho,Do you agree?\n" + "".join(f"r{i},no\n" for i in range(30))))
+@pytest.mark.parametrize(
+    ("text", "warning"),
+    [
+        (
+            "id,q1\nWho,Do you agree?\n" + "".join(f"r{i},no\n" for i in range(30)),
+            "Line 2 .* second header",
+        ),
+        (TEXT + "Total,1236.75,15,8007,\n", "Line 6 .* a total"),
+        (TEXT.replace("both", "Hay"), r"'hay' \(line 2\) and 'Hay' \(line 3\) of 'use'"),
+    ],
+)
+def test_a_likely_slip_among_variables_gets_a_warning(save, text, warning):
+    with pytest.warns(XcaWarning, match=warning):
+        read_columns(save(text))
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from xca.errors import DataError
-from xca.inputs.files.footnotes import table_end
-from xca.inputs.files.labels import respell
+from xca.inputs.files.footnotes import odd_data, table_end
+from xca.inputs.files.labels import check_levels, respell
 from xca.inputs.files.long_layout import lines_under, named_columns, refuse_unnamed
 from xca.inputs.files.numerals import read_measures
 from xca.inputs.files.options import Note, Options
@@ -19,6 +20,7 @@ from xca.utils.arrays import Floats, Indices
 
 # Larger whole numbers are identifiers, whose last digits a float would change.
 _EXACT = 2**53
+_MOST_LEVELS = 50
 
 
 def read_variables(
@@ -44,8 +46,9 @@ def read_variables(
     if not names[first]:
         columns = {"": first} | columns
     if len(rows) > 20 and _holds_names(page, rows[0]) and not _holds_names(page, rows[1]):
-        text = f"{page.line(rows[0]).capitalize()} was read as data: {page.excerpt(rows[0])}."
-        notes.append(Note(f"{text} Remove it if it is a second header.", loud=True))
+        notes.append(odd_data(page, rows[0], "a second header"))
+    if "total" in fold(page.row(rows[-1])[first]).split():
+        notes.append(odd_data(page, rows[-1], "a total"))
     labels = {name: j for name, j in columns.items() if j == first or name in as_text}
     others = {name: j for name, j in columns.items() if name not in labels}
     values = typed_columns(page, rows, others, options, notes)
@@ -97,8 +100,17 @@ def typed_columns(
     page: Page, rows: Indices, columns: Mapping[str, int], options: Options, notes: list[Note]
 ) -> dict[str, Any]:
     """Each column as numbers, as text, or as numbers with the remarks that stand among them."""
-    numbers = read_measures(page, rows, list(columns.values()), options, notes)
+    numbers = read_measures(page, rows, columns.values(), options, notes)
+    for name, j in columns.items():
+        # Free text and identifiers have no levels to misspell.
+        if j not in numbers and len(pd.unique(page.codes[rows, j])) <= _MOST_LEVELS:
+            given = rows[page.kinds[page.codes[rows, j]] > ABSENT]
+            check_levels(page, name, page.codes[given, j], partial(_line, page, given), notes)
     return {name: _typed(page, page.codes[rows, j], numbers.get(j)) for name, j in columns.items()}
+
+
+def _line(page: Page, rows: Indices, place: int) -> str:
+    return page.line(rows[place])
 
 
 def _typed(page: Page, codes: Indices, numbers: Floats | None) -> Any:

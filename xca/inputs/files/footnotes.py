@@ -29,8 +29,7 @@ def table_end(page: Page, start: int, labels: Indices, counts: Indices, notes: l
             if verdict != "unsure":
                 break
         if verdict == "odd data":
-            text = f"{page.line(row).capitalize()} was read as data: {page.excerpt(row)}."
-            notes.append(Note(f"{text} Remove it if it is a note.", loud=True))
+            notes.append(odd_data(page, row, "a note"))
         if verdict not in ("note", "odd note"):
             break
         for skipped in range(row, end):
@@ -38,6 +37,12 @@ def table_end(page: Page, start: int, labels: Indices, counts: Indices, notes: l
             notes.append(Note(f"{text}{page.excerpt(skipped)}.", loud=verdict == "odd note"))
         end = row
     return end
+
+
+def odd_data(page: Page, row: int, otherwise: str) -> Note:
+    """The warning for a line that was kept, though it may be something else."""
+    text = f"{page.line(row).capitalize()} was read as data: {page.excerpt(row)}."
+    return Note(f"{text} Remove it if it is {otherwise}.", loud=True)
 
 
 def _judge(page: Page, start: int, row: int, labels: Indices, counts: Indices) -> str:

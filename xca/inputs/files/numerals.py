@@ -145,7 +145,7 @@ def _parser(mark: str, thousands: str | None) -> Callable[[str], float]:
     # Indian grouping has pairs before the last three digits: 1,23,456.
     grouped = rf"(?!0)\d{{1,3}}(?P<gap>[{between}])(?:(?:\d{{3}}(?P=gap))*|(?:\d\d,)+)\d{{3}}"
     number = re.compile(
-        rf"[-+−]?(?:(?:{grouped}|\d+)(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+        rf"[-+−]?(?:{grouped}(?:[{mark}]\d*)?|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?)"
     )
     plain = str.maketrans({**dict.fromkeys(between or ""), mark: ".", "−": "-"})
 
