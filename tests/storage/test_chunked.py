@@ -25,7 +25,8 @@ def counting(counts, rows, reads, convert=np.asarray):
 
 def test_a_fit_reads_each_chunk_three_times_and_its_split_twice():
     table, reads = sample(0, (4000, 60)), Counter()
-    fit = xca.ca_wrt_model(NESTED, table.data(lambda x: counting(x, 100, reads)), n_axes=3)
+    data = table.data(lambda x: counting(x, 100, reads))
+    fit = xca.ca_wrt_model(NESTED, data, n_axes=3, totals="keep")
     assert fit.rows.cos2.notnull().all()
     assert set(reads.values()) == {3}
     fit.decompose()

@@ -107,11 +107,11 @@ class Request:
         held = hold(request.data, request.formula, request.counts, request.reading)
         return replace(request, data=held)
 
-    def two_way(self) -> TwoWay:
-        """Every point of the data under the formula."""
+    def two_way(self, fitted: TwoWay | None = None) -> TwoWay:
+        """Every point of the data under the formula; `fitted` if they are new points for that."""
         totals = self.reading.get("totals")
         return tabulated(
-            self.data, self.formula, self.counts, self.missing, self.supplementary, totals
+            self.data, self.formula, self.counts, self.missing, self.supplementary, totals, fitted
         )
 
     def tables(self) -> tuple[TwoWay, Table]:
@@ -150,11 +150,13 @@ class Request:
         }
         return Request(term, grid, supplementary=kept, missing=self.missing, is_quiet=True)
 
-    def new_data(self, data: Any, counts: CountsOption, reading: ReadOptions) -> TwoWay:
+    def new_data(
+        self, data: Any, counts: CountsOption, reading: ReadOptions, fitted: TwoWay
+    ) -> TwoWay:
         """Other data under the same formula."""
         if counts is None and can_count(data, self.counts, self.formula):
             counts = self.counts
-        return self.changed(data=data, counts=counts, **reading).two_way()
+        return self.changed(data=data, counts=counts, **reading).two_way(fitted)
 
     def self_contained(self, analysis: Analysis) -> Request:
         """The request with a user's model as plain numbers over every cell of the data."""

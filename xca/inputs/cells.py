@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import partial
 from numbers import Real
@@ -89,12 +89,16 @@ def _survey(block: Block) -> Swept:
     return Swept(bad, (np.ones(block.shape[0]) @ _gaps(block),))
 
 
-def _unexplained(block: Block, absent_columns: Mask, slabs: Indices) -> Swept:
-    """The NaN that lie neither in a column of NaN, nor in a row's slab of NaN."""
+def _unexplained(
+    block: Block, rows_aside: Mask, columns_aside: Mask, absent_columns: Mask, slabs: Indices
+) -> Swept:
+    """The NaN that are not in a column or a row's slab of NaN, nor between points set aside."""
     sizes = np.bincount(slabs)
     in_slab = at_entries(sum_columns(_gaps(block), slabs, len(sizes)), block, slabs)
     columns = block.indices if sparse.issparse(block) else slice(None)
     explained = absent_columns[columns] | (in_slab == sizes[slabs][columns])
+    rows = entry_rows(block) if sparse.issparse(block) else (slice(None), None)
+    explained |= rows_aside[rows] & columns_aside[columns]
     return Swept(_first_marked(block, np.isnan(stored(block)) & ~explained))
 
 
@@ -107,12 +111,17 @@ def _present(block: Block) -> Swept:
 
 
 def clean_cells(
-    storage: Storage, slabs: Indices, missing: Missing, where: Callable[[int, int], str]
+    storage: Storage,
+    slabs: Indices,
+    missing: Missing,
+    where: Callable[[int, int], str],
+    aside: Sequence[Mask],
 ) -> tuple[Storage, Mask | None]:
     """Refuse bad counts, and turn NaN into zero where that is allowed.
 
     `slabs` gives each column's combination of the dimensions that will be summed over. A row
-    that is NaN all through a slab, or a column that is NaN all through, does not exist.
+    that is NaN all through a slab, or a column that is NaN all through, does not exist. Nothing
+    reads a cell between a row and a column that are both set `aside`, so it may be NaN too.
     Returns the counts and, for ``missing="exclude"``, which cells are present.
     """
 
@@ -124,8 +133,13 @@ def clean_cells(
     refuse(*bad)
     present = None
     if missing == "raise":
-        kernel = partial(_unexplained, absent_columns=gaps == storage.shape[0], slabs=slabs)
-        refuse(*storage.sweep(kernel).stacked)
+        kernel = partial(
+            _unexplained,
+            columns_aside=aside[1],
+            absent_columns=gaps == storage.shape[0],
+            slabs=slabs,
+        )
+        refuse(*storage.sweep(kernel, aside[0]).stacked)
     elif missing == "exclude":
         check_dense(storage.shape, "A table with structural zeros", copies=8)
         present = storage.sweep(_present, densify=True).stacked[0]

@@ -3,23 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from xca.errors import DataError, listing, warn
+from xca.errors import DataError
 from xca.formula import Formula, Side
 from xca.inputs.cells import Missing, as_numbers, clean_cells
-from xca.inputs.totals import Totals, find_totals, total_labels
+from xca.inputs.totals import (
+    NO_TOTALS,
+    Totals,
+    Wishes,
+    labelled_totals,
+    settle,
+    total_labels,
+    without_unused,
+)
 from xca.storage import Storage, Swept, is_dask, store
 from xca.table.counts import Counts
 from xca.table.names import name_in
 from xca.table.points import Factor, Points, describe
+from xca.table.selection import marked
 from xca.table.table import Table
 from xca.table.twoway import TwoWay, merge_points
 from xca.utils.arrays import (
@@ -28,6 +37,7 @@ from xca.utils.arrays import (
     Indices,
     dense,
     first_true,
+    members,
     number_groups,
     stored,
     with_values,
@@ -35,6 +45,8 @@ from xca.utils.arrays import (
 
 Labels = Mapping[str, Any]
 
+# A side of more points than this is no ordered scale, so its order is not worth mending.
+MOST_ORDERED = 2000
 _UNSTORED = "The sparse table's fill value is NaN; the cells that it does not store are zeros."
 
 
@@ -46,7 +58,6 @@ class Grid:
     axes: Sequence[Labels]
     notes: tuple[str, ...] = ()
     unstored_is_nan: bool = False
-    keeps_totals: bool = False
 
     @classmethod
     def part(cls, table: Table, rows: Indices | None, columns: Indices | None) -> Grid:
@@ -74,6 +85,10 @@ class Grid:
                 label[name] = values[int(position)]
         return describe(label)
 
+    def point(self, axis: int, position: int) -> str:
+        """The labels at a position on one dimension."""
+        return self.describe({axis: position})
+
     def cell(self, flat: int, order: Sequence[int]) -> str:
         """The labels of a cell, numbered along the dimensions in the given order."""
         position = np.unravel_index(flat, [self.values.shape[axis] for axis in order])
@@ -93,7 +108,7 @@ class Grid:
             values = store(self.values).take(*(positions if a == axis else None for a in (0, 1)))
         else:
             values = self.values[(slice(None),) * axis + (positions,)]
-        kept = {name: labels[positions] for name, labels in self.axes[axis].items()}
+        kept = {name: without_unused(labels, positions) for name, labels in self.axes[axis].items()}
         axes = [kept if a == axis else labels for a, labels in enumerate(self.axes)]
         return replace(self, values=values, axes=axes)
 
@@ -105,28 +120,20 @@ def fills_with_nan(fill: Any) -> bool:
     return bool(pd.isna(fill))
 
 
-def totals_notes(totals: Totals, name: Any) -> tuple[str, ...]:
-    """Warn of the totals that were found. `name` describes the point at a position."""
-
-    def named(positions: Indices) -> str:
-        return listing((f"({name(position)})" for position in positions), len(positions), 3)
-
-    notes = []
-    if len(totals.confirmed):
-        notes.append(f"Left out as totals, which they match: {named(totals.confirmed)}.")
-    if len(totals.doubtful):
-        notes.append(
-            f"Labelled as totals but kept, as they differ from the sums: {named(totals.doubtful)}. "
-            "Remove them if they are totals."
-        )
-    for note in notes:
-        warn(note)
-    return tuple(notes)
+def _finite(block: Block) -> Block:
+    return with_values(block, np.nan_to_num(stored(block), posinf=0, neginf=0))
 
 
 def _combine(block: Block, adder: Any) -> Swept:
-    finite = with_values(block, np.nan_to_num(stored(block), posinf=0, neginf=0))
-    return Swept(summed=(dense(adder.T @ finite),))
+    return Swept(summed=(dense(adder.T @ _finite(block)),))
+
+
+def _margin(block: Block, axis: int) -> Swept:
+    with np.errstate(all="ignore"):
+        sums = block @ np.ones(block.shape[1]) if axis else np.ones(block.shape[0]) @ block
+    if not np.isfinite(sums).all():
+        sums = np.nan_to_num(_finite(block).sum(axis=axis))
+    return Swept((sums,)) if axis else Swept(summed=(sums,))
 
 
 def _plain_factors(labels: Labels, wanted: Collection[str]) -> dict[str, Factor]:
@@ -139,25 +146,38 @@ def _plain_factors(labels: Labels, wanted: Collection[str]) -> dict[str, Factor]
     return {} if any(map(total_labels, searched)) else factors
 
 
-def without_totals(grid: Grid, wanted: Collection[str]) -> Grid:
+def _totals_along(grid: Grid, axis: int, wanted: Collection[str]) -> Totals:
+    matrix = cache(lambda: grid.matrix([axis], [a for a in range(len(grid.axes)) if a != axis]))
+
+    @cache
+    def margin() -> Floats:
+        if matrix().suits_rows():
+            return matrix().sweep(partial(_margin, axis=1)).stacked[0]
+        return matrix().T.sweep(partial(_margin, axis=0)).summed[0]
+
+    def combine(adder: Any) -> Floats:
+        return matrix().sweep(_combine, adder.T.tocsr(), cells=2**22).summed[0]
+
+    # The margin clears most labels, such as the word "all" in a table of texts.
+    if not any(map(len, labelled_totals(grid.axes[axis], wanted, lambda adder: adder @ margin()))):
+        return NO_TOTALS
+    return labelled_totals(grid.axes[axis], wanted, combine)
+
+
+def without_totals(grid: Grid, wanted: Collection[str], wishes: Wishes) -> Grid:
     """The grid less the totals along each of its dimensions."""
-    for axis in range(0 if grid.keeps_totals else len(grid.axes)):
-
-        def combine(adder: Any, grid: Grid = grid, axis: int = axis) -> Floats:
-            matrix = grid.matrix([axis], [a for a in range(len(grid.axes)) if a != axis])
-            return matrix.sweep(_combine, adder.T.tocsr(), cells=2**22).summed[0]
-
-        labels = {name: v for name, v in grid.axes[axis].items() if not isinstance(v, Factor)}
-        if factors := _plain_factors(labels, wanted):
+    for axis, labels in enumerate(grid.axes):
+        if any(isinstance(values, Factor) for values in labels.values()):
+            continue
+        factors = {} if wishes.totals == "keep" else _plain_factors(labels, wanted)
+        is_plain = factors or wishes.totals == "keep"
+        found = NO_TOTALS if is_plain else _totals_along(grid, axis, wanted)
+        lost, notes = settle(found, labels, wishes, partial(grid.point, axis))
+        if len(lost):
+            grid = grid.keep(axis, np.delete(np.arange(grid.values.shape[axis]), lost))
+        elif factors:
             axes = [{**own, **factors} if a == axis else own for a, own in enumerate(grid.axes)]
             grid = replace(grid, axes=axes)
-            continue
-        totals = find_totals(labels, combine)
-        if not any(map(len, totals)):
-            continue
-        notes = totals_notes(totals, lambda p, grid=grid, axis=axis: grid.describe({axis: p}))
-        if len(totals.confirmed):
-            grid = grid.keep(axis, np.delete(np.arange(grid.values.shape[axis]), totals.confirmed))
         grid = replace(grid, notes=grid.notes + notes)
     return grid
 
@@ -167,6 +187,7 @@ def _refuse_duplicates(grid: Grid, axis: int) -> None:
     codes = [
         v.codes if isinstance(v, Factor) else pd.factorize(v)[0] + 1
         for v in grid.axes[axis].values()
+        if isinstance(v, Factor) or isinstance(v[0], Hashable)
     ]
     groups, first = number_groups(codes)
     if (position := first_true(first[groups] != np.arange(len(groups)))) is not None:
@@ -182,7 +203,16 @@ def _dimensions(grid: Grid, side: Side) -> list[int]:
     return list(dict.fromkeys(a for n in names for a, axis in enumerate(grid.axes) if n in axis))
 
 
-def _stacked_points(grid: Grid, side: Side) -> tuple[Points, Indices | None]:
+def _is_out_of_order(points: Points) -> bool:
+    """Whether some band has the levels of the innermost factor out of their order."""
+    *outer, inner = points.side.factors
+    bands = members(points.group(outer)[0])
+    return any((np.diff(points.factors[inner].codes[band]) < 0).any() for band in bands)
+
+
+def _stacked_points(
+    grid: Grid, side: Side, scales: Collection[str]
+) -> tuple[Points, Indices | None]:
     """A side's distinct points, and which of them each stacked position adds to, if any merge."""
     dimensions = _dimensions(grid, side)
     sizes = [grid.values.shape[axis] for axis in dimensions]
@@ -197,7 +227,8 @@ def _stacked_points(grid: Grid, side: Side) -> tuple[Points, Indices | None]:
                 factors[factor] = found
     points = Points(side, {factor: factors[factor] for factor in side.factors})
     if points.are_distinct():
-        return points, None
+        is_scale = name_in(side.factors[-1], scales) in scales and len(points) <= MOST_ORDERED
+        return points.merged(side) if is_scale and _is_out_of_order(points) else (points, None)
     for axis in dimensions:
         _refuse_duplicates(grid, axis)
     return points.merged(side)
@@ -234,8 +265,8 @@ class Stacked:
         return self.grid.cell(row * self.storage.shape[1] + column, self.order)
 
 
-def stack(grid: Grid, formula: Formula) -> Stacked:
-    """Stack the formula's dimensions on their sides."""
+def stack(grid: Grid, formula: Formula, scales: Collection[str] = ()) -> Stacked:
+    """Stack the formula's dimensions on their sides, with the levels of `scales` in their order."""
     down, across = _dimensions(grid, formula.rows), _dimensions(grid, formula.columns)
     if both := set(down) & set(across):
         shared = [f for f in formula.factors if name_in(f, grid.names) in grid.axes[min(both)]]
@@ -246,8 +277,8 @@ def stack(grid: Grid, formula: Formula) -> Stacked:
     others = [axis for axis in range(len(grid.axes)) if axis not in down + across]
     for axis in others:
         _refuse_duplicates(grid, axis)
-    rows, row_merge = _stacked_points(grid, formula.rows)
-    columns, column_merge = _stacked_points(grid, formula.columns)
+    rows, row_merge = _stacked_points(grid, formula.rows, scales)
+    columns, column_merge = _stacked_points(grid, formula.columns, scales)
     storage = grid.matrix(down, others + across)
     width = math.prod(grid.values.shape[axis] for axis in across)
     slabs, within = np.divmod(np.arange(storage.shape[1]), width)
@@ -257,12 +288,13 @@ def stack(grid: Grid, formula: Formula) -> Stacked:
     return Stacked(grid, down + others + across, storage, rows, columns, merges, slabs)
 
 
-def flatten(grid: Grid, formula: Formula, missing: Missing) -> TwoWay:
+def flatten(grid: Grid, formula: Formula, missing: Missing, wishes: Wishes) -> TwoWay:
     """The clean two-way table of a formula, summed over the factors that it leaves out."""
     formula.require(grid.names + [f for f in formula.factors if name_in(f, grid.names) != f])
     if grid.unstored_is_nan and missing == "exclude":
         raise DataError("Structural zeros need a dense table. Make this one dense first.")
-    stacked = stack(without_totals(numeric(grid), formula.factors), formula)
+    scales = [n for axis in grid.axes for n, v in axis.items() if getattr(v, "ordered", False)]
+    stacked = stack(without_totals(numeric(grid), formula.factors, wishes), formula, scales)
     storage, merges = stacked.storage, stacked.merges
     codes = stacked.rows.band_codes, stacked.columns.band_codes
     must_merge = any(merge is not None for merge in merges)
@@ -270,7 +302,11 @@ def flatten(grid: Grid, formula: Formula, missing: Missing) -> TwoWay:
     counts = Counts.unbanded(storage) if must_merge else Counts.scan(storage, *codes)
     excluded = None
     if not counts.is_clean:
-        storage, present = clean_cells(storage, stacked.slabs, missing, stacked.cell)
+        aside = [
+            marked(points, wishes.supplementary)[slice(None) if merge is None else merge]
+            for points, merge in zip((stacked.rows, stacked.columns), merges, strict=True)
+        ]
+        storage, present = clean_cells(storage, stacked.slabs, missing, stacked.cell, aside)
         if present is not None:
             excluded = merge_points(store(present), *merges).load() == 0
     if must_merge:

@@ -3,32 +3,42 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
-from xca.errors import DataError
+from xca.errors import DataError, check_choice
 from xca.formula import Formula, Side, formula_of
 from xca.inputs.cells import Missing
-from xca.inputs.files import FileTable, ReadOptions, read_lines, read_table
-from xca.inputs.long import CountsOption
-from xca.inputs.sides import named_sides
-from xca.inputs.sources import count_variable, snapshot, two_way
+from xca.inputs.columnar import as_pandas
+from xca.inputs.files import FileTable, ReadOptions, read_lines
+from xca.inputs.grid import Grid
+from xca.inputs.long import OBSERVATIONS, CountsOption
+from xca.inputs.multiway import as_table
+from xca.inputs.sides import named_as_fitted, named_sides
+from xca.inputs.sources import count_variable, finer_tables, snapshot, two_way
+from xca.inputs.totals import Wishes
+from xca.inputs.verdicts import checked, trimmed_like
 from xca.table.points import SideName
 from xca.table.twoway import TwoWay
+
+# Where a table that was read for `ca` keeps what the reader said of its file.
+_FILE_NOTES = "xca_file_notes"
 
 
 def is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
-def hold(data: Any, formula: Formula, counts: Any, reading: ReadOptions) -> Any:
+def hold(
+    data: Any, formula: Formula, counts: Any, reading: ReadOptions, covariates: Sequence[str] = ()
+) -> Any:
     """The data as a fit keeps them: a file is read, and anything else is safe from changes."""
     if is_path(data):
-        return read_lines(data, formula, counts=counts, **reading)
+        return read_lines(data, formula, counts=counts, covariates=covariates, **reading)
     if given := [name for name, value in reading.items() if value is not None and name != "totals"]:
         raise DataError(f"{given[0]}= is for a file, and these data are in memory. Leave it out.")
     return snapshot(data)
@@ -37,7 +47,8 @@ def hold(data: Any, formula: Formula, counts: Any, reading: ReadOptions) -> Any:
 def plain(table: Any, counts: Any, reading: ReadOptions) -> tuple[Formula, Any]:
     """A two-way table held with named sides, and the formula of those names."""
     if is_path(table):
-        table = read_table(table, counts=counts, **reading)
+        file = read_lines(table, counts=counts, **reading)
+        table = as_table(file.frame, file.counts).assign_attrs({_FILE_NOTES: file.notes})
         reading = {}
     elif isinstance(table, xr.Dataset):
         table = count_variable(table, counts)
@@ -58,17 +69,40 @@ def tabulated(
     missing: Missing,
     supplementary: Mapping[str, list[Any]],
     totals: str | None,
+    fitted: TwoWay | None = None,
 ) -> TwoWay:
-    """Every point of the held data under a formula that only nests."""
-    if not isinstance(held, FileTable):
-        return two_way(held, formula, counts, missing)
-    data = two_way(held.frame, formula, held.counts, missing)
-    return replace(data, notes=held.notes + data.notes)
+    """Every point of the held data under a formula that only nests.
+
+    The table is checked for lines that are not counts, unless it holds new points for the `fitted`
+    one, or is a fit's own.
+    """
+    attrs = getattr(held, "attrs", {})
+    check_choice("totals", totals, (None, "drop", "keep"))
+    totals = totals or attrs.get("totals")
+    notes = attrs.get(_FILE_NOTES)
+    if isinstance(held, FileTable):
+        held, counts, notes = held.frame, held.counts, held.notes
+    aside = {name: levels for name, levels in supplementary.items() if name in formula.factors}
+    # The reader has settled the totals that a file labels as such.
+    wishes = Wishes(totals if notes is None else "keep", aside)
+
+    def without(levels: Mapping[str, list[Any]]) -> TwoWay:
+        data = two_way(held, formula, counts, missing, replace(wishes, left_out=levels))
+        return replace(data, notes=(*notes, *data.notes)) if notes else data
+
+    data = without({})
+    if fitted is not None:
+        return trimmed_like(data, fitted)
+    if totals == "keep" or isinstance(held, Grid) or OBSERVATIONS in data.notes:
+        return data
+    finer = list(finer_tables(held, data, counts, wishes))
+    return checked(data, finer, aside, without if totals == "drop" else None)
 
 
 def can_count(data: Any, counts: CountsOption, formula: Formula) -> bool:
     """Whether the `counts=` of a fit applies to new data too."""
-    if isinstance(data, str | os.PathLike):
+    data = as_pandas(data)
+    if is_path(data):
         return True
     if isinstance(data, pd.DataFrame) and counts is False:
         return set(formula.factors) <= {*data.columns, *data.index.names}
@@ -76,13 +110,5 @@ def can_count(data: Any, counts: CountsOption, formula: Formula) -> bool:
 
 
 def named_like(data: Any, fitted: TwoWay, formula: Formula, side: SideName | None) -> Any:
-    """New points of one side, or with None a new table, for a fit.
-
-    A wide frame may leave its sides unnamed.
-    """
-    if isinstance(data, pd.DataFrame) and not set(formula.factors) & set(data.columns):
-        for axis, own in enumerate((formula.rows, formula.columns)):
-            index = data.axes[axis]
-            if set(index.names) == {None} and index.nlevels == len(own.factors):
-                data = data.rename_axis(list(own.factors), axis=axis)
-    return data
+    """New points of one side, or with None a new table, with the names that the fit gave."""
+    return data if is_path(data) else named_as_fitted(data, fitted, formula, side)

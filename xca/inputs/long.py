@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+import math
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,15 +11,26 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from xca.errors import DataError, suggest, warn
+from xca.errors import DataError, listing, quoted, suggest, warn
 from xca.formula import Formula, Side
 from xca.inputs.cells import Missing, as_numbers, bad_count
+from xca.inputs.chance import is_whole
 from xca.inputs.columnar import column_labels
-from xca.inputs.grid import totals_notes
-from xca.inputs.totals import find_totals, keeps_totals
+from xca.inputs.grid import MOST_ORDERED
+from xca.inputs.measurements import names_no_counts
+from xca.inputs.totals import (
+    NO_TOTALS,
+    NO_WISHES,
+    Wishes,
+    labelled_totals,
+    settle,
+    telling_labels,
+    without_unused,
+)
 from xca.storage import Dense, Storage, store
 from xca.table.counts import Counts
 from xca.table.points import Factor, Points, describe
+from xca.table.selection import marked
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import (
     Floats,
@@ -33,12 +45,11 @@ from xca.utils.arrays import (
 from xca.utils.limits import check_memory
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
+OBSERVATIONS = "Each line is one observation."
 CountsOption = Hashable | Literal[False] | None
 
 # A table of more cells than this is stored sparse, if its lines fill under a quarter of them.
 _DENSE_CELLS = 2**20
-# A side of more points than this is no ordered scale, so its order is not worth mending.
-_MOST_ORDERED = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +67,11 @@ class Lines:
 def _flat(frame: pd.DataFrame | pd.Series, counts: CountsOption) -> tuple[pd.DataFrame, Any]:
     """The frame with its named index levels as columns."""
     if isinstance(frame, pd.Series):
-        counts = (frame.name or "count") if counts is None else counts
-        frame = frame.to_frame(frame.name or "count")
+        name = frame.name if isinstance(frame.name, str) and frame.name else "count"
+        while name in frame.index.names:
+            name += "_"
+        counts = name if counts is None or counts == frame.name else counts
+        frame = frame.to_frame(name)
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     if len(twice := frame.columns[frame.columns.duplicated()]):
@@ -84,15 +98,17 @@ def _count_column(frame: pd.DataFrame, counts: CountsOption, factors: Sequence[s
 
 
 def read_frame(
-    frame: pd.DataFrame | pd.Series, counts: CountsOption, factors: Sequence[str]
+    frame: pd.DataFrame | pd.Series,
+    counts: CountsOption,
+    factors: Sequence[str],
+    wishes: Wishes = NO_WISHES,
 ) -> Lines:
     """Check the counts of a long table, and leave out its lines of totals."""
-    is_checked = keeps_totals(frame)
     frame, counts = _flat(frame, counts)
     column = _count_column(frame, counts, factors)
     labels = {str(name): column_labels(frame[name]) for name in frame.columns if name != column}
     if column is None:
-        return Lines(labels, None, ("Each line is one observation.",))
+        return Lines(labels, None, (OBSERVATIONS,))
     notes: tuple[str, ...] = (
         (f"The counts are in the column {column!r}.",) if counts is None else ()
     )
@@ -102,48 +118,76 @@ def read_frame(
     values = as_numbers(values, lines.describe).astype(float)
     if (line := first_true((values < 0) | np.isinf(values))) is not None:
         raise bad_count(values[line], lines.describe(line))
-    # A column of numbers outside the formula, such as a percentage, tells no total apart.
-    keys = {n: v for n, v in labels.items() if n in factors or v.dtype.kind != "f"}
-    keys = {} if is_checked else keys
-    totals = find_totals(keys, lambda adder: adder @ np.nan_to_num(values), per_label=True)
-    notes += totals_notes(totals, lines.describe)
-    if len(totals.confirmed):
-        kept = np.delete(np.arange(len(values)), totals.confirmed)
-        labels = {name: _without_unused(labels[name], kept) for name in labels}
+    found = NO_TOTALS
+    if wishes.totals != "keep":
+        found = labelled_totals(labels, factors, lambda adder: adder @ np.nan_to_num(values), True)
+    lost, said = settle(found, labels, wishes, lines.describe)
+    notes += said
+    if len(lost):
+        kept = np.delete(np.arange(len(values)), lost)
+        labels = {name: without_unused(labels[name], kept) for name in labels}
         values = values[kept]
     return Lines(labels, values, notes)
-
-
-def _without_unused(labels: pd.Index, kept: Indices) -> pd.Index:
-    """The kept labels, less the categories that only the other lines had."""
-    if not isinstance(labels, pd.CategoricalIndex):
-        return labels[kept]
-    return labels[kept].remove_categories(set(labels.dropna()) - set(labels[kept].dropna()))
 
 
 def _codes(lines: Lines, names: Sequence[str]) -> list[Indices]:
     return [pd.factorize(lines.labels[name])[0] + 1 for name in names]
 
 
+def likely_counts(columns: Mapping[str, Any]) -> list[str]:
+    """The columns of numbers that could be the counts, the likeliest first.
+
+    Whole numbers come before shares, and those before row numbers, years and other measurements.
+    """
+
+    def doubt(name: str) -> tuple[bool, ...]:
+        values = pd.Series(columns[name]).dropna().to_numpy(float)
+        are_years = values.min() >= 1800 and values.max() <= 2100
+        runs_on = len(values) > 2 and bool((np.diff(values) == 1).all())
+        return names_no_counts(name), are_years or runs_on, not is_whole(values).all()
+
+    numbers = [n for n, v in columns.items() if v.dtype.kind in "iuf" and (pd.Series(v) > 0).any()]
+    return sorted((n for n in numbers[::-1] if not (pd.Series(columns[n]) < 0).any()), key=doubt)
+
+
 def _check_observations(
-    lines: Lines, formula: Formula, cells: Indices, size: int, counts: CountsOption
+    lines: Lines,
+    formula: Formula,
+    sides: tuple[Indices, Indices],
+    cells: Indices,
+    counts: CountsOption,
 ) -> None:
     """Catch a table of counts that is being read as one observation a line."""
-    others = [name for name in lines.labels if name not in formula.factors]
-    numbers = [name for name in others if lines.labels[name].dtype.kind in "iuf"]
-    cure = f"Pass counts={numbers[-1]!r}" if numbers else "Pass counts="
-    if len(number_groups([cells])[1]) == len(cells) and (counts is None or len(cells) == size):
+    size = math.prod(int(side.max()) + 1 for side in sides)
+    are_ones = len(number_groups([cells])[1]) == len(cells)
+    if counts is not None and not (are_ones and len(cells) == size):
+        return
+    others = {name: v for name, v in lines.labels.items() if name not in formula.factors}
+    numbers = likely_counts(others)
+    # A column with one value for each row, or for each column, describes those and counts nothing.
+    varying = [
+        name
+        for name, codes in zip(numbers, _codes(lines, numbers), strict=True)
+        if all(len(number_groups([side, codes])[1]) > side.max() + 1 for side in sides)
+    ]
+    cure = f"Pass counts={(varying or numbers)[0]!r}" if numbers else "Pass counts="
+    if len(varying) > 1:
+        cure += f" (or {listing(map(quoted, varying[1:]), len(varying) - 1, 4)})"
+    if are_ones:
         presence = ", or counts=False if these are presences" if len(cells) < size else ""
         raise DataError(
             "With each line as one observation, every cell of the table is 1. "
             f"{cure} to name the column of counts{presence}."
         )
-    if counts is None and numbers:
+    if varying:
         # A column of numbers with few values, such as a year, is a factor like any other.
-        few = [
-            n for n in numbers if lines.labels[n].nunique() ** 2 <= len(cells) and n != numbers[-1]
+        keys = [
+            name
+            for name, values in telling_labels(others, varying).items()
+            if values.dtype.kind not in "iuf"
+            or (name != varying[0] and values.nunique() ** 2 <= len(cells))
         ]
-        codes = _codes(lines, [name for name in others if name not in numbers or name in few])
+        codes = _codes(lines, keys)
         has_identifier = any(code.max() == len(cells) for code in codes)
         if not has_identifier and len(number_groups([cells, *codes])[1]) == len(cells):
             warn(
@@ -152,10 +196,12 @@ def _check_observations(
             )
 
 
-def _refuse_gaps(lines: Lines, formula: Formula, gaps: Mask, *sides: Indices) -> None:
-    """Refuse NaN, except where a row or column is NaN all through and so does not exist."""
-    others = _codes(lines, [name for name in lines.labels if name not in formula.factors])
-    explained = np.zeros_like(gaps)
+def _refuse_gaps(lines: Lines, formula: Formula, gaps: Mask, unread: Mask, *sides: Indices) -> None:
+    """Refuse NaN, unless it is `unread`, or its row or column is all NaN and so does not exist."""
+    others = _codes(
+        lines, [n for n in telling_labels(lines.labels, ()) if n not in formula.factors]
+    )
+    explained = unread.copy()
     for side, opposite in (sides, sides[::-1]):
         for keys, least in (([side], 1), ([side, *others], len(np.unique(opposite[~gaps])))):
             slabs = number_groups(keys)[0]
@@ -170,7 +216,7 @@ def _side(lines: Lines, found: Points, side: Side) -> tuple[Points, Indices]:
     points, codes = found.merged(side)
     name, first = side.factors[-1], number_groups([codes])[1]
     is_ordered = isinstance(lines.labels[name], pd.CategoricalIndex)
-    if is_ordered or len(side.factors) == 1 or len(points) > _MOST_ORDERED:
+    if is_ordered or len(side.factors) == 1 or len(points) > MOST_ORDERED:
         return points, codes
     inner, outer = points.factors[name], points.group(side.factors[:-1])[0]
     order = agreed_order([inner.codes[band[np.argsort(first[band])]] for band in members(outer)])
@@ -182,10 +228,14 @@ def _side(lines: Lines, found: Points, side: Side) -> tuple[Points, Indices]:
 
 
 def tabulate(
-    frame: pd.DataFrame | pd.Series, formula: Formula, counts: CountsOption, missing: Missing
+    frame: pd.DataFrame | pd.Series,
+    formula: Formula,
+    counts: CountsOption,
+    missing: Missing,
+    wishes: Wishes,
 ) -> TwoWay:
     """Add up the lines of a long table into the cells of a formula."""
-    lines = read_frame(frame, counts, formula.factors)
+    lines = read_frame(frame, counts, formula.factors, wishes)
     formula.require(lines.labels)
     found = Points.crossed({f: Factor.of(lines.labels[f], f) for f in formula.factors})
     (rows, i), (columns, k) = (
@@ -195,11 +245,14 @@ def tabulate(
     cells, size = i * shape[1] + k, shape[0] * shape[1]
     values, excluded = lines.counts, None
     if values is None:
-        _check_observations(lines, formula, cells, size, counts)
+        _check_observations(lines, formula, (i, k), cells, counts)
         values = np.ones(len(cells))
     elif (gaps := np.isnan(values)).any():
         if missing == "raise":
-            _refuse_gaps(lines, formula, gaps, i, k)
+            unread = (
+                marked(rows, wishes.supplementary)[i] & marked(columns, wishes.supplementary)[k]
+            )
+            _refuse_gaps(lines, formula, gaps, unread, i, k)
         elif missing == "exclude":
             check_memory(size, "A table with structural zeros", "Fit fewer levels.", copies=8)
             excluded = np.zeros(shape, dtype=bool)

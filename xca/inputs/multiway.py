@@ -13,7 +13,8 @@ from xca.errors import DataError
 from xca.inputs.factors import frame_labels
 from xca.inputs.foreign import is_anndata, native
 from xca.inputs.labelled import LabelledMatrix
-from xca.inputs.long import CountsOption, read_frame
+from xca.inputs.long import CountsOption, likely_counts, read_frame
+from xca.inputs.totals import Wishes
 from xca.storage import load_dense, store
 from xca.table.points import Factor
 from xca.utils.arrays import number_groups, sum_by
@@ -85,9 +86,10 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
     frame = native(frame)
     if not isinstance(frame, pd.DataFrame | pd.Series):
         raise DataError(f"as_table takes a DataFrame, and was given a {type(frame).__name__}.")
+    totals = frame.attrs.get("totals")
     if isinstance(frame, pd.DataFrame) and counts is None and _is_wide(frame):
         frame = frame.stack(list(range(frame.columns.nlevels)), future_stack=True).rename(None)
-    lines = read_frame(frame, counts, ())
+    lines = read_frame(frame, counts, (), Wishes(totals))
     if not lines.labels:
         raise DataError("The table has no column of labels. Add one for each factor.")
     factors = {name: Factor.of(values, name) for name, values in lines.labels.items()}
@@ -116,9 +118,11 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
             f"The table over {', '.join(dims)} does not fit in memory. {cure}"
         ) from error
     if lines.counts is None and counts is None and values.max() == 1:
+        likeliest = "".join(map(repr, likely_counts(lines.labels)[:1]))
         raise DataError(
-            "With each line as one observation, every cell of the table is 1. Pass counts= to "
-            "name the column of counts, or counts=False if these are observations."
+            "With each line as one observation, every cell of the table is 1. "
+            f"Pass counts={likeliest} to name the column of counts, or counts=False if these are "
+            "observations."
         )
     coords: dict[str, Any] = {name: factors[name].levels for name in dims}
     for name, host in nested.items():

@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -11,20 +15,24 @@ import xarray as xr
 from scipy import sparse
 
 from xca.errors import DataError, check_choice, suggest
-from xca.formula import Formula
+from xca.formula import Formula, Side, formula_of
 from xca.inputs.cells import MISSING_CHOICES, Missing
 from xca.inputs.factors import array_labels, frame_labels
 from xca.inputs.foreign import native
 from xca.inputs.grid import Grid, fills_with_nan, flatten
 from xca.inputs.labelled import LabelledMatrix
-from xca.inputs.long import COUNT_NAMES, CountsOption, tabulate
-from xca.inputs.totals import keeps_totals
+from xca.inputs.long import COUNT_NAMES, CountsOption, read_frame, tabulate
+from xca.inputs.totals import NO_WISHES, Wishes, telling_labels
 from xca.inputs.wide import is_wide, wide_grid, with_header
-from xca.storage import is_dask
+from xca.storage import is_dask, store
 from xca.table.names import name_in
 from xca.table.points import as_index
 from xca.table.twoway import TwoWay
 from xca.utils.limits import COPY_BYTES
+
+# Up to this many cells, the factors that a formula adds up are searched for totals too.
+_MOST_SEARCHED = 2**19
+_MOST_FACTORS = 6
 
 
 def _from_array(array: xr.DataArray, formula: Formula) -> Grid:
@@ -86,48 +94,95 @@ def as_grid(data: Any, formula: Formula) -> Grid:
     )
 
 
-def two_way(data: Any, formula: Formula, counts: CountsOption, missing: Missing) -> TwoWay:
-    """The two-way table that a formula makes of any data in memory."""
-    check_choice("missing", missing, MISSING_CHOICES)
+def _resolved(data: Any, formula: Formula, counts: CountsOption) -> tuple[Any, CountsOption]:
+    """Any data as a grid or as a long frame, and the `counts=` that is left to apply."""
     data = native(data)
+    if isinstance(data, xr.Dataset):
+        return as_grid(count_variable(data, counts), formula), None
     if isinstance(data, pd.DataFrame):
         data = with_header(data, formula)
-    if isinstance(data, xr.Dataset):
-        data, counts = count_variable(data, counts), None
     if isinstance(data, pd.Series) or (
         isinstance(data, pd.DataFrame) and not is_wide(data, formula)
     ):
-        return tabulate(data, formula, counts, missing)
+        return data, counts
     grid = as_grid(data, formula)
-    if keeps_totals(data):
-        grid = replace(grid, keeps_totals=True)
     if counts not in (None, getattr(data, "name", None)) and not isinstance(data, Grid):
         raise DataError(
             f"counts={counts!r} is for a long DataFrame or a Dataset, and the cells of this "
             "table are the counts already. Leave it out."
         )
-    return flatten(grid, formula, missing)
+    return grid, None
+
+
+def two_way(
+    data: Any,
+    formula: Formula,
+    counts: CountsOption,
+    missing: Missing,
+    wishes: Wishes = NO_WISHES,
+) -> TwoWay:
+    """The two-way table that a formula makes of any data in memory."""
+    check_choice("missing", missing, MISSING_CHOICES)
+    data, counts = _resolved(data, formula, counts)
+    if isinstance(data, Grid):
+        return flatten(data, formula, missing, wishes)
+    return tabulate(data, formula, counts, missing, wishes)
+
+
+def finer_tables(
+    data: Any, table: TwoWay, counts: CountsOption, wishes: Wishes
+) -> Iterator[TwoWay]:
+    """In small data, each factor that was added up to make a table, against that table's sides."""
+    formula, values = table.formula, data.values if isinstance(data, LabelledMatrix) else data
+    size = math.prod(values.sizes.values() if isinstance(values, xr.Dataset) else values.shape)
+    if size > _MOST_SEARCHED:
+        return
+    data, counts = _resolved(data, formula, counts)
+    if isinstance(data, Grid):
+        labels = {name: labels for axis in data.axes for name, labels in axis.items()}
+        is_summed = math.prod(data.values.shape) > math.prod(table.counts.shape)
+    else:
+        labels = read_frame(data, counts, formula.factors, Wishes("keep")).labels
+        is_summed = pd.MultiIndex.from_arrays([labels[f] for f in formula.factors]).has_duplicates
+    used = {name_in(factor, labels) for factor in formula.factors}
+    hidden = [name for name in telling_labels(labels, ()) if name not in used] if is_summed else []
+    # The totals that are labelled as such have had their warning.
+    quiet = replace(wishes, totals=wishes.totals or "drop")
+    for name, side in product(hidden[:_MOST_FACTORS], (formula.columns, formula.rows)):
+        finer = formula_of(Side.crossing([name]), side)
+        # It may lie along that side, or have gaps.
+        with suppress(DataError):
+            if isinstance(data, Grid):
+                yield flatten(data, finer, "zero", quiet)
+            else:
+                yield tabulate(data, finer, counts, "zero", quiet)
 
 
 def _is_small(values: Any) -> bool:
-    if is_dask(values):
-        return False
     if sparse.issparse(values):
         return values.nnz * (values.dtype.itemsize + 4) <= COPY_BYTES
     return values.nbytes <= COPY_BYTES
 
 
+def _copied(values: Any) -> Any:
+    """A small matrix in memory of its own. Dask would read its source again at each look."""
+    if not _is_small(values):
+        return values
+    if is_dask(values) and values.dtype.kind in "biuf" and values.size:
+        values = store(values).load()
+    return values.copy()
+
+
 def snapshot(data: Any) -> Any:
     """Data that later changes to the original do not reach, unless they are large."""
     data = native(data)
-    if isinstance(data, xr.DataArray):
-        return data.copy(deep=_is_small(data.data))
-    if isinstance(data, xr.Dataset):
-        return data.copy(deep=all(_is_small(v.data) for v in data.data_vars.values()))
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        arrays = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
+        is_small = all(_is_small(array.data) for array in arrays)
+        return data.compute().copy(deep=True) if is_small else data.copy(deep=False)
     if isinstance(data, pd.DataFrame | pd.Series):
         is_small = data.size * 8 <= COPY_BYTES or np.sum(data.memory_usage()) <= COPY_BYTES
         return data.copy(deep=bool(is_small))
     if isinstance(data, LabelledMatrix):
-        values = data.values.copy() if _is_small(data.values) else data.values
-        return LabelledMatrix(values, snapshot(data.rows), snapshot(data.columns))
+        return LabelledMatrix(_copied(data.values), snapshot(data.rows), snapshot(data.columns))
     return data

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from xca.errors import listing, warn
+from xca.table.names import name_in
+from xca.table.points import as_index, locate
 from xca.utils.arrays import Floats, Indices, number_groups
 
 _WORDS = (
@@ -33,6 +37,24 @@ class Totals(NamedTuple):
     """Those that are as large as a total would be, but differ from the sum."""
 
 
+NO_TOTALS = Totals(np.empty(0, dtype=int), np.empty(0, dtype=int))
+
+
+@dataclass(frozen=True)
+class Wishes:
+    """What the caller has said of some levels."""
+
+    totals: str | None = None
+    """With "keep" no label is a total's, and with "drop" totals go without a warning."""
+    supplementary: Mapping[str, list[Any]] = field(default_factory=dict)
+    """The levels that are set aside, and so may be totals."""
+    left_out: Mapping[str, list[Any]] = field(default_factory=dict)
+    """The levels that are known to be totals, whatever their labels."""
+
+
+NO_WISHES = Wishes()
+
+
 def total_labels(values: Any) -> dict[str, str]:
     """The labels that read as a total, each with the rest of its text ("P5" in "Total P5")."""
     if isinstance(values.dtype, pd.CategoricalDtype):
@@ -40,6 +62,8 @@ def total_labels(values: Any) -> dict[str, str]:
     if values.dtype.kind not in "OUT":
         return {}
     values = np.asarray(values)
+    if len(values) and not isinstance(values[0], Hashable):
+        return {}
     distinct = set(values[: 2 * _MOST_PATTERNS].tolist())
     if len(values) > 2 * _MOST_PATTERNS:
         if len(distinct) > _MOST_PATTERNS:
@@ -47,6 +71,12 @@ def total_labels(values: Any) -> dict[str, str]:
         distinct = set(values.tolist())
     matches = {v: _TOTAL.fullmatch(v.strip()) for v in distinct if isinstance(v, str)}
     return {v: (m[1] or m[2] or "").strip("()") for v, m in matches.items() if m}
+
+
+def names_a_total(label: str) -> bool:
+    """Whether a label, or a line of it, reads as a total. "All other causes" does not."""
+    lines = (line.strip() for line in label.split("\n"))
+    return "other" not in label.lower() and any(map(_TOTAL.fullmatch, lines))
 
 
 def find_totals(
@@ -70,7 +100,7 @@ def find_totals(
     """
     words = {name: total_labels(values) for name, values in labels.items()}
     if not any(words.values()):
-        return Totals(np.empty(0, dtype=int), np.empty(0, dtype=int))
+        return NO_TOTALS
     found = _check_sums(labels, words, combine, per_label)
     if not len(found.doubtful):
         return found
@@ -95,7 +125,7 @@ def _check_sums(
     is_total = np.asarray(marked.any(axis=0))
     candidates, ordinary = np.flatnonzero(is_total), np.flatnonzero(~is_total)
     if not len(candidates) or not len(ordinary):
-        return Totals(candidates[:0], candidates[:0])
+        return NO_TOTALS
 
     def add(groups: Indices, points: Indices, size: int) -> Floats:
         shape = (size, len(is_total))
@@ -131,17 +161,85 @@ def _read_labels(
     codes, marked, free = [], [], []
     for name, values in labels.items():
         code, levels = pd.factorize(np.asarray(values, dtype=object), use_na_sentinel=False)
-        place = {str(level): i for i, level in enumerate(levels)}
-        is_word = np.array([level in words[name] for level in levels])
-        blank = np.array([pd.isna(level) is True or not str(level).strip() for level in levels])
+        texts = list(map(str, levels))
+        is_word = np.fromiter(map(words[name].__contains__, texts), bool, len(texts))
+        blank = pd.isna(levels) | ~np.fromiter(map(str.strip, texts), bool, len(texts))
         # "Total P5" stands for the level P5 where that is a level of the same factor.
-        named = np.array([place.get(words[name].get(level) or "\0", -1) for level in levels])
+        named = np.full(len(levels), -1)
+        if any(words[name].values()):
+            place = {text: i for i, text in enumerate(texts) if text}
+            named[is_word] = [place.get(words[name][level], -1) for level in levels[is_word]]
         codes.append(np.where(named[code] >= 0, named[code], code))
         marked.append(is_word[code])
         free.append(((is_word & (named < 0)) | blank)[code])
     return np.array(codes), np.array(marked), np.array(free)
 
 
-def keeps_totals(data: Any) -> bool:
-    """Whether a table says, by ``attrs["totals"] = "keep"``, that none of its levels is a total."""
-    return bool(getattr(data, "attrs", {}).get("totals") == "keep")
+def telling_labels(labels: Mapping[str, Any], factors: Collection[str]) -> dict[str, Any]:
+    """The labels that can tell points apart: the factors, and all but measurements and lists."""
+    return {
+        name: values
+        for name, values in labels.items()
+        if name in factors or (values.dtype.kind != "f" and isinstance(values[0], Hashable))
+    }
+
+
+def labelled_totals(
+    labels: Mapping[str, Any],
+    factors: Collection[str],
+    combine: Callable[[Any], Floats],
+    per_label: bool = False,
+) -> Totals:
+    """As `find_totals`, beside labels that are no factors and may hold anything for a total."""
+    labels = telling_labels(labels, factors)
+    found = find_totals(labels, combine, per_label)
+    plain = {name: v for name, v in labels.items() if name in factors or v.dtype.kind not in "iu"}
+    if len(found.confirmed) or len(plain) == len(labels):
+        return found
+    second = find_totals(plain, combine, per_label)
+    return second if len(second.confirmed) else found
+
+
+def without_unused(labels: pd.Index, kept: Indices) -> pd.Index:
+    """The kept labels, less the categories that only the other lines had."""
+    if not isinstance(labels, pd.CategoricalIndex):
+        return labels[kept]
+    return labels[kept].remove_categories(set(labels.dropna()) - set(labels[kept].dropna()))
+
+
+def _having(labels: Mapping[str, Any], levels: Mapping[str, list[Any]]) -> Indices:
+    """The points that have one of the listed levels."""
+    found = [np.empty(0, dtype=int)]
+    for factor, listed in levels.items():
+        if (name := name_in(factor, labels)) in labels:
+            codes, own = pd.factorize(labels[name])
+            places = locate(as_index(own), as_index(listed))
+            found.append(np.flatnonzero(np.isin(codes, places[places >= 0])))
+    return np.concatenate(found)
+
+
+def settle(
+    found: Totals, labels: Mapping[str, Any], wishes: Wishes, name: Callable[[int], str]
+) -> tuple[Indices, tuple[str, ...]]:
+    """The points to leave out, and the notes on them. `name` describes the point at a position."""
+
+    def named(positions: Indices) -> str:
+        return listing((f"({name(position)})" for position in positions), len(positions), 3)
+
+    aside = _having(labels, wishes.supplementary if any(map(len, found)) else {})
+    confirmed, doubtful = (np.setdiff1d(positions, aside) for positions in found)
+    notes = []
+    if wishes.totals == "drop":
+        confirmed = np.union1d(confirmed, doubtful)
+        notes += [f"Left out as totals: {named(confirmed)}."] if len(confirmed) else []
+    else:
+        if len(confirmed):
+            notes.append(f"Left out as totals, which they match: {named(confirmed)}.")
+        if len(doubtful):
+            notes.append(
+                f"Labelled as totals but kept, as they differ from the sums: {named(doubtful)}. "
+                "Remove them if they are totals."
+            )
+        for note in notes:
+            warn(note)
+    return np.union1d(confirmed, _having(labels, wishes.left_out)), tuple(notes)

@@ -72,7 +72,8 @@ class Solution:
     ) -> xr.Dataset:
         check_arguments(reading, ReadOptions.__optional_keys__)
         named = named_like(data, self.data, self.request.formula, side)
-        extra = new_points(self.analysis.table, self.request.new_data(named, counts, reading), side)
+        new = self.request.new_data(named, counts, reading, self.data)
+        extra = new_points(self.analysis.table, new, side)
         return further_points(self.view(side), extra, None)
 
     def flipped(self, axes: int | Sequence[int]) -> Solution:

@@ -15,6 +15,16 @@ from xca.table.points import Points, as_index, locate
 from xca.utils.arrays import Floats
 
 
+def _is_mask(wanted: Any, own: pd.Index) -> bool:
+    """Whether a selection has a True or False for each point. Else they are a factor's levels."""
+    entries = np.asarray(wanted, object)
+    if entries.ndim != 1 or pd.api.types.infer_dtype(entries) != "boolean":
+        return False
+    if len(wanted) != len(own) and own.inferred_type != "boolean":
+        raise IndexError(f"The mask has {len(wanted)} entries, and there are {len(own)} points.")
+    return len(wanted) == len(own)
+
+
 class PointIndex(PandasMultiIndex):
     """A MultiIndex whose factors can also be selected by lists, which xarray's own refuses."""
 
@@ -27,15 +37,18 @@ class PointIndex(PandasMultiIndex):
         kept = np.ones(len(self.index), dtype=bool)
         ranks = []
         for name, wanted in labels.items():
+            own = self.index.get_level_values(name)
+            if _is_mask(wanted, own):
+                kept &= np.asarray(wanted, bool)
+                continue
             wanted = as_index(
                 wanted if isinstance(wanted, list) else np.atleast_1d(wanted)
             ).unique()
-            own = self.index.get_level_values(name)
             if len(lacking := wanted[locate(own.unique(), wanted) < 0]):
                 raise KeyError(f"{name} has no level {lacking[0]!r}")
             ranks.append(locate(wanted, own))
             kept &= ranks[-1] >= 0
-        order = np.lexsort(ranks[::-1])
+        order = np.lexsort([np.arange(len(kept)), *ranks[::-1]])
         return IndexSelResult({self.dim: order[kept[order]]})
 
 

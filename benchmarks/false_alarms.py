@@ -1,0 +1,203 @@
+"""How often the check for lines that are not counts warns in vain, and finds planted faults.
+
+python benchmarks/false_alarms.py [alarms] [detection] [cost] [--trials 1000]
+
+Every line has a neutral label, so these are the rates from the numbers alone.
+"""
+
+from __future__ import annotations
+
+import argparse
+import time
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+import xca
+from xca.formula import Formula
+from xca.inputs.sources import two_way
+from xca.inputs.suspects import find_suspects
+from xca.table.twoway import TwoWay
+
+Generator, Shape = np.random.Generator, tuple[int, int]
+# The least and the most rows and columns.
+SIZES = {"2-5 a side": (2, 5), "4-10": (4, 10), "10-40": (10, 40)}
+PLANTED_SIZES = {"3-5 a side": (3, 5), "5-10": (5, 10), "10-40": (10, 40)}
+FORMULA = Formula("row ~ column")
+
+
+def means(rng: Generator, shape: Shape, mean: float, uneven: float = 0.6) -> np.ndarray:
+    """Uneven margins, and an association in each cell."""
+    logs = sum(rng.normal(0, uneven, size) for size in ((shape[0], 1), shape[1], shape))
+    return mean * np.exp(logs) / np.exp(logs).mean()
+
+
+def counts(rng: Generator, shape: Shape, mean: float, uneven: float = 0.6) -> np.ndarray:
+    return rng.poisson(means(rng, shape, mean, uneven)).astype(float)
+
+
+def shares(values: np.ndarray) -> np.ndarray:
+    return values / np.maximum(values.sum(axis=1, keepdims=True), 1)
+
+
+def cover(rng: Generator, shape: Shape, classes: list[float]) -> np.ndarray:
+    """Species with their own usual class, some of them in every plot."""
+    latent = rng.normal(1, 2, shape[1]) + rng.normal(0, rng.uniform(0.4, 1.5), shape)
+    return np.array([0.0, *classes])[np.clip(np.rint(latent), 0, len(classes)).astype(int)]
+
+
+def rarefied(rng: Generator, shape: Shape) -> np.ndarray:
+    return rng.multinomial(1000, shares(means(rng, shape, 100, 1.5) + 1)).astype(float)
+
+
+SOUND: dict[str, Callable[[Generator, Shape], np.ndarray]] = {
+    "counts, mean 2": partial(counts, mean=2),
+    "counts, mean 10": partial(counts, mean=10),
+    "counts, mean 1,000": partial(counts, mean=1000),
+    "even counts, mean 5": partial(counts, mean=5, uneven=0),
+    "even counts, mean 100": partial(counts, mean=100, uneven=0),
+    "digits 1 to 9": lambda rng, shape: rng.integers(1, 10, shape).astype(float),
+    "counts rounded to 10": lambda rng, shape: counts(rng, shape, 50).round(-1),
+    "sequencing reads": partial(counts, mean=500, uneven=2),
+    "rarefied reads": rarefied,
+    "presence and absence": lambda rng, shape: 1.0 * (counts(rng, shape, 1) > 0),
+    "cover classes 1 to 9": partial(cover, classes=list(range(1, 10))),
+    "Braun-Blanquet with r and +": partial(cover, classes=[0.1, 0.5, 1, 2, 3, 4, 5]),
+    "midpoints of cover": partial(cover, classes=[0.5, 3, 15, 37.5, 62.5, 87.5]),
+    "shares of small counts": lambda rng, shape: shares(counts(rng, shape, 4)),
+    "percentages, 1 decimal": lambda rng, shape: (100 * shares(counts(rng, shape, 8))).round(1),
+    "whole percentages": lambda rng, shape: (100 * shares(counts(rng, shape, 50))).round(),
+    "weighted cells": lambda rng, shape: counts(rng, shape, 20) * rng.gamma(20, 0.05, shape),
+    "weighted rows": lambda rng, shape: (
+        counts(rng, shape, 10) * rng.choice([1, 1, 2, 0.5, 1.25, 1.37], (shape[0], 1))
+    ),
+    "counts plus 0.5": lambda rng, shape: counts(rng, shape, 1, 1) + 0.5,
+}
+
+
+def with_total(rng: Generator, table: np.ndarray) -> tuple[np.ndarray, set[int]]:
+    return beside(table, table.sum(axis=1))
+
+
+def beside(table: np.ndarray, line: np.ndarray, first: bool = False) -> tuple[np.ndarray, set[int]]:
+    place = 0 if first else table.shape[1]
+    return np.insert(table, place, line, axis=1), {place}
+
+
+def with_subtotals(rng: Generator, table: np.ndarray) -> tuple[np.ndarray, set[int]]:
+    """A total, and then each band's subtotal before its members."""
+    columns, planted = [table.sum(axis=1)], {0}
+    for band in np.array_split(table, max(2, table.shape[1] // 3), axis=1):
+        if band.shape[1] > 1:
+            planted.add(len(columns))
+            columns.append(band.sum(axis=1))
+        columns += list(band.T)
+    return np.column_stack(columns), planted
+
+
+def shuffled_subtotals(rng: Generator, table: np.ndarray) -> tuple[np.ndarray, set[int]]:
+    table, planted = with_subtotals(rng, table)
+    order = rng.permutation(table.shape[1])
+    return table[:, order], {i for i, old in enumerate(order) if old in planted}
+
+
+def with_margin(rng: Generator, table: np.ndarray) -> tuple[np.ndarray, set[int]]:
+    table, planted = with_total(rng, table)
+    return shares(table.T).T, planted
+
+
+def with_rounded_total(rng: Generator, table: np.ndarray) -> tuple[np.ndarray, set[int]]:
+    table, planted = with_total(rng, table * rng.uniform(9, 11, table.shape))
+    return 5 * np.rint(table / 5), planted
+
+
+PLANTED: dict[str, Callable[[Generator, np.ndarray], tuple[np.ndarray, set[int]]]] = {
+    "a total": with_total,
+    "a total, all rounded to 5": with_rounded_total,
+    "a total and subtotals": with_subtotals,
+    "the same, shuffled": shuffled_subtotals,
+    "the margin of shares": with_margin,
+    "row numbers": lambda rng, t: beside(t, 1 + np.arange(len(t)), first=True),
+    "a constant": lambda rng, t: beside(t, np.full(len(t), rng.integers(2, 200)), first=True),
+    "years": lambda rng, t: beside(t, rng.integers(2015, 2025, len(t))),
+    "latitudes": lambda rng, t: beside(t, rng.uniform(55, 65, len(t)).round(2)),
+    "a rate": lambda rng, t: beside(t, (100 * shares(t)[:, 0]).round(1)),
+    "whole elevations": lambda rng, t: beside(t, rng.integers(100, 2000, len(t))),
+}
+
+
+def tabulated(values: np.ndarray) -> TwoWay:
+    rows, columns = (np.arange(size) for size in values.shape)
+    frames = pd.DataFrame({"row": rows}), pd.DataFrame({"column": columns})
+    return two_way(xca.LabelledMatrix(values, *frames), FORMULA, None, "raise")
+
+
+def is_alarm(kind: str, rng: Generator, shape: Shape) -> bool:
+    return bool(find_suspects(tabulated(SOUND[kind](rng, shape)), {}))
+
+
+def is_detected(kind: str, rng: Generator, shape: Shape) -> bool:
+    """Whether every planted line is named and no other, as columns or, by a toss, as rows."""
+    values, planted = PLANTED[kind](rng, counts(rng, shape, 50) + 1)
+    side = str(rng.choice(["row", "column"]))
+    suspects = find_suspects(tabulated(values if side == "column" else values.T), {})
+    return {item for s in suspects for item in s.label.items()} == {(side, p) for p in planted}
+
+
+def rates(trial: Callable[..., bool], kinds: list[str], sizes: dict, trials: int) -> pd.DataFrame:
+    def rate(kind: str, least: int, most: int) -> float:
+        rng = np.random.default_rng([kinds.index(kind), least])
+        shapes = rng.integers(least, most + 1, (trials, 2)).tolist()
+        return 100 * np.mean([trial(kind, rng, tuple(shape)) for shape in shapes])
+
+    return pd.DataFrame(
+        {n: {kind: rate(kind, *size) for kind in kinds} for n, size in sizes.items()}
+    )
+
+
+def least_time(call: Callable[[], object], runs: int = 7) -> float:
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def cost() -> None:
+    rng = np.random.default_rng(0)
+    tables = {
+        "dense 200,000 x 61": counts(rng, (200_000, 61), 5),
+        "dense 1,000 x 2,000": counts(rng, (1000, 2000), 5),
+        "sparse 20,000 x 5,000": sparse.csr_array(
+            sparse.vstack([sparse.csr_array(counts(rng, (1000, 5000), 0.02)) for _ in range(20)])
+        ),
+        "dense 30 x 12": counts(rng, (30, 12), 20),
+    }
+    for name, values in tables.items():
+        fit = least_time(partial(xca.ca, values, totals="keep"))
+        check = least_time(partial(find_suspects, tabulated(values), {}))
+        print(f"{name}: fit {1e3 * fit:.1f} ms, check {1e3 * check:.1f} ms ({check / fit:.1%})")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", default=["alarms", "detection", "cost"])
+    parser.add_argument("--trials", type=int, default=1000)
+    options = parser.parse_args()
+    if "alarms" in options.sections:
+        found = rates(is_alarm, list(SOUND), SIZES, options.trials)
+        found.loc["all"] = found.mean()
+        print(f"Sound tables that get a warning, % of {options.trials}", found.round(2), sep="\n")
+    if "detection" in options.sections:
+        found = rates(is_detected, list(PLANTED), PLANTED_SIZES, options.trials)
+        print(f"Faults named exactly, % of {options.trials}", found.round(1), sep="\n")
+    if "cost" in options.sections:
+        cost()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,89 @@
+"""Find a line that averages the others: a mean, or the margin of a table of shares."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from xca.inputs.chance import ENOUGH, PRECISION, common_unit, match_bits, tie_chance
+from xca.inputs.totals import names_a_total
+from xca.utils.arrays import Floats
+
+_MEAN = re.compile(r"\b(mean|average|avg|moyenne|mittel|mittelwert|media|promedio)\b", re.I)
+_MARGIN = "is the margin of a table of shares"
+
+
+def are_shares(values: Floats) -> bool:
+    """Whether the lines all have one total, up to rounding."""
+    sizes = values.sum(axis=1)
+    return bool(np.ptp(sizes) <= 0.04 * sizes.max())
+
+
+def _lies_among(own: Floats, others: Floats) -> bool:
+    low, high = others.min(axis=0), others.max(axis=0)
+    return bool(((low * (1 - PRECISION) <= own) & (own <= high * (1 + PRECISION))).all())
+
+
+def _mixture_bits(own: Floats, others: Floats) -> float:
+    """The surprise that a line is a weighted mean of the others, too few to fit any line."""
+    spare = others.shape[1] - len(others)
+    if spare < 1 or len(others) > 64:
+        return 0.0
+    weights = np.linalg.lstsq(others.T, own, rcond=None)[0]
+    miss = np.linalg.norm(weights @ others - own) / math.sqrt(spare)
+    if weights.min() <= 1e-4 or miss > others.std(axis=0).mean() / 20:
+        return 0.0
+    if np.linalg.svd(others, compute_uv=False)[-1] <= max(20 * miss, PRECISION * own.max()):
+        return 0.0
+    unit = np.full(len(own), common_unit(own[:, None])[0])
+    bits = np.sort(match_bits(own, unit, tie_chance(own, others)))[:spare].sum()
+    return bits - spare * math.log2(1 + 2 * math.pi * math.e * (miss / unit[0]) ** 2) / 2
+
+
+def _pooled_bits(own: Floats, others: Floats) -> float:
+    """The surprise that the counts behind some unrounded shares add up to those behind a line.
+
+    Shares give their counts back only up to a common factor, so a few lines may count again.
+    """
+    counts = np.rint(others / common_unit(others.T)[:, None])
+    if np.ptp(counts.sum(axis=1)) == 0:
+        return 0.0
+    for extras in range(4 if len(others) <= 12 else 2):
+        chosen = np.array(list(combinations_with_replacement(range(len(others)), extras)), int)
+        pooled = counts.sum(axis=0) + counts[chosen].sum(axis=1)
+        misses = np.abs(pooled / pooled.sum(axis=1, keepdims=True) - own / own.sum()).max(axis=1)
+        if misses.min() <= PRECISION / 10:
+            found = pooled[misses.argmin()]
+            bits = match_bits(found, common_unit(found[:, None]), np.zeros(len(own))).sum()
+            # The last share follows from the others, but the line's own counts were the sum too.
+            return bits + math.log2(len(others) / len(chosen))
+    return 0.0
+
+
+def find_averages(values: Floats, labels: Mapping[int, str]) -> dict[int, str]:
+    """The lines that average the others, each with the reason. `labels` may leave lines out."""
+    if len(values) < 3 or not np.ptp(values, axis=0).any():
+        return {}
+    found = {}
+    is_shares = are_shares(values)
+    worded = [i for i, label in labels.items() if _MEAN.search(label)]
+    if is_shares:
+        worded += [i for i, label in labels.items() if names_a_total(label)]
+    if 0 < len(set(worded)) < len(values) - 1:
+        others = np.delete(values, worded, axis=0)
+        mean = others.mean(axis=0)
+        for line in worded:
+            is_mean = np.abs(values[line] - mean).max() <= max(0.5, 0.01 * mean.max())
+            if _lies_among(values[line], others) and (is_shares or is_mean):
+                found[line] = _MARGIN if is_shares else "is the mean of the others"
+    for line in (len(values) - 1, 0) if is_shares and not found else ():
+        own, others = values[line], np.delete(values, line, axis=0)
+        if _lies_among(own, others) and (
+            _mixture_bits(own, others) > ENOUGH or _pooled_bits(own, others) > ENOUGH
+        ):
+            return {line: _MARGIN}
+    return found

@@ -1,0 +1,298 @@
+"""Find the lines of a matrix that are sums of other lines, from the numbers alone.
+
+A line is a row of the matrix. Several searches propose sums, each with the cost in bits of its
+having looked where it did. One judge weighs the surprise of the match against that cost.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from xca.inputs.chance import ENOUGH, PRECISION, common_unit, match_bits, tie_chance
+from xca.utils.arrays import Floats, Indices, Mask, divide
+
+# Published totals are often rounded or perturbed apart from their parts, by up to this share.
+_ROUNDING = 0.03
+_MOST_LEVELS = 16
+_MOST_REGRESSED = 256
+_MOST_ENUMERATED = 24
+# A total beside a full set of subtotals is half of the rest; beside two sets, a third.
+_MULTIPLES = (2, 3, 4)
+
+
+class Sum(NamedTuple):
+    """The claim that the `parts` add up to a line, or to so many `times` the line."""
+
+    line: int
+    parts: Indices
+    cost: float
+    times: int = 1
+
+
+def _may_match(own: Floats, sums: Floats, share: Floats) -> Mask:
+    """Whether lines equal their sums, or miss by far less than the parts differ in profile.
+
+    `share` adds up some of the parts. Where all the parts have one profile, any line of that
+    profile and the right size would match.
+    """
+    miss = own - sums
+    scale = divide(share.sum(axis=-1), sums.sum(axis=-1))[..., None]
+    spread = np.square(share - scale * sums).sum(axis=-1)
+    is_near = np.abs(miss).sum(axis=-1) <= _ROUNDING * sums.sum(axis=-1)
+    is_exact = (np.abs(miss) <= PRECISION * sums).all(axis=-1)
+    return is_exact | (is_near & (25 * np.square(miss).sum(axis=-1) < spread))
+
+
+class _Judge:
+    """The surprise, in bits, that a line of one matrix matches a sum."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+        self.unit = common_unit(values)
+        self.sampled = np.arange(len(values))[:: 1 + values.size // 8192]
+
+    def __call__(self, claim: Sum) -> float:
+        own, parts = claim.times * self.values[claim.line], self.values[claim.parts]
+        sums, share = parts.sum(axis=0), parts[::2].sum(axis=0)
+        if not _may_match(own, sums, share):
+            return -math.inf
+        used = (sums > 0) | (own > 0)
+        spread = (share - sums * share.sum() / sums.sum())[used] / self.unit[used]
+        if len(parts) > 1 and np.mean(spread**2) < 0.2:
+            return 0.0
+        others = self.values[self.sampled[self.sampled != claim.line]]
+        line = self.values[claim.line]
+        bits = match_bits(line, self.unit, tie_chance(line, others)).sum()
+        miss = np.where(np.abs(own - sums) > PRECISION * sums, own - sums, 0)[used]
+        if miss.any():
+            # The entropy of a normal error of this size, and 3 bits for having chosen the size.
+            variance = np.mean((miss / self.unit[used]) ** 2)
+            bits -= 3 + len(miss) * math.log2(1 + 2 * math.pi * math.e * variance) / 2
+        return float(bits)
+
+
+def _grand_totals(values: Floats, multiples: tuple[int, ...] = (1,)) -> Iterator[Sum]:
+    """The largest line, if it is the sum of all the others."""
+    sizes = values.sum(axis=1)
+    line = int(sizes.argmax())
+    cost = 0.0 if line in (0, len(values) - 1) else math.log2(len(values))
+    for times in multiples:
+        miss = abs(sizes.sum() - (times + 1) * sizes[line])
+        if len(values) > 2 * times and miss <= _ROUNDING * times * sizes[line]:
+            yield Sum(line, np.delete(np.arange(len(values)), line), cost + 2 * (times - 1), times)
+
+
+def _running(values: Floats) -> Floats:
+    """The sums of the first 0, 1, 2, ... lines."""
+    running = np.zeros((len(values) + 1, *values.shape[1:]))
+    np.cumsum(values, axis=0, out=running[1:])
+    return running
+
+
+def _nearest(edges: Floats, wanted: Floats) -> Indices:
+    """The position of the nearest of some ascending numbers."""
+    return np.searchsorted((edges[1:] + edges[:-1]) / 2, wanted)
+
+
+def _adjacent_runs(values: Floats) -> Iterator[Sum]:
+    """Lines that add up a run just before or just after them. A run of one line is a copy."""
+    running = _running(values)
+    edges, lines = running.sum(axis=1), np.arange(len(values))
+    sizes = np.diff(edges)
+    before = _nearest(edges, edges[:-1] - sizes), lines
+    after = lines + 1, _nearest(edges, edges[1:] + sizes)
+    for starts, stops in (before, after):
+        near = np.abs(edges[stops] - edges[starts] - sizes) <= _ROUNDING * sizes
+        if not near.any():
+            continue
+        start, stop = starts[near], stops[near]
+        sums, share = running[stop] - running[start], running[(start + stop) // 2] - running[start]
+        # Differences of running sums leave dust where the sum is 0.
+        sums[sums < 1e-12 * running[-1]] = 0
+        for line in lines[near][_may_match(values[near], sums, share)]:
+            parts = np.arange(starts[line], stops[line])
+            yield Sum(int(line), parts, math.log2(len(values) * len(parts)))
+
+
+def _fingerprints(values: Floats) -> Floats:
+    """One number a line, such that only lines that add up have numbers that do."""
+    return values @ (2 + np.sin(np.arange(1, values.shape[1] + 1) ** 2.0))
+
+
+def _completions(
+    marks: Floats, most: int, lacking: Callable[[Floats], Floats], ascending: Floats
+) -> Iterator[tuple[int, int, int]]:
+    """For the `most` largest lines, where a number that `lacking` makes of one is among others.
+
+    Each comes as the line, the place in what `lacking` made, and the place in `ascending`.
+    """
+    lines = np.argsort(-marks)[:most]
+    wanted = lacking(marks[lines, None])
+    found = _nearest(ascending, wanted)
+    hits = np.argwhere(np.abs(ascending[found] - wanted) <= PRECISION / 10 * marks[lines, None])
+    for line, place in hits[: 8 * most].tolist():
+        yield int(lines[line]), place, int(found[line, place])
+
+
+def _distant_runs(values: Floats) -> Iterator[Sum]:
+    """Large lines that add up a run anywhere, as when the subtotals stand together at one end."""
+    marks = _fingerprints(values)
+    edges = _running(marks)
+    for line, start, stop in _completions(marks, 8, lambda mark: edges + mark, edges):
+        if stop - start > 1 and not start <= line < stop:
+            yield Sum(line, np.arange(start, stop), math.log2(len(values) ** 2 * (stop - start)))
+
+
+def _subset(line: int, parts: Indices, size: int) -> Iterator[Sum]:
+    if len(parts) > 1:
+        yield Sum(line, np.sort(parts), math.log2(size * len(parts) * math.comb(size, len(parts))))
+
+
+def _regressions(values: Floats) -> Iterator[Sum]:
+    """Lines whose regression on the smaller lines has only the coefficients 0 and 1.
+
+    With the lines in order of size, one Cholesky factor gives all these regressions.
+    """
+    order = np.argsort(values.sum(axis=1), kind="stable")
+    scaled = divide(values[order], np.sqrt(values.sum(axis=0)))
+    norms = np.linalg.norm(scaled, axis=1)
+    scaled /= norms[:, None]
+    identity = np.eye(len(order))
+    lower = np.linalg.cholesky(scaled @ scaled.T + 1e-12 * identity)
+    unexplained = np.diag(lower)
+    if not len(close := np.flatnonzero(unexplained < _ROUNDING)):
+        return
+    inverse = solve_triangular(lower, identity, lower=True)[close]
+    weights = identity[close] - inverse * (unexplained * norms)[close, None] / norms
+    chosen = np.rint(weights)
+    is_subset = ((chosen == 0) | (chosen == 1)).all(axis=1)
+    for line, parts in zip(order[close][is_subset], chosen[is_subset], strict=True):
+        yield from _subset(int(line), order[parts == 1], len(order))
+
+
+def _enumerations(values: Floats) -> Iterator[Sum]:
+    """Large lines that add up any subset of a few lines, by meeting in the middle."""
+    marks = _fingerprints(values)
+    half = len(marks) // 2
+    first, second = (
+        (np.arange(2**size)[:, None] >> np.arange(size)) & 1 for size in (half, len(marks) - half)
+    )
+    # In these orders each search goes on from where the last one ended, which is far quicker.
+    first, second = (
+        first[np.argsort(-first @ marks[:half])],
+        second[np.argsort(second @ marks[half:])],
+    )
+    left, right = first @ marks[:half], second @ marks[half:]
+    for line, one, other in _completions(marks, 4, lambda mark: mark - left, right):
+        parts = np.flatnonzero(np.concatenate([first[one], second[other]]))
+        yield from _subset(line, parts, len(marks))
+
+
+def _scattered(values: Floats) -> Iterator[Sum]:
+    """Sums whose parts do not stand beside them."""
+    size, width = values.shape
+    if size <= min(_MOST_REGRESSED, 2 * width):
+        yield from _regressions(values)
+    if width < size <= _MOST_ENUMERATED:
+        yield from _enumerations(values)
+    # A run costs fewer bits than any subset, which counts where the lines are short.
+    if size > min(_MOST_REGRESSED, width) or width < 8:
+        yield from _distant_runs(values)
+
+
+def _accepted(scores: list[tuple[Sum, float]]) -> list[Sum]:
+    """The claims that chance does not explain, each alone or the slighter ones together."""
+    net = [(claim, bits - claim.cost) for claim, bits in scores if len(claim.parts) > 1]
+    slight = {claim.line: left - 2 for claim, left in net if left > 2}
+    least = 2 if sum(slight.values()) + 2 >= ENOUGH else ENOUGH
+    return list({c.line: c for c, left in sorted(net, key=lambda e: e[1]) if left > least}.values())
+
+
+def find_sums(values: Floats) -> list[Sum]:
+    """The totals and subtotals among some lines, none of them empty.
+
+    Subtotals are taken out level by level, after which the next level adds up plain lines. An
+    exact match that could be chance, such as the subtotal of one line, is taken out on trial. It
+    stands if a convincing sum then spans its place.
+    """
+    # Presences add up by chance, and a total of presences is no presence.
+    if len(values) < 3 or not ((values > 0) & (values < values.max())).any():
+        return []
+    left, judge = np.arange(len(values)), None
+    found: list[Sum] = []
+    on_trial: list[tuple[Sum, float]] = []
+
+    def scored(claims: Iterator[Sum]) -> list[tuple[Sum, float]]:
+        nonlocal judge
+        placed = [c._replace(line=int(left[c.line]), parts=left[c.parts]) for c in claims]
+        if not placed:
+            return []
+        judge = judge or _Judge(values)
+        return [(claim, judge(claim)) for claim in placed]
+
+    for level in range(_MOST_LEVELS):
+        if len(rest := values[left] if level else values) < 3:
+            break
+        beside = scored(_adjacent_runs(rest))
+        sure = _accepted(beside + scored(_grand_totals(rest))) or _accepted(
+            scored(_scattered(rest))
+        )
+        found += sure
+        if not sure:
+            # Of two equal neighbours, the subtotal is on the side where the other subtotals are.
+            trails = sum(c.line > c.parts[0] for c in found) > len(found) / 2
+            tried = [
+                (c, bits)
+                for c, bits in beside
+                if bits >= 0 and (len(c.parts) > 1 or (c.line > c.parts[0]) == trails)
+            ]
+            if not tried or (level > 1 and not found):
+                found += _accepted(scored(_grand_totals(rest, _MULTIPLES)))
+                break
+            on_trial += tried
+            sure = [claim for claim, _ in tried]
+        left = np.setdiff1d(left, [claim.line for claim in sure], assume_unique=True)
+    return _with_confirmed(found, on_trial, len(values)) if found else []
+
+
+def _with_confirmed(found: list[Sum], on_trial: list[tuple[Sum, float]], size: int) -> list[Sum]:
+    spanned = np.zeros(size, dtype=bool)
+    for claim in found:
+        spanned[min(claim.line, claim.parts[0]) : max(claim.line, claim.parts[-1]) + 1] = True
+    confirmed = [
+        claim
+        for claim, bits in on_trial
+        if spanned[claim.line] or spanned[claim.parts].all() or bits - claim.cost > ENOUGH / 2
+    ]
+    return sorted({c.line: c for c in confirmed + found}.values(), key=lambda claim: claim.line)
+
+
+def size_matches(sizes: Floats) -> Iterator[tuple[int, int, int, int]]:
+    """Large lines whose total is that of a run beside them, or of all the others.
+
+    Each comes as (line, start, stop, times): the run adds up to so many times the line, as it does
+    when it holds subtotals of its own. This needs only the margin, and is no proof.
+    """
+    edges = _running(sizes)
+    # The largest line of each stretch, so that one crowded stretch cannot hide the others.
+    stretches = np.linspace(0, len(sizes), 9).astype(int)
+    lines = [low + int(sizes[low:high].argmax()) for low, high in pairwise(stretches.tolist())]
+    largest = max(lines, key=lambda line: sizes[line])
+    rest = edges[-1] - sizes[largest]
+    for times in (1, *_MULTIPLES):
+        if abs(rest - times * sizes[largest]) <= 1e-4 * rest:
+            yield largest, 0, len(sizes), times
+    for line in lines:
+        for times in (1, 2, 3):
+            size = times * sizes[line]
+            for wanted in (edges[line] - size, edges[line + 1] + size):
+                end = min(int(edges.searchsorted(wanted - PRECISION * size)), len(sizes))
+                start, stop = (end, line) if end <= line else (line + 1, end)
+                if abs(edges[end] - wanted) <= PRECISION * size and stop - start > times:
+                    yield line, start, stop, times
