@@ -4,7 +4,7 @@ Start with `ca_wrt_model`, and try it on a table from `xca.datasets`.
 """
 
 from xca import datasets
-from xca.api.calls import ca, ca_wrt_model, decompose, load, mfact, model_matrix, simultaneous
+from xca.api.calls import ca, ca_wrt_model, decompose, load, mca, mfact, model_matrix, simultaneous
 from xca.api.comparison import Comparison, compare
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit
@@ -19,9 +19,12 @@ from xca.errors import (
     XcaWarning,
 )
 from xca.formula import Formula
+from xca.inference.anova_table import Anova
 from xca.inference.bootstrap import Bootstrap
+from xca.inference.description import Description
 from xca.inference.goodness import GoodnessOfFit
 from xca.inference.term_tests import TermTests
+from xca.inputs.covariates import read_covariates
 from xca.inputs.files import read_table
 from xca.inputs.juxtapose import juxtapose
 from xca.inputs.labelled import LabelledMatrix
@@ -33,6 +36,7 @@ from xca.results.summary import Summary
 __version__ = "0.1.0"
 
 __all__ = [
+    "Anova",
     "Bootstrap",
     "Clusters",
     "Comparison",
@@ -40,6 +44,7 @@ __all__ = [
     "Cumulative",
     "DataError",
     "Decomposition",
+    "Description",
     "Fit",
     "Formula",
     "FormulaError",
@@ -62,9 +67,11 @@ __all__ = [
     "decompose",
     "juxtapose",
     "load",
+    "mca",
     "metric_scaling",
     "mfact",
     "model_matrix",
+    "read_covariates",
     "read_table",
     "simultaneous",
 ]

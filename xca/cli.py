@@ -10,6 +10,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -29,6 +30,8 @@ examples:
   xca "cause ~ age(year)" deaths.xlsx --sheet 2006 --balance columns --output results.xlsx
   xca "hair ~ eye" --dataset hair_eye --metric hellinger --supplementary hair=red
   xca "father ~ son" --dataset mobility --model quasi-symmetry
+  xca "site[moisture + management] ~ species" species.csv --covariates sites.csv --anova
+  xca "respondent ~ A + B + C + D" --dataset science --passive level=3
 """
 _READING: dict[str, dict[str, Any]] = {
     "layout": {"choices": ("long", "wide"), "help": "where the file could be either"},
@@ -40,7 +43,21 @@ _READING: dict[str, dict[str, Any]] = {
     "blank": {"choices": ("zero", "missing"), "help": "what a blank cell or a dash is"},
     "totals": {"choices": ("drop", "keep"), "help": "for totals that differ from the sums"},
 }
-_FLAGS = (*_READING, "model", "counts", "supplementary", "metric", "balance", "n_axes", "missing")
+_TESTING = ("by", "units", "within", "n_resamples", "seed")
+_FLAGS = (
+    *_READING,
+    "model",
+    "counts",
+    "covariates",
+    "supplementary",
+    "passive",
+    "units",
+    "within",
+    "metric",
+    "balance",
+    "n_axes",
+    "missing",
+)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -59,7 +76,12 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("formula", metavar="FORMULA", help='rows ~ columns, such as "B(A) ~ D(C)"')
-    add("file", metavar="FILE", nargs="?", help="a long or wide table: CSV, TSV, text or xlsx")
+    add(
+        "file",
+        metavar="FILE",
+        nargs="?",
+        help="a long or wide table, or a survey: text or a workbook",
+    )
     add("--dataset", metavar="NAME", choices=xca.datasets.__all__, help="one of %(choices)s")
     add("--version", action="version", version=f"xca {xca.__version__}")
     add = parser.add_argument_group("the fit").add_argument
@@ -67,7 +89,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--metric", default="chi2", help=", ".join(METRICS))
     add("--balance", choices=("rows", "columns", "both"), help="whose bands are reweighted")
     add("--n-axes", type=int, metavar="N", help="how many axes to keep")
-    add("--missing", choices=MISSING_CHOICES, default="raise", help="what a missing count is")
+    add(
+        "--missing",
+        choices=(*MISSING_CHOICES, "level"),
+        default="raise",
+        help="what a missing count or answer is",
+    )
     add(
         "--supplementary",
         action="append",
@@ -75,6 +102,28 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FACTOR=LEVEL",
         help="a level that does not shape the axes; repeat it for more",
     )
+    add(
+        "--passive",
+        action="append",
+        default=[],
+        metavar="FACTOR=LEVEL",
+        help="a level that counts in the margins only; repeat it for more",
+    )
+    add(
+        "--covariates",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="a file with a line for each row or column; repeat it for more",
+    )
+    add("--covariates-sheet", metavar="NAME", help="their sheet, if they are in a workbook")
+    add = parser.add_argument_group("the permutation test").add_argument
+    add("--anova", action="store_true", help="test the bands and terms")
+    add("--by", choices=("term", "margin", "axis", "model"), help="by default term")
+    add("--units", choices=("rows", "columns", "both"), help="by default the side with [terms]")
+    add("--within", metavar="FACTOR", help="permute only inside its levels")
+    add("--n-resamples", type=int, metavar="N", help="by default 999")
+    add("--seed", type=int, metavar="N", help="makes the test repeatable")
     reading = parser.add_argument_group("reading the file")
     counts = reading.add_mutually_exclusive_group().add_argument
     counts("--counts", metavar="COLUMN", help="the column of counts in a long file")
@@ -88,17 +137,17 @@ def _parser() -> argparse.ArgumentParser:
     for name, options in _READING.items():
         reading.add_argument(f"--{name}", **options)
     add = parser.add_argument_group("results").add_argument
-    add("--plot", metavar="FILE", help="draw the map: .png, .pdf or .svg")
+    add("--plot", metavar="FILE", help="draw the map: .png, .pdf, .svg, or .html to explore")
     add("--output", metavar="FILE", help="write the results: .xlsx, .csv, .nc, .html or .txt")
     return parser
 
 
-def _supplementary(entries: Sequence[str]) -> dict[str, list[str]]:
+def _selection(flag: str, entries: Sequence[str]) -> dict[str, list[str]]:
     levels: dict[str, list[str]] = {}
     for entry in entries:
         factor, equals, level = entry.partition("=")
         if not equals:
-            raise XcaError(f"--supplementary takes FACTOR=LEVEL, and was given {entry!r}.")
+            raise XcaError(f"--{flag} takes FACTOR=LEVEL, and was given {entry!r}.")
         levels.setdefault(factor, []).append(level)
     return levels
 
@@ -110,32 +159,43 @@ def _request(arguments: argparse.Namespace) -> Request:
     options = {
         n: getattr(arguments, n) for n in ("model", "metric", "balance", "n_axes", "missing")
     }
-    request = Request(Formula(arguments.formula), None).changed(
-        supplementary=_supplementary(arguments.supplementary), **options
-    )
+    options |= {n: _selection(n, getattr(arguments, n)) for n in ("supplementary", "passive")}
+    options["covariates"] = arguments.covariates
+    if arguments.covariates_sheet is not None:
+        if not arguments.covariates:
+            raise XcaError("--covariates-sheet needs --covariates FILE.")
+        read = partial(xca.read_covariates, sheet=arguments.covariates_sheet)
+        options["covariates"] = list(map(read, arguments.covariates))
+    request = Request(Formula(arguments.formula), None)
     if arguments.dataset:
         if given := [name for name, value in reading.items() if value is not None]:
             raise XcaError(f"--{given[0]} is for a FILE, and does not apply to --dataset.")
-        return request.changed(data=getattr(xca.datasets, arguments.dataset)())
+        return request.changed(data=getattr(xca.datasets, arguments.dataset)(), **options)
     if reading["sep"] in ("\\t", "tab"):
         reading["sep"] = "\t"
-    return request.changed(data=arguments.file, **reading)
+    return request.changed(data=arguments.file, **options, **reading)
 
 
 def _check_targets(arguments: argparse.Namespace) -> None:
     for path, check in ((arguments.plot, check_picture), (arguments.output, check_output)):
         if path is not None:
             check(path)
-            if arguments.file and Path(path).resolve() == Path(arguments.file).resolve():
+            inputs = filter(None, [arguments.file, *arguments.covariates])
+            if Path(path).resolve() in (Path(name).resolve() for name in inputs):
                 raise XcaError(f"{path} is the input file, and would be lost. Choose another name.")
 
 
 def _run(arguments: argparse.Namespace) -> str:
     _check_targets(arguments)
+    test = {n: v for n in _TESTING if (v := getattr(arguments, n)) is not None}
+    if test and not arguments.anova:
+        raise XcaError(f"--{next(iter(test)).replace('_', '-')} is for --anova. Add that flag.")
     fit = xca.Fit(solve(_request(arguments)))
     views: list[Any] = [fit.summary()]
     with suppress(xca.ModelError):
         views.append(fit.decompose())
+    if arguments.anova:
+        views.append(fit.anova(**test))
     if arguments.plot:
         write_picture(arguments.plot, fit)
     if arguments.output:
@@ -146,6 +206,10 @@ def _run(arguments: argparse.Namespace) -> str:
 def _in_flags(message: str) -> str:
     """A message with the arguments that it recommends spelled as flags."""
     message = message.replace("counts=False", "--no-counts")
+    message = message.replace(
+        "covariates=xca.read_covariates(path, ...)",
+        "--covariates-sheet, or save it as the table is saved",
+    )
     return re.sub(
         rf"(?<![\w.(])({'|'.join(_FLAGS)})=('[^']*'|\d+)?(?![\w'])",
         lambda found: f"--{found[1].replace('_', '-')} {found[2] or ''}".strip(),

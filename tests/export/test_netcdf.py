@@ -104,7 +104,7 @@ def test_a_damaged_foreign_or_newer_file_gets_a_clear_error(ica, path):
             xca.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["xca_format_version"] = 2
+        file.attrs["xca_format_version"] = 3
     with pytest.raises(xca.DataError, match="newer xca"):
         xca.load(path)
     xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import os
-from typing import Any, Unpack
+from collections.abc import Iterable
+from typing import Any, Literal, Unpack
 
 import xarray as xr
 
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit, decomposition_of
+from xca.engine.groups import GroupsOption
 from xca.engine.request import Options, Request
 from xca.errors import ModelError, XcaError, check_arguments
 from xca.export.netcdf import read
@@ -21,8 +23,8 @@ from xca.metrics.balance import Balance
 from xca.metrics.simultaneous import TableWeight
 from xca.models import ModelOption, model_name
 from xca.models.bands.structures import STRUCTURES, tables_side
+from xca.results.matrices import cells
 from xca.results.solution import solve
-from xca.table.coordinates import cell_array
 from xca.table.points import SideName
 from xca.table.selection import Selection
 
@@ -33,11 +35,13 @@ def ca_wrt_model(
     model: ModelOption = None,
     *,
     counts: CountsOption = None,
+    covariates: Any = None,
     supplementary: Selection | None = None,
+    passive: Selection | None = None,
     metric: MetricOption = "chi2",
     balance: Balance = None,
     n_axes: int | None = None,
-    missing: Missing = "raise",
+    missing: Missing | Literal["level"] = "raise",
     **reading: Unpack[ReadOptions],
 ) -> Fit:
     """Correspondence analysis of what a model leaves unexplained in a table.
@@ -46,6 +50,8 @@ def ca_wrt_model(
     ----------
     formula : str or Formula
         ``rows ~ columns``, such as ``"B(A) ~ D(C)"``. Factors that it leaves out are summed over.
+        ``B[x + z] ~ D`` keeps what covariates explain, ``B | x ~ D`` removes it, and
+        ``B ~ C + D`` stacks tables. See `Formula`.
     data : DataArray, Dataset, DataFrame, LabelledMatrix or path
         The counts. A DataFrame may be long or wide.
     model : str, DataArray or callable, optional
@@ -57,8 +63,13 @@ def ca_wrt_model(
     counts : str or False, optional
         The column or variable of counts. By default the one called count, counts, freq, frequency
         or n. With none, or with False, each line is one observation.
+    covariates : DataFrame, Series, Dataset, path or list of those, optional
+        Values of the rows or of the columns, joined by label. Those in the data need not be given.
     supplementary : dict, optional
-        Levels that are placed on the axes but do not shape them, as ``{factor: [levels]}``.
+        Levels that are placed on the axes but do not shape them, as ``{factor: [levels]}``. A
+        covariate or a stack's variable can stand for the factor.
+    passive : dict, optional
+        Levels that count in the margins and the model, and are then left out: subset CA.
     metric : str, Power, Cumulative or Weights
         "chi2", "nonsymmetric", "hellinger", "log-ratio", "spectral-map", "variation-diagram",
         "taguchi", "double-cumulative", or one of the general forms.
@@ -66,8 +77,9 @@ def ca_wrt_model(
         Whose bands are reweighted by their first eigenvalue.
     n_axes : int, optional
         By default all the axes if one side has at most 200 points, and else 10.
-    missing : {"raise", "zero", "exclude"}
-        What a NaN cell is: an error, a zero, or a structural zero.
+    missing : {"raise", "zero", "exclude", "level"}
+        What a NaN cell is: an error, a zero, or a structural zero. In a stack, what a missing
+        answer is: an error, no answer, or a "level" of its own.
     **reading
         For a path, the options of `read_table`. `totals` applies to data in memory too.
 
@@ -94,12 +106,15 @@ def ca_wrt_model(
     >>> fit.model, round(fit.total_inertia, 4)
     ('internal', 0.1863)
     """
+    check_arguments(reading, Options.__optional_keys__)
     request = Request.of(
         formula,
         data,
         model=model,
         counts=counts,
+        covariates=covariates,
         supplementary=supplementary,
+        passive=passive,
         metric=metric,
         balance=balance,
         n_axes=n_axes,
@@ -115,15 +130,16 @@ def model_matrix(
     model: ModelOption = None,
     *,
     counts: CountsOption = None,
+    covariates: Any = None,
     supplementary: Selection | None = None,
-    missing: Missing = "raise",
+    missing: Missing | Literal["level"] = "raise",
     **reading: Unpack[ReadOptions],
 ) -> xr.DataArray:
     """A model's expected counts.
 
     Parameters
     ----------
-    formula, data, model, counts, supplementary, missing, **reading
+    formula, data, model, counts, covariates, supplementary, missing, **reading
         As for `ca_wrt_model`.
 
     Returns
@@ -142,15 +158,14 @@ def model_matrix(
         data,
         model=model,
         counts=counts,
+        covariates=covariates,
         supplementary=supplementary,
         missing=missing,
         **reading,
     )
     check_arguments(reading, ReadOptions.__optional_keys__)
     table = request.tables()[1]
-    return cell_array(
-        request.analyse(table).model.expected(), table.rows, table.columns, "expected"
-    )
+    return cells(table, request.analyse(table).model.expected(), "expected").copy()
 
 
 def decompose(
@@ -158,9 +173,11 @@ def decompose(
     data: Any = None,
     *,
     counts: CountsOption = None,
+    covariates: Any = None,
     supplementary: Selection | None = None,
+    passive: Selection | None = None,
     metric: MetricOption = "chi2",
-    missing: Missing = "raise",
+    missing: Missing | Literal["level"] = "raise",
     **reading: Unpack[ReadOptions],
 ) -> Decomposition[Fit]:
     """Split the inertia of plain CA by a formula's nesting, without computing any axes.
@@ -169,7 +186,7 @@ def decompose(
     ----------
     formula : str, Formula or Fit
         A fit goes alone.
-    data, counts, supplementary, metric, missing, **reading
+    data, counts, covariates, supplementary, passive, metric, missing, **reading
         As for `ca_wrt_model`. Only the chi2 metric has a split.
 
     Returns
@@ -193,7 +210,7 @@ def decompose(
     check_arguments(reading, ReadOptions.__optional_keys__)
     if isinstance(formula, Fit):
         if (
-            any(v is not None for v in (data, counts, supplementary))
+            any(v is not None for v in (data, counts, covariates, supplementary, passive))
             or missing != "raise"
             or reading
             or metric != "chi2"
@@ -206,7 +223,9 @@ def decompose(
         formula,
         data,
         counts=counts,
+        covariates=covariates,
         supplementary=supplementary,
+        passive=passive,
         metric=metric,
         missing=missing,
         **reading,
@@ -238,7 +257,42 @@ def ca(table: Any, **options: Unpack[Options]) -> Fit:
     >>> ca([[20, 5], [5, 20]]).eigenvalues.values
     array([0.36])
     """
+    check_arguments(options, Options.__optional_keys__)
     return Fit(solve(Request.plain(table, **options)))
+
+
+def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Options]) -> Fit:
+    """Multiple correspondence analysis: the fit of ``respondent ~ A + B + C``.
+
+    Parameters
+    ----------
+    frame : DataFrame or path
+        One line a respondent, labelled by the index, and one column a categorical variable.
+    variables : list of str, optional
+        By default every column but the weights.
+    **options
+        Those of `ca_wrt_model`. `counts` names a column of survey weights, and
+        ``supplementary={"variable": [...]}`` places whole variables.
+
+    Returns
+    -------
+    Fit
+        Its `rows` are the respondents, and its `columns` the levels, labelled by `variable` and
+        `level`. It has `adjusted` and `correlation_ratios`.
+
+    References
+    ----------
+    Greenacre (2007), Correspondence analysis in practice, chapters 18 to 21.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = mca(xca.datasets.science(), ["A", "B", "C", "D"])
+    >>> fit.adjusted.greenacre.values[:2].round(3)
+    array([0.449, 0.342])
+    """
+    check_arguments(options, Options.__optional_keys__)
+    return Fit(solve(Request.survey(frame, variables, **options)))
 
 
 def _tables_side(method: str, formula: str | Formula, model: ModelOption) -> SideName:
@@ -260,7 +314,13 @@ def _tables_side(method: str, formula: str | Formula, model: ModelOption) -> Sid
     return side
 
 
-def mfact(formula: str | Formula, data: Any, **options: Unpack[Options]) -> Fit:
+def mfact(
+    formula: str | Formula,
+    data: Any,
+    *,
+    groups: GroupsOption | None = None,
+    **options: Unpack[Options],
+) -> Fit:
     """Multiple factor analysis of contingency tables.
 
     The bands of the nested side are the tables. Each is compared with its own independence, and
@@ -270,11 +330,14 @@ def mfact(formula: str | Formula, data: Any, **options: Unpack[Options]) -> Fit:
     ----------
     formula, data, **options
         As for `ca_wrt_model`.
+    groups : dict, optional
+        Groups of covariates of the shared side, as ``{"soil": ["pH", "clay"]}``. Each is one more
+        band, of standardised numbers and of levels. With groups, one table without bands will do.
 
     Returns
     -------
     Fit
-        The tables are its bands, over (`band`, `axis`).
+        The tables and groups are its bands, over (`band`, `axis`).
 
     References
     ----------
@@ -288,12 +351,17 @@ def mfact(formula: str | Formula, data: Any, **options: Unpack[Options]) -> Fit:
     >>> fit.eigenvalues.values[:2].round(2)
     array([1.79, 1.  ])
     """
-    balance = _tables_side("mfact", formula, options.get("model"))
+    check_arguments(options, Options.__optional_keys__)
+    parsed = Formula(formula)
+    if groups and not parsed.rows.bands and not parsed.columns.bands:
+        balance: SideName = "columns"
+    else:
+        balance = _tables_side("mfact", formula, options.get("model"))
     if options.setdefault("balance", balance) != balance:
         raise ModelError(
             f"mfact() balances the {balance}. For another balance, use ca_wrt_model()."
         )
-    return ca_wrt_model(formula, data, **options)
+    return Fit(solve(Request.of(parsed, data, groups=groups, **options)))
 
 
 def simultaneous(

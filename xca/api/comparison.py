@@ -49,6 +49,7 @@ class Comparison:
     def __init__(self, fits: Mapping[str, Fit]) -> None:
         self._fits = dict(fits)
         (first_name, first), self._orders = next(iter(fits.items())), {}
+        shown_rows = solution_of(first).view("rows").points
         for name, fit in fits.items():
             order = matching(solution_of(fit).analysis.table, solution_of(first).analysis.table)
             if isinstance(order, str):
@@ -56,7 +57,7 @@ class Comparison:
                     f"The fits {first_name!r} and {name!r} are of different tables: {order}. "
                     "Compare fits of the same data, sides and supplementary points."
                 )
-            self._orders[name] = order
+            self._orders[name] = solution_of(fit).view("rows").points.match(shown_rows)
         self._first = first
 
     @property
@@ -75,11 +76,15 @@ class Comparison:
         return self._fits[name]
 
     def _rows(self, name: str) -> Floats:
-        return solution_of(self._fits[name]).view("rows").principal[self._orders[name][0]]
+        """A fit's coordinates of the first fit's rows; a row that it lacks lies at the origin."""
+        principal = solution_of(self._fits[name]).view("rows").principal
+        return np.pad(principal, ((0, 1), (0, 0)))[self._orders[name]]
 
     @property
     def _masses(self) -> Floats:
-        return solution_of(self._first).analysis.table.counts.row_totals
+        analysis = solution_of(self._first).analysis
+        edge = analysis.edges["rows"]
+        return analysis.table.counts.row_totals if edge.is_whole else edge.weights
 
     @property
     def rv(self) -> pd.DataFrame:
@@ -102,7 +107,7 @@ class Comparison:
     @cached_property
     def _frame(self) -> pd.DataFrame:
         solutions = {name: solution_of(fit) for name, fit in self._fits.items()}
-        steps = deviance_steps({name: s.analysis.model for name, s in solutions.items()})
+        steps = deviance_steps({name: s.analysis for name, s in solutions.items()})
         return fit_lines(solutions).join(steps).rename_axis("fit")
 
     def to_frame(self) -> pd.DataFrame:
@@ -157,7 +162,17 @@ class Comparison:
 
 def _names(fits: tuple[Fit, ...], taken: Mapping[str, Fit]) -> dict[str, Fit]:
     """Names made of whatever tells the fits apart."""
-    traits = [[f.model, str(f.metric), f"balanced {f.balance}" * bool(f.balance)] for f in fits]
+    has_terms = any(fit.formula.covariates for fit in fits)
+    traits = [
+        [
+            str(fit.formula) if has_terms else "",
+            fit.model,
+            str(fit.metric),
+            f"balanced {fit.balance}" if fit.balance else "",
+            "subset" if solution_of(fit).request.passive else "",
+        ]
+        for fit in fits
+    ]
     varies = [len(set(trait)) > 1 for trait in zip(*traits, strict=True)]
     named: dict[str, Fit] = {}
     for fit, own in zip(fits, traits, strict=True):

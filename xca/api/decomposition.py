@@ -1,4 +1,4 @@
-"""The split of a table's inertia by its formula's nesting."""
+"""The split of a table's inertia by its formula's nesting and terms."""
 
 from __future__ import annotations
 
@@ -47,8 +47,8 @@ class Decomposition(Mapping[str, FitT]):
 
     @property
     def formula(self) -> Formula:
-        """The formula whose nesting makes the split."""
-        return list(self._terms)[-1]
+        """The formula whose nesting and terms make the split."""
+        return next(iter(self._terms.values())).whole
 
     @property
     def total_inertia(self) -> float:
@@ -157,6 +157,17 @@ class Decomposition(Mapping[str, FitT]):
             for term, inertia, share, df, describes in frame.itertuples()
         ]
         whole = percent(frame["share"].sum())
-        lines.append(["total (plain CA)", number(total), whole, f"{frame['df'].sum():,}", ""])
+        is_plain = (
+            not self.formula.has_stack and not next(iter(self._terms.values())).method.passive
+        )
+        lines.append(
+            [
+                "total (plain CA)" if is_plain else "total",
+                number(total),
+                whole,
+                f"{frame['df'].sum():,}",
+                "",
+            ]
+        )
         sheet = Sheet(["term", "inertia", "share", "df", "describes"], lines, "<>>><")
         return Report(f"Decomposition of the inertia of {self.formula}", [sheet, *self._notes])

@@ -18,7 +18,10 @@ from xca.errors import ModelError, XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.formula import Formula
+from xca.inference.anova import By, Units, anova
+from xca.inference.anova_table import Anova
 from xca.inference.bootstrap import Bootstrap, bootstrap
+from xca.inference.description import Description, describe
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.resampling import Seed
 from xca.inputs.files import ReadOptions
@@ -26,11 +29,12 @@ from xca.inputs.long import CountsOption
 from xca.inputs.lookup import labelled_side
 from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
 from xca.metrics.balance import Balance
-from xca.results import clouds, matrices, relations
+from xca.results import clouds, matrices, multiple, relations
 from xca.results.clusters import Clusters, cluster
 from xca.results.coefficients import coefficients
-from xca.results.frames import point_frame
+from xca.results.frames import covariate_frame, point_frame
 from xca.results.partials import partial_points
+from xca.results.predictors import predictors
 from xca.results.report import Report, shown
 from xca.results.solution import Solution, solve
 from xca.results.summary import Summary, brief, summarise
@@ -65,10 +69,22 @@ class Fit:
     def _report(self) -> Report:
         return brief(self._solution)
 
+    def __dir__(self) -> list[str]:
+        """Completion offers the results of terms and stacks only where the formula has those."""
+        formula = self.formula
+        applies = {
+            "row_predictors": formula.rows.terms,
+            "column_predictors": formula.columns.terms,
+            "adjusted": formula.has_stack,
+            "correlation_ratios": formula.has_stack,
+        }
+        return [name for name in object.__dir__(self) if applies.get(name, True)]
+
     @property
     def formula(self) -> Formula:
-        """Which factors are rows and columns, and how they nest."""
-        return self._solution.request.formula
+        """Which factors are rows and columns, how they nest, and what constrains them."""
+        request, analysis = self._solution.request, self._solution.analysis
+        return analysis.formula if request.groups else request.formula
 
     @property
     def model(self) -> str:
@@ -117,7 +133,10 @@ class Fit:
 
     @property
     def rows(self) -> xr.Dataset:
-        """The active rows' coordinates, contributions, cos2, masses and inertias."""
+        """The active rows' coordinates, contributions, cos2, masses and inertias.
+
+        With terms in the formula, `projected` holds each row's own counts on the axes.
+        """
         return self._solution.kept(clouds.active_points, "rows")
 
     @property
@@ -159,6 +178,34 @@ class Fit:
     def partial_columns(self) -> xr.Dataset:
         """Each column as each band of rows sees it, over (`column`, `band`, `axis`)."""
         return self._solution.kept(partial_points, "columns")
+
+    @property
+    def row_predictors(self) -> xr.Dataset:
+        """The rows' `[...]` terms against the axes.
+
+        Numbers lie along `predictor`, with their `correlation` with `rows.principal`, by the
+        masses, their `coefficient` per unit, and their variance inflation, `vif`. Levels lie along
+        `level`, with their `centroid`, `level_coefficient` and `level_vif`.
+        """
+        return self._solution.kept(predictors, "rows")
+
+    @property
+    def column_predictors(self) -> xr.Dataset:
+        """As `row_predictors`, for the terms of the columns."""
+        return self._solution.kept(predictors, "columns")
+
+    @property
+    def adjusted(self) -> xr.Dataset:
+        """An MCA's adjusted `eigenvalue`, and its `benzecri` and `greenacre` shares, over `axis`.
+
+        It has the axes whose eigenvalue is above 1/Q, for Q variables.
+        """
+        return self._solution.kept(multiple.adjusted)
+
+    @property
+    def correlation_ratios(self) -> xr.DataArray:
+        """The squared correlation ratios of a stack's variables, over (`variable`, `axis`)."""
+        return self._solution.kept(multiple.correlation_ratios)
 
     @property
     def observed(self) -> xr.DataArray:
@@ -271,7 +318,7 @@ class Fit:
         return cluster(self._solution.view(side), n_clusters, n_axes, _draw_dendrogram)
 
     def decompose(self) -> Decomposition[Fit]:
-        """Split the inertia of plain CA by the formula's nesting.
+        """Split the inertia of plain CA by the formula's nesting and terms.
 
         The split belongs to the table and the formula, so the model does not change it.
 
@@ -385,7 +432,12 @@ class Fit:
         return relations.distances(self._solution.view(side))
 
     def project_rows(
-        self, data: Any, *, counts: CountsOption = None, **reading: Unpack[ReadOptions]
+        self,
+        data: Any,
+        *,
+        counts: CountsOption = None,
+        covariates: Any = None,
+        **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
         """Place new rows on the axes, as `supplementary_rows` are.
 
@@ -396,6 +448,9 @@ class Fit:
             matched with the fit's by label.
         counts : str, optional
             The column of counts in a long table.
+        covariates : optional
+            The new rows' covariates, as for `ca_wrt_model`. Those that neither this nor the data
+            have are looked for among the fit's.
         **reading
             For a file, the options of `read_table`; by default those of the fit's own file.
 
@@ -412,16 +467,21 @@ class Fit:
         >>> fit.project_rows(table.sel(hair="red")).principal.sel(axis=1).round(2).item()
         -0.25
         """
-        return self._solution.project("rows", data, counts, reading)
+        return self._solution.project("rows", data, counts, covariates, reading)
 
     def project_columns(
-        self, data: Any, *, counts: CountsOption = None, **reading: Unpack[ReadOptions]
+        self,
+        data: Any,
+        *,
+        counts: CountsOption = None,
+        covariates: Any = None,
+        **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
         """Place new columns on the axes; the counterpart of `project_rows`.
 
         Parameters
         ----------
-        data, counts, **reading
+        data, counts, covariates, **reading
             As for `project_rows`. The rows are matched by label.
 
         Returns
@@ -436,7 +496,7 @@ class Fit:
         >>> xca.ca(table.drop_sel(eye="blue")).project_columns(table).sizes["column"]
         4
         """
-        return self._solution.project("columns", data, counts, reading)
+        return self._solution.project("columns", data, counts, covariates, reading)
 
     def correlate(self, variables: Any, side: SideName | None = None) -> xr.DataArray:
         """The correlations of numeric variables with the axes, weighted by the points' masses.
@@ -462,6 +522,74 @@ class Fit:
         """
         side = side or labelled_side(variables, self._solution.analysis.table)
         return relations.correlate(self._solution.view(side), variables)
+
+    def covariates(self, side: SideName = "rows", values: Any = None) -> pd.DataFrame:
+        """The covariates of one side's active points, in the order of `rows` or `columns`.
+
+        Parameters
+        ----------
+        side : {"rows", "columns"}
+        values : DataFrame, Series, Dataset or path, optional
+            Labelled values to line up. By default, all that the data and `covariates=` have.
+
+        Returns
+        -------
+        DataFrame
+            One line a point, indexed by its labels, with NaN where it has no value.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).covariates().loc[1, "management"]
+        'SF'
+        """
+        solution = self._solution
+        points = solution.described(side) if values is None else solution.lined_up(side, values)[1]
+        return covariate_frame(points)
+
+    def describe(
+        self,
+        variables: Any,
+        side: SideName | None = None,
+        *,
+        axes: Sequence[int] | int | None = None,
+        n_resamples: int = 999,
+        seed: Seed = None,
+    ) -> Description:
+        """Relate covariates to the axes, each alone, and test them by permutation.
+
+        Parameters
+        ----------
+        variables : str, list of str, DataFrame, Series, Dataset or path
+            The names of covariates that the fit can find, or labelled values. A name may be
+            written as "factor(x)" or "log(x)".
+        side : {"rows", "columns"}, optional
+            By default the side that the variables describe.
+        axes : int or sequence of int, optional
+            The axes that `r2` and the p-value are for; by default the first two.
+        n_resamples : int
+            How often each variable is permuted among the points, whose masses stay in place.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        Description
+            `correlation` over (`variable`, `axis`), `centroid` over (`level`, `axis`), and each
+            variable's `r2` and `p_value`. Its `plot` draws them on the map.
+
+        References
+        ----------
+        Jongman, ter Braak and van Tongeren (1987), Data analysis in community and landscape
+        ecology, chapter 5.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).describe("moisture", seed=0).p_value.item()
+        0.001
+        """
+        return describe(self._solution, self._draw, variables, side, axes, n_resamples, seed)
 
     def relations(self, side: SideName | None = None) -> xr.Dataset:
         """The Lg and RV coefficients between bands, and of each band with the whole.
@@ -602,6 +730,57 @@ class Fit:
         """
         return goodness_of_fit(self._solution.analysis, n_resamples, seed, df)
 
+    def anova(
+        self,
+        by: By = "term",
+        *,
+        units: Units | None = None,
+        within: str | Sequence[str] | None = None,
+        permutations: Any = None,
+        n_resamples: int = 999,
+        seed: Seed = None,
+    ) -> Anova:
+        """Test bands and terms by permutation, with whole rows or columns as the sampling units.
+
+        It holds for clustered counts, such as species at sites, and the counts need not be whole.
+
+        Parameters
+        ----------
+        by : {"term", "margin", "axis", "model"}
+            Each term after those before it, each after all the others, each axis after those
+            before it, or all the terms at once.
+        units : {"rows", "columns", "both"}, optional
+            By default the side or sides that have `[...]` terms. With both, p is the larger.
+        within : str or list of str, optional
+            The factors or covariates inside whose levels the units are permuted; by default the
+            side's bands.
+        permutations : array, optional
+            Your own orderings, one a line, as positions in `rows` or `columns`. With both sides
+            as units, a dict of such arrays by side.
+        n_resamples : int
+            How many random orderings are drawn. If there are no more, all are gone through.
+        seed : int or numpy.random.Generator, optional
+            Makes the result repeatable.
+
+        Returns
+        -------
+        Anova
+            One line a test, named by its formula.
+
+        References
+        ----------
+        ter Braak and te Beest (2022), Testing environmental effects on taxonomic composition with
+        canonical correspondence analysis: alternative permutation tests are not equal.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca_wrt_model("site[moisture] | management ~ species", xca.datasets.dune())
+        >>> fit.anova(seed=0)["F"].dropna().round(2).to_dict()
+        {'site[moisture] | management ~ species': 3.11}
+        """
+        return anova(self._solution, by, units, within, permutations, n_resamples, seed)
+
     def bootstrap(
         self,
         n_resamples: int = 999,
@@ -609,10 +788,11 @@ class Fit:
         *,
         level: float = 0.95,
         axes: Sequence[int] | None = None,
+        units: SideName | None = None,
     ) -> Bootstrap:
         """Intervals for the eigenvalues and terms, and confidence ellipses for the points.
 
-        The table is resampled as a multinomial, which assumes independent observations.
+        By default the table is resampled as a multinomial, which assumes independent observations.
 
         Parameters
         ----------
@@ -624,6 +804,9 @@ class Fit:
             The confidence level.
         axes : sequence of int, optional
             The plane of the ellipses; by default the first.
+        units : {"rows", "columns"}, optional
+            Draws whole points of this side, inside their bands, as clustered counts need. The
+            other side's points get the ellipses.
 
         Returns
         -------
@@ -640,7 +823,7 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).bootstrap(199, seed=0).n_axes_above_noise
         2
         """
-        return bootstrap(self._solution, self._draw, n_resamples, seed, level, axes)
+        return bootstrap(self._solution, self._draw, n_resamples, seed, level, axes, units)
 
     def _draw(self, **options: Any) -> Any:
         return self.plot(**options)
@@ -717,4 +900,4 @@ def decomposition_of(
             f"{request.metric}. Leave out metric=, or use fit.update(metric='chi2').decompose()."
         )
     fit_term = partial(_fit_term, replace(request, data=None, model=None), data)
-    return Decomposition(split(table), fit_term, notes)
+    return Decomposition(split(table, request.passive), fit_term, notes)

@@ -15,7 +15,6 @@ import xarray as xr
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import ModelError, UnknownKeyError, check_choice, suggest
-from xca.inputs.grid import Grid
 from xca.metrics import Weights
 from xca.models.bands.structures import tables_side
 from xca.results.clouds import View, axis_index, dataset
@@ -25,6 +24,7 @@ from xca.results.report import Report, Sheet, number, shown
 from xca.results.solution import Solution, solve
 from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Factor, Points, label_text
+from xca.table.table import part_of
 from xca.utils.arrays import Floats, Indices, members, sum_columns
 
 Parts = Literal["blocks", "row_bands", "column_bands"]
@@ -36,7 +36,7 @@ FitT = TypeVar("FitT")
 
 def default_parts(analysis: Analysis) -> Parts:
     """The parts inside which the model is independence, or else all that the formula has."""
-    formula, tables = analysis.table.formula, tables_side(analysis.traits.structure)
+    formula, tables = analysis.formula, tables_side(analysis.traits.structure)
     if tables == "rows" or (formula.rows.bands and not formula.columns.bands):
         return "row_bands"
     return "blocks" if formula.rows.bands and not tables else "column_bands"
@@ -82,10 +82,16 @@ class Separate(Mapping[Any, FitT]):
         ]
         pairs = np.array(list(product(*(range(len(b)) if b else [0] for b in bands))))
         if self._by == "blocks":
+            if not analysis.is_whole:
+                raise ModelError(
+                    "With passive points or groups, pass by='row_bands' or 'column_bands'."
+                )
             sums = sum_columns(counts.band_sums, counts.column_codes, counts.n_bands[1])
             pairs = pairs[sums.ravel() > 0]
         for side, points in enumerate(bands):
-            factors |= points.take(pairs[:, side]).factors if points else {}
+            own = points.take(pairs[:, side]).factors if points else {}
+            # Both sides of a Burt table have a factor `variable`.
+            factors |= {f"column_{n}" if n in factors else n: f for n, f in own.items()}
         self._labels = Points.crossed(factors)
         keys = (tuple(self._labels.label(i).values()) for i in range(len(pairs)))
         self._pairs = {k if len(k) > 1 else k[0]: p for k, p in zip(keys, pairs, strict=True)}
@@ -123,15 +129,41 @@ class Separate(Mapping[Any, FitT]):
         if self._is_global:
             shared = self._shared
             margins = analysis.geometry.weights[SIDES.index(shared.side)]
-            labelled = xr.DataArray(margins, coordinates(row=shared.points), "row")
+            labelled = xr.DataArray(
+                margins, coordinates(row=analysis.table.facing(shared.side).rows), "row"
+            )
             metric = Weights(**{shared.side: labelled})
         elif not analysis.nature.suits_parts:
             metric = "chi2"
-        request = Request(analysis.table.formula, None, "independence", metric=metric)
-        grid = Grid.part(analysis.table, *self._positions(key))
-        asked = self._request
-        return replace(
-            request, data=grid, n_axes=asked.n_axes, missing=asked.missing, is_quiet=True
+        request, positions = self._request, self._positions(key)
+        for place, (view, inside) in enumerate(zip(self._views, positions, strict=True)):
+            if inside is None or view.edge.is_whole:
+                continue
+            if view.edge.is_covariate[inside[0]]:
+                return self._group_request(view, key)
+            # The band's passive points belong to its table too.
+            own = analysis.table.facing(view.side).rows
+            first = inside[0] if view.edge.kept is None else view.edge.kept[inside[0]]
+            positions[place] = np.flatnonzero(own.band_codes == own.band_codes[first])
+        part = part_of(analysis.table, *positions)
+        return request.of_part(
+            analysis.table.formula, part, model="independence", metric=metric, n_axes=request.n_axes
+        )
+
+    def _group_request(self, view: View, key: Any) -> Request:
+        """A group alone: the tables give the masses, and are themselves passive."""
+        analysis, request = view.analysis, self._request
+        group = key[-1] if isinstance(key, tuple) else key
+        tables = analysis.table.facing(view.side).rows
+        name = tables.side.factors[0]
+        return request.of_part(
+            analysis.table.formula,
+            part_of(analysis.table, None, None),
+            model=analysis.model.name,
+            metric=request.metric,
+            n_axes=request.n_axes,
+            passive={**request.passive, name: list(tables.factors[name].used().levels)},
+            groups={group: request.groups[group]},
         )
 
     def _correlate(self, key: Any) -> Floats:

@@ -1,4 +1,4 @@
-"""Published tables to try xca on. Each is a DataArray with its source in `attrs`."""
+"""Published tables to try xca on. Each has its source in `attrs`."""
 
 from __future__ import annotations
 
@@ -10,13 +10,26 @@ import xarray as xr
 
 from xca.inputs.multiway import as_table
 
-__all__ = ["ardeche", "hair_eye", "mobility", "mortality", "schools"]
+__all__ = ["aravo", "ardeche", "dune", "hair_eye", "mobility", "mortality", "schools", "science"]
+
+
+def _read(name: str) -> pd.DataFrame:
+    with (files(__name__) / f"{name}.csv").open(encoding="utf-8") as file:
+        return pd.read_csv(file, keep_default_na=False)
 
 
 def _load(name: str, source: str) -> xr.DataArray:
-    with (files(__name__) / f"{name}.csv").open(encoding="utf-8") as file:
-        frame = pd.read_csv(file, keep_default_na=False)
-    return as_table(frame).astype(np.int64).assign_attrs(source=source)
+    return as_table(_read(name)).astype(np.int64).assign_attrs(source=source)
+
+
+def _community(name: str, source: str, **covariates: str) -> xr.DataArray:
+    """Species at sites, with the covariates of each dimension as its coordinates."""
+    counts = _read(name).set_index("site").rename_axis(columns="species")
+    table = xr.DataArray(counts, name="count", attrs={"source": source})
+    for dim, file in covariates.items():
+        frame = _read(file).set_index(dim).loc[table.indexes[dim]]
+        table = table.assign_coords({n: (dim, v.to_numpy()) for n, v in frame.items()})
+    return table
 
 
 def schools() -> xr.DataArray:
@@ -117,3 +130,65 @@ def mobility() -> xr.DataArray:
     19912
     """
     return _load("mobility", "Hauser (1979), as the R package vcdExtra gives it")
+
+
+def dune() -> xr.DataArray:
+    """The cover classes of 30 plant `species` at each `site` of 20 Dutch dune meadows.
+
+    Each site has the `thickness` of its A1 soil horizon, classes of `moisture` and `manure`, its
+    type of `management`, and its `use`.
+
+    Returns
+    -------
+    DataArray
+        Over (`site`, `species`), with the covariates as coordinates.
+
+    Examples
+    --------
+    >>> dune().management.values[:3].tolist()
+    ['SF', 'BF', 'SF']
+    """
+    source = "Jongman, ter Braak and van Tongeren (1987), as the R package vegan gives it"
+    return _community("dune", source, site="dune_sites")
+
+
+def aravo() -> xr.DataArray:
+    """The abundance classes of 82 alpine plant `species` at each `site` of 75.
+
+    Each site has its `aspect`, `slope`, land `form`, physical `disturbance`, `grazing`, and the
+    day on which its `snow` melts. Each species has its `height`, `spread`, leaf `angle`, `area`,
+    `thickness`, specific leaf area (`sla`) and `nitrogen`, and its `seed` mass.
+
+    Returns
+    -------
+    DataArray
+        Over (`site`, `species`), with both sides' covariates as coordinates.
+
+    Examples
+    --------
+    >>> dict(aravo().sizes)
+    {'site': 75, 'species': 82}
+    """
+    source = "Choler (2005), as the R package ade4 gives it"
+    return _community("aravo", source, site="aravo_sites", species="aravo_species")
+
+
+def science() -> pd.DataFrame:
+    """What 871 West Germans thought of science in 1993.
+
+    `A` to `D` are four opinions, from 1 (agree strongly) to 5 (disagree strongly). `sex`, `age`
+    and `edu` are coded classes.
+
+    Returns
+    -------
+    DataFrame
+        One line a `respondent`.
+
+    Examples
+    --------
+    >>> science().shape
+    (871, 7)
+    """
+    frame = _read("science").set_index("respondent")
+    frame.attrs["source"] = "ISSP 1993, in Greenacre (2007), as the R package ca gives it (wg93)"
+    return frame

@@ -1,26 +1,76 @@
-"""The one pipeline: table, model, metric, balance, axes. No labels go in or come out."""
+"""The one pipeline: table, model, metric, predictors, balance, axes."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from xca.engine.edges import Edge, projected
+from xca.engine.groups import Grouped, Groups
+from xca.engine.operators import LowRank, picked
 from xca.engine.signs import rule_signs
 from xca.errors import ModelError
+from xca.formula import Formula, formula_of
 from xca.metrics import METRICS, Geometry, Metric
 from xca.metrics.balance import Balance, band_factors
-from xca.metrics.interface import Cloud, Nature, nature_of
+from xca.metrics.interface import Nature, nature_of
 from xca.models import Model, ModelOption, fit_model
+from xca.models.bands.expectation import Structure
+from xca.models.bands.structures import NAMES, nesting, tables_side
 from xca.models.interface import Traits, traits_of
 from xca.solve import Operator, Spectrum, decompose_operator
-from xca.table.points import SIDES, SideName, other_side
+from xca.table.points import SIDES, Points, SideName, other_side
+from xca.table.selection import Listed
 from xca.table.table import Extra, Table
-from xca.utils.arrays import Floats, divide
+from xca.utils.arrays import Floats, Mask, divide
 
 ALL_AXES_UP_TO = 200
 DEFAULT_AXES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Method:
+    """What is done to a table. By default, chi-square CA of what its nesting leaves."""
+
+    model: ModelOption = None
+    metric: Metric = METRICS["chi2"]
+    balance: Balance = None
+    passive: Listed = field(default_factory=dict)
+    groups: Grouped = field(default_factory=dict)
+
+
+class Placed(NamedTuple):
+    """Further points of one side. Their principal coordinates are `positions` times V."""
+
+    positions: Operator
+    masses: Floats
+    own: Operator
+    """The positions of their own counts, where `positions` are what predictors fit."""
+    is_unfitted: Mask
+    """Which lack the covariates for that fit."""
+
+
+def _turned(s: Operator, side: SideName) -> Operator:
+    return s if side == "rows" else s.T
+
+
+def _check_terms(table: Table, model: Model, edge: Edge, side: SideName) -> None:
+    structure = traits_of(model).structure
+    if structure is None or structure.blocks or table.has_structural_zeros:
+        raise ModelError(
+            "Terms go with the models independence, intra-row, intra-column and internal, on a "
+            f"table without excluded cells, and this is {model.name}. Leave out model=, and pass "
+            "missing='zero' if cells are excluded."
+        )
+    if not edge.is_whole:
+        raise ModelError(
+            f"The {side} cannot have both terms and {'groups' if edge.groups else 'passive points'}"
+            ". Leave out one of the two."
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,22 +78,56 @@ class Analysis:
     """The matrix S that is to be decomposed, and all that went into it."""
 
     table: Table
+    method: Method
     model: Model
-    metric: Metric
     geometry: Geometry
-    balance: Balance
+    edges: Mapping[SideName, Edge]
+    unconstrained: Operator
+    """S before its predictors and its balance."""
+    unbalanced: Operator
     band_factors: list[Floats]
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, table: Table, model: ModelOption, metric: Metric, balance: Balance) -> Analysis:
-        fitted = fit_model(model, table)
-        geometry = metric.geometry(table, fitted)
-        if balance and nature_of(metric, table, fitted, geometry).band_weights:
+    def of(cls, table: Table, method: Method) -> Analysis:
+        model = fit_model(method.model, table)
+        geometry = method.metric.geometry(table, model)
+        if (method.balance or method.groups) and nature_of(
+            method.metric, table, model, geometry
+        ).band_weights:
             raise ModelError("This metric weights its tables itself. Leave out balance=.")
-        noise = fitted.noise * geometry.scale
-        factors, notes = band_factors(balance, geometry.residual, geometry.weights, table, noise)
-        return cls(table, fitted, metric, geometry, balance, factors, notes)
+        noise, structure = model.noise * geometry.scale, traits_of(model).structure
+        tables = (tables_side(structure) or "columns") if method.groups else None
+        edges = {
+            side: Edge(table.facing(side).rows, weights).less_passive(
+                method.passive, side, side == tables
+            )
+            for side, weights in zip(SIDES, geometry.weights, strict=True)
+        }
+        s = picked(geometry.residual, edges["rows"].kept, edges["columns"].kept)
+        if tables:
+            shared = other_side(tables)
+            points, weights = edges[shared].points, edges[shared].weights
+            groups = Groups.of(method.groups, points, weights)
+            edges[tables] = edges[tables].with_groups(groups, points)
+            s = _turned(groups.beside(_turned(s, shared), points, np.sqrt(weights)), shared)
+        for side in (side for side in SIDES if table.facing(side).rows.side.predictors):
+            _check_terms(table, model, edges[side], side)
+            is_free = getattr(structure, side) or not edges[side].points.side.bands
+            is_free = is_free and method.metric == METRICS["chi2"] and not tables
+            edges[side] = edges[side].with_pieces(_turned(s, side), side, noise, is_free)
+        unbalanced = projected(s, edges)
+        sides = [(edge.points, edge.weights) for edge in edges.values()]
+        factors, notes = band_factors(method.balance, unbalanced, sides, noise)
+        return cls(table, method, model, geometry, edges, s, unbalanced, factors, notes)
+
+    @property
+    def metric(self) -> Metric:
+        return self.method.metric
+
+    @property
+    def balance(self) -> Balance:
+        return self.method.balance
 
     @property
     def traits(self) -> Traits:
@@ -59,24 +143,46 @@ class Analysis:
     def is_chi2(self) -> bool:
         return self.metric == METRICS["chi2"]
 
+    @property
+    def is_whole(self) -> bool:
+        """Whether S has the table's points and no others."""
+        return all(edge.is_whole for edge in self.edges.values())
+
+    @property
+    def has_terms(self) -> bool:
+        return any(edge.pieces for edge in self.edges.values())
+
+    @property
+    def formula(self) -> Formula:
+        return formula_of(self.points("rows").side, self.points("columns").side)
+
+    def points(self, side: SideName) -> Points:
+        """The points that have coordinates."""
+        return self.edges[side].points
+
     def _factors(self, side: SideName) -> Floats:
-        return self.band_factors[SIDES.index(side)][self.table.facing(side).counts.row_codes]
+        return self.band_factors[SIDES.index(side)][self.points(side).band_codes]
 
     def masses(self, side: SideName) -> Floats:
         """The weights of one side's points, balanced."""
-        weights = self.geometry.weights[SIDES.index(side)]
+        weights = self.edges[side].weights
         return weights * self._factors(side) if self.balance else weights
+
+    def _balanced(self, s: Operator) -> Operator:
+        return s.scaled(*(np.sqrt(self._factors(side)) for side in SIDES)) if self.balance else s
 
     @cached_property
     def residual(self) -> Operator:
         """S."""
-        if not self.balance:
-            return self.geometry.residual
-        return self.geometry.residual.scaled(*(np.sqrt(self._factors(side)) for side in SIDES))
+        return self._balanced(self.unbalanced)
 
     def facing(self, side: SideName) -> Operator:
         """S with one side as its rows."""
-        return self.residual if side == "rows" else self.residual.T
+        return _turned(self.residual, side)
+
+    def own_counts(self, side: SideName) -> Operator:
+        """As `facing`, but with this side's points as they are, and not as their terms fit them."""
+        return _turned(self._balanced(projected(self.unconstrained, self.edges, side)), side)
 
     @cached_property
     def noise(self) -> float:
@@ -92,36 +198,79 @@ class Analysis:
 
     @property
     def plain_inertia(self) -> float:
-        """The inertia of the same table and metric under independence."""
-        return Analysis.of(self.table, "independence", self.metric, None).inertia
+        """The inertia under independence and without terms. A stack still loses its bands."""
+        rows, columns = self.table.rows.side, self.table.columns.side
+        model = NAMES[Structure(rows.is_stack, columns.is_stack)]
+        table = self.table.under(rows.constrained(), columns.constrained())
+        return Analysis.of(table, Method(model, self.metric, passive=self.method.passive)).inertia
+
+    def side_df(self, side: SideName) -> int:
+        """The dimensions that a band model and the terms leave to one side."""
+        edge, points = self.edges[side], self.table.facing(side).rows
+        if edge.pieces:
+            return edge.pieces.kept.shape[1] if edge.pieces.is_constrained else edge.pieces.rest_df
+        codes = points.band_codes * getattr(self.traits.structure or nesting(self.formula), side)
+        sizes = np.bincount(codes)
+        kept = sizes if edge.kept is None else np.bincount(codes[edge.kept], minlength=len(sizes))
+        return int(np.minimum(kept, sizes - 1).sum())
 
     def distance_noise(self, side: SideName) -> float:
         """The squared distance from the origin that rounding alone can give a point."""
         return float(divide(self.noise**2, self.masses(side).sum()))
 
-    def place(self, side: SideName, extra: Extra, mirror: Extra | None = None) -> Cloud:
+    def place(self, side: SideName, extra: Extra, mirror: Extra | None = None) -> Placed:
         """Further points of one side, in the space of its active points."""
+        edge, opposite = self.edges[side], self.edges[other_side(side)]
         residual = self.model.residual_of(side, extra, mirror)
         positions, masses = self.geometry.place(side, extra, residual)
+        positions = picked(positions, None, opposite.kept)
+        if opposite.groups:
+            positions = opposite.groups.beside(positions, extra.points, 1.0)
+        active = _turned(self.unconstrained, side)
+        if opposite.pieces:
+            positions = opposite.pieces.project(positions.T).T
+            active = opposite.pieces.project(active.T).T if edge.pieces else active
+        own, is_unfitted = positions, np.zeros(len(masses), dtype=bool)
+        if edge.pieces:
+            own, left, right = edge.pieces.place(active, extra.points, positions)
+            is_unfitted = np.isnan(left.sum(axis=1))
+            positions = LowRank(np.nan_to_num(left), right) if edge.pieces.is_constrained else own
         if self.balance:
-            positions = positions.scaled(1.0, np.sqrt(self._factors(other_side(side))))
-            points = self.table.facing(side).rows
-            if points.side.bands:
-                bands = points.bands.find(extra.points, points.side.bands)
-                masses = masses * np.append(self.band_factors[SIDES.index(side)], 1.0)[bands]
-        return Cloud(positions, masses)
+            scale = np.sqrt(self._factors(other_side(side)))
+            positions, own = positions.scaled(1.0, scale), own.scaled(1.0, scale)
+            masses = masses * self._factors_of(side, extra.points)
+        return Placed(positions, masses, own, is_unfitted)
+
+    def _factors_of(self, side: SideName, further: Points) -> Floats | float:
+        points, factors = self.points(side), self.band_factors[SIDES.index(side)]
+        if not further.side.bands:
+            return float(factors[0])
+        return np.append(factors, 1.0)[points.bands.find(further, points.side.bands)]
 
     def counts_from(self, s: Floats) -> Floats:
         """The table that would have this matrix for S."""
+        if not self.is_whole:
+            raise ModelError(
+                "With passive points or groups the axes do not span the table, so they cannot "
+                "rebuild it. Use fit.update(passive=None, groups=None)."
+            )
         rows, columns = (np.sqrt(self._factors(side)) for side in SIDES)
         return self.geometry.counts_from(s / rows[:, None] / columns)
 
+    def spectrum(self, count: int) -> Spectrum:
+        """At most `count` axes of non-zero inertia, with any signs."""
+        s = self.residual
+        if isinstance(s, LowRank):
+            return s.spectrum(count, self.noise)
+        return decompose_operator(s, count, self.noise)
+
     def solve(self, n_axes: int | None) -> Spectrum:
-        """The axes of non-zero inertia."""
-        shortest = min(self.table.shape)
-        count = n_axes or (shortest if shortest <= ALL_AXES_UP_TO else DEFAULT_AXES)
-        found = decompose_operator(self.residual, count, self.noise)
-        signs = rule_signs([(self.table.rows, found.u), (self.table.columns, found.v)])
+        """The axes that a fit keeps."""
+        s = self.residual
+        shortest = min(*s.shape, s.left.shape[1]) if isinstance(s, LowRank) else min(s.shape)
+        count = n_axes or (max(shortest, 1) if shortest <= ALL_AXES_UP_TO else DEFAULT_AXES)
+        found = self.spectrum(count)
+        signs = rule_signs([(self.points("rows"), found.u), (self.points("columns"), found.v)])
         for vectors in (found.u, found.v):
             vectors *= signs
         return found

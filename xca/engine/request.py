@@ -2,32 +2,59 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.engine.analysis import Analysis
+from xca.engine.analysis import Analysis, Method
+from xca.engine.groups import Grouped, GroupsOption, atom_of, listed_groups
+from xca.engine.notices import notices
 from xca.errors import DataError, check_arguments, check_whole, warn
 from xca.formula import Formula
 from xca.inputs.cells import Missing
+from xca.inputs.covariates import Source, given_sources, kept_sources
 from xca.inputs.files import FileTable, ReadOptions
-from xca.inputs.grid import Grid
-from xca.inputs.intake import can_count, hold, is_path, plain, tabulated
+from xca.inputs.foreign import native
+from xca.inputs.intake import is_path, plain
 from xca.inputs.long import CountsOption
+from xca.inputs.material import Material
 from xca.inputs.sources import snapshot
+from xca.inputs.surveys import read_survey, survey_formula
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
+from xca.models.bands.structures import STRUCTURES, tables_side
 from xca.table.coordinates import cell_array
-from xca.table.points import SIDES, as_index, locate
-from xca.table.selection import Selection, listed_levels, marked
-from xca.table.table import Table, activate, vanished_notes
+from xca.table.points import SIDES, SideName, other_side
+from xca.table.selection import (
+    Listed,
+    Selection,
+    check_selection,
+    listed_levels,
+    marked,
+    present,
+    selectors,
+)
+from xca.table.table import Table, activate, part_of, vanished_notes
 from xca.table.twoway import TwoWay
 
 _READING = ReadOptions.__optional_keys__
+
+
+# How each argument is checked and made safe from later changes.
+_TAKE: dict[str, Callable[[Any], Any]] = {
+    "formula": Formula,
+    "supplementary": listed_levels,
+    "passive": partial(listed_levels, option="passive"),
+    "groups": listed_groups,
+    "model": lambda v: snapshot(v) if isinstance(v, xr.DataArray | pd.DataFrame) else v,
+    "n_axes": lambda v: None if v is None else check_whole("n_axes", v),
+}
 
 
 class Options(ReadOptions, total=False):
@@ -35,11 +62,13 @@ class Options(ReadOptions, total=False):
 
     model: ModelOption
     counts: CountsOption
+    covariates: Any
     supplementary: Selection | None
+    passive: Selection | None
     metric: MetricOption
     balance: Balance
     n_axes: int | None
-    missing: Missing
+    missing: Missing | Literal["level"]
 
 
 class Changes(Options, total=False):
@@ -47,6 +76,7 @@ class Changes(Options, total=False):
 
     formula: str | Formula
     data: Any
+    groups: GroupsOption | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +91,12 @@ class Request:
     metric: MetricOption = "chi2"
     balance: Balance = None
     n_axes: int | None = None
-    missing: Missing = "raise"
+    missing: Missing | Literal["level"] = "raise"
+    covariates: tuple[Source, ...] = ()
+    passive: Listed = field(default_factory=dict)
+    groups: Grouped = field(default_factory=dict)
+    named: frozenset[str] = frozenset()
+    """Every name that has been used as a covariate so far. Its column never becomes counts."""
     reading: ReadOptions = field(default_factory=ReadOptions)
     is_quiet: bool = False
     """Whether the user has had this table's warnings already."""
@@ -78,45 +113,87 @@ class Request:
         formula, held = plain(table, options.pop("counts", None), reading)
         return cls(formula, held, reading=reading).changed(**options)
 
+    @classmethod
+    def survey(cls, frame: Any, variables: Iterable[str] | None, **options: Any) -> Request:
+        """The request for the multiple CA of a frame or a file."""
+        reading: Any = {name: options.pop(name) for name in _READING & options.keys()}
+        held = read_survey(frame, reading) if is_path(frame) else native(frame)
+        supplementary = listed_levels(options.get("supplementary"))
+        formula, held, counts = survey_formula(
+            held, variables, options.get("counts"), supplementary
+        )
+        options |= {"counts": counts, "data": held} | ({} if is_path(frame) else reading)
+        return replace(cls(formula, None).changed(**options), reading=reading)
+
     def changed(self, **changes: Any) -> Request:
         """The request with other arguments, each checked, and copied if it could change."""
         check_arguments(changes, Changes.__optional_keys__)
-        if "formula" in changes:
-            changes["formula"] = Formula(changes["formula"])
-        if "supplementary" in changes:
-            changes["supplementary"] = listed_levels(changes["supplementary"])
-        if isinstance(changes.get("model"), xr.DataArray | pd.DataFrame):
-            changes["model"] = snapshot(changes["model"])
-        if changes.get("n_axes") is not None:
-            changes["n_axes"] = check_whole("n_axes", changes["n_axes"])
         reading: Any = {name: changes.pop(name) for name in _READING & changes.keys()}
+        changes |= {name: _TAKE[name](changes[name]) for name in _TAKE.keys() & changes.keys()}
+        if "covariates" in changes:
+            changes["covariates"] = given_sources(changes["covariates"], self.reading | reading)
+        elif "data" in changes and isinstance(self.data, TwoWay):
+            changes["covariates"] = (*self.covariates, *kept_sources(self.data))
         request = replace(self, is_quiet=False, reading=self.reading | reading, **changes)
         resolve_metric(request.metric)
         if isinstance(request.model, str):
             model_name(request.model, request.formula)
+        request = replace(request, named=self.named | request._covariate_names)
         if "data" not in changes:
-            is_read = isinstance(self.data, FileTable | Grid)
-            if reading.keys() - {"totals"} or (
-                is_read and (reading or request.counts != self.counts)
+            is_read = isinstance(self.data, FileTable | TwoWay)
+            is_stacked = isinstance(self.data, TwoWay) and self.data.formula.has_stack
+            if (
+                reading.keys() - {"totals"}
+                or (is_read and (reading or request.counts != self.counts))
+                or (is_stacked and request.missing != self.missing)
             ):
                 raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
             return request
         if not is_path(request.data):
             # How an earlier file was read says nothing of data in memory.
             request = replace(request, reading={"totals": self.reading.get("totals")} | reading)
-        held = hold(request.data, request.formula, request.counts, request.reading)
-        return replace(request, data=held)
+        return replace(request, data=request.material.hold(request.reading))
 
-    def two_way(self, fitted: TwoWay | None = None) -> TwoWay:
-        """Every point of the data under the formula; `fitted` if they are new points for that."""
+    @property
+    def method(self) -> Method:
+        metric = resolve_metric(self.metric)
+        return Method(self.model, metric, self.balance, self.passive, self.groups)
+
+    @property
+    def material(self) -> Material:
         totals = self.reading.get("totals")
-        return tabulated(
-            self.data, self.formula, self.counts, self.missing, self.supplementary, totals, fitted
+        return Material(
+            self.formula, self.data, self.covariates, self.named, self.counts, self.missing, totals
         )
+
+    @property
+    def needs(self) -> dict[SideName, tuple[str, ...]]:
+        """The covariates that each side's terms use, and those of any groups."""
+        needs = {side: getattr(self.formula, side).covariates for side in SIDES}
+        if self.groups:
+            name = (
+                model_name(self.model, self.formula) if isinstance(self.model, str | None) else ""
+            )
+            shared = other_side(tables_side(STRUCTURES.get(name)) or "columns")
+            needs[shared] += tuple(atom_of(n).name for names in self.groups.values() for n in names)
+        return needs
+
+    @property
+    def selectors(self) -> list[str]:
+        """The names in `supplementary=` and `passive=` that can only be covariates."""
+        formula = self.formula
+        stacked = (":".join(names) for names in formula.rows.stack + formula.columns.stack)
+        own = {*formula.factors, *stacked}
+        return [name for name in (*self.supplementary, *self.passive) if name not in own]
+
+    @property
+    def _covariate_names(self) -> set[str]:
+        return {*self.needs["rows"], *self.needs["columns"], *self.selectors}
 
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""
-        data = self.two_way()
+        data = self.material.two_way(self.supplementary, self.needs, self.selectors)
+        check_selection("passive", self.passive, data.rows, data.columns)
         table = activate(data, self.supplementary)
         if not self.is_quiet:
             for note in vanished_notes(table):
@@ -124,39 +201,34 @@ class Request:
         return data, table
 
     def analyse(self, table: Table) -> Analysis:
-        """The model, metric and balance of the request on a table."""
-        analysis = Analysis.of(table, self.model, resolve_metric(self.metric), self.balance)
-        for note in () if self.is_quiet else analysis.model.notes:
-            warn(note, analysis.traits.warning)
+        """The request's method on a table."""
+        analysis = Analysis.of(table, self.method)
+        if not self.is_quiet:
+            for note in analysis.model.notes:
+                warn(note, analysis.traits.warning)
+            for note in notices(analysis):
+                warn(note)
         return analysis
+
+    def of_part(self, formula: Formula, data: TwoWay, **options: Any) -> Request:
+        """A quiet fit of a table made from this fit's, with the passive points that it has."""
+        options.setdefault("passive", present(self.passive, data.rows, data.columns))
+        request = Request(formula, data, missing=self.missing, is_quiet=True, **options)
+        return replace(request, named=frozenset(request._covariate_names))
 
     def for_term(self, data: TwoWay, term: Formula) -> Request:
         """A fit of the same active cells under a coarser formula.
 
-        Supplementary levels stay so where the term has their factor, and are left out elsewhere.
+        Supplementary points stay so where the term can tell them apart, and are left out elsewhere.
         """
-        lost = {name: v for name, v in self.supplementary.items() if name not in term.factors}
-        masks = (marked(points, lost) for points in (data.rows, data.columns))
-        grid = Grid.part(
-            Table.whole(data), *(np.flatnonzero(~m) if m.any() else None for m in masks)
-        )
-        levels = {name: factor.levels for axis in grid.axes for name, factor in axis.items()}
-        kept = {
-            name: [
-                v for v, at in zip(vs, locate(levels[name], as_index(vs)), strict=True) if at >= 0
-            ]
-            for name, vs in self.supplementary.items()
-            if name not in lost
-        }
-        return Request(term, grid, supplementary=kept, missing=self.missing, is_quiet=True)
-
-    def new_data(
-        self, data: Any, counts: CountsOption, reading: ReadOptions, fitted: TwoWay
-    ) -> TwoWay:
-        """Other data under the same formula."""
-        if counts is None and can_count(data, self.counts, self.formula):
-            counts = self.counts
-        return self.changed(data=data, counts=counts, **reading).two_way(fitted)
+        positions, kept = [], dict[str, list[Any]]()
+        for points, side in ((data.rows, term.rows), (data.columns, term.columns)):
+            names = selectors(points) if side.factors == points.side.factors else side.factors
+            kept |= {name: v for name, v in self.supplementary.items() if name in names}
+            lost = marked(points, {n: v for n, v in self.supplementary.items() if n not in names})
+            positions.append(np.flatnonzero(~lost) if lost.any() else None)
+        part = part_of(Table.whole(data), *positions)
+        return self.of_part(term, part, supplementary=present(kept, part.rows, part.columns))
 
     def self_contained(self, analysis: Analysis) -> Request:
         """The request with a user's model as plain numbers over every cell of the data."""

@@ -6,6 +6,7 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -50,6 +51,14 @@ def _frames(fit: Any) -> Iterator[tuple[str, pd.DataFrame]]:
         yield side, flat_frame(getattr(fit, side), dim)
         if (extra := getattr(fit, f"supplementary_{side}")).sizes[dim]:
             yield f"supplementary {side}", flat_frame(extra, dim)
+        if getattr(fit.formula, side).terms:
+            predictors = getattr(fit, f"{dim}_predictors")
+            for kind in (kind for kind in ("predictor", "level") if predictors.sizes[kind]):
+                frame = flat_frame(predictors, kind)
+                frame.insert(0, kind, predictors[kind].to_numpy())
+                yield f"{dim} {kind}s", frame
+        if used := getattr(fit.formula, side).covariates:
+            yield f"{dim} covariates", fit.covariates(side).filter(used).reset_index()
         if getattr(fit.formula, side).bands:
             yield f"{dim} bands", flat_frame(getattr(fit, f"{dim}_bands"), "band")
         if getattr(fit.formula, across).bands:
@@ -60,11 +69,15 @@ def _frames(fit: Any) -> Iterator[tuple[str, pd.DataFrame]]:
                 bands["quality"].shape[1] * 4,
             ):
                 yield f"partial {side}", flat_frame(getattr(fit, f"partial_{side}"), dim, "band")
-    try:
-        terms = fit.decompose()
-    except ModelError:
-        return
-    yield "decomposition", terms.to_frame().reset_index()
+    with suppress(ModelError):
+        yield "adjusted", fit.adjusted.to_dataframe().reset_index()
+    with suppress(ModelError):
+        yield (
+            "correlation ratios",
+            fit.correlation_ratios.to_pandas().add_prefix("axis_").reset_index(),
+        )
+    with suppress(ModelError):
+        yield "decomposition", fit.decompose().to_frame().reset_index()
 
 
 def _fits(name: str, height: int, width: int) -> bool:

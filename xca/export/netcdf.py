@@ -5,19 +5,17 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
-from scipy import sparse
 
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import DataError, XcaError, import_extra
-from xca.export.levels import decode, decode_levels, encode, encode_levels
-from xca.formula import Formula
-from xca.inputs.grid import Grid
+from xca.export.levels import decode, encode
+from xca.export.saved_table import CELLS, Variables, read_table, write_table
 from xca.metrics import (
     metric_kinds,
     metric_option,
@@ -28,13 +26,10 @@ from xca.results.report import visible
 from xca.results.solution import Solution
 from xca.solve import Spectrum
 from xca.table.coordinates import cell_array, coordinates
-from xca.table.points import SIDES, Factor, Points
-from xca.table.twoway import TwoWay
+from xca.table.points import SIDES
 from xca.utils.atomic import as_path, replacing
 
-FORMAT_VERSION = 1
-_CELLS = ("table_row", "table_column")
-Variables = dict[str, Any]
+FORMAT_VERSION = 2
 
 
 def _need_netcdf() -> None:
@@ -52,25 +47,6 @@ def _checksum(saved: xr.Dataset) -> str:
         else:
             digest.update(np.ascontiguousarray(values, dtype="<f8").data)
     return digest.hexdigest()
-
-
-def _table_variables(data: TwoWay) -> Variables:
-    counts = data.counts.storage.load()
-    if sparse.issparse(counts):
-        variables: Variables = {
-            "counts_data": ("entry", counts.data),
-            "counts_indices": ("entry", counts.indices),
-            "counts_indptr": ("table_row_edge", counts.indptr),
-        }
-    else:
-        excluded = data.excluded
-        variables = {
-            "counts": (_CELLS, counts if excluded is None else np.where(excluded, np.nan, counts))
-        }
-    for dim, points in zip(_CELLS, (data.rows, data.columns), strict=True):
-        codes = np.array([factor.codes for factor in points.factors.values()])
-        variables[f"{dim}_codes"] = ((f"{dim}_factor", dim), codes)
-    return variables
 
 
 def _result_variables(view: View) -> Variables:
@@ -97,10 +73,17 @@ def _metric_entry(analysis: Analysis, variables: Variables) -> Any:
         )
     metric = by_label() if by_label else metric
     entry = {field.name: getattr(metric, field.name) for field in fields(metric)}
-    for side, dim in zip(SIDES, _CELLS, strict=True):
+    for side, dim in zip(SIDES, CELLS, strict=True):
         if by_label and (weights := entry.pop(side, None)) is not None:
             variables[f"{dim}_weights"] = (dim, weights.to_numpy())
     return {"kind": kind, **entry}
+
+
+def _version(request: Request) -> int:
+    """The lowest format version whose readers get this fit right."""
+    formula = request.formula
+    is_new = formula.covariates or formula.has_stack or request.passive or request.groups
+    return FORMAT_VERSION if is_new or request.selectors else 1
 
 
 def save(path: str | os.PathLike[str], solution: Solution) -> None:
@@ -108,7 +91,8 @@ def save(path: str | os.PathLike[str], solution: Solution) -> None:
     _need_netcdf()
     request, data, views = solution.request, solution.data, solution.views
     analysis, spectrum = solution.analysis, solution.spectrum
-    variables = _table_variables(data) | _result_variables(views[0]) | _result_variables(views[1])
+    variables, of_table = write_table(request.material.with_all_covariates(data), request.named)
+    variables |= _result_variables(views[0]) | _result_variables(views[1])
     variables |= {
         "axis": ("axis", views[0].axes.to_numpy()),
         "singular_value": ("axis", spectrum.s),
@@ -117,8 +101,7 @@ def save(path: str | os.PathLike[str], solution: Solution) -> None:
     model = model_name(request.model if isinstance(request.model, str) else None, request.formula)
     if analysis.traits.expected_of:
         model = "user"
-        variables["model_expected"] = (_CELLS, np.asarray(request.self_contained(analysis).model))
-    factors = {**data.rows.factors, **data.columns.factors}
+        variables["model_expected"] = (CELLS, np.asarray(request.self_contained(analysis).model))
     header = {
         "formula": str(request.formula),
         "model": model,
@@ -128,13 +111,14 @@ def save(path: str | os.PathLike[str], solution: Solution) -> None:
         "missing": request.missing,
         "supplementary": {n: list(map(encode, v)) for n, v in request.supplementary.items()},
         "counts": request.counts if isinstance(request.counts, str | bool) else None,
-        "levels": {name: encode_levels(factor.levels) for name, factor in factors.items()},
-        "notes": data.notes,
+        "passive": {n: list(map(encode, v)) for n, v in request.passive.items()},
+        "groups": [[encode(group), names] for group, names in request.groups.items()],
+        **of_table,
         "converged": spectrum.converged,
     }
     saved = xr.Dataset(variables | {"header": ((), np.array(json.dumps(header), dtype=object))})
     saved.attrs = {
-        "xca_format_version": FORMAT_VERSION,
+        "xca_format_version": _version(request),
         "formula": visible(str(request.formula)),
         "model": visible(analysis.model.name),
         "total_inertia": spectrum.total,
@@ -164,40 +148,27 @@ def _open(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
-    formula, sides = Formula(header["formula"]), []
-    for dim, side in zip(_CELLS, (formula.rows, formula.columns), strict=True):
-        codes = zip(side.factors, saved[f"{dim}_codes"].to_numpy().astype(np.intp), strict=True)
-        sides.append(
-            Points(side, {n: Factor(decode_levels(header["levels"][n]), c) for n, c in codes})
-        )
-    if "counts" in saved:
-        counts = saved["counts"].to_numpy()
-    else:
-        parts = tuple(saved[f"counts_{part}"].to_numpy() for part in ("data", "indices", "indptr"))
-        counts = sparse.csr_array(parts, shape=tuple(map(len, sides)))
-        counts.check_format()
+    data = read_table(saved, header)
+    sides = data.rows, data.columns
     model, metric = header["model"], header["metric"]
     if model == "user":
         model = cell_array(saved["model_expected"].to_numpy(), sides[0], sides[1], "expected")
     if not isinstance(metric, str):
-        for which, dim, points in zip(SIDES, _CELLS, sides, strict=True):
+        for which, dim, points in zip(SIDES, CELLS, sides, strict=True):
             if (name := f"{dim}_weights") in saved:
                 metric[which] = xr.DataArray(saved[name].to_numpy(), coordinates(row=points), "row")
         if (kind := metric.pop("kind")) not in metric_kinds():
             raise XcaError(f"The fit's metric is a {kind}. Add one to xca.metrics.METRICS first.")
         metric = metric_kinds()[kind](**metric)
-    return Request(
-        formula,
-        Grid(counts, [points.factors for points in sides], tuple(header["notes"])),
-        model,
-        header["counts"],
-        {name: list(map(decode, levels)) for name, levels in header["supplementary"].items()},
-        metric,
-        header["balance"],
-        header["n_axes"],
-        header["missing"],
-        is_quiet=True,
-    )
+    request = Request(data.formula, data, counts=header["counts"], missing=header["missing"])
+    selections = {
+        option: {name: list(map(decode, levels)) for name, levels in header.get(option, {}).items()}
+        for option in ("supplementary", "passive")
+    }
+    groups = {decode(group): names for group, names in header.get("groups", ())}
+    options = {name: header[name] for name in ("balance", "n_axes")}
+    request = request.changed(model=model, metric=metric, groups=groups, **selections, **options)
+    return replace(request, is_quiet=True)
 
 
 def read(path: str | os.PathLike[str]) -> Solution:

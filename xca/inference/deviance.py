@@ -8,19 +8,20 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError, warn
-from xca.inference.goodness import FRACTIONAL, chi2_p
-from xca.models import Model
+from xca.inference.goodness import FRACTIONAL, check_testable, chi2_p
 from xca.models.hierarchy import added_parameters, is_nested
 from xca.models.interface import discrepancy
 
 
-def deviance_steps(models: Mapping[str, Model]) -> pd.DataFrame:
+def deviance_steps(analyses: Mapping[str, Analysis]) -> pd.DataFrame:
     """Each model's deviance, and the test of the step from the simpler model `against`."""
-    found = {}
-    for name, model in models.items():
+    found, models = {}, {name: analysis.model for name, analysis in analyses.items()}
+    for name, analysis in analyses.items():
         with suppress(ModelError):
-            found[name] = discrepancy(model)
+            check_testable(analysis)
+            found[name] = discrepancy(analysis.model)
     df = {name: own for name in found if (own := models[name].df) is not None}
     richest_first = sorted(df, key=lambda name: (df[name], found[name].deviance))
     lines = []

@@ -17,6 +17,7 @@ from xca.inference.resampling import (
     exceeding,
     generator,
     monte_carlo_p,
+    refuse_stack,
     whole_counts,
 )
 from xca.metrics.power import box_cox_gap
@@ -24,6 +25,7 @@ from xca.models.bands.structures import INDEPENDENCE
 from xca.models.discrepancy import Discrepancy, pearson_terms
 from xca.models.interface import discrepancy
 from xca.results.report import Report, Sheet, probability, shown
+from xca.results.wording import caveat
 from xca.utils.arrays import Floats, Mask
 
 FRACTIONAL = (
@@ -71,6 +73,7 @@ class GoodnessOfFit:
     method: str
     n_resamples: int | None
     notes: tuple[str, ...]
+    _caveat: str = ""
 
     def to_frame(self) -> pd.DataFrame:
         """The figures as one line, indexed by the model.
@@ -87,7 +90,9 @@ class GoodnessOfFit:
         >>> fit.test().to_frame().index.tolist()
         ['independence']
         """
-        figures = {name: value for name, value in asdict(self).items() if name != "notes"}
+        figures = {
+            name: value for name, value in asdict(self).items() if name not in ("notes", "_caveat")
+        }
         return pd.DataFrame([figures]).set_index("model")
 
     def _report(self) -> Report:
@@ -100,7 +105,7 @@ class GoodnessOfFit:
         df = "-" if self.df is None else f"{self.df:,}"
         lines = [[name, f"{value:,.2f}", df, probability(p)] for name, value, p in tests]
         sheet = Sheet(["statistic", "value", "df", "p"], lines, "<>>>")
-        return Report(f"Test of the model {self.model}", [sheet, *self.notes])
+        return Report(f"Test of the model {self.model}", [sheet, self._caveat, *self.notes])
 
 
 def _power_statistic(tables: Floats, expected: Floats, alpha: float) -> Floats:
@@ -139,10 +144,26 @@ def _cautions(found: Discrepancy, is_asymptotic: bool, can_draw: bool) -> list[s
     return notes
 
 
+def check_testable(analysis: Analysis) -> None:
+    """Refuse a fit that is more than a model of the whole table."""
+    refuse_stack(analysis.table.formula)
+    if analysis.has_terms:
+        raise ModelError(
+            "test() is of the model alone, and would say nothing of the terms. Use fit.anova() for "
+            "[...] terms, or fit the formula without its terms."
+        )
+    if not analysis.is_whole:
+        raise ModelError(
+            "test() is of the whole table, with its passive points and without groups. Use "
+            "fit.update(passive=None, groups=None, balance=None).test()."
+        )
+
+
 def goodness_of_fit(
     analysis: Analysis, n_resamples: int | None, seed: Seed, df: int | None
 ) -> GoodnessOfFit:
     """Test an analysis's model."""
+    check_testable(analysis)
     model = analysis.model
     if df is not None and model.df is not None:
         raise XcaError(
@@ -187,4 +208,5 @@ def goodness_of_fit(
         method,
         n_resamples,
         (*notes, *model.notes),
+        caveat(analysis.table.formula),
     )

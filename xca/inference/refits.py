@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
-from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaWarning
+from xca.engine.analysis import Analysis, Method
+from xca.errors import XcaError, XcaWarning
 from xca.results.clouds import View
-from xca.solve import Matrix, decompose_operator
 from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.table import Table
@@ -32,18 +32,22 @@ def _noise(gap: Floats, u: Floats, v: Floats) -> list[float]:
     return found
 
 
-def _refit(
-    table: Table, counts: Floats, analyse: Callable[[Table], Analysis]
-) -> tuple[Floats, list[Floats], float]:
-    """A resample's S, masses and noise, with zeros for the points that it leaves empty."""
+def _resample(table: Table, counts: Floats) -> Table:
+    """The table with other counts, less the points that they leave empty."""
     scanned = Counts.scan(Dense(counts), table.counts.row_codes, table.counts.column_codes)
-    resample, rows, columns = table.with_counts(scanned)
-    analysis = analyse(resample)
-    s: Floats = np.zeros(counts.shape)
-    masses: list[Floats] = [np.zeros(size) for size in counts.shape]
-    s[np.ix_(rows, columns)] = analysis.residual.dense()
-    masses[0][rows], masses[1][columns] = analysis.masses("rows"), analysis.masses("columns")
-    return s, masses, analysis.noise
+    return table.with_counts(scanned)[0]
+
+
+def _places(view: View, analysis: Analysis) -> Indices:
+    """Where a resample's points are among the fit's."""
+    points = analysis.points(view.side)
+    return np.arange(len(points)) if len(points) == len(view.points) else view.points.find(points)
+
+
+def _spread(values: Floats, places: Indices, size: int) -> Floats:
+    spread = np.zeros((size, *values.shape[1:]))
+    spread[places] = values
+    return spread
 
 
 class _Moments:
@@ -67,45 +71,57 @@ class _Moments:
         return divide(self.second - means, np.maximum(count - 1, 0), np.nan)
 
 
-def _rotation(views: Sequence[View], plane: Indices, u: Floats, v: Floats) -> Floats:
+def _rotation(views: Sequence[View], plane: Indices, clouds: Sequence[Floats]) -> Floats:
     """The rotation or reflection of a resample's plane that brings it nearest the fit's."""
-    pairs = zip(views, (u, v), strict=True)
+    pairs = zip(views, clouds, strict=True)
     cross = sum(moved.T @ (w.spectrum.u * w.spectrum.s)[:, plane] for w, moved in pairs)
     left, _, right = np.linalg.svd(cross)
     return left @ right
 
 
 class Refits:
-    """The first `count` eigenvalues and their noise in each resample, and the points' spread."""
+    """The first `count` eigenvalues of each resample, and the spread of the points of `views`."""
 
-    def __init__(
-        self,
-        views: Sequence[View],
-        analyse: Callable[[Table], Analysis],
-        count: int,
-        plane: Indices,
-    ) -> None:
-        self._views, self._analyse, self._count, self._plane = views, analyse, count, plane
-        self._observed = views[0].analysis.residual.dense()
-        self.moments = [_Moments(view.principal[:, plane]) for view in views]
+    def __init__(self, views: Sequence[View], method: Method, count: int, plane: Indices) -> None:
+        self._views, self._method, self._count, self._plane = views, method, count, plane
+        self.moments = {view.side: _Moments(view.principal[:, plane]) for view in views}
         self.eigenvalues: list[Floats] = []
         self.noise: list[list[float]] = []
         self.failures: list[str] = []
 
-    def add(self, counts: Floats) -> None:
+    def add(self, table: Table) -> Analysis | None:
         """Fit one resample, or note why that cannot be done."""
-        fitted, count = self._views[0].solved, self._count
         try:
             with warnings.catch_warnings(action="ignore", category=XcaWarning):
-                s, masses, floor = _refit(self._views[0].analysis.table, counts, self._analyse)
-        except ModelError as error:
+                analysis = Analysis.of(table, self._method)
+                found = analysis.spectrum(self._count)
+        except XcaError as error:
             self.failures.append(str(error))
-            return
-        found = decompose_operator(Matrix(s), count, floor)
-        padding = np.eye(len(found.s), count)
+            return None
+        padding = np.eye(len(found.s), self._count)
         self.eigenvalues.append(found.s**2 @ padding)
-        self.noise.append(_noise(s - self._observed, fitted.u[:, :count], fitted.v[:, :count]))
-        u, v = (vectors * found.s @ padding[:, self._plane] for vectors in (found.u, found.v))
-        turn = _rotation(self._views, self._plane, u, v)
-        for side, scaled, mass in zip(self.moments, (u, v), masses, strict=True):
-            side.add(divide(scaled @ turn, np.sqrt(mass)[:, None]), mass > 0)
+        clouds, masses = [], []
+        for view in self._views:
+            places, size = _places(view, analysis), len(view.points)
+            vectors = found.u if view.side == "rows" else found.v
+            clouds.append(_spread(vectors * found.s @ padding[:, self._plane], places, size))
+            masses.append(_spread(analysis.masses(view.side), places, size))
+        turn = _rotation(self._views, self._plane, clouds)
+        for side, cloud, mass in zip(self.moments.values(), clouds, masses, strict=True):
+            side.add(divide(cloud @ turn, np.sqrt(mass)[:, None]), mass > 0)
+        return analysis
+
+    @cached_property
+    def _observed(self) -> Floats:
+        return self._views[0].analysis.residual.dense()
+
+    def add_counts(self, counts: Floats) -> None:
+        """Fit other counts of the same points, and measure the noise in them."""
+        rows, columns = self._views
+        if analysis := self.add(_resample(rows.analysis.table, counts)):
+            s = np.zeros(self._observed.shape)
+            s[np.ix_(_places(rows, analysis), _places(columns, analysis))] = (
+                analysis.residual.dense()
+            )
+            u, v = (view.spectrum.u[:, : self._count] for view in self._views)
+            self.noise.append(_noise(s - self._observed, u, v))

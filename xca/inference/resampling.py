@@ -7,7 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from xca.errors import DataError, XcaError, check_whole, warn
+from xca.errors import DataError, ModelError, XcaError, check_whole, warn
+from xca.formula import Formula
 from xca.table.table import Table
 from xca.utils.arrays import Floats, first_cell
 from xca.utils.progress import progress_bar
@@ -28,15 +29,36 @@ def generator(seed: Seed) -> np.random.Generator:
         ) from error
 
 
+def refuse_stack(formula: Formula) -> None:
+    """A stack's cells are not a multinomial sample."""
+    if formula.has_stack:
+        side = "columns" if formula.rows.is_stack else "rows"
+        cure = (
+            f"Resample whole respondents with fit.bootstrap(units={side!r}), or test terms such as "
+            "respondent[age] ~ A + B with fit.anova()."
+        )
+        if formula.rows.is_stack and formula.columns.is_stack:
+            cure = (
+                "Make the respondents the rows, as in respondent[age] ~ A + B, and then use "
+                "fit.anova() or fit.bootstrap(units='rows')."
+            )
+        raise ModelError(
+            "A stack counts each respondent once for every variable, so its counts are not "
+            f"independent observations. {cure}"
+        )
+
+
 def whole_counts(table: Table) -> Floats:
     """The dense table, if it counts observations that can be drawn again."""
+    refuse_stack(table.formula)
     counts = table.dense("Resampling the table", copies=12)
     if bad := first_cell(counts != np.round(counts)):
         row, column = bad
         raise DataError(
             f"The count at {table.cell(row, column)} is {counts[row, column]:.12g}. Resampling "
             "draws whole observations, so it needs whole counts: weights, rates and proportions "
-            "do not tell the sample's size. Use the raw counts."
+            "do not tell the sample's size. Use the raw counts, or resample whole rows with "
+            "fit.bootstrap(units='rows')."
         )
     if table.counts.n >= 2**63:
         raise DataError("The table holds more observations than can be drawn. Use fit.test().")

@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from xca.errors import UnknownKeyError
+from xca.errors import ModelError, UnknownKeyError
 from xca.inference.resampling import (
     Seed,
     exceeding,
     monte_carlo_p,
     multinomial,
+    refuse_stack,
     sparseness_notes,
     whole_counts,
 )
@@ -21,6 +22,7 @@ from xca.models.bands.expectation import Expectation
 from xca.models.bands.structures import nesting
 from xca.results.report import Report, Sheet, number, probability, shown
 from xca.results.terms import Term, term_index
+from xca.results.wording import caveat, clustered_test
 from xca.utils.arrays import Floats, divide, sum_columns, sum_rows
 
 
@@ -65,6 +67,7 @@ class TermTests:
     _frame: pd.DataFrame
     n_resamples: int
     notes: tuple[str, ...]
+    _caveat: str = ""
 
     @property
     def p_value(self) -> pd.Series:
@@ -101,11 +104,18 @@ class TermTests:
         ]
         sheet = Sheet(["term", "inertia", "bias", "df", "p"], lines, "<>>>>")
         title = f"Tests of the terms, from {self.n_resamples:,} multinomial resamples"
-        return Report(title, [sheet, *self.notes])
+        return Report(title, [sheet, self._caveat, *self.notes])
 
 
 def judge_terms(terms: Sequence[Term], n_resamples: int, seed: Seed) -> TermTests:
     """Compare each ‖S‖² with ‖S* − S‖², which is how large it would be if the term were zero."""
+    formula = terms[-1].whole
+    refuse_stack(formula)
+    if formula.covariates or terms[-1].method.passive:
+        raise ModelError(
+            "This test is for the bands of a whole table, without terms or passive points. Use "
+            f"{clustered_test(formula)}."
+        )
     counts = whole_counts(terms[-1].table)
     inertias, df = np.array([t.inertia for t in terms]), np.array([t.df for t in terms])
     batches = multinomial(counts, n_resamples, seed)
@@ -118,4 +128,6 @@ def judge_terms(terms: Sequence[Term], n_resamples: int, seed: Seed) -> TermTest
         "p_value": np.where(df > 0, monte_carlo_p(reached, n_resamples), np.nan),
     }
     notes = sparseness_notes(counts, "the p-values of the finest terms")
-    return TermTests(pd.DataFrame(columns, term_index(terms)), n_resamples, tuple(notes))
+    return TermTests(
+        pd.DataFrame(columns, term_index(terms)), n_resamples, tuple(notes), caveat(formula)
+    )

@@ -82,6 +82,12 @@ def model_name(model: str | None, formula: Formula) -> str:
 
 def fit_model(model: ModelOption, table: Table) -> Model:
     """Estimate the `model=` option on a table's active cells."""
+    if table.formula.has_stack and not (
+        isinstance(model, str | None) and model_name(model, table.formula) in STRUCTURES
+    ):
+        raise ModelError(
+            f"A stack takes only the models {allowed(table.formula)}. Leave out model=."
+        )
     if isinstance(model, xr.DataArray | pd.DataFrame) or callable(model):
         return Given(model, table)
     if not isinstance(model, str | None):

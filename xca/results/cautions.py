@@ -11,6 +11,7 @@ import numpy as np
 
 from xca.engine.analysis import Analysis
 from xca.errors import listing
+from xca.formula import LEVEL, VARIABLE
 from xca.models.bands.expectation import Structure
 from xca.results.clouds import View
 from xca.results.parts import connected_parts
@@ -198,6 +199,14 @@ def _joined(*selections: Levels) -> dict[str, list[Any]]:
 
 def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Levels) -> str:
     """How to fit again without just the chosen points of each side."""
+    levels = [v.points.take(c) for v, c in zip(views, chosen, strict=True) if len(c)]
+    if all(points.side.is_stack for points in levels):
+        # In a stack, a level set aside would leave a gap in its variable; a passive one does not.
+        labels = (points.label(i) for points in levels for i in range(len(points)))
+        passive = _joined(
+            views[0].analysis.method.passive, *({x[VARIABLE]: [x[LEVEL]]} for x in labels)
+        )
+        return f"To keep rare levels from building axes, use fit.update(passive={passive})."
     them, their = ("it", "its") if sum(map(len, chosen)) == 1 else ("them", "their")
     sides = {v.side: _levels_of(v, c) for v, c in zip(views, chosen, strict=True) if len(c)}
     if None in sides.values():

@@ -11,12 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaError, check_whole
+from xca.engine.edges import Edge
+from xca.errors import ModelError, XcaError, check_whole, warn
 from xca.solve import Spectrum
 from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.table import Extra
-from xca.utils.arrays import Floats, divide, members, sum_by, sum_rows
+from xca.utils.arrays import Floats, divide, first_true, members, sum_by, sum_rows
 
 Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
 
@@ -27,6 +28,13 @@ def axis_index(count: int, name: str = "axis") -> pd.Index:
 
 def dataset(variables: Variables, **dims: Points | pd.Index) -> xr.Dataset:
     """A Dataset of read-only arrays."""
+    taken: set[str] = set()
+    for dim, points in dims.items():
+        if isinstance(points, Points):
+            # Two stacks both have `variable` and `level`. The second's take its dimension's name.
+            if taken & points.factors.keys():
+                dims[dim] = Points.crossed({f"{dim}_{n}": f for n, f in points.factors.items()})
+            taken |= points.factors.keys()
     for _, values in variables.values():
         values.flags.writeable = False
     return xr.Dataset({name: xr.Variable(*v) for name, v in variables.items()}, coordinates(**dims))
@@ -53,8 +61,12 @@ class View:
         return View(self.analysis, self.solved, other_side(self.side))
 
     @property
+    def edge(self) -> Edge:
+        return self.analysis.edges[self.side]
+
+    @property
     def points(self) -> Points:
-        return self.analysis.table.facing(self.side).rows
+        return self.analysis.points(self.side)
 
     @cached_property
     def masses(self) -> Floats:
@@ -86,7 +98,7 @@ class View:
         if not self.points.side.bands:
             example = "B(A) ~ D" if self.side == "rows" else "B ~ D(C)"
             raise ModelError(
-                f"{what} needs bands of {self.side}, and {self.analysis.table.formula} has none. "
+                f"{what} needs bands of {self.side}, and {self.analysis.formula} has none. "
                 f"Nest the {self.side}, as in {example}."
             )
         return self.points.bands
@@ -111,25 +123,46 @@ def active_points(view: View) -> xr.Dataset:
         "inertia": ((dim,), view.inertias),
         "squared_distance": ((dim,), distances),
     }
-    return dataset(variables, **{dim: view.points}, axis=view.axes)
+    if view.analysis.has_terms:
+        variables["projected"] = ((dim, "axis"), _projected(view))
+    found, edge = dataset(variables, **{dim: view.points}, axis=view.axes), view.edge
+    if edge.groups is None:
+        return found
+    is_level = edge.is_covariate
+    is_level[edge.is_covariate] = edge.groups.is_level
+    return found.assign_coords(is_covariate=(dim, edge.is_covariate), is_level=(dim, is_level))
+
+
+def _projected(view: View) -> Floats:
+    """Each point's own counts on the axes, after the bands and the `|` terms."""
+    if not view.points.side.terms or not len(view.axes):
+        return view.principal
+    own = view.analysis.own_counts(view.side).times(view.spectrum.v)
+    return own / np.sqrt(view.masses)[:, None]
 
 
 def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.Dataset:
     """The same for points that take no part in the axes, by the transition formula."""
     dim, s = view.dim, view.spectrum.s
-    principal: Floats
-    masses: Floats
-    distances: Floats
-    if extra is None:
-        points = view.points.take(np.empty(0, dtype=np.intp))
-        principal, masses, distances = np.empty((0, len(s))), np.empty(0), np.empty(0)
-    else:
-        points = extra.points
-        positions, masses = view.analysis.place(view.side, extra, mirror)
-        distances = positions.squares()[0]
+    points = extra.points if extra else view.points.take(np.empty(0, dtype=np.intp))
+    principal: Floats = np.zeros((len(points), len(s)))
+    projected, masses, distances = principal, principal.sum(axis=1), principal.sum(axis=1)
+    if extra:
+        placed = view.analysis.place(view.side, extra, mirror)
+        masses, distances = placed.masses, placed.positions.squares()[0]
         distances = np.where(distances > view.analysis.distance_noise(view.side), distances, 0.0)
-        principal = positions.times(view.spectrum.v) if len(s) else np.empty((len(points), 0))
-        principal = principal * (distances > 0)[:, None]
+        if len(s):
+            principal = placed.positions.times(view.spectrum.v) * (distances > 0)[:, None]
+            projected = placed.own.times(view.spectrum.v) if view.points.side.terms else principal
+        if (first := first_true(placed.is_unfitted)) is not None:
+            principal[placed.is_unfitted], distances[placed.is_unfitted] = np.nan, np.nan
+            warn(
+                f"The terms cannot fit {placed.is_unfitted.sum():,} further {view.dim}(s), the "
+                f"first being {points.describe(first)}: a value of "
+                f"{', '.join(view.points.side.covariates)} is missing, or is one that no active "
+                "point has. So `principal` is NaN there, and `projected` holds the counts' own "
+                "place. Give the values in covariates=."
+            )
     variables = {
         "principal": ((dim, "axis"), principal),
         "standard": ((dim, "axis"), principal / s),
@@ -138,6 +171,8 @@ def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.
         "inertia": ((dim,), masses * distances),
         "squared_distance": ((dim,), distances),
     }
+    if view.analysis.has_terms:
+        variables["projected"] = ((dim, "axis"), projected)
     return dataset(variables, **{dim: points}, axis=view.axes)
 
 

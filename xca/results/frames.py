@@ -13,6 +13,7 @@ from xca.errors import XcaError, check_choice
 from xca.formula import Side
 from xca.inputs.sources import array_labels
 from xca.results.clouds import check_axes
+from xca.table.coordinates import point_index
 from xca.table.points import Factor, Points
 
 
@@ -108,3 +109,9 @@ def result_points(result: xr.Dataset | xr.DataArray, dim: str, side: Side) -> Po
         return Points(side, {side.factors[0]: Factor.of(index, side.factors[0])})
     parts = zip(side.factors, index.levels, index.codes, strict=True)
     return Points(side, {name: Factor(v.rename(None), c.astype(np.intp)) for name, v, c in parts})
+
+
+def covariate_frame(points: Points) -> pd.DataFrame:
+    """Some points' covariates, indexed by their labels."""
+    columns = {name: v.array for name, v in points.covariates.items() if name not in points.factors}
+    return pd.DataFrame(columns, point_index(points), copy=True)

@@ -8,26 +8,28 @@ import xarray as xr
 from xca.errors import XcaError, check_whole
 from xca.results.clouds import View, dataset
 from xca.storage import check_dense
+from xca.table.table import Table
 from xca.utils.arrays import Floats
 
 
-def _cells(view: View, values: Floats, name: str) -> xr.DataArray:
-    table, variables = view.analysis.table, {name: (("row", "column"), values.view())}
+def cells(table: Table, values: Floats, name: str) -> xr.DataArray:
+    variables = {name: (("row", "column"), values.view())}
     return dataset(variables, row=table.rows, column=table.columns)[name]
 
 
 def observed(view: View) -> xr.DataArray:
     table = view.analysis.table
     excluded = False if table.excluded is None else table.excluded
-    return _cells(view, np.where(excluded, np.nan, table.dense()), "observed")
+    return cells(view.analysis.table, np.where(excluded, np.nan, table.dense()), "observed")
 
 
 def expected(view: View) -> xr.DataArray:
-    return _cells(view, view.analysis.model.expected(), "expected")
+    return cells(view.analysis.table, view.analysis.model.expected(), "expected")
 
 
 def residuals(view: View) -> xr.DataArray:
-    return _cells(view, view.analysis.residual.dense(), "residuals")
+    variables = {"residuals": (("row", "column"), view.analysis.residual.dense().view())}
+    return dataset(variables, row=view.points, column=view.opposite.points)["residuals"]
 
 
 def reconstructed(view: View, n_axes: int | None) -> xr.DataArray:
@@ -38,4 +40,4 @@ def reconstructed(view: View, n_axes: int | None) -> xr.DataArray:
         raise XcaError(f"The fit keeps {len(s)} axes. Use fit.update(n_axes={count}) first.")
     check_dense(view.analysis.table.shape, "The reconstructed table", copies=4)
     values = view.analysis.counts_from((u * s)[:, :count] @ v[:, :count].T)
-    return _cells(view, values, "reconstructed")
+    return cells(view.analysis.table, values, "reconstructed")

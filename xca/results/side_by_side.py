@@ -8,23 +8,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.engine.analysis import Analysis
 from xca.errors import ModelError
 from xca.formula import Formula
 from xca.metrics import metric_option
 from xca.results.report import Report, Sheet, number, percent, probability
 from xca.results.solution import Solution
+from xca.results.wording import caveat
 
 _EIGENVALUES = 3
 
 
 def _share(solution: Solution) -> float:
     analysis = solution.analysis
-    if analysis.balance or analysis.nature.band_weights:
+    if analysis.balance or analysis.method.groups or analysis.nature.band_weights:
         return np.nan
     try:
         return solution.spectrum.total / (analysis.plain_inertia or np.nan)
     except ModelError:
         return np.nan
+
+
+def _df(analysis: Analysis) -> int | None:
+    if analysis.has_terms and not analysis.method.groups:
+        return analysis.side_df("rows") * analysis.side_df("columns")
+    return analysis.model.df if analysis.is_whole else None
 
 
 def fit_lines(solutions: Mapping[str, Solution]) -> pd.DataFrame:
@@ -39,7 +47,7 @@ def fit_lines(solutions: Mapping[str, Solution]) -> pd.DataFrame:
             "metric": str(metric_option(analysis.metric)),
             "inertia": spectrum.total,
             "share": _share(solution),
-            "df": analysis.model.df,
+            "df": _df(analysis),
             **{f"eigenvalue_{axis + 1}": leading[axis] for axis in range(_EIGENVALUES)},
         }
     return pd.DataFrame.from_dict(lines, orient="index").astype({"df": "Int64"})
@@ -77,7 +85,7 @@ def comparison_report(frame: pd.DataFrame, rv: pd.Series, formula: Formula) -> R
     ]
     if steps:
         parts.append(Sheet(["nested models", "fall in deviance", "df", "p"], steps, "<>>>"))
-        parts.append("Each p takes the counts as independent observations, and ample ones.")
+        parts.append(f"Each p needs ample counts. {caveat(formula)}")
     parts.append(
         "A share is of the inertia under independence in the same metric. RV compares the "
         f"rows' map with that of {frame.index[0]}."

@@ -12,16 +12,18 @@ import numpy as np
 import xarray as xr
 
 from xca.engine.analysis import Analysis
+from xca.engine.newcomers import named_for, new_table
 from xca.engine.request import Request
-from xca.errors import DataError, check_arguments, check_choice
+from xca.errors import DataError, check_choice
 from xca.inputs.align import new_points
-from xca.inputs.files import ReadOptions
-from xca.inputs.intake import named_like
-from xca.inputs.long import CountsOption
+from xca.inputs.covariates import given_sources
+from xca.inputs.joining import attach
+from xca.inputs.keys import keyed
 from xca.results.clouds import View, check_axes, further_points, supplementary_points
 from xca.results.relations import agreement
 from xca.solve import Spectrum
-from xca.table.points import SIDES, SideName
+from xca.table.names import coordinate_name
+from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
 
@@ -61,20 +63,45 @@ class Solution:
     def updated(self, changes: Mapping[str, Any]) -> Solution:
         """With other arguments. The table is built again only if they can change it."""
         if "data" in changes and "formula" not in changes:
-            named = named_like(changes["data"], self.data, self.request.formula, None)
+            named = named_for(self.request, self.data, changes["data"], None)
             changes = {**changes, "data": named}
         same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
         tables = (self.data, self.analysis.table) if same_table else None
         return solve(self.request.changed(**changes), tables)
 
-    def project(
-        self, side: SideName, data: Any, counts: CountsOption, reading: ReadOptions
-    ) -> xr.Dataset:
-        check_arguments(reading, ReadOptions.__optional_keys__)
-        named = named_like(data, self.data, self.request.formula, side)
-        new = self.request.new_data(named, counts, reading, self.data)
-        extra = new_points(self.analysis.table, new, side)
-        return further_points(self.view(side), extra, None)
+    def project(self, side: SideName, *arguments: Any) -> xr.Dataset:
+        """New points on the axes. The arguments are those of `new_table`."""
+        data = new_table(self.request, self.data, side, *arguments)
+        return further_points(self.view(side), new_points(self.analysis.table, data, side), None)
+
+    def described(self, side: SideName, names: Sequence[str] | None = None) -> Points:
+        """A side's points with the named covariates, or with all that can be found for them."""
+        view, material = self.view(side), self.request.material
+        sources = material.sources
+        if names is None:
+            known = (name for source in sources for name in source.columns)
+            return attach(view.points, sources, (), [n for n in known if n != material.counts])
+        points = attach(view.points, sources, names)
+        if lacking := [name for name in names if name not in (*points.factors, *points.covariates)]:
+            raise DataError(material.why_lacking(lacking[0], view.side))
+        return points
+
+    def lined_up(self, side: SideName | None, values: Any) -> tuple[SideName, Points]:
+        """The points of the side that some values label, with just those as their covariates."""
+        views = self.views if side is None else [self.view(side)]
+        labels = {n: f.used().levels for view in views for n, f in view.points.factors.items()}
+        sources = [keyed(s, labels, self.analysis.formula) for s in given_sources(values, {})]
+        for view in views:
+            if sources and all(set(s.keys) <= set(view.points.factors) for s in sources):
+                own = {view.dim, *labels, *map(coordinate_name, labels)}
+                names = [n for s in sources for n in s.columns if n not in own]
+                points = attach(replace(view.points, covariates={}), sources, names)
+                if any(values.notna().any() for values in points.covariates.values()):
+                    return view.side, points
+        raise DataError(
+            f"These values are labelled by none of the {' or the '.join(v.side for v in views)}, "
+            f"or by both. Give one value a point, with the labels of one of {list(labels)}."
+        )
 
     def flipped(self, axes: int | Sequence[int]) -> Solution:
         signs = np.ones(len(self.spectrum.s))

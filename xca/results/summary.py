@@ -9,18 +9,22 @@ import numpy as np
 import pandas as pd
 
 from xca.engine.analysis import Analysis
-from xca.errors import listing
+from xca.engine.notices import notices
+from xca.errors import ModelError, listing
 from xca.results.cautions import cautions
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
+from xca.results.multiple import adjusted, correlation_ratios, respondents_side
+from xca.results.predictors import term_sheet
 from xca.results.report import Bar, Report, Sheet, counted, number, percent, shortened, shown
 from xca.results.solution import Solution
-from xca.results.wording import margin_notes, metric_text, model_facts, table_text
+from xca.results.wording import margin_notes, method_facts, metric_text, model_facts, table_text
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points
 from xca.table.table import vanished_notes
 
 _EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
+_VARIABLES = 12
 _COEFFICIENTS = {
     "geometric_variability": "geometric variability",
     "pearson_coefficient": "generalised Pearson",
@@ -76,7 +80,7 @@ class Summary:
 
 
 def title(analysis: Analysis) -> str:
-    return f"Correspondence analysis of {analysis.table.formula}"
+    return f"Correspondence analysis of {shortened(str(analysis.formula), 300)}"
 
 
 def _some(points: Points, most: int = 3) -> str:
@@ -92,6 +96,7 @@ def brief(solution: Solution) -> Report:
     axes = (f"{number(v, first)} ({percent(share)})" for v, share, _ in frame.to_numpy())
     facts = [
         ("Table", table_text(analysis)),
+        *method_facts(analysis),
         model_facts(analysis)[0],
         ("Metric", metric_text(analysis)),
         ("Inertia", number(spectrum.total)),
@@ -104,6 +109,17 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
     facts, sides = [("Table", table_text(analysis))], [analysis.table.facing(s) for s in SIDES]
     if extras := [f"{t.side} {_some(t.extra_rows.points)}" for t in sides if t.extra_rows]:
         facts.append(("Supplementary", "; ".join(extras)))
+    passive = []
+    for side, edge in analysis.edges.items():
+        if edge.kept is not None:
+            points = analysis.table.facing(side).rows
+            left_out = np.delete(np.arange(len(points)), edge.kept)
+            passive.append(f"{side} {_some(points.take(left_out))}")
+    if passive:
+        facts.append(("Passive", "; ".join(passive)))
+    if groups := analysis.method.groups:
+        named = (f"{group}: {listing(names, len(names), 4)}" for group, names in groups.items())
+        facts.append(("Groups", "; ".join(named)))
     if empty := [f"{t.side} {_some(points, 2)}" for t in sides if len(points := t.empty_rows())]:
         facts.append(("Empty", "; ".join(empty)))
     return facts
@@ -111,11 +127,21 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
     text, facts = number(total), []
-    if analysis.is_chi2 and not analysis.balance and any(analysis.traits.structure or ()) and total:
+    sides = analysis.table.rows.side, analysis.table.columns.side
+    structure = analysis.traits.structure or (False, False)
+    removes = any(kept and not side.is_stack for kept, side in zip(structure, sides, strict=False))
+    is_part = analysis.has_terms or (analysis.is_chi2 and removes)
+    if is_part and total and not analysis.balance and not analysis.method.groups:
         plain = analysis.plain_inertia
-        text += f", {percent(total / plain)} of plain CA's {number(plain)}"
-    if sides := analysis.nature.ordered:
-        orders = (f"{side} {_some(analysis.table.facing(side).rows, 5)}" for side in sides)
+        is_plain = analysis.is_chi2 and analysis.is_whole and not analysis.table.formula.has_stack
+        whole = "plain CA's" if is_plain else "the total of"
+        text += f", {percent(total / plain)} of {whole} {number(plain)}"
+        if any(side.terms and (side.given or side.bands) for side in sides):
+            loose = analysis.table.under(*(side.constrained(given=side.given) for side in sides))
+            left = Analysis.of(loose, analysis.method).inertia
+            text += f"; {percent(total / left)} of the {number(left)} after bands and | terms"
+    if ordered := analysis.nature.ordered:
+        orders = (f"{side} {_some(analysis.table.facing(side).rows, 5)}" for side in ordered)
         facts.append(("Order", "; ".join(orders)))
     facts.append(("Inertia", text))
     if not analysis.is_chi2 and len(found := coefficients(analysis, total)) > 1:
@@ -137,6 +163,40 @@ def _scree(frame: pd.DataFrame) -> Sheet:
         rest = number(first / frame["explained"].iloc[0] * (1 - so_far), first)
         lines.append(["rest", rest, percent(1 - so_far), percent(1.0), ""])
     return Sheet(["axis", "inertia", "share", "cumulative", ""], lines, ">>>><")
+
+
+def _with_adjusted(scree: Sheet, solution: Solution) -> Sheet:
+    """An MCA's eigenvalues with their adjusted shares, where it has them."""
+    try:
+        found = solution.kept(adjusted)
+    except ModelError:
+        return scree
+    shares = np.column_stack([found["benzecri"], found["greenacre"]])
+    lines = []
+    for axis, (*figures, bar) in enumerate(scree.lines):
+        has_own = axis < min(len(shares), _EIGENVALUES)
+        lines.append([*figures, *(map(percent, shares[axis]) if has_own else ("", "")), bar])
+    return Sheet(
+        ["axis", "inertia", "share", "cumulative", "Benzecri", "Greenacre", ""], lines, ">>>>>><"
+    )
+
+
+def _ratios(solution: Solution) -> Sheet:
+    """The variables that the first axes tell apart best."""
+    ratios = solution.kept(correlation_ratios).isel(axis=slice(_AXES + 1))
+    values, names = ratios.to_numpy(), ratios["variable"].to_numpy()
+    shown = np.sort(np.argsort(-np.nan_to_num(values).max(axis=1), kind="stable")[:_VARIABLES])
+    lines = [
+        [
+            shortened(str(names[i]), 40) + ("" if ratios["is_active"][i] else " (supplementary)"),
+            *("-" if np.isnan(ratio) else f"{ratio:.3f}" for ratio in values[i]),
+        ]
+        for i in shown
+    ]
+    if len(shown) < len(names):
+        lines.append([f"and {len(names) - len(shown):,} weaker ones", *[""] * values.shape[1]])
+    header = ["squared correlation ratio", *(f"axis {axis}" for axis in ratios["axis"].to_numpy())]
+    return Sheet(header, lines, "<" + ">" * values.shape[1])
 
 
 def _leaders(view: View, axis: int, sign: int) -> str:
@@ -171,10 +231,30 @@ def summarise(solution: Solution) -> Summary:
     frame, n_axes = eigenvalue_frame(spectrum), solution.request.n_axes
     notes = [*analysis.model.notes, *analysis.notes, *solution.data.notes]
     notes += [*vanished_notes(analysis.table), *margin_notes(analysis)]
-    facts = [*_table_facts(analysis), *model_facts(analysis), ("Metric", metric_text(analysis))]
+    facts = [
+        *_table_facts(analysis),
+        *method_facts(analysis),
+        *model_facts(analysis),
+        ("Metric", metric_text(analysis)),
+    ]
     parts: list[Sheet | str] = [Sheet(None, facts + _inertia_facts(analysis, spectrum.total), "<<")]
+    notes += notices(analysis)
+    if analysis.has_terms:
+        sheet, of_terms = term_sheet(views)
+        parts.append(sheet)
+        notes += of_terms
     if len(frame):
-        parts += [_scree(frame), _builders(views, len(frame))]
+        people = respondents_side(analysis)
+        parts.append(
+            _with_adjusted(_scree(frame), solution)
+            if analysis.table.formula.has_stack
+            else _scree(frame)
+        )
+        parts.append(_builders([view for view in views if view.side != people], len(frame)))
+        if people:
+            parts.append(_ratios(solution))
+    elif analysis.has_terms:
+        notes.insert(0, "The terms leave no inertia to map, so there is no axis.")
     else:
         notes.insert(0, "The model fits the table exactly, so there is no axis.")
     if n_axes and 0 < len(frame) < n_axes:

@@ -8,52 +8,106 @@ from functools import cached_property
 
 import pandas as pd
 
-from xca.engine.analysis import Analysis
+from xca.engine.analysis import Analysis, Method
 from xca.errors import ModelError
-from xca.metrics import METRICS
-from xca.table.points import Points
+from xca.formula import Formula, Side
+from xca.table.points import SIDES, Points, SideName
+from xca.table.selection import Listed, marked
 from xca.table.table import Table
 from xca.utils.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """The table added up to one depth of each side, under the model that its nesting implies."""
+    """The table added up to one piece of each side, under that piece's model and terms."""
 
     table: Table
     codes: tuple[Indices | None, Indices | None]
     """The term's point for each row and each column of the whole table; None for itself."""
+    whole: Formula
+    method: Method
+
+    @classmethod
+    def of(cls, table: Table, rows: Side, columns: Side, method: Method) -> Term:
+        (down, merge_down, i), (across, merge_across, k) = (
+            _under(table.rows, rows),
+            _under(table.columns, columns),
+        )
+        part = Table.of(down, across, table.counts.merged(merge_down, merge_across))
+        return cls(part, (i, k), table.formula, method)
+
+    def analysis(self) -> Analysis:
+        return Analysis.of(self.table, self.method)
 
     @cached_property
+    def _figures(self) -> tuple[float, int, int]:
+        analysis = self.analysis()
+        return analysis.inertia, analysis.side_df("rows"), analysis.side_df("columns")
+
+    @property
     def inertia(self) -> float:
-        return Analysis.of(self.table, None, METRICS["chi2"], None).inertia
+        return self._figures[0]
 
     @property
     def df(self) -> int:
-        (height, width), bands = self.table.shape, self.table.counts.n_bands
-        return (height - bands[0]) * (width - bands[1])
+        return self.side_df("rows") * self.side_df("columns")
+
+    def side_df(self, side: SideName) -> int:
+        _, rows, columns = self._figures
+        return rows if side == "rows" else columns
 
 
-def _depths(points: Points) -> list[tuple[Points, tuple[Indices, Indices] | None, Indices | None]]:
-    """For each depth: its points, how the bands merge into them, and how the points do."""
-    depths: list[tuple[Points, tuple[Indices, Indices] | None, Indices | None]] = []
-    for depth in range(1, points.side.depth):
-        coarse, codes = points.bands.merged(points.side.outer(depth))
-        depths.append((coarse, (codes, coarse.band_codes), codes[points.band_codes]))
-    return [*depths, (points, None, None)]
+def _under(
+    points: Points, side: Side
+) -> tuple[Points, tuple[Indices, Indices] | None, Indices | None]:
+    """A piece's points, how the bands merge into them, and how the points do."""
+    if side.factors == points.side.factors:
+        return points.under(side), None, None
+    coarse, codes = points.bands.merged(side)
+    return coarse, (codes, coarse.band_codes), codes[points.band_codes]
 
 
-def split(table: Table) -> list[Term]:
-    """Sabatier's terms (Pardo et al. 2013, equation 21), for any depth of nesting."""
+def band_pieces(side: Side) -> list[Side]:
+    """A side's bands, depth by depth. Those of a stack are no piece."""
+    return [] if side.is_stack else [side.outer(depth) for depth in range(1, side.depth)]
+
+
+def term_pieces(side: Side) -> list[Side]:
+    """Each `[...]` term, after those before it."""
+    terms, given = side.terms, side.given
+    return [side.constrained([term], given + terms[:place]) for place, term in enumerate(terms)]
+
+
+def rest_piece(side: Side) -> Side:
+    """What the bands and all the terms leave."""
+    return side.constrained(given=side.predictors)
+
+
+def pieces_of(side: Side) -> list[Side]:
+    """The orthogonal pieces of a side, each as the side of the formula that fits it."""
+    given = [side.constrained(side.given)] if side.given else []
+    return [*band_pieces(side), *given, *term_pieces(side), rest_piece(side)]
+
+
+def split(table: Table, passive: Listed | None = None) -> list[Term]:
+    """Sabatier's terms (Pardo et al. 2013, equation 21), for any nesting and any covariates."""
     if table.excluded is not None:
         raise ModelError(
             "The inertia does not split into terms when cells are excluded. Compare log-linear "
             "models with xca.compare instead, or use missing='zero'."
         )
+    method = Method(passive=passive or {})
+    for side in SIDES:
+        points = table.facing(side).rows
+        if len(pieces_of(points.side)) > 1 and marked(points, method.passive).any():
+            raise ModelError(
+                f"The {side} cannot be split into pieces while some are passive. Use "
+                "fit.update(passive=None), or make those points supplementary."
+            )
     return [
-        Term(Table.of(rows, columns, table.counts.merged(down, across)), (i, k))
-        for columns, across, k in _depths(table.columns)
-        for rows, down, i in _depths(table.rows)
+        Term.of(table, rows, columns, method)
+        for columns in pieces_of(table.columns.side)
+        for rows in pieces_of(table.rows.side)
     ]
 
 

@@ -11,9 +11,11 @@ from xca.engine.analysis import Analysis
 from xca.errors import listing
 from xca.formula import Formula, Side, spell
 from xca.metrics import metric_option
-from xca.models.bands.structures import tables_side
+from xca.models.bands.structures import nesting, tables_side
 from xca.models.brackets import maximal, spell_generators
+from xca.results.multiple import respondents_side
 from xca.results.report import counted, number, percent
+from xca.table.points import SIDES
 
 # Past this many factors only the two-way interactions are listed.
 _MOST_FACTORS = 10
@@ -28,8 +30,17 @@ def _spelled(terms: Sequence[Sequence[str]], more: bool = False) -> str:
     return f"{text}, and higher ones" if more else text
 
 
+def _piece_text(side: Side) -> str:
+    if side.terms:
+        return " + ".join(map(str, side.terms))
+    own = "the levels" if side.is_stack else ":".join(map(spell, side.groups[-1]))
+    return f"the rest of {own}" if side.given else own
+
+
 def term_interactions(formula: Formula) -> str:
     """The interactions that one term of the decomposition describes, simplest first."""
+    if formula.covariates or formula.has_stack:
+        return f"{_piece_text(formula.rows)} with {_piece_text(formula.columns)}"
 
     def parts(side: Side) -> list[tuple[str, ...]]:
         outer, inner = islice(_subsets(side.bands, 0), 32), islice(_subsets(side.groups[-1], 1), 32)
@@ -65,6 +76,14 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
     """The model, its log-linear equivalent, and the interactions that it removes and leaves."""
     formula, model = analysis.table.formula, analysis.model
     facts = [("Model", analysis.traits.words or model.name)]
+    if formula.has_stack and analysis.traits.structure == nesting(formula):
+        sides = (formula.rows, formula.columns)
+        bands = "".join(
+            f", within {':'.join(s.bands)}" for s in sides if s.bands and not s.is_stack
+        )
+        return [("Model", f"{model.name}: each variable against its own margins{bands}")]
+    if analysis.has_terms or formula.has_stack or analysis.method.groups:
+        return [("Model", facts[0][1].removesuffix(" (plain CA)"))]
     if model.generators is not None:
         generators = maximal(map(set, model.generators), formula.factors)
         facts.append(("Log-linear", spell_generators(generators)))
@@ -75,12 +94,31 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
     return facts
 
 
+def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
+    """The usual names of what terms, stacks and passive points make of an analysis."""
+    rows, columns = analysis.table.rows.side, analysis.table.columns.side
+    name = "CA"
+    if rows.is_stack and rows.stack == columns.stack:
+        name = "CA of the Burt table"
+    elif rows.is_stack or columns.is_stack:
+        name = "multiple CA (MCA)" if respondents_side(analysis) else "CA of stacked tables"
+    words = []
+    if any(edge.kept is not None for edge in analysis.edges.values()):
+        words.append("specific" if "MCA" in name else "subset")
+    if rows.given or columns.given:
+        words.append("partial")
+    if rows.terms or columns.terms:
+        words.append("double constrained" if rows.terms and columns.terms else "canonical")
+    return [("Method", " ".join([*words, name]))] if words or name != "CA" else []
+
+
 def metric_text(analysis: Analysis) -> str:
     """The metric and the balance."""
     text = analysis.nature.words or str(metric_option(analysis.metric))
     if analysis.balance:
         which = "rows and columns" if analysis.balance == "both" else analysis.balance
-        is_mfact = analysis.is_chi2 and tables_side(analysis.traits.structure) == analysis.balance
+        tables = tables_side(analysis.traits.structure) or (analysis.method.groups and "columns")
+        is_mfact = analysis.is_chi2 and tables == analysis.balance
         text += f", with the bands of {which} balanced{' (MFACT)' * is_mfact}"
     return text
 
@@ -88,15 +126,18 @@ def metric_text(analysis: Analysis) -> str:
 def table_text(analysis: Analysis) -> str:
     """The size of the active table."""
     table, sides = analysis.table, []
+    n, lines = table.counts.n, ""
     for points, noun in ((table.rows, "row"), (table.columns, "column")):
         bands = f" in {counted(len(points.bands), 'band')}" if points.side.bands else ""
+        if points.side.is_stack:
+            noun, bands = "level", f" of {counted(len(points.bands), 'variable')}"
+            lines = " pairs of answers" if lines else " answers"
         sides.append(counted(len(points), noun) + bands)
-    n = table.counts.n
     total = f"{n:,.0f}" if n.is_integer() and n < 1e18 else f"{n:,.6g}"
     excluded = (
         "" if table.excluded is None else f", {counted(table.excluded.sum(), 'cell')} excluded"
     )
-    return f"{sides[0]} x {sides[1]}, n = {total}{excluded}"
+    return f"{sides[0]} x {sides[1]}, n = {total}{lines}{excluded}"
 
 
 def margin_notes(analysis: Analysis) -> list[str]:
@@ -125,8 +166,27 @@ def margin_notes(analysis: Analysis) -> list[str]:
 def decomposition_notes(analysis: Analysis, total: float) -> list[str]:
     """A reminder for a fit whose own inertia is not among the terms."""
     name, structure = analysis.model.name, analysis.traits.structure
+    if analysis.method.groups:
+        return ["The split is of the tables alone, without the groups of covariates."]
     if analysis.balance:
         return [f"The balanced fit's inertia, {number(total)}, is not a term of this split."]
     if structure and not structure.blocks:
         return []
     return [f"The {name} model's inertia, {number(total)}, is not a term of this split."]
+
+
+def clustered_test(formula: Formula) -> str:
+    """The call that tests a formula's bands or terms with whole points as the units."""
+    if formula.rows.terms or formula.columns.terms:
+        return "fit.anova()"
+    for side in SIDES:
+        own = getattr(formula, side)
+        if own.bands and not own.is_stack:
+            return f"fit.anova(units={side!r})"
+    side = "columns" if formula.rows.is_stack and not formula.columns.is_stack else "rows"
+    return f"fit.bootstrap(units={side!r}), or terms and anova()"
+
+
+def caveat(formula: Formula, call: str = "") -> str:
+    """The line that goes under every result of multinomial sampling."""
+    return f"Assumes independent observations. If clustered: {call or clustered_test(formula)}."

@@ -64,7 +64,7 @@ def _regrouped(
     """The points of a side, and which of them each old point adds to, if any merge."""
     named = Points(side, {name: as_factor(points, name) for name in side.factors})
     spare = {name: as_covariate(points, name) for name in points.factors.keys() - side.factors}
-    covariates = {n: v for n, v in {**spare, **points.covariates}.items() if n not in side.factors}
+    covariates = {**spare, **points.covariates}
     if set(points.factors) <= set(side.factors) or named.are_distinct():
         return replace(named, covariates=covariates), None
     merged, codes = named.merged(side)

@@ -1,0 +1,164 @@
+"""A covariate as columns of numbers: itself, its polynomials, or an indicator for each level."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, listing, quoted
+from xca.formula import Atom, spell
+from xca.table.points import Points, as_index, label_text, locate
+from xca.table.regroup import as_covariate, refuse_gaps
+from xca.utils.arrays import Floats, first_true
+
+# Text that is all whole numbers is taken for codes, up to this many.
+_MOST_CODES = 12
+
+
+def _refuse_remarks(points: Points, name: str, values: pd.CategoricalIndex) -> None:
+    """Text that is mostly numbers was meant as numbers."""
+    texts = values.categories.astype(str).str.strip()
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
+    is_number = np.asarray(numbers.notna())[values.codes]
+    otherwise = f"If these are levels, write factor({spell(name)})."
+    if is_number.all():
+        if values.nunique() > _MOST_CODES or not texts[values.codes].str.isdecimal().all():
+            raise DataError(
+                f"The covariate {name!r} is numbers stored as text, such as {quoted(values[0])} "
+                f"for {points.describe(0)}. Convert it with pandas.to_numeric. {otherwise}"
+            )
+    elif is_number.mean() >= 0.5 and values[is_number].nunique() > 1:
+        remark = int(np.argmin(is_number))
+        raise DataError(
+            f"The covariate {name!r} is mostly numbers, but is {quoted(values[remark])} for "
+            f"{points.describe(remark)}. Correct that value, and convert the rest with "
+            f"pandas.to_numeric if they are text. {otherwise}"
+        )
+
+
+def _level_text(level: object) -> str:
+    return f"{level:.15g}" if isinstance(level, float) else label_text(level)
+
+
+@dataclass(frozen=True, eq=False)
+class Coding:
+    """How one atom is read. It is learnt from the active points, and applies to any."""
+
+    atom: Atom
+    levels: pd.Index | None
+    """A categorical's levels: those that are used, or under `poly` all, in their order."""
+    centre: float = 0.0
+    recurrence: tuple[tuple[float, float], ...] = ()
+    """The α and β of each orthogonal polynomial."""
+    has_order: bool = True
+    """False if `poly` had to take plain text in the order in which it comes."""
+
+    @classmethod
+    def of(cls, atom: Atom, points: Points, masses: Floats) -> Coding:
+        values = as_covariate(points, atom.name)
+        refuse_gaps(points, atom.name, values)
+        levels, has_order = None, True
+        if atom.function == "factor" and not isinstance(values, pd.CategoricalIndex):
+            levels = values.unique().sort_values()
+        elif isinstance(values, pd.CategoricalIndex):
+            if not values.ordered and atom.function != "factor":
+                _refuse_remarks(points, atom.name, values)
+            if atom.function in ("log", "sqrt"):
+                raise DataError(
+                    f"{atom} needs numbers, and {atom.name!r} is {quoted(values[0])} for "
+                    f"{points.describe(0)}. Convert it with pandas.to_numeric."
+                )
+            has_order = bool(values.ordered) or not atom.degree
+            levels = (values if atom.degree else values.remove_unused_categories()).categories
+        coding = cls(atom, levels, has_order=has_order)
+        if coding.is_categorical:
+            return coding
+        x, weights = coding._numbers(points), masses / masses.sum()
+        centre = float(weights @ x)
+        return cls(atom, levels, centre, _recurrence(x - centre, weights, atom.degree), has_order)
+
+    @property
+    def is_categorical(self) -> bool:
+        return self.levels is not None and not self.atom.degree
+
+    @property
+    def labels(self) -> list[str]:
+        atom = self.atom
+        if atom.degree:
+            return [str(Atom(atom.name, "poly", k + 1)) for k in range(atom.degree)]
+        if self.levels is None:
+            return [str(atom) if atom.function else atom.name]
+        return [f"{atom.name}={_level_text(level)}" for level in self.levels]
+
+    @property
+    def words(self) -> str:
+        if self.levels is None:
+            return "polynomial" if self.atom.degree else "numeric"
+        named = listing(map(_level_text, self.levels), len(self.levels), 5)
+        return f"polynomial in the order {named}" if self.atom.degree else f"levels {named}"
+
+    def _places(self, points: Points) -> Floats:
+        """Each point's level, from 0; NaN for a gap, or for a level that no active point has."""
+        assert self.levels is not None
+        codes, own = pd.factorize(as_covariate(points, self.atom.name))
+        places = np.append(locate(self.levels, as_index(own)), -1)[codes]
+        return np.where(places >= 0, places, np.nan)
+
+    def _numbers(self, points: Points) -> Floats:
+        if self.levels is not None:
+            return self._places(points) + 1
+        atom, values = self.atom, as_covariate(points, self.atom.name)
+        x = np.asarray(
+            pd.to_numeric(values.astype(object), errors="coerce")
+            if values.dtype.kind not in "iuf"
+            else values,
+            dtype=float,
+        )
+        with np.errstate(all="ignore"):
+            y = {"log": np.log, "sqrt": np.sqrt}.get(atom.function, np.asarray)(x)
+        if (bad := first_true(~np.isfinite(y) & np.asarray(values.notna()))) is not None:
+            cure = "Correct it."
+            if np.isfinite(x[bad]):
+                cure = "Correct it, or add a constant to the covariate yourself."
+            raise DataError(
+                f"The covariate {atom.name!r} is {quoted(values[bad])} for {points.describe(bad)}, "
+                f"so {atom} is not a finite number. {cure}"
+            )
+        return y
+
+    def columns(self, points: Points, is_centred: bool) -> Floats:
+        """One row a point, with NaN where it has no value that can be used."""
+        if self.atom.name not in (*points.factors, *points.covariates):
+            return np.full((len(points), len(self.labels)), np.nan)
+        if self.is_categorical:
+            places = self._places(points)[:, None]
+            return np.where(np.isnan(places), np.nan, places == np.arange(len(self.labels)))
+        x = self._numbers(points)
+        if not self.atom.degree:
+            return (x - self.centre if is_centred else x)[:, None]
+        x, found = x - self.centre, [np.zeros(len(x)), np.ones(len(x))]
+        before = 0.0
+        for alpha, beta in self.recurrence:
+            raised = (x - alpha) * found[-1] - before * found[-2]
+            found.append(raised / beta if beta else 0 * raised)
+            before = beta
+        return np.column_stack(found[2:])
+
+
+def _recurrence(x: Floats, weights: Floats, degree: int) -> tuple[tuple[float, float], ...]:
+    """Orthonormal polynomials under the weights: β p₊ = (x − α) p − β₋ p₋ (Emerson 1968).
+
+    There are fewer of them than x has values. Past that, β is 0 and the polynomial is zero.
+    """
+    possible = len(np.unique(x)) - 1 if degree else 0
+    older, old, beta = np.zeros(len(x)), np.ones(len(x)), 0.0
+    found = []
+    for _ in range(min(degree, possible)):
+        alpha = float(weights @ (x * old**2))
+        raised = (x - alpha) * old - beta * older
+        beta = float(np.sqrt(weights @ raised**2))
+        older, old = old, raised / beta
+        found.append((alpha, beta))
+    return (*found, *[(0.0, 0.0)] * (degree - len(found)))

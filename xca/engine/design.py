@@ -1,0 +1,70 @@
+"""The design matrix of a side's terms."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import accumulate, pairwise, product
+
+import numpy as np
+
+from xca.engine.coding import Coding
+from xca.formula import Atom, Predictor
+from xca.table.points import Points
+from xca.utils.arrays import Floats
+from xca.utils.limits import check_memory
+
+
+def _row_products(x: Floats, y: Floats) -> Floats:
+    return (x[:, :, None] * y[:, None, :]).reshape(len(x), -1)
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A block of columns for each term: the products of its atoms' columns.
+
+    Every level has a column. Those that add nothing are found later, as all redundancy is.
+    """
+
+    predictors: tuple[Predictor, ...]
+    codings: Mapping[Atom, Coding]
+
+    @classmethod
+    def of(cls, points: Points, masses: Floats) -> Design:
+        predictors = points.side.predictors
+        atoms = dict.fromkeys(atom for term in predictors for atom in term.atoms)
+        return cls(predictors, {atom: Coding.of(atom, points, masses) for atom in atoms})
+
+    @cached_property
+    def blocks(self) -> list[slice]:
+        widths = (math.prod(len(self.codings[a].labels) for a in t.atoms) for t in self.predictors)
+        return [slice(*edges) for edges in pairwise(accumulate(widths, initial=0))]
+
+    def labels(self, term: Predictor) -> list[str]:
+        return [":".join(parts) for parts in product(*(self.codings[a].labels for a in term.atoms))]
+
+    def is_categorical(self, term: Predictor) -> bool:
+        return all(self.codings[atom].is_categorical for atom in term.atoms)
+
+    def block(self, place: int, points: Points, as_given: bool = False) -> Floats:
+        """One term's columns.
+
+        A number is centred where the term without it comes earlier. That spans the same space, and
+        keeps the digits of a covariate such as 1,000,000 ± 1.
+        """
+        atoms = self.predictors[place].atoms
+        earlier = {frozenset[Atom](), *(frozenset(term.atoms) for term in self.predictors[:place])}
+        columns = (
+            self.codings[atom].columns(
+                points, not as_given and frozenset(atoms) - {atom} in earlier
+            )
+            for atom in atoms
+        )
+        return reduce(_row_products, columns)
+
+    def matrix(self, points: Points) -> Floats:
+        cure = "Use fewer terms or levels. A factor of many levels is cheap as a band: B(A)."
+        check_memory(len(points) * self.blocks[-1].stop, "The predictors", cure, copies=6)
+        return np.hstack([self.block(place, points) for place in range(len(self.predictors))])

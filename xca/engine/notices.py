@@ -1,0 +1,63 @@
+"""What a user has to be told at once about terms and stacks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from xca.engine.analysis import Analysis
+from xca.errors import listing
+from xca.table.points import SIDES, SideName
+from xca.utils.arrays import sum_by
+
+# A level is very rare under this share of its variable's answers, and this share of the mean level.
+_RARE, _RARE_OF_MEAN = 0.01, 0.2
+
+
+def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
+    if (pieces := analysis.edges[side].pieces) is None:
+        return []
+    notes = [
+        f"{coding.atom} takes the levels of {coding.atom.name} as they come: {coding.words}. To "
+        "set their order, make it a pandas.Categorical."
+        for coding in pieces.design.codings.values()
+        if not coding.has_order
+    ]
+    if not pieces.rest_df:
+        effect = "constrain nothing" if pieces.is_constrained else "leave nothing"
+        notes.append(
+            f"The terms have as many degrees of freedom as the {len(pieces.points):,} {side} "
+            f"allow, so they {effect}, and there is no test. Use fewer terms."
+        )
+    return notes
+
+
+def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
+    table, kept = analysis.table.facing(side), analysis.edges[side].kept
+    points, totals, notes = table.rows, table.counts.row_totals, []
+    if not points.side.is_stack:
+        return []
+    codes = points.band_codes
+    sizes, shares = np.bincount(codes), totals / sum_by(codes, totals)[codes]
+    if len(lone := np.flatnonzero(sizes == 1).tolist()):
+        named = listing(map(points.bands.text, lone), len(lone), 5)
+        notes.append(
+            f"A variable with one level tells nothing apart, and shrinks the eigenvalues: {named}. "
+            "Drop it."
+        )
+    is_rare = shares < np.minimum(_RARE, _RARE_OF_MEAN / sizes[codes])
+    rare = np.flatnonzero(is_rare) if kept is None else kept[is_rare[kept]]
+    if len(rare):
+        named = listing((f"{points.text(i)} {shares[i]:.2%}" for i in rare.tolist()), len(rare), 5)
+        variable, level = points.label(int(rare[0])).values()
+        level = level.item() if isinstance(level, np.generic) else level
+        notes.append(
+            f"Very rare levels can build axes of their own: {named}. Merge each with another, or "
+            f"make it passive, as in passive={ {variable: [level]} }."
+        )
+    return notes
+
+
+def notices(analysis: Analysis) -> list[str]:
+    """The notes that are also warnings."""
+    found = (note for side in SIDES for of in (_of_terms, _of_stack) for note in of(analysis, side))
+    return list(dict.fromkeys(found))

@@ -1,0 +1,113 @@
+"""A fit's table as the variables of a netCDF file, and back."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy import sparse
+
+from xca.errors import DataError
+from xca.export.levels import decode_levels, encode_levels
+from xca.formula import Formula
+from xca.storage import store
+from xca.table.counts import Counts
+from xca.table.points import Factor, Points
+from xca.table.twoway import TwoWay
+
+CELLS = ("table_row", "table_column")
+Variables = dict[str, Any]
+
+
+def _covariate_entries(
+    points: Points, dim: str, needed: Collection[str], variables: Variables
+) -> list[Any]:
+    """Numbers are saved as they are, and a Categorical as its codes. One variable has each."""
+    entries: list[Any] = []
+    for name, values in points.covariates.items():
+        entry: dict[str, Any] = {"name": name}
+        if isinstance(values, pd.CategoricalIndex):
+            try:
+                entry |= {
+                    "levels": encode_levels(values.categories),
+                    "ordered": bool(values.ordered),
+                }
+            except DataError:
+                if name in needed:
+                    raise
+                continue
+        numbers = values.codes if "levels" in entry else values.to_numpy()
+        is_half = numbers.dtype == np.float16
+        variables[f"{dim}_covariate_{len(entries)}"] = (
+            dim,
+            numbers.astype(float) if is_half else numbers,
+        )
+        entries.append(entry)
+    return entries
+
+
+def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[str, Any]]:
+    """The table's variables, and its part of the header."""
+    counts = data.counts.storage.load()
+    if sparse.issparse(counts):
+        variables: Variables = {
+            "counts_data": ("entry", counts.data),
+            "counts_indices": ("entry", counts.indices),
+            "counts_indptr": ("table_row_edge", counts.indptr),
+        }
+    else:
+        excluded = data.excluded
+        variables = {
+            "counts": (CELLS, counts if excluded is None else np.where(excluded, np.nan, counts))
+        }
+    header: dict[str, Any] = {
+        "levels": {},
+        "column_levels": {},
+        "covariates": {},
+        "notes": data.notes,
+    }
+    for dim, points in zip(CELLS, (data.rows, data.columns), strict=True):
+        codes = np.array([factor.codes for factor in points.factors.values()])
+        variables[f"{dim}_codes"] = ((f"{dim}_factor", dim), codes)
+        for name, factor in points.factors.items():
+            # Only two stacks have factors of the same names.
+            place = "column_levels" if name in header["levels"] else "levels"
+            header[place][name] = encode_levels(factor.levels)
+        header["covariates"][dim] = _covariate_entries(points, dim, needed, variables)
+    return variables, header
+
+
+def _covariate(numbers: Any, entry: dict[str, Any]) -> pd.Index:
+    if "levels" not in entry:
+        return pd.Index(numbers)
+    levels = decode_levels(entry["levels"])
+    return pd.CategoricalIndex(pd.Categorical.from_codes(numbers, levels, entry["ordered"]))
+
+
+def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
+    """The table of a file of any version."""
+    formula, sides = Formula(header["formula"]), []
+    levels = [header["levels"], header["levels"] | header.get("column_levels", {})]
+    for dim, side, own in zip(CELLS, (formula.rows, formula.columns), levels, strict=True):
+        codes = zip(side.factors, saved[f"{dim}_codes"].to_numpy().astype(np.intp), strict=True)
+        covariates = {
+            entry["name"]: _covariate(saved[f"{dim}_covariate_{place}"].to_numpy(), entry)
+            for place, entry in enumerate(header.get("covariates", {}).get(dim, ()))
+        }
+        sides.append(
+            Points(side, {n: Factor(decode_levels(own[n]), c) for n, c in codes}, covariates)
+        )
+    rows, columns, excluded = sides[0], sides[1], None
+    if "counts" in saved:
+        counts = saved["counts"].to_numpy()
+        if np.isnan(counts).any():
+            counts, excluded = np.nan_to_num(counts), np.isnan(counts)
+    else:
+        parts = tuple(saved[f"counts_{part}"].to_numpy() for part in ("data", "indices", "indptr"))
+        counts = sparse.csr_array(parts, shape=(len(rows), len(columns)))
+        counts.check_format()
+    scanned = Counts.scan(store(counts), rows.band_codes, columns.band_codes)
+    return TwoWay(formula, rows, columns, scanned, excluded, tuple(header["notes"]))

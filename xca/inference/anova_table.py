@@ -1,0 +1,130 @@
+"""`Anova`: the table of permutation tests that `Fit.anova` returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import UnknownKeyError
+from xca.formula import Formula
+from xca.results.report import Report, Sheet, number, percent, probability, shown
+
+_ORDER = {
+    "term": "each term after those before it",
+    "margin": "each term after all the others",
+    "axis": "each axis after those before it",
+    "model": "all the terms at once",
+}
+_STARS = {"***": 0.001, "**": 0.01, "*": 0.05, ".": 0.1}
+
+
+def stars(p: float) -> str:
+    """R's mark for a p-value."""
+    return next((mark for mark, level in _STARS.items() if p <= level), "")
+
+
+@shown
+@dataclass(frozen=True, eq=False, repr=False)
+class Anova:
+    """Permutation tests of a fit's bands and terms. Index it by a column's name.
+
+    Attributes
+    ----------
+    by : {"term", "margin", "axis", "model"}
+    units : {"rows", "columns", "both"}
+    n_resamples : int
+        The most orderings that a line went through, besides the observed one.
+    permutations : str
+        Which orderings those were.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = xca.ca_wrt_model("site[moisture] ~ species", xca.datasets.dune())
+    >>> fit.anova(seed=0).permutations
+    '999 random orderings of the rows, free'
+    """
+
+    _frame: pd.DataFrame
+    formula: Formula
+    by: str
+    units: str
+    n_resamples: int
+    permutations: str
+    notes: tuple[str, ...]
+
+    @property
+    def p_value(self) -> pd.Series:
+        """The p-values, indexed by the lines' formulas; NaN for a line that has no test."""
+        return self["p_value"]
+
+    def __getitem__(self, column: str) -> pd.Series:
+        if column not in list(self._frame):
+            raise UnknownKeyError(f"There is no column {column!r}. For a line, use .p_value[line].")
+        return self.to_frame()[column]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One line a test, and one for the rest that it is measured against.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by the lines' formulas, with `inertia`, its `share` of the total, `df`, `F`
+            and `p_value`. By model it also has `adjusted_share`. With both sides as units it has
+            no line for the rest; `df` and `F` are the rows', and `p_rows`, `df_columns`,
+            `F_columns` and `p_columns` are added.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca_wrt_model("site[moisture] ~ species", xca.datasets.dune())
+        >>> fit.anova(seed=0).to_frame()["df"].to_dict()
+        {'site[moisture] ~ species': 1, 'site | moisture ~ species': 18}
+        """
+        return self._frame.copy()
+
+    def _report(self) -> Report:
+        frame, top = self._frame, self._frame["inertia"].max()
+
+        def ratio(value: float) -> str:
+            return "" if np.isnan(value) else f"{value:.3f}"
+
+        def chance(p: float) -> str:
+            return "" if np.isnan(p) else probability(p)
+
+        styles = {
+            "df": ("Df", "{:,.0f}".format),
+            "inertia": ("Inertia", lambda value: number(value, top)),
+            "share": ("Share", percent),
+            "adjusted_share": ("Adjusted", lambda x: "" if np.isnan(x) else percent(x)),
+            "F": ("F rows" if self.units == "both" else "F", ratio),
+            "p_rows": ("p rows", chance),
+            "F_columns": ("F columns", ratio),
+            "p_columns": ("p columns", chance),
+            "p_value": ("Pr(>F)", chance),
+        }
+        shown = {name: style for name, style in styles.items() if name in frame}
+        lines = [
+            [
+                str(name),
+                *(write(line[c]) for c, (_, write) in shown.items()),
+                stars(line["p_value"]),
+            ]
+            for name, line in frame.iterrows()
+        ]
+        header = ["", *(title for title, _ in shown.values()), ""]
+        units = (
+            "rows and columns; p is the larger of the two" if self.units == "both" else self.units
+        )
+        facts = [("Tests", _ORDER[self.by]), ("Units", units), ("Permutations", self.permutations)]
+        return Report(
+            f"Permutation test of {self.formula}",
+            [
+                Sheet(None, facts, "<<"),
+                Sheet(header, lines, "<" + ">" * len(shown) + "<"),
+                "Signif. codes: " + ", ".join(f"{mark} {level}" for mark, level in _STARS.items()),
+                *self.notes,
+            ],
+        )

@@ -1,0 +1,154 @@
+"""Tables laid end to end: N = Z' diag(w) Y, where Z and Y mark each line's rows and columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from xca.errors import DataError, check_choice, warn
+from xca.formula import LEVEL, VARIABLE, Formula, Side
+from xca.inputs.answers import MISSING_CHOICES, answers, check_levels
+from xca.storage import Dense, Storage, store
+from xca.table.counts import Counts
+from xca.table.points import Factor, Points, as_index, describe, label_text
+from xca.table.twoway import TwoWay
+from xca.utils.arrays import Floats, Indices, first_true, number_groups
+
+# A table of sums with more cells than this stays sparse.
+_DENSE_CELLS = 2**20
+
+
+@dataclass(frozen=True, eq=False)
+class Responses:
+    """The lines of a long table or of a survey."""
+
+    labels: Mapping[str, pd.Index]
+    weights: Floats | None
+    notes: tuple[str, ...]
+
+
+def _crossed(factors: list[Factor]) -> Factor:
+    """The combinations of some variables' levels; a gap in any is a gap."""
+    if len(factors) == 1:
+        return factors[0]
+    lines = np.flatnonzero(np.all([factor.codes >= 0 for factor in factors], axis=0))
+    groups, first = number_groups([factor.codes[lines] for factor in factors])
+    texts = [":".join(label_text(f.levels[f.codes[i]]) for f in factors) for i in lines[first]]
+    codes = np.full(len(factors[0].codes), -1)
+    codes[lines] = groups
+    return Factor(pd.Index(texts, object), codes)
+
+
+def _stack_points(side: Side, levels: list[pd.Index]) -> Points:
+    """One point for each level of each variable. Levels that read alike share a label."""
+    labels = [level for own in levels for level in own]
+    if len({isinstance(level, bool | np.bool_) for level in labels}) > 1:
+        # True would otherwise be the same label as 1.
+        labels = [str(v) if isinstance(v, bool | np.bool_) else v for v in labels]
+    codes = pd.factorize(np.array(list(map(label_text, labels)), dtype=object))[0]
+    shared = as_index([labels[i] for i in number_groups([codes])[1]])
+    names = pd.Index([":".join(names) for names in side.stack], object)
+    bands = np.repeat(np.arange(len(levels)), list(map(len, levels)))
+    return Points(side, {VARIABLE: Factor(names, bands), LEVEL: Factor(shared, codes)})
+
+
+def _indicator(places: Indices, width: int, weights: Floats | None) -> Any:
+    """A line's weight in each of its places, which are its row of `places`; -1 is no place."""
+    height, depth = places.shape
+    values = np.ones(places.size) if weights is None else np.repeat(weights, depth)
+    kind = np.int32 if places.size < 2**31 else np.int64
+    starts: Indices = np.arange(0, places.size + 1, depth, dtype=kind)
+    columns: Indices = places.ravel().astype(kind, copy=False)
+    if places.min(initial=0) < 0:
+        starts = np.append(0, np.cumsum((places >= 0).sum(axis=1))).astype(kind)
+        values, columns = values[columns >= 0], columns[columns >= 0]
+    matrix = sparse.csr_array((values, columns, starts), shape=(height, width))
+    matrix.has_canonical_format = True
+    return matrix
+
+
+class _Stacker:
+    """Turns the lines into each side's points, and into the places of each line among them."""
+
+    def __init__(self, lines: Responses, formula: Formula, missing: str, is_new: bool) -> None:
+        self.lines, self.missing, self.is_new = lines, missing, is_new
+        self.notes: dict[str, None] = {}
+        self.units = [s for s in (formula.rows, formula.columns) if not s.is_stack]
+
+    def _where(self, line: int) -> str:
+        names = self.units[0].factors if self.units else ()
+        return describe({n: self.lines.labels[n][line] for n in names}) or f"position {line}"
+
+    def _variable(self, name: str) -> Factor:
+        values = self.lines.labels[name]
+        factor, notes = answers(name, values, self.missing, self._where)
+        if not self.is_new:
+            check_levels(
+                name, values, factor, are_people=self.lines.weights is None or bool(self.units)
+            )
+            self.notes |= dict.fromkeys(notes)
+        return factor
+
+    def _stack(self, side: Side) -> tuple[Points, Indices]:
+        size = len(self.lines.labels[side.variables[0]])
+        places, levels = np.empty((len(side.stack), size), dtype=np.int32), list[pd.Index]()
+        for own, names in zip(places, side.stack, strict=True):
+            factor = _crossed([self._variable(name) for name in names])
+            own[:] = factor.codes
+            np.add(own, sum(map(len, levels)), out=own, where=own >= 0)
+            levels.append(factor.levels)
+        return _stack_points(side, levels), places.T
+
+    def _factor(self, name: str) -> Factor:
+        values = self.lines.labels[name]
+        if self.missing == "level" and values.hasnans:
+            return answers(name, values, "level", self._where)[0]
+        return Factor.of(values, name)
+
+    def side(self, side: Side) -> tuple[Points, Indices | None]:
+        """A side's points, and each line's places; None if each line is its own point."""
+        if side.is_stack:
+            return self._stack(side)
+        points = Points(side, {name: self._factor(name) for name in side.factors})
+        if points.are_distinct():
+            return points, None
+        points, codes = points.merged(side)
+        return points, codes[:, None]
+
+
+def stacked(lines: Responses, formula: Formula, missing: str, is_new: bool) -> TwoWay:
+    """The table of a formula that has a stack. New data are not held to the rules for levels."""
+    check_choice("missing", missing, MISSING_CHOICES)
+    formula.require(lines.labels)
+    if lines.weights is not None and (gap := first_true(np.isnan(lines.weights))) is not None:
+        line = describe({name: lines.labels[name][gap] for name in formula.rows.variables})
+        raise DataError(f"The count or weight at {line} is missing. Fill it in, or drop the line.")
+    stacker = _Stacker(lines, formula, missing, is_new)
+    (rows, down), (columns, across) = stacker.side(formula.rows), stacker.side(formula.columns)
+    storage: Storage
+    if down is None or across is None:
+        places = across if down is None else down
+        assert places is not None
+        storage = store(_indicator(places, len(columns if down is None else rows), lines.weights))
+        storage = storage if down is None else storage.T
+    else:
+        sums = _indicator(down, len(rows), None).T @ _indicator(across, len(columns), lines.weights)
+        is_small = len(rows) * len(columns) <= min(_DENSE_CELLS, 4 * sums.nnz)
+        storage = Dense(sums.toarray()) if is_small else store(sums)
+    for note in stacker.notes:
+        warn(note)
+    counts = Counts.scan(storage, rows.band_codes, columns.band_codes)
+    return TwoWay(formula, rows, columns, counts, None, (*lines.notes, *stacker.notes), True)
+
+
+def cells_as_lines(data: TwoWay, labels: Mapping[str, tuple[int, pd.Index]]) -> Responses:
+    """A table's filled cells. Each label is given for the rows (0) or for the columns (1)."""
+    cells = sparse.coo_array(data.counts.storage.load())
+    places = cells.row, cells.col
+    by_line = {name: values.take(places[axis]) for name, (axis, values) in labels.items()}
+    return Responses(by_line, cells.data, data.notes)

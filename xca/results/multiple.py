@@ -1,0 +1,146 @@
+"""What a stack adds to the results: adjusted inertias and correlation ratios."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xca.engine.analysis import Analysis
+from xca.errors import ModelError
+from xca.formula import VARIABLE
+from xca.results.clouds import View, axis_index, dataset
+from xca.solve import decompose_operator
+from xca.storage import Storage, Swept
+from xca.table.points import SIDES, SideName
+from xca.table.table import Table
+from xca.utils.arrays import (
+    Block,
+    Floats,
+    Indices,
+    divide,
+    stored,
+    sum_columns,
+    sum_rows,
+    transposed,
+    with_values,
+)
+
+
+def _most_answers(block: Block, codes: Indices, size: int) -> Swept:
+    answers = sum_columns(with_values(block, 1.0 * (stored(block) > 0)), codes, size)
+    return Swept(summed=(float(stored(answers).max(initial=0) > 1), answers.sum()))
+
+
+def _answers(table: Table) -> tuple[bool, bool]:
+    """Whether each row has at most one level of each variable, and whether it has exactly one."""
+    counts = table.counts
+    kernel = partial(_most_answers, codes=counts.column_codes, size=counts.n_bands[1])
+    has_more, total = counts.storage.sweep(kernel).summed
+    return not has_more, not has_more and total == counts.shape[0] * counts.n_bands[1]
+
+
+def respondents_side(analysis: Analysis) -> SideName | None:
+    """The side whose points are single respondents, if the table is an indicator matrix."""
+    for side in SIDES:
+        table = analysis.table.facing(side)
+        if table.columns.side.is_stack and not table.rows.side.is_stack and _answers(table)[0]:
+            return side
+    return None
+
+
+def _mca_eigenvalues(view: View) -> tuple[Floats, SideName]:
+    """All an MCA's eigenvalues, and the side of its levels. The Burt table has their squares."""
+    analysis, table = view.analysis, view.analysis.table
+    is_burt = table.rows.side.is_stack and table.rows.side.stack == table.columns.side.stack
+    side = "rows" if is_burt else respondents_side(analysis)
+    if side is None:
+        raise ModelError(
+            "Adjusted inertias are for multiple CA, with one line a respondent, as in "
+            "respondent ~ A + B + C, or for its Burt table. Use fit.explained."
+        )
+    facing = table.facing(side)
+    sizes = np.bincount(facing.counts.column_codes, facing.counts.column_totals)
+    is_complete = np.allclose(sizes, sizes[0]) if is_burt else _answers(facing)[1]
+    is_within = not is_burt and facing.rows.side.bands and getattr(analysis.traits.structure, side)
+    is_plain = analysis.is_chi2 and not (analysis.has_terms or analysis.balance or is_within)
+    if (
+        not (is_plain and is_complete and len(sizes) > 1)
+        or (is_burt and not analysis.is_whole)
+        or analysis.method.groups
+    ):
+        raise ModelError(
+            "Adjusted inertias need complete answers to two or more variables, and a plain MCA: no "
+            "bands or terms, no balance, and the chi2 metric. Use fit.explained."
+        )
+    s = view.solved.s
+    if np.sum(s**2) < (1 - 1e-12) * view.solved.total:
+        s = decompose_operator(analysis.residual, min(table.shape), analysis.noise).s
+    return (s if is_burt else s**2), facing.T.side
+
+
+def adjusted(view: View) -> xr.Dataset:
+    """The inertias of an MCA less what its coding alone gives them (Greenacre 2007, chapter 19).
+
+    For Q variables and J levels, an eigenvalue λ > 1/Q becomes (Q/(Q−1))² (λ − 1/Q)². Benzécri
+    (1979) takes its share of their sum, and Greenacre of Q/(Q−1) (Σ λ² − (J−Q)/Q²).
+    """
+    eigenvalues, side = _mca_eigenvalues(view)
+    levels = view.analysis.table.facing(side).rows
+    q, j = len(levels.bands), len(levels)
+    values = (q / (q - 1) * (eigenvalues[eigenvalues > (1 + 1e-9) / q] - 1 / q)) ** 2
+    between = q / (q - 1) * (np.sum(eigenvalues**2) - (j - q) / q**2)
+    # With passive points, the diagonal blocks of the Burt table no longer give (J−Q)/Q².
+    whole = between if view.analysis.is_whole else np.nan
+    shares = {"eigenvalue": 1.0, "benzecri": values.sum(), "greenacre": whole}
+    count = min(len(values), len(view.axes))
+    variables = {name: (("axis",), values[:count] / total) for name, total in shares.items()}
+    return dataset(variables, axis=axis_index(count))
+
+
+def _moments(block: Block, scores: Floats) -> Swept:
+    return Swept(summed=(transposed(block) @ scores,))
+
+
+def _level_sums(by_respondent: Storage, scores: Floats) -> Floats:
+    return np.asarray(by_respondent.sweep(_moments, scores, cells=2**20).summed[0])
+
+
+def correlation_ratios(view: View) -> xr.DataArray:
+    """η²: the share of an axis's variance that lies between a variable's levels.
+
+    It is taken over the other side's points, among those that have a level of the variable.
+    """
+    stacks = [v for v in (view.opposite, view) if v.points.side.is_stack]
+    if not stacks:
+        raise ModelError(
+            f"Correlation ratios are for the variables of a stack, and {view.analysis.formula} has "
+            "none. For covariates, use fit.describe()."
+        )
+    units = stacks[0].opposite
+    table, count = view.analysis.table.facing(units.side), len(view.axes)
+    scores = np.zeros((table.shape[0], 1 + 2 * count))
+    own = np.column_stack([np.ones(len(units.points)), units.principal, units.principal**2])
+    scores[slice(None) if units.edge.kept is None else units.edge.kept] = own
+    levels, sums = table.columns, _level_sums(table.counts.storage, scores)
+    if extra := table.extra_columns:
+        levels = levels.followed_by(extra.points)
+        sums = np.vstack([sums, _level_sums(extra.storage.T, scores)])
+    variable = levels.factors[VARIABLE].used()
+    sizes, first, second = sums[:, :1], sums[:, 1 : 1 + count], sums[:, 1 + count :]
+
+    def by_variable(values: Floats) -> Floats:
+        return sum_rows(values, variable.codes, len(variable.levels))
+
+    centre = by_variable(first) ** 2 / by_variable(sizes)
+    between = by_variable(divide(first**2, sizes)) - centre
+    ratios = np.clip(divide(between, by_variable(second) - centre, np.nan), 0, 1)
+    is_active = np.isin(np.arange(len(ratios)), variable.codes[: len(table.columns)])
+    found = dataset(
+        {"correlation_ratio": ((VARIABLE, "axis"), ratios)},
+        variable=pd.Index(variable.levels, name=VARIABLE),
+        axis=view.axes,
+    )
+    return found["correlation_ratio"].assign_coords(is_active=(VARIABLE, is_active))
