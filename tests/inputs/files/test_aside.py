@@ -100,6 +100,16 @@ def test_without_a_formula_a_column_called_n_needs_the_layout(save, header, labe
     assert xca.read_table(path, layout="wide").values.tolist() == counts.values.tolist()
 
 
+@pytest.mark.parametrize("label", ["n", "count", "site", "soil", "tree", "kind"])
+@pytest.mark.parametrize("old", ["ash", "oak", "soft", "s1", "s3", "clay"])
+def test_a_level_of_a_banded_table_may_have_any_name(read, old, label):
+    wide = TREES.set_index(["soil", "site"])
+    wide.columns = pd.MultiIndex.from_arrays([["hard", "hard", "soft"], wide.columns])
+    text, formula = wide.rename_axis(columns=["kind", "tree"]).to_csv(), "site(soil) ~ tree(kind)"
+    wanted = {k.replace(f"={old}", f"={label}"): n for k, n in read(text, formula).items()}
+    assert read(text.replace(old, label), formula) == wanted
+
+
 def test_factors_in_codes_still_make_a_long_file(save):
     text = ",a,b,n\n1,1,1,5\n2,1,2,6\n3,2,1,7\n4,2,2,9\n"
     assert xca.read_table(save(text)).values.tolist() == [[5, 6], [7, 9]]

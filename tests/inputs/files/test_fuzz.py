@@ -5,7 +5,7 @@ import re
 import pytest
 
 from xca.errors import XcaError
-from xca.inputs.files import read_lines
+from xca.inputs.files import read_columns, read_lines
 
 SEEDS = [
     "a,b,count\nx,u,1\nx,v,2\ny,u,3\ny,v,4\nTotal,,10\n",
@@ -47,9 +47,23 @@ def test_a_mangled_file_gives_a_sound_table_or_an_error_of_ours(save, seed):
     for _ in range(300):
         options = {name: rng.choice(v) for name, v in OPTIONS.items() if rng.random() < 0.12}
         with contextlib.suppress(XcaError):
-            found = read_lines(save(mutated(rng)), rng.choice(FORMULAS), **options)
+            found = read_lines(
+                save(mutated(rng)),
+                rng.choice(FORMULAS),
+                covariates=rng.choice([[], [], ["c"], ["u", "n"]]),
+                **options,
+            )
             assert len(found.frame)
             assert not (found.counts and (found.frame[found.counts] < 0).any())
+
+
+@pytest.mark.filterwarnings("ignore::xca.XcaWarning")
+def test_a_mangled_file_gives_columns_or_an_error_of_ours(save):
+    rng = random.Random(0)
+    for _ in range(400):
+        with contextlib.suppress(XcaError):
+            frame = read_columns(save(mutated(rng)), as_text=rng.choice([[], ["a"], ["b", "u"]]))
+            assert len(frame) and frame.columns.is_unique
 
 
 @pytest.mark.filterwarnings("ignore::xca.XcaWarning")

@@ -87,6 +87,10 @@ def find_labels(page: Page, options: Options, notes: list[Note]) -> Aside:
     if not is_numeric.all():
         body = body[~worded(page, {str(j): body[:, j] for j in np.flatnonzero(~is_numeric)})]
     levels = factor_levels(page, row, options)
+    # A name that the corner has given already can only be a level where it comes again.
+    corner = page.codes[: row + MOST_HEADER_ROWS // 2, : np.argmax(is_numeric)]
+    given = set(map(fold, page.texts[corner.ravel()]))
+    levels += [j for j in np.flatnonzero(is_numeric).tolist() if fold(titles[j]) in given]
     named = [j for j, title in enumerate(titles) if title in options.factors and j not in levels]
     lead = int(np.argmax(body.any(axis=0)))
     counts = [j for j in np.flatnonzero(is_numeric).tolist() if j not in named]
@@ -121,7 +125,7 @@ def _doubt(page: Page, titles: list[str], column: int, taken: str) -> Note:
     text = (
         f"The numbers under {short(titles[column])} ({page.column(column)}) were read as {taken}."
     )
-    return Note(f"{text} Give a formula that names every column of labels.", loud=True)
+    return Note(f"{text} Name every column of labels in the formula of ca_wrt_model().", loud=True)
 
 
 def _holds_labels(page: Page, codes: Indices) -> bool:

@@ -39,7 +39,10 @@ def find_header(page: Page, options: Options) -> int | None:
     telling = counts - {"n"} if wanted and not stated else counts
     for i in fitting:
         if rows[i] & telling and len(rows[i]) > 2 and (rows[i] & wanted or not wanted):
-            return int(i) if stated or not wanted or not _lists_points(page, int(i)) else None
+            # The header rows of a wide table name its factors between them.
+            is_shared = wanted <= set().union(*rows[max(0, i - 3) : i + 4])
+            is_wide = wanted and (is_shared or _lists_points(page, int(i)))
+            return None if is_wide and not stated else int(i)
     if stated or not (page.kinds[head[:, 1:]] == NUMBER).any():
         # Row names have no cell in the header.
         return int(np.argmax(sizes >= max(2, usual if head[0, 0] else usual - 1)))
@@ -156,8 +159,11 @@ def factors_only(page: Page, labels: Labels, options: Options, notes: list[Note]
         texts = page.texts[levels[page.kinds[levels] > ABSENT][:HEAD]]
         measured = 2 * sum(bool(_FRACTION.fullmatch(text)) for text in texts) > len(texts)
         unique = len(levels) == len(codes)
-        if not levels.any() or (
-            (unique or measured) if options.formula else numbers_lines(page, codes)
+        is_rival = fold(name) in COUNT_NAMES and options.counts and _is_numeric(page, codes)
+        if (
+            is_rival
+            or not levels.any()
+            or ((unique or measured) if options.formula else numbers_lines(page, codes))
         ):
             notes.append(Note(f"The column {short(name)} is no factor, and was left out."))
             del kept[name]

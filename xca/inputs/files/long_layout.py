@@ -31,8 +31,8 @@ def read_long(page: Page, header: int, options: Options, notes: list[Note]) -> R
     if options.formula:
         options.formula.require(
             list(filter(None, names)),
-            f"These are the cells of {page.line(header)}. Pass sep= if they were split wrongly, or "
-            "layout='wide' if they are levels.",
+            f"These are the cells of {page.line(header)}. Pass layout='wide' if they are levels."
+            + page.or_sep(),
         )
     columns = named_columns(page, header, names, ", or pass layout='wide' if they are levels")
     counts = _counts_name(list(columns), options)
@@ -40,7 +40,7 @@ def read_long(page: Page, header: int, options: Options, notes: list[Note]) -> R
     if len(columns) < 2:
         raise DataError(
             f"A table needs two factors, and {page.line(header)} reads {page.excerpt(header)}. "
-            "Pass sep= if its cells were split wrongly, or layout='wide'."
+            f"Pass layout='wide' if these are levels.{page.or_sep()}"
         )
     needed = [columns[name] for name in options.factors or columns]
     end = table_end(page, header + 1, np.array(needed), counted, notes)

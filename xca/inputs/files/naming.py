@@ -96,8 +96,8 @@ def complete_names(
             return [names[0] or "row", names[1] or "column"]
         if unnamed:
             raise DataError(
-                f"The file does not name the factor in {where}. Pass a formula, rows ~ columns, "
-                "that names each one, or counts= if the file has one column of counts."
+                f"The file does not name the factor in {where}. Pass a formula that names each "
+                "one to ca_wrt_model() or read_table(), or counts= if one column has the counts."
             )
         return names
     sides = [

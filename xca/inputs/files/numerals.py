@@ -201,5 +201,5 @@ def refuse_blanks(
         raise DataError(
             f"The count at {page.cell(rows[i], columns[j])} is {repr(text) if text else 'blank'}"
             f"{others}. Fill it in, or pass blank='zero' if such cells are zeros and "
-            "blank='missing' if they are unknown."
+            "blank='missing' if they are unknown, which a fit then treats as its missing= says."
         )

@@ -48,8 +48,8 @@ def find_outline(page: Page, options: Options) -> Outline:
     numbers = (kinds[:, 1:] == NUMBER).sum(axis=1)
     if not numbers.any():
         raise DataError(
-            f"No counts were found. The file starts with {page.excerpt(0)}. Pass sep= if its cells "
-            "were split wrongly, or layout='long' if each line is one observation."
+            f"No counts were found. The file starts with {page.excerpt(0)}. Pass layout='long' "
+            f"if each line is one observation.{page.or_sep()}"
         )
     first = int(np.argmax(codes[numbers > 0].any(axis=0)))
     sample = np.flatnonzero(numbers >= numbers.max() / 2)

@@ -81,6 +81,10 @@ class Page:
             return f"{self.line(row)}, {self.column(column)}"
         return f"cell {cell_name(self.lines[row], self.columns[column])} of {self.sheet!r}"
 
+    def or_sep(self) -> str:
+        """The advice for cells that were split wrongly, which a workbook's cannot be."""
+        return "" if self.sheet is not None else " Pass sep= if its cells were split wrongly."
+
     def excerpt(self, row: int) -> str:
         """The start of a row, in quotes."""
         return short(", ".join(filter(None, self.row(row))))

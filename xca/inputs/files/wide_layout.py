@@ -123,9 +123,9 @@ def _sides(
     stub = {name: whole[:, j] for name, j in aside.columns.items()}
     stub |= zip(names[: len(down)], beside, strict=True)
     head = dict(zip(names[len(down) :], above, strict=True))
-    for name, codes in head.items():
+    for (name, codes), stated in zip(head.items(), across, strict=True):
         point = first_true(page.texts[codes] == name)
-        if point is not None and options.layout is None:
+        if point is not None and not stated and options.layout is None:
             message = (
                 f"{short(name)} ({page.column(counts[point])}) was read as a level of that factor, "
                 "with counts under it. Pass layout='wide' if it is one, and layout='long' if not."
