@@ -1,5 +1,5 @@
 # Internal CA in ade4. Arguments: a file of doubles by column, the two sides' band sizes, the axes.
-# Prints the median seconds of three runs, the peak extra megabytes, and the eigenvalues.
+# Prints a line each: the seconds of three runs, the peak extra megabytes, and the eigenvalues.
 suppressMessages(library(ade4))
 arguments <- commandArgs(trailingOnly = TRUE)
 sizes <- lapply(strsplit(arguments[2:3], ","), as.integer)
@@ -17,4 +17,5 @@ for (run in 1:3) {
   })[["elapsed"]]
 }
 usage <- gc()
-cat(median(seconds), sum(usage[, ncol(usage)]) - before, format(fit$eig[1:axes], digits = 17), "\n")
+cat(seconds, "\n", sum(usage[, ncol(usage)]) - before, "\n",
+    format(fit$eig[1:axes], digits = 17), "\n")

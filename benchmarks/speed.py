@@ -1,6 +1,6 @@
-"""Time xca and its peers in turn on seeded tables, and check that their eigenvalues agree.
+"""Time xca and its peers in turn, and check that their eigenvalues agree.
 
-python benchmarks/speed.py [CASE ...]
+python benchmarks/speed.py [SECTION ...]
 """
 
 from __future__ import annotations
@@ -8,198 +8,196 @@ from __future__ import annotations
 import argparse
 import os
 import platform
-import shutil
-import statistics
-import subprocess
 import sys
-import tempfile
-import time
-import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
+import bare
 import numpy as np
 import pandas as pd
-from scipy import sparse
-from scipy.sparse.linalg import svds
+import tables
+from peers import with_ade4, with_prince, with_svds, with_vegan
 from tables import FORMULA, Design, labelled, matrix
+from timing import Measured, Run, in_turn, report, spread
 
 import xca
 
 SCHOOLS = "department(group) ~ score(shift)"
 TALL = Design(200_000, 61, 50, 20, 5)
 SQUARE = Design(5_000, 2_000, 10, 8, 5)
+NOISY = Design(20_000, 1_200, 10, 8, 5, gradients=3)
 SPARSE = Design(200_000, 20_000, 20, 10, 0.0045)
-Run = Callable[[], np.ndarray]
+RESPONDENTS = 500_000
 
 
-def ours(formula: str, data: Any, n_axes: int, model: str) -> Run:
-    def run() -> np.ndarray:
-        fit = xca.ca_wrt_model(formula, data, model, n_axes=n_axes)
-        _ = fit.rows.principal, fit.columns.principal
-        return fit.eigenvalues.to_numpy()
-
-    return run
+def asked(fit: xca.Fit) -> np.ndarray:
+    """The eigenvalues, once both sets of coordinates have been made."""
+    _ = fit.rows.principal, fit.columns.principal
+    return fit.eigenvalues.to_numpy()
 
 
-def with_prince(frame: pd.DataFrame, n_axes: int) -> Run:
-    import prince
-
-    def run() -> np.ndarray:
-        fit = prince.CA(n_components=n_axes, random_state=0).fit(frame)
-        _ = fit.row_coordinates(frame), fit.column_coordinates(frame)
-        return fit.eigenvalues_
-
-    return run
+def ours(formula: str, data: Any, n_axes: int, model: str | None = None, **options: Any) -> Run:
+    return lambda: asked(xca.ca_wrt_model(formula, data, model, n_axes=n_axes, **options))
 
 
-def with_svds(counts: Any, n_axes: int) -> Run:
-    """Plain CA of the ready-scaled matrix, whose first singular value is the trivial 1."""
-    rows, columns = (sparse.diags_array(counts.sum(axis=axis) ** -0.5) for axis in (1, 0))
-    scaled = sparse.csr_array(rows @ counts @ columns)
-    return lambda: np.sort(svds(scaled, n_axes + 1, random_state=0)[1])[-2::-1] ** 2
+def both_models(formula: str, data: Any, n_axes: int) -> dict[str, Run]:
+    return {f"xca {m}": ours(formula, data, n_axes, m) for m in ("internal", "intra-block")}
 
 
-def with_ade4(
-    design: Design, counts: np.ndarray, n_axes: int
-) -> tuple[float, float, np.ndarray] | None:
-    """Seconds, peak bytes and eigenvalues of dudi.coa and witwit.coa; None without ade4."""
-    has_ade4 = ["Rscript", "-e", "library(ade4)"]
-    if not shutil.which("Rscript") or subprocess.run(has_ade4, capture_output=True).returncode:
-        return None
-    with tempfile.NamedTemporaryFile() as file:
-        counts.T.tofile(file)
-        file.flush()
-        sizes = [",".join(map(str, np.bincount(codes))) for codes in design.band_codes()]
-        script = Path(__file__).with_name("ade4.R")
-        printed = subprocess.check_output(["Rscript", script, file.name, *sizes, str(n_axes)])
-    seconds, megabytes, *eigenvalues = map(float, printed.split())
-    return seconds, megabytes * 2**20, np.array(eigenvalues)
+def judge(title: str, measured: dict[str, Measured], wanted: np.ndarray) -> None:
+    """Print the figures, and stop if a peer's eigenvalues are not xca's."""
+    gaps, disagreeing = {}, []
+    for name, (_, _, found) in measured.items():
+        if not name.startswith("xca"):
+            own = measured["xca internal"].figures if name == "ade4" else wanted
+            off = np.abs(found - own) / own[0]
+            gaps[name] = off.max()
+            # prince's randomised SVD is approximate, and more so on the later axes.
+            if off[0] > 1e-3 if name == "prince" else off.max() > 1e-9:
+                disagreeing.append(name)
+    report(title, measured, gaps)
+    if disagreeing:
+        sys.exit(f"{disagreeing[0]} and xca disagree")
 
 
-def in_turn(runs: dict[str, Run], repeats: int) -> dict[str, tuple[float, float, np.ndarray]]:
-    """Each run's median seconds, peak extra bytes and result, after one round to warm up."""
-    times: dict[str, list[float]] = {name: [] for name in runs}
-    for _ in range(repeats + 1):
-        for name, run in runs.items():
-            # BLAS threads spin for a while after a call, and would be charged to the next run.
-            time.sleep(0.15)
-            start = time.perf_counter()
-            run()
-            times[name].append(time.perf_counter() - start)
-    measured = {}
-    for name, run in runs.items():
-        tracemalloc.start()
-        result = run()
-        measured[name] = (
-            statistics.median(times[name][1:]),
-            tracemalloc.get_traced_memory()[1],
-            result,
-        )
-        tracemalloc.stop()
-    return measured
+def size_of(counts: Any) -> str:
+    if isinstance(counts, np.ndarray):
+        return f"dense {counts.shape[0]:,} x {counts.shape[1]:,}, {counts.nbytes / 2**20:,.0f} MiB"
+    size = (counts.data.nbytes + counts.indices.nbytes) / 2**20
+    return f"{counts.shape[0]:,} x {counts.shape[1]:,}, {counts.nnz:,} non-zeros, {size:,.0f} MiB"
 
 
-def compare(
-    title: str, formula: str, data: Any, counts: Any, n_axes: int, design: Design | None
-) -> None:
-    runs = {
-        f"xca {model}": ours(formula, data, n_axes, model) for model in ("internal", "intra-block")
-    }
-    if sparse.issparse(counts):
-        runs["svds"], size = with_svds(counts, n_axes), counts.data.nbytes + counts.indices.nbytes
-    else:
-        frame = pd.DataFrame(counts)
-        if design:
-            rows, columns = design.labels()
-            frame = pd.DataFrame(counts, rows["item"], columns["feature"])
-        runs["prince"], size = with_prince(frame, n_axes), counts.nbytes
-    measured = in_turn(runs, 5 if design else 30)
-    if design and not sparse.issparse(counts) and (found := with_ade4(design, counts, n_axes)):
-        measured["ade4"] = found
-    base, _, internal = measured["xca internal"]
-    plain = ours(formula, data, n_axes, "independence")()
-    print(f"\n{title}, {n_axes} axes, input {size / 2**20:,.0f} MiB")
-    print(f"  {'':16}{'seconds':>9}{'ratio':>8}{'peak MiB':>10}{'eigenvalue gap':>16}")
-    for name, (seconds, peak, eigenvalues) in measured.items():
-        wanted = internal if name == "ade4" else plain
-        gap = 0.0 if "xca" in name else np.abs(eigenvalues - wanted).max() / wanted[0]
-        shown = "" if "xca" in name else f"{gap:.0e}"
-        print(
-            f"  {name:16}{seconds:9.4f}{seconds / base:8.2f}{peak / 2**20:10.0f}{shown:>16}",
-            flush=True,
-        )
-        # prince's randomised SVD is approximate; the other peers are exact.
-        if gap > (1e-4 if name == "prince" else 1e-9):
-            sys.exit(f"{name} and xca disagree")
-
-
-def generated(design: Design, n_axes: int, is_sparse: bool = False) -> None:
-    counts = matrix(design, is_sparse)
-    kind = f"sparse, {counts.nnz:,} non-zeros," if is_sparse else "dense"
-    bands = f"{design.row_bands} x {design.column_bands} bands"
-    title = f"{kind} {design.rows:,} x {design.columns:,}, {bands}"
-    compare(title, FORMULA, labelled(design, counts), counts, n_axes, design)
-
-
-def schools() -> None:
+def schools(rounds: int) -> None:
     table = xca.datasets.schools()
-    compare("schools", SCHOOLS, table, table.to_numpy().reshape(29, 12), 5, None)
+    runs = both_models(SCHOOLS, table, 5)
+    runs["prince"] = with_prince(pd.DataFrame(table.to_numpy().reshape(29, 12)), 5)
+    judge("schools, 5 axes", in_turn(runs, 6 * rounds), ours(SCHOOLS, table, 5, "independence")())
 
 
-def scaling() -> None:
+def generated(design: Design, n_axes: int, rounds: int, is_sparse: bool = False) -> None:
+    counts = matrix(design, is_sparse)
+    data = labelled(design, counts)
+    runs = both_models(FORMULA, data, n_axes)
+    if is_sparse:
+        measured = in_turn(runs | {"svds": with_svds(counts, n_axes)}, rounds)
+    else:
+        rows, columns = design.labels()
+        runs["bare"] = lambda: bare.by_gram(counts, n_axes)[0]
+        runs["prince"] = with_prince(pd.DataFrame(counts, rows["item"], columns["feature"]), n_axes)
+        measured = in_turn(runs, rounds) | with_ade4(design, counts, n_axes)
+    title = f"{size_of(counts)}, {design.row_bands} x {design.column_bands} bands, {n_axes} axes"
+    judge(title, measured, ours(FORMULA, data, n_axes, "independence")())
+
+
+def text(rounds: int) -> None:
+    data = tables.text()
+    for n_axes in (10, 50):
+        runs = {
+            "xca": ours("passage ~ word", data, n_axes),
+            "bare": lambda n_axes=n_axes: bare.by_eigsh(data.values, n_axes)[0],
+            "svds": with_svds(data.values, n_axes),
+        }
+        measured = in_turn(runs, rounds)
+        judge(f"text {size_of(data.values)}, {n_axes} axes", measured, measured["xca"].figures)
+
+
+def metrics(rounds: int) -> None:
+    # A logarithm needs counts without zeros, and a model that never expects a negative one.
+    counts = matrix(TALL) + 1
+    data, names = labelled(TALL, counts), ("chi2", "hellinger", "log-ratio", "taguchi")
+    runs = {f"xca {name}": ours(FORMULA, data, 5, "intra-block", metric=name) for name in names}
+    report(f"{size_of(counts)}, intra-block, 5 axes", in_turn(runs, rounds), {})
+
+
+def mca(rounds: int) -> None:
+    frame = tables.survey(RESPONDENTS)
+    frames = {"xca": frame, "xca categorical": frame.astype("category")}
+    frames["xca a tenth"] = tables.survey(RESPONDENTS // 10)
+    runs = {name: lambda f=f: asked(xca.mca(f, n_axes=5)) for name, f in frames.items()}
+    measured = in_turn(runs | {"prince": with_prince(frame, 5, "MCA")}, rounds)
+    title = f"MCA of {RESPONDENTS:,} respondents, 20 questions of 5 levels as text, 5 axes"
+    judge(title, measured, measured["xca"].figures)
+    indicator = 12 * frame.size + 4 * len(frame)
+    print(
+        f"  memory {measured['xca'].peak / indicator:.2f} copies of the sparse indicator matrix; "
+        "ten times the respondents take "
+        f"{spread(measured['xca'].seconds / measured['xca a tenth'].seconds)} times the time"
+    )
+
+
+def anova(rounds: int) -> None:
+    counts, predictors = tables.sites(1_000, 2_000, 6)
+    formula = f"site[{' + '.join(predictors)}] ~ species"
+
+    def run() -> np.ndarray:
+        fit = xca.ca_wrt_model(formula, counts, covariates=predictors)
+        fit.anova(by="model", n_resamples=199, seed=0).to_frame()
+        return asked(fit)
+
+    measured = in_turn({"xca": run}, rounds)
+    measured |= with_vegan(counts.to_numpy(), predictors.to_numpy(), 199)
+    title = f"{size_of(counts.to_numpy())}, 6 predictors, the fit and 199 permutations"
+    judge(title, measured, measured["xca"].figures)
+
+
+def scaling(rounds: int) -> None:
     print("\nten times the rows")
     for design, is_sparse in ((replace(TALL, rows=10**6), False), (SPARSE, True)):
         sizes = replace(design, rows=design.rows // 10), design
-        data = {f"{d.rows:,}": labelled(d, matrix(d, is_sparse)) for d in sizes}
-        small, large = in_turn(
-            {n: ours(FORMULA, d, 5, "internal") for n, d in data.items()}, 5
-        ).values()
+        runs = {f"xca {d.rows}": ours(FORMULA, labelled(d, matrix(d, is_sparse)), 5) for d in sizes}
+        small, large = in_turn(runs, rounds).values()
         print(
-            f"  {'sparse' if is_sparse else 'dense'}, {' to '.join(data)} rows: "
-            f"{large[0] / small[0]:.1f} times the time, {large[1] / small[1]:.1f} times the memory"
+            f"  {'sparse' if is_sparse else 'dense'}, to {design.rows:,} rows: "
+            f"{spread(large.seconds / small.seconds)} times the time, "
+            f"{large.peak / small.peak:.1f} times the memory"
         )
 
 
-def resampling() -> None:
+def resampling(rounds: int) -> None:
     terms = xca.decompose(SCHOOLS, xca.datasets.schools())
-    seconds = in_turn({"test": lambda: terms.test(999, seed=0).p_value.to_numpy()}, 5)["test"][0]
-    print(f"\n999 resamples of the schools decomposition: {seconds:.3f} seconds")
+    runs = {"xca": lambda: terms.test(999, seed=0).p_value.to_numpy()}
+    report("999 resamples of the schools decomposition", in_turn(runs, rounds), {})
 
 
-def cluster() -> None:
-    from cluster import main
+def dask(rounds: int) -> None:
+    from dask_zarr import main
 
     main()
 
 
-CASES: dict[str, Callable[[], None]] = {
+SECTIONS: dict[str, Callable[[int], None]] = {
     "schools": schools,
-    "tall": lambda: generated(TALL, 5),
-    "square": lambda: generated(SQUARE, 10),
-    "sparse": lambda: generated(SPARSE, 10, is_sparse=True),
+    "tall": lambda rounds: generated(TALL, 5, rounds),
+    "square": lambda rounds: generated(SQUARE, 10, rounds),
+    "noisy": lambda rounds: generated(NOISY, 10, rounds),
+    "sparse": lambda rounds: generated(SPARSE, 10, rounds, is_sparse=True),
+    "text": text,
+    "metrics": metrics,
+    "mca": mca,
+    "anova": anova,
     "scaling": scaling,
     "resampling": resampling,
-    "cluster": cluster,
+    "dask": dask,
 }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    cases = parser.parse_args().cases or list(CASES)
-    if unknown := set(cases) - set(CASES):
-        parser.error(f"no case {unknown.pop()}; choose from {', '.join(CASES)}")
-    versions = ", ".join(
-        f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "prince")
-    )
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=", ".join(SECTIONS))
+    parser.add_argument("--rounds", type=int, default=5, help="timed runs of each program")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.sections) - set(SECTIONS):
+        parser.error(f"no section {unknown.pop()}; choose from {', '.join(SECTIONS)}")
+    if arguments.rounds < 1:
+        parser.error("--rounds must be 1 or more")
+    versions = ", ".join(f"{n} {version(n)}" for n in ("numpy", "scipy", "pandas", "prince"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {versions}")
-    print("A ratio is the time over that of xca's internal model. prince and svds do plain CA.")
-    for case in cases:
-        CASES[case]()
+    print("Each figure is the median (and range) of the rounds. A ratio is to the first line.")
+    print("prince, svds and bare do plain CA. A gap is in the eigenvalues, over the first.")
+    for section in arguments.sections or SECTIONS:
+        SECTIONS[section](arguments.rounds)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The benchmarks' tables: seeded counts with latent gradients, real text, and a survey."""
+"""The benchmarks' tables: seeded counts with latent gradients, real text, sites and a survey."""
 
 from __future__ import annotations
 
@@ -123,6 +123,17 @@ def text() -> xca.LabelledMatrix:
     filled = np.flatnonzero(counts.sum(axis=1))
     labels = pd.DataFrame({"passage": list(passages)}).iloc[filled].reset_index(drop=True)
     return xca.LabelledMatrix(counts[filled], labels, pd.DataFrame({"word": vocabulary}))
+
+
+def sites(height: int, width: int, count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Counts of species at sites, and the measurements of the sites that they follow."""
+    rng = np.random.default_rng(0)
+    measured = rng.normal(size=(height, count))
+    means = np.exp(0.2 * measured @ rng.normal(size=(count, width)) + rng.normal(0, 0.5, width))
+    index = pd.Index(_names("s", range(height)), name="site")
+    species = pd.Index(_names("t", range(width)), name="species")
+    counts = pd.DataFrame(rng.poisson(2 * means).astype(float), index, species)
+    return counts, pd.DataFrame(measured, index, _names("x", range(count)))
 
 
 def survey(respondents: int, questions: int = 20, levels: int = 5) -> pd.DataFrame:
