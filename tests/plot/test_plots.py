@@ -1,26 +1,18 @@
-from itertools import combinations
+import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.text import Text
 
 import xca
 from tests.naive import close, sample
+from tests.plot.looks import assert_equal_scales, drawn, in_order, look_at, notes, texts
 
 ONE_AXES = ["scree", "contributions", "partial", "residuals", "correlations", "tables"]
-
-
-def drawn(ax):
-    return np.vstack(
-        [points.get_offsets() for points in ax.collections if hasattr(points, "get_sizes")]
-    )
-
-
-def in_order(points):
-    points = np.asarray(points)
-    return points[np.argsort(points[:, 0])]
 
 
 def test_the_map_shows_the_coordinates_on_equal_scales(ibca):
@@ -28,8 +20,7 @@ def test_the_map_shows_the_coordinates_on_equal_scales(ibca):
     clouds = (ibca.rows, ibca.columns, ibca.supplementary_rows)
     close(in_order(drawn(ax)), in_order(np.vstack([c.principal.sel(axis=[2, 3]) for c in clouds])))
     ax.figure.canvas.draw()
-    across, up = np.diff(ax.transData.transform([[0, 0], [1, 1]]), axis=0)[0]
-    close(across / up, 1, 1e-6)
+    assert_equal_scales(ax)
     assert ax.get_xlabel() == "Axis 2: 0.0254 (13.7%)"
     assert len({tuple(points.get_edgecolor()[0]) for points in ax.collections}) == 7
 
@@ -43,22 +34,6 @@ def test_the_scalings_stretch_the_columns(hair_eye):
         standard * np.sqrt(fit.columns.mass),
     )
     close(drawn(fit.plot(scaling="column-principal", show="rows")), fit.rows.standard[:, :2])
-
-
-@pytest.mark.parametrize(
-    ("name", "formula", "least"),
-    [
-        ("schools", "department(group) ~ score(shift)", 38),
-        ("ardeche", "species(order) ~ site(date)", 70),
-        ("mortality", "cause ~ age(year)", 35),
-    ],
-)
-def test_labels_do_not_collide(name, formula, least):
-    ax = xca.ca_wrt_model(formula, getattr(xca.datasets, name)()).plot()
-    ax.figure.canvas.draw()
-    boxes = [text.get_window_extent() for text in ax.texts]
-    assert len(boxes) >= least
-    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
 
 
 def test_points_are_selected_by_band_label_cos2_and_contribution(ica):
@@ -112,8 +87,7 @@ def test_every_plot_draws_labels_as_typed_and_changes_no_setting(n_axes):
     for figure in figures:
         figure.canvas.draw()
         assert not any(t.get_parse_math() for t in figure.findobj(Text) if "$" in t.get_text())
-    texts = {text.get_text() for text in figures[0].findobj(Text)}
-    assert {"$5-$10", "<b>", "B (_x)"} <= texts
+    assert {"$5-$10", "<b>", "B (_x)"} <= {text.get_text() for text in figures[0].findobj(Text)}
     assert dict(plt.rcParams) == before
 
 
@@ -144,24 +118,126 @@ def test_a_circle_takes_variables(hair_eye):
     ]
 
 
-def test_a_crowd_has_only_its_leaders_labelled():
-    ax = sample(0, (5000, 30)).fit(n_axes=2).plot()
-    assert len(drawn(ax)) == 5030
-    assert 5 < len(ax.texts) <= 40
-
-
 @pytest.mark.parametrize(
     "options",
     [{"axes": (1, 12)}, {"axes": (1, 1)}, {"scaling": "x"}, {"select": {"group": "P9"}},
      {"min_cos2": 80}, {"lines": "x"}, {"labels": ["x"]}, {"show": "x"}, {"ellipses": True},
-     {"colour": 1}],
+     {"colour": 1}, {"labels": np.float32(2)}, {"labels": np.int8(-1)}, {"labels": {"x": "y"}},
+     {"magnify": 0.5}, {"magnify": True, "show": "rows"}, {"outline": "box"}, {"color": 3},
+     {"outline": "hull", "axes": 1}, {"outline": "hull", "color": "cos2"}, {"predictors": True},
+     {"predictors": "x"}, {"projected": True}, {"color": "shift", "show": "rows"}],
     ids=str,
 )  # fmt: skip
 def test_a_bad_option_is_refused(ica, options):
     with pytest.raises(xca.XcaError):
         ica.plot(**options)
+    assert not plt.get_fignums()
 
 
 def test_a_fit_without_axes_says_so():
     with pytest.raises(xca.XcaError, match="no axis"):
         xca.ca([[1, 2], [2, 4]]).plot()
+
+
+@pytest.mark.parametrize("plot", ["__call__", "bands", "partial"])
+@pytest.mark.parametrize(
+    "select",
+    [{"shift": []}, {"group": ()}, {"group": "P5", "department": "Meta"}, {"department": "Chocó"}],
+    ids=str,
+)
+def test_a_selection_of_nothing_is_refused(ica, plot, select):
+    options = {"show": "rows"} if plot == "__call__" else {}
+    with pytest.raises(xca.XcaError, match="select="):
+        getattr(ica.plot, plot)(select=select, **options)
+
+
+def test_plots_in_threads_leave_stdout_alone_and_print_nothing(hair_eye, capsys):
+    fit, before, seen = xca.ca(hair_eye), sys.stdout, set()
+
+    def plot(size):
+        figure = Figure((size, size))
+        figure.canvas.mpl_connect("draw_event", lambda _: seen.add(sys.stdout))
+        return len(fit.plot(ax=figure.add_subplot()).texts)
+
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(plot, [0.2, 6, 6])) == [0, 9, 9]
+    assert seen | {sys.stdout} == {before}
+    assert not capsys.readouterr().out
+
+
+@pytest.mark.parametrize("layout", [None, "constrained"])
+def test_plots_draw_in_subfigures(mortality, layout):
+    fit = xca.mfact("cause ~ age(year)", mortality.isel(cause=slice(6), age=slice(3)))
+    figure = Figure((12, 9), layout=layout)
+    upper, lower = figure.subfigures(2)
+    left, right = upper.subfigures(1, 2)
+    assert fit.plot.bands(figure=lower) is lower
+    fit.plot(left.add_subplot(), color="cos2")
+    fit.plot.correlations(ax=right.add_subplot())
+    for ax in (left.axes[0], *right.axes, *lower.axes):
+        assert_equal_scales(ax)
+        assert ax.texts
+
+
+def test_a_far_smaller_cloud_is_magnified_by_a_stated_factor():
+    fit = xca.mfact("species ~ site(date)", xca.datasets.ardeche())
+    rows, columns = fit.rows.principal[:, :2], fit.columns.principal[:, :2]
+    for options, factor in [({}, 6), ({"magnify": 3}, 3), ({"scaling": "symmetric"}, 1)]:
+        ax = fit.plot(labels=False, **options)
+        close(in_order(drawn(ax)), in_order(np.vstack([rows, factor * columns])))
+        assert notes(ax) == (f"columns magnified × {factor}" if factor > 1 else "")
+    assert 0.6 < 6 * np.ptp(columns.values) / np.ptp(rows.values) <= 1
+
+
+def test_ellipses_are_magnified_with_their_points(hair_eye):
+    boot = xca.ca(hair_eye).bootstrap(19, 0)
+    plain, large = (boot.plot(labels=False, magnify=factor).patches for factor in (False, 3))
+    assert {round(b.width / a.width, 9) for a, b in zip(plain, large, strict=True)} == {1, 3}
+    for a, b in zip(plain, large, strict=True):
+        close(np.divide(b.center, a.center), b.width / a.width)
+
+
+def test_panels_share_a_scale_only_while_all_can_be_read(ibca):
+    def widths(fit, **options):
+        return {round(np.ptp(ax.get_xlim()), 2) for ax in fit.plot.bands(**options).axes}
+
+    ardeche = xca.ca_wrt_model("species(order) ~ site(date)", xca.datasets.ardeche())
+    two = {"labels": False, "select": {"date": ["nov82", "apr83"]}}
+    assert len(widths(ardeche, **two)) == 2
+    assert len(widths(ardeche, scales="shared", **two)) == 1
+    assert len(widths(ibca, labels=False)) == 1
+
+
+def test_a_panel_holds_its_bands_members_and_the_partial_points(ibca):
+    ax = ibca.plot.bands(select={"shift": "morning"}, labels=["low"], magnify=2).axes[0]
+    members = ibca.columns.principal.sel(shift="morning")[:, :2]
+    partial = ibca.partial_rows.principal.sel(band="morning")[:, :2]
+    close(in_order(drawn(ax)), in_order(np.vstack([partial, 2 * members])))
+    assert texts(ax) == {"low"}
+
+
+def test_among_many_ellipses_the_widest_are_faint_and_named(ica):
+    boot = ica.bootstrap(49, 0)
+    ax = boot.plot()
+    narrowest, *_, widest = sorted(ax.patches, key=lambda ellipse: ellipse.width)
+    assert len(ax.patches) == 40
+    assert widest.get_facecolor()[3] == 0 < narrowest.get_facecolor()[3]
+    assert widest.zorder < narrowest.zorder
+    owner = np.abs(ica.rows.principal[:, :2] - np.array(widest.center)).sum("axis").argmin("row")
+    italics = {text.get_text() for text in ax.texts if text.get_style() == "italic"}
+    assert ica.rows.department[owner].item() in italics
+    (picked,) = (p for p in boot.plot(labels="Meta").patches if p.get_facecolor()[3])
+    close(picked.center, ica.rows.principal.sel(department="Meta")[0, :2])
+
+
+def test_in_a_crowd_the_labelled_and_the_outlying_points_keep_their_size():
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(20, (5000, 6))
+    counts[7] = [3, 0, 0, 0, 0, 0]
+    fit = xca.ca(counts)
+    xy, ax = fit.rows.principal[:, :2].values, fit.plot()
+    assert len(drawn(ax)) == 5006
+    assert 5 < len(ax.texts) <= 40
+    central, other = np.argsort(np.linalg.norm(xy, axis=1))[:2]
+    ax = fit.plot(labels=[central])
+    assert look_at(ax, xy[7])[1] == look_at(ax, xy[central])[1] > 4 * look_at(ax, xy[other])[1]

@@ -18,7 +18,7 @@ from xca.formula import Formula
 from xca.inference.deviance import deviance_steps
 from xca.models import available_models
 from xca.results.clouds import axis_index
-from xca.results.map_options import MapOptions
+from xca.results.map_options import MapOptions, Scales
 from xca.results.relations import correlations, rv_coefficient
 from xca.results.report import Report, shown
 from xca.results.side_by_side import comparison_report, fit_lines
@@ -131,13 +131,21 @@ class Comparison:
         """
         return self._frame.copy()
 
-    def plot(self, figure: Figure | None = None, **options: Unpack[MapOptions]) -> Figure:
+    def plot(
+        self,
+        figure: Figure | None = None,
+        *,
+        scales: Scales = "shared",
+        **options: Unpack[MapOptions],
+    ) -> Figure:
         """Draw the maps side by side, on one scale and with their signs aligned.
 
         Parameters
         ----------
         figure : Figure, optional
             By default a new one.
+        scales : {"shared", "free"}
+            "free" gives each map a scale of its own.
         **options
             Those of `Fit.plot`.
 
@@ -154,7 +162,7 @@ class Comparison:
         from xca.plot.panels import side_by_side
 
         aligned = {name: fit.align(self._first) for name, fit in self._fits.items()}
-        return side_by_side(aligned, figure, **options)
+        return side_by_side(aligned, figure, scales, **options)
 
     def _report(self) -> Report:
         return comparison_report(self._frame, self.rv.iloc[0], self._first.formula)

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from xca.plot import charts, circles, heatmap, maps, panels, stars
+from xca.plot.canvas import draw
 from xca.plot.drawable import Drawable
-from xca.results.map_options import Labels, MapOptions, checked
+from xca.plot.style import palette_for
+from xca.results.map_options import Labels, MapOptions, Scales, checked
 from xca.table.points import SideName
 
 
@@ -32,21 +34,37 @@ class FitPlots:
         scaling : {"symmetric", "asymmetric", "row-principal", "column-principal", "contribution"}
             "symmetric" has both sides in principal coordinates. "asymmetric" is "row-principal",
             with standard columns; "contribution" multiplies those by the root of their mass.
+        magnify : bool or float
+            Enlarges the smaller cloud to the other's size, or by this factor, and says so on the
+            map. By default it does if that takes a factor of 4 or more and `scaling` is not given.
         show : str or list of str
             Any of "rows", "columns" and "supplementary"; by default all.
-        centroids : bool
-            Marks each band's centroid.
-        lines : str or list of str
-            Joins the levels of a factor in their order; "rows" or "columns" is the innermost.
         select : dict
             Keeps the points with some levels, as ``{"group": ["P5"]}``.
         min_cos2, min_contribution : float
             Keeps the points with at least this cos2 on the plane, or this share of its inertia.
-        labels : bool, int or list
+        labels : bool, int, list or dict
             All, none, that many of the largest contributions, or those listed. By default as many
-            as can be read. A label that finds no room is left out, and the plot says how many.
+            as can be read, and so with a dict, which renames levels or points. A label that finds
+            no room is left out, and the plot says how many.
+        color : str, Series, DataArray or Clusters
+            A factor's or a covariate's name, "cos2", "contribution", a labelled value for each
+            point of a side, or the result of `Fit.cluster`. By default the bands. Groups get a
+            legend and numbers a colour bar; up to 11 different integers are groups.
+        outline : {"hull", "ellipse"}
+            Draws round each group of `color` its convex hull, or its 95% concentration ellipse.
+        lines : str or list of str
+            Joins the levels of a factor in their order; "rows" or "columns" is the innermost.
+        centroids : bool
+            Marks each band's centroid.
         ellipses : Bootstrap
-            The result of `Fit.bootstrap`.
+            The result of `Fit.bootstrap`, for the points' confidence regions.
+        predictors : bool or Description
+            Arrows for numeric predictors and centroids for levels: by default those of the
+            formula's ``[...]`` terms, or else those of a result of `Fit.describe`.
+        projected : bool
+            Draws the points where their own counts put them (`projected`, the WA scores), and not
+            where the predictors fit them (`principal`, the LC scores).
         legend : bool
 
         Returns
@@ -55,7 +73,8 @@ class FitPlots:
 
         References
         ----------
-        Greenacre (2013), Contribution biplots, for the "contribution" scaling.
+        Greenacre (2013), Contribution biplots, for the "contribution" scaling. Ter Braak (1986),
+        Canonical correspondence analysis, for the triplot.
 
         Examples
         --------
@@ -63,7 +82,8 @@ class FitPlots:
         >>> xca.ca(xca.datasets.hair_eye()).plot(lines="hair").get_xlabel()
         'Axis 1: 0.1979 (86.6%)'
         """
-        return maps.draw_map(self._fit, ax, checked(options))
+        chosen = checked(options)
+        return draw(maps.compose(self._fit, chosen, palette_for(ax)), ax, chosen["legend"])
 
     def __repr__(self) -> str:
         others = ", ".join(name for name in dir(self) if not name.startswith("_"))
@@ -167,6 +187,8 @@ class FitPlots:
         axes: Sequence[int] | None = None,
         select: Mapping[str, Any] | None = None,
         labels: Labels = None,
+        scales: Scales | None = None,
+        magnify: bool | float | None = None,
         figure: Figure | None = None,
     ) -> Figure:
         """A panel for each band: its members, and the other side's points as it sees them.
@@ -177,6 +199,11 @@ class FitPlots:
             The side whose bands get panels; by default the columns, if they have any.
         axes, select, labels
             As for the map.
+        scales : {"shared", "free"}, optional
+            By default the panels share a scale, unless on it the points of one would span less
+            than a third of its frame.
+        magnify : bool or float, optional
+            As for the map. It enlarges the members of all bands by one factor.
         figure : Figure, optional
 
         Returns
@@ -190,7 +217,7 @@ class FitPlots:
         >>> [ax.get_title("left") for ax in fit.plot.bands(labels=False).axes]
         ['1979', '2006']
         """
-        return panels.band_panels(self._fit, figure, side, axes, select, labels)
+        return panels.band_panels(self._fit, figure, side, axes, select, labels, scales, magnify)
 
     def residuals(self, ax: Axes | None = None) -> Axes:
         """The matrix that is decomposed, as a heat map with the bands' borders.
@@ -220,7 +247,8 @@ class FitPlots:
         Parameters
         ----------
         variables : Series, DataFrame, DataArray or Dataset, optional
-            As for `Fit.correlate`. By default the first axes of each band's own analysis.
+            As for `Fit.correlate`. By default the numeric variables of the fit's groups and
+            ``[...]`` terms, and the first axes of each band's own analysis.
         axes : int or pair of int
             By default (1, 2).
         ax : Axes, optional
@@ -267,3 +295,24 @@ class FitPlots:
         'Inertia on axis 1'
         """
         return circles.table_map(self._fit, ax, side, axes)
+
+    def variables(self, *, axes: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
+        """The map of an MCA's variables, each at its squared correlation ratios with two axes.
+
+        Parameters
+        ----------
+        axes : int or pair of int
+            By default (1, 2).
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.mca(xca.datasets.science()).plot.variables().get_xlabel()
+        'Squared correlation ratio with axis 1'
+        """
+        return circles.variable_map(self._fit, ax, axes)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,22 +11,21 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from xca.errors import check_choice, check_whole
+from xca.plot.captions import point_names
 from xca.plot.drawable import Drawable, axis_title, cloud_of
+from xca.plot.palette import GREY
 from xca.plot.style import (
-    GREY,
     LITERAL,
     SMALL,
-    band_colours,
     literal_legend,
     new_axes,
     open_frame,
+    palette_for,
     wrapped,
 )
 from xca.results.clouds import check_axes
 from xca.results.report import number, percent
 from xca.table.points import SIDES, SideName
-
-_BLUE = band_colours("rows", 1)[0]
 
 
 def scree(fit: Drawable, ax: Axes | None, most: int) -> Axes:
@@ -32,7 +33,7 @@ def scree(fit: Drawable, ax: Axes | None, most: int) -> Axes:
     check_axes(1, fit.eigenvalues.size)
     values = fit.eigenvalues.to_numpy()[: check_whole("most", most)]
     ax = new_axes(ax, (6.4, 3.8))
-    bars = ax.bar(np.arange(1, len(values) + 1), values, 0.75, color=_BLUE)
+    bars = ax.bar(np.arange(1, len(values) + 1), values, 0.75, color=palette_for(ax).colours[0])
     shares = values / fit.total_inertia
     style = percent if len(values) <= 12 else "{:.0%}".format
     if len(values) <= 20:
@@ -55,19 +56,20 @@ def contributions(
     clouds = [cloud_of(fit, name, [axis]) for name in SIDES if side in (None, name)]
     leaders = [np.argsort(-cloud.rank, kind="stable")[:most] for cloud in clouds]
     names = [
-        wrapped(cloud.points.text(i), 52)
+        wrapped(name, 52)
         for cloud, order in zip(clouds, leaders, strict=True)
-        for i in order
+        for name in point_names(cloud.points.take(order))
     ]
     line_height = 0.2 if all("\n" not in name for name in names) else 0.28
     ax = new_axes(ax, (5 + 0.06 * min(max(map(len, names)), 52), 1.3 + line_height * len(names)))
+    palette = palette_for(ax)
     places: list[float] = []
     for cloud, order in zip(clouds, leaders, strict=True):
         y = np.arange(len(order)) + (places[-1] + 2 if places else 0)
         lengths = np.sign(cloud.xy[order, 0]) * cloud.rank[order]
-        ax.barh(y, lengths, 0.75, color=band_colours(cloud.side, 1)[0])
+        ax.barh(y, lengths, 0.75, color=palette.of_side(cloud.side)[0])
         mean = 1 / len(cloud.rank)
-        ax.vlines([-mean, mean], y[0] - 0.5, y[-1] + 0.5, "#444444", "dotted", lw=0.9)
+        ax.vlines([-mean, mean], y[0] - 0.5, y[-1] + 0.5, palette.ink, "dotted", lw=0.9)
         places += list(y)
     ax.set_yticks(places, names, fontsize=SMALL, linespacing=0.95, **LITERAL)
     ax.set_ylim(places[-1] + 0.8, -0.8)
@@ -77,11 +79,13 @@ def contributions(
     ax.set_title(axis_title(fit, axis), loc="left", fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)
     entries = [
-        (Line2D([], [], color=band_colours(c.side, 1)[0], lw=6), str(c.side)) for c in clouds
+        (Line2D([], [], color=palette.of_side(c.side)[0], lw=6), str(c.side)) for c in clouds
     ]
-    entries.append((Line2D([], [], color="#444444", ls="dotted"), "mean"))
-    place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0, "handlelength": 1}
-    literal_legend(ax, entries, ncols=3, columnspacing=1, **place | {"handletextpad": 0.7})
+    entries.append((Line2D([], [], color=palette.ink, ls="dotted"), "mean"))
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    literal_legend(
+        ax, entries, ncols=3, columnspacing=1, handlelength=1, handletextpad=0.7, **place
+    )
     return ax
 
 
@@ -89,7 +93,7 @@ def split_bars(terms: pd.DataFrame, ax: Axes | None) -> Axes:
     """A bar for each term of a decomposition."""
     ax = new_axes(ax, (7.0, 1.0 + 0.45 * len(terms)))
     total, places = terms["inertia"].sum(), np.arange(len(terms))
-    bars = ax.barh(places, terms["share"], 0.65, color=_BLUE)
+    bars = ax.barh(places, terms["share"], 0.65, color=palette_for(ax).colours[0])
     figures = zip(terms["inertia"], terms["share"], strict=True)
     texts = [f"{number(inertia, total)} ({percent(share)})" for inertia, share in figures]
     ax.bar_label(bars, texts, fontsize=SMALL + 1, padding=4)

@@ -1,48 +1,62 @@
-"""The circle of correlations, and the map of the tables."""
+"""The circle of correlations, and the maps of the tables and of the variables."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.patches import Circle, FancyArrowPatch
 
 from xca.errors import XcaError
-from xca.plot.canvas import Canvas, Label, finish
-from xca.plot.drawable import Drawable, axis_title, cloud_of, nested_side
-from xca.plot.style import GREY, LITERAL, band_colours, new_axes, open_frame, wrapped
+from xca.plot.canvas import draw
+from xca.plot.captions import point_names
+from xca.plot.drawable import Drawable, axis_title, band_keys, cloud_of, is_numeric, nested_side
+from xca.plot.palette import GREY, Palette
+from xca.plot.scene import Dots, Key, Label, Oval, Scene, Stroke
+from xca.plot.style import LITERAL, new_axes, open_frame, palette_for, wrapped
 from xca.results.clouds import check_axes
-from xca.results.frames import factor_labels
-from xca.table.points import SideName, label_text
-
-_ARROW: dict[str, Any] = {"arrowstyle": "-|>", "mutation_scale": 10, "shrinkA": 0, "shrinkB": 0}
+from xca.table.points import SIDES, SideName
 
 
-def _separate_axes(fit: Drawable, axes: Sequence[int]) -> list[Label]:
-    if not fit.formula.rows.bands and not fit.formula.columns.bands:
-        raise XcaError("The fit has no bands to analyse separately. Pass the variables to draw.")
+def _separate_axes(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Label]:
     # Inside a block the global axes are correlated, so a block's arrows could leave the circle.
-    by = "column_bands" if fit.formula.columns.bands else "row_bands"
-    found = fit.separate(by).correlations.sel(axis=list(axes))
-    parts = zip(*factor_labels(found, "band").values(), strict=True)
-    names = [", ".join(map(label_text, part)) for part in parts]
-    values = found.to_numpy()[:, : 2 if len(names) <= 6 else 1]
+    side = nested_side(fit, None, "The circle")
+    found = fit.separate(f"{side[:-1]}_bands").correlations.sel(axis=list(axes)).to_numpy()
+    keys = band_keys(fit, side, palette)[:-1]
     return [
-        Label(-own, xy, f"{name}: axis {own + 1}", colour)
-        for name, colour, part in zip(
-            names, band_colours("columns", len(names)), values, strict=True
-        )
+        Label(-own, xy, f"{key.name}: axis {own + 1}", key._replace(name=""))
+        for key, part in zip(keys, found[:, : 2 if len(keys) <= 6 else 1], strict=True)
         for own, xy in enumerate(part)
     ]
+
+
+def _own_variables(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Label]:
+    """The numeric variables that the fit has used: in groups, or as predictors."""
+    arrows = []
+    for side in SIDES:
+        cloud = replace(cloud_of(fit, side, axes), keys=band_keys(fit, side, palette))
+        cloud = cloud.take(is_numeric(cloud.result))
+        for point, name in enumerate(point_names(cloud.points, False)):
+            arrows.append(Label(1, cloud.xy[point], name, cloud.key(point), "bold"))
+        if getattr(fit.formula, side).terms:
+            found = getattr(fit, f"{side[:-1]}_predictors")["correlation"].sel(axis=list(axes))
+            arrows += _arrows(found, Key("", palette.of_side(side)[0]))
+    return [arrow._replace(key=arrow.key._replace(name="")) for arrow in arrows]
+
+
+def _arrows(found: xr.DataArray, key: Key) -> list[Label]:
+    pairs = zip(found.to_numpy(), found[found.dims[0]].to_numpy(), strict=True)
+    return [Label(0, xy, str(name), key) for xy, name in pairs]
 
 
 def _bars(ax: Axes | None, marks: Sequence[Label], title: str) -> Axes:
     """With one axis, a bar for each mark."""
     ax = new_axes(ax, (6.4, 1.2 + 0.3 * len(marks)))
-    places = -np.arange(len(marks))
-    ax.barh(places, [mark.xy[0] for mark in marks], 0.6, color=[mark.colour for mark in marks])
+    places, colours = -np.arange(len(marks)), [mark.key.colour for mark in marks]
+    ax.barh(places, [mark.xy[0] for mark in marks], 0.6, color=colours)
     ax.set_yticks(places, [wrapped(mark.text) for mark in marks], **LITERAL)
     ax.set_xlabel(title)
     open_frame(ax)
@@ -52,28 +66,42 @@ def _bars(ax: Axes | None, marks: Sequence[Label], title: str) -> Axes:
 def correlation_circle(
     fit: Drawable, ax: Axes | None, variables: Any, axes: Sequence[int] | None
 ) -> Axes:
-    """An arrow for each variable, or for each band's own first axes."""
-    axes = check_axes(axes, fit.eigenvalues.size, most=2)
-    if variables is None:
-        arrows = _separate_axes(fit, axes)
-    else:
+    """An arrow for each variable, or for the fit's own and each band's first axes."""
+    axes, palette = check_axes(axes, fit.eigenvalues.size, most=2), palette_for(ax)
+    if variables is not None:
         found = fit.correlate(variables).sel(axis=list(axes))
-        pairs = zip(found.to_numpy(), found["variable"].to_numpy(), strict=True)
-        arrows = [Label(0, xy, str(name), band_colours("rows", 1)[0]) for xy, name in pairs]
+        arrows = _arrows(found, Key("", palette.colours[0]))
+    else:
+        arrows = _own_variables(fit, axes, palette)
+        if fit.formula.rows.bands or fit.formula.columns.bands:
+            arrows += _separate_axes(fit, axes, palette)
+        elif not arrows:
+            raise XcaError(
+                "The fit has no bands to analyse separately. Pass the variables to draw."
+            )
     arrows = [arrow for arrow in arrows if not np.isnan(arrow.xy).any()]
     if not arrows:
         raise XcaError("Nothing has a correlation with these axes, as all of it is constant.")
     if len(axes) == 1:
         return _bars(ax, arrows, f"Correlation with axis {axes[0]}")
-    canvas = Canvas(new_axes(ax, (6.6, 6.0)), True, pending=arrows)
-    canvas.ax.add_patch(Circle((0, 0), 1, fill=False, color=GREY, lw=0.8))
+    scene = Scene([axis_title(fit, axis) for axis in axes], palette, labels=arrows)
+    scene.ovals.append(Oval(Key("", GREY), np.zeros(2), np.eye(2), fill=0))
     for arrow in arrows:
-        canvas.ax.add_patch(FancyArrowPatch((0, 0), tuple(arrow.xy), color=arrow.colour, **_ARROW))
-        canvas.marks.append(np.linspace(0, arrow.xy, 20))
-    canvas.extents.append(np.array([[-1.05, -1.0], [1.05, 1.0]]))
-    canvas.frame([axis_title(fit, axis) for axis in axes])
-    finish([canvas])
-    return canvas.ax
+        width = 1.7 if arrow.face == "bold" else 0.9
+        scene.strokes.append(Stroke(arrow.key, np.array([[0, 0], arrow.xy]), "arrow", width, 1))
+    return draw(scene, ax, width=7.4)
+
+
+def _square(
+    ax: Axes | None, marks: list[Label], what: str, axes: Sequence[int], top: float
+) -> Axes:
+    """Marks in the square from 0 to `top`."""
+    if len(axes) == 1:
+        return _bars(ax, marks, f"{what} axis {axes[0]}")
+    scene = Scene([f"{what} axis {axis}" for axis in axes], palette_for(ax), labels=marks)
+    scene.dots = [Dots(mark.key, mark.xy[None], 6.5) for mark in marks]
+    scene.reach = np.full((1, 2), top)
+    return draw(scene, ax, width=6.4)
 
 
 def table_map(
@@ -82,17 +110,24 @@ def table_map(
     """Each band at its inertia on the two axes."""
     side = nested_side(fit, side, "A map of the tables")
     axes = check_axes(axes, fit.eigenvalues.size, most=2)
-    cloud = cloud_of(fit, side, axes)
     inertias = getattr(fit, f"{side[:-1]}_bands")["axis_inertia"].sel(axis=list(axes)).to_numpy()
+    keys = band_keys(fit, side, palette_for(ax))[:-1]
     marks = [
-        Label(xy.sum(), xy, cloud.band_names[j], cloud.colours[j]) for j, xy in enumerate(inertias)
+        Label(xy.sum(), xy, key.name, Key("", key.colour, "s"))
+        for key, xy in zip(keys, inertias, strict=True)
     ]
-    if len(axes) == 1:
-        return _bars(ax, marks, f"Inertia on axis {axes[0]}")
-    canvas = Canvas(new_axes(ax, (5.6, 5.0)), pending=marks, wanted=len(marks))
-    for mark in marks:
-        canvas.scatter(mark.xy[None], "s", mark.colour, s=40)
-    canvas.extents.append(np.full((1, 2), inertias.max()))
-    canvas.frame([f"Inertia on axis {axis}" for axis in axes])
-    finish([canvas])
-    return canvas.ax
+    return _square(ax, marks, "Inertia on", axes, inertias.max())
+
+
+def variable_map(fit: Any, ax: Axes | None, axes: Sequence[int] | None) -> Axes:
+    """Each variable of an MCA at its squared correlation ratios with the two axes."""
+    axes, colours = check_axes(axes, fit.eigenvalues.size, most=2), palette_for(ax).colours
+    ratios = fit.correlation_ratios.sel(axis=list(axes))
+    is_active = ratios["is_active"].to_numpy()
+    active = Key("" if is_active.all() else "active", colours[1], "s")
+    further = Key("supplementary", colours[0], "s", is_filled=False)
+    marks = [
+        Label(xy.sum(), xy, str(name), active if own else further)
+        for name, xy, own in zip(ratios["variable"].values, ratios.values, is_active, strict=True)
+    ]
+    return _square(ax, marks, "Squared correlation ratio with", axes, float(ratios.max()))

@@ -11,7 +11,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from xca.plot.style import GREY, LITERAL, SMALL, band_colours, new_axes, open_frame
+from xca.plot.palette import GREY
+from xca.plot.style import LITERAL, SMALL, new_axes, open_frame, palette_for
 from xca.results.report import shortened, visible
 from xca.table.points import Points
 from xca.utils.arrays import Floats, Indices
@@ -85,10 +86,10 @@ def dendrogram(
     tips = tree.tips(lowest_join)
     texts = [_tip_text(tree, node, points) for node in tips]
     ax = new_axes(ax, (5.8 + 0.06 * max(map(len, texts)), max(1.1 + 0.16 * len(tips), 2.6)))
-    palette = band_colours("rows", n_clusters)
+    palette = palette_for(ax).colours
 
     def colour(node: int) -> str:
-        return GREY if node >= above_cut else palette[codes[tree.leaders[node]]]
+        return GREY if node >= above_cut else palette[codes[tree.leaders[node]] % len(palette)]
 
     places = {node: float(line) for line, node in enumerate(tips)}
     elbows, colours = [], []

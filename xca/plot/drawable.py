@@ -1,21 +1,22 @@
-"""A fit's labelled Datasets as plain coordinates, names and colours."""
+"""A fit's labelled Datasets as clouds of plain coordinates."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol, get_args
+from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xca.errors import XcaError, check_choice, suggest
 from xca.formula import Formula
-from xca.plot.style import GREY, band_colours
+from xca.plot.palette import GREY, MARKERS, MOST_COLOURS, Palette
+from xca.plot.scene import Key
 from xca.results.frames import result_points
-from xca.results.map_options import Scaling
 from xca.results.report import number, percent
-from xca.table.points import SIDES, Points, SideName, as_index, label_text, locate
+from xca.table.points import SIDES, Points, SideName, as_index, locate
 from xca.table.selection import listed_levels
 from xca.utils.arrays import Floats, Indices, Mask, first_true
 
@@ -40,43 +41,62 @@ class Drawable(Protocol):
 
     def correlate(self, variables: Any) -> xr.DataArray: ...
 
+    def covariates(self, side: SideName, values: Any = None) -> pd.DataFrame: ...
+
     def separate(self, by: Any) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
 class Cloud:
-    """Points of one side, ready to draw."""
+    """Some of the active or of the supplementary points of one side."""
 
     side: SideName
-    points: Points
+    is_active: bool
+    result: xr.Dataset
+    everyone: Points
+    """The labels of all of `result`."""
+    places: Indices
+    """Which of them the cloud holds."""
     xy: Floats
     """One column for each axis that is drawn."""
     rank: Floats
-    """The larger, the sooner a point is labelled."""
-    bands: Indices
-    """Each point's place in `band_names` and `colours`."""
-    band_names: Sequence[str]
-    colours: Sequence[str]
-    is_active: bool = True
+    """Each point's share of its side's inertia on those axes."""
+    groups: Indices
+    """Each point's place in `keys`. The last key, -1, is for points of no group."""
+    keys: Sequence[Key] = ()
+    values: Floats | None = None
+    """The quantity that colours the points, if one does."""
 
-    def take(self, chosen: Indices | Mask) -> Cloud:
-        kept = np.arange(len(self.xy))[chosen]
-        parts = {name: getattr(self, name)[kept] for name in ("xy", "rank", "bands")}
-        return replace(self, points=self.points.take(kept), **parts)
+    def __len__(self) -> int:
+        return len(self.places)
 
     @property
-    def shows_bands(self) -> bool:
-        return len(set(self.colours)) > 2
+    def name(self) -> str:
+        return self.side if self.is_active else f"supplementary_{self.side}"
 
-    def name(self, point: int) -> str:
-        """A point's own levels, and its band's too unless its colour tells that."""
-        if (self.shows_bands or len(self.band_names) == 1) and self.bands[point] >= 0:
-            label = self.points.label(point)
-            return ":".join(label_text(label[name]) for name in self.points.side.groups[-1])
-        return self.points.text(point)
+    @property
+    def points(self) -> Points:
+        return self.everyone.take(self.places)
 
-    def colour(self, point: int) -> str:
-        return self.colours[self.bands[point]]
+    @property
+    def noun(self) -> str:
+        """What a point is: the side's innermost factors."""
+        return ":".join(self.everyone.side.groups[-1])
+
+    @property
+    def masses(self) -> Floats:
+        return self.result["mass"].to_numpy()[self.places]
+
+    def cos2(self, axes: Sequence[int]) -> Floats:
+        """Each point's squared cosine with the plane."""
+        return self.result["cos2"].sel(axis=list(axes)).to_numpy().sum(axis=1)[self.places]
+
+    def key(self, point: int) -> Key:
+        return self.keys[self.groups[point]]
+
+    def take(self, kept: Indices | Mask) -> Cloud:
+        parts = {name: getattr(self, name)[kept] for name in ("places", "xy", "rank", "groups")}
+        return replace(self, values=None if self.values is None else self.values[kept], **parts)
 
 
 def axis_title(fit: Drawable, axis: int) -> str:
@@ -89,6 +109,23 @@ def axis_title(fit: Drawable, axis: int) -> str:
 def points_of(fit: Drawable, side: SideName, name: str | None = None) -> Points:
     """The labels of one side's active points, or of the cloud with this name."""
     return result_points(getattr(fit, name or side), side[:-1], getattr(fit.formula, side))
+
+
+def all_points(fit: Drawable, side: SideName) -> Points:
+    """The labels of one side's active points, and then of its supplementary ones."""
+    active, further = points_of(fit, side), points_of(fit, side, f"supplementary_{side}")
+    return active.followed_by(further) if len(further) else active
+
+
+def is_numeric(result: xr.Dataset) -> Mask:
+    """Which points are numeric variables in a group of an MFACT."""
+    if "is_level" not in result.coords:
+        return np.zeros(result["mass"].size, dtype=bool)
+    return (result["is_covariate"] & ~result["is_level"]).to_numpy()
+
+
+def band_names(points: Points) -> list[str]:
+    return [points.bands.text(b) for b in range(len(points.bands))] if points.side.bands else []
 
 
 def nested_side(fit: Drawable, side: SideName | None, what: str) -> SideName:
@@ -104,7 +141,6 @@ def stretch(
     fit: Drawable, side: SideName, scaling: str, axes: Sequence[int], mass: Floats
 ) -> Floats:
     """What one side's principal coordinates are multiplied by, point by point and axis by axis."""
-    check_choice("scaling", scaling, get_args(Scaling))
     standard = {"symmetric": None, "column-principal": "rows"}.get(scaling, "columns")
     factors = np.ones((len(mass), len(axes)))
     if side == standard:
@@ -114,57 +150,70 @@ def stretch(
     return factors
 
 
-def cloud_of(
-    fit: Drawable,
-    side: SideName,
-    axes: Sequence[int],
-    scaling: str = "symmetric",
-    is_active: bool = True,
-) -> Cloud:
-    """One side's active or supplementary points on some axes."""
+def shares(masses: Floats, xy: Floats) -> Floats:
+    """Each point's share of the cloud's inertia; 1 for a point that has no mass of its own."""
+    inertias = masses * np.sum(xy**2, axis=1)
+    return np.nan_to_num(inertias / (np.nansum(inertias) or 1.0), nan=1.0)
+
+
+def cloud_of(fit: Drawable, side: SideName, axes: Sequence[int], is_active: bool = True) -> Cloud:
+    """One side's active or supplementary points in principal coordinates, grouped by band."""
     name = side if is_active else f"supplementary_{side}"
-    result, active = getattr(fit, name).sel(axis=list(axes)), points_of(fit, side)
+    result, active = getattr(fit, name), points_of(fit, side)
     points = active if is_active else points_of(fit, side, name)
-    principal, mass = result["principal"].to_numpy(), result["mass"].to_numpy()
-    rank = mass * np.sum(principal**2, axis=1)
-    # As a share of its own side, so that the few points of a short side are not crowded out.
-    rank = np.nan_to_num(rank / (rank.sum() or 1.0), nan=1.0)
+    xy = result["principal"].sel(axis=list(axes)).to_numpy()
     bands: Indices = np.zeros(len(points), dtype=np.intp)
-    names = []
     if active.side.bands:
         bands = active.bands.find(points, active.side.bands)
-        names = [active.bands.text(band) for band in range(len(active.bands))]
-    xy = principal * stretch(fit, side, scaling, axes, mass)
-    colours = [*band_colours(side, max(len(names), 1)), GREY]
-    return Cloud(side, points, xy, rank, bands, names, colours, is_active)
+    rank = shares(result["mass"].to_numpy(), xy)
+    return Cloud(side, is_active, result, points, np.arange(len(points)), xy, rank, bands)
 
 
-def selected(fit: Drawable, points: Points, select: Mapping[str, Any] | None) -> Mask:
+def band_keys(
+    fit: Drawable, side: SideName, palette: Palette, most: int = MOST_COLOURS
+) -> list[Key]:
+    """A key named after each band, and one for none. Above `most`, they all look the same."""
+    names, markers = band_names(points_of(fit, side)) or [""], MARKERS[side]
+    taken = 0
+    if side == "columns" and fit.formula.rows.bands:
+        taken = len(points_of(fit, "rows").bands) - 1
+    colours = palette.of_side(side, taken if taken < most else 0)
+    looks = range(len(names)) if len(names) <= most else [0] * len(names)
+    keys = [
+        Key(name, colours[look % len(colours)], markers[look % len(markers)])
+        for name, look in zip(names, looks, strict=True)
+    ]
+    return [*keys, Key("", GREY, markers[0])]
+
+
+def selected(fit: Drawable, cloud: Cloud, select: Mapping[str, Any] | None) -> Mask:
     """Which points have one of the listed levels of every listed factor that is theirs."""
-    kept = np.ones(len(points), dtype=bool)
+    kept = np.ones(len(cloud), dtype=bool)
     if not isinstance(select, Mapping | None):
         raise XcaError(
             f"select= maps factors to levels, as {{'group': ['P5']}}, and is {select!r}."
         )
-    for name, levels in listed_levels(select).items():
-        side = next((s for s in SIDES if name in getattr(fit.formula, s).factors), None)
-        if side is None:
+    for name, listed in listed_levels(select).items():
+        # Two stacks share their factors' names, and a level is then looked for in both.
+        sides = [side for side in SIDES if name in getattr(fit.formula, side).factors]
+        if not sides:
             hint = suggest(name, fit.formula.factors, "factors")
             raise XcaError(f"select= names {name!r}, which is not in the formula. {hint}")
-        if name in points.factors:
-            everyone = points_of(fit, side).followed_by(
-                points_of(fit, side, f"supplementary_{side}")
-            )
-            known = everyone.factors[name].levels
-            if (lacking := first_true(locate(known, as_index(levels)) < 0)) is not None:
-                hint = suggest(levels[lacking], known, "levels")
-                raise XcaError(f"{name} has no level {levels[lacking]!r} in this fit. {hint}")
-            factor = points.factors[name]
-            kept &= np.isin(factor.codes, locate(factor.levels, as_index(levels)))
+        if not listed:
+            raise XcaError(f"select= lists no level of {name!r}. List some, or leave it out.")
+        known = {side: all_points(fit, side).factors[name].levels for side in sides}
+        found = {side: locate(levels, as_index(listed)) >= 0 for side, levels in known.items()}
+        if (lacking := first_true(~np.logical_or.reduce(list(found.values())))) is not None:
+            hint = suggest(listed[lacking], [v for own in known.values() for v in own], "levels")
+            raise XcaError(f"{name} has no level {listed[lacking]!r} in this fit. {hint}")
+        if cloud.side in found and found[cloud.side].any():
+            factor = cloud.points.factors[name]
+            kept &= np.isin(factor.codes, locate(factor.levels, as_index(listed)))
     return kept
 
 
-def as_list(value: Any) -> list[Any]:
-    if isinstance(value, Iterable) and not isinstance(value, str):
-        return list(value)
-    return [] if value is None else [value]
+def check_some(cloud: Cloud) -> Cloud:
+    """Refuse a cloud that a selection has emptied."""
+    if not len(cloud):
+        raise XcaError(f"select= leaves none of the active {cloud.side}. List other levels.")
+    return cloud

@@ -1,174 +1,230 @@
-"""The map of rows and columns."""
+"""The scene of the map of rows and columns."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.patches import Ellipse
-from scipy import special
 
-from xca.errors import XcaError, check_choice, suggest
-from xca.plot.canvas import Canvas, Label, finish, marker_handle
-from xca.plot.drawable import (
-    Cloud,
-    Drawable,
-    as_list,
-    axis_title,
-    cloud_of,
-    selected,
-    stretch,
-)
-from xca.plot.style import GREY, new_axes
+from xca.errors import XcaError, check_choice
+from xca.plot import shapes, triplot
+from xca.plot.captions import MOST_LABELS, check_listed, labels_of, leaders, needs_band, renames
+from xca.plot.colouring import by_band, coloured
+from xca.plot.drawable import Cloud, Drawable, axis_title, cloud_of, selected, stretch
+from xca.plot.palette import MOST_COLOURS, Palette
+from xca.plot.scene import CROWD, Dots, Scene, Source, cells, round_down
 from xca.results.clouds import check_axes
-from xca.results.map_options import MapOptions
-from xca.table.points import SIDES, SideName
-from xca.utils.arrays import Floats, Mask, members
+from xca.results.map_options import Labels, MapOptions, as_list
+from xca.table.points import SIDES, SideName, other_side
+from xca.utils.arrays import Floats, Indices, Mask
 
-_MOST_ELLIPSES = 200
+_MANY = 200
+# A cloud that would have to be magnified this much is too small to read as it is.
+_BLOB = 4
 
 
-def map_size(clouds: Sequence[Cloud]) -> tuple[float, float]:
-    """A figure's size in inches, with roughly the shape of the points."""
-    xy = np.vstack([cloud.xy for cloud in clouds])
+def magnification(small: Floats, large: Floats, magnify: bool | float | None) -> float:
+    """The factor that `magnify=` gives, or a round one that brings two clouds to one size."""
+    if magnify is not None and magnify is not True:
+        return magnify or 1.0
+    own, other = (np.quantile(np.linalg.norm(xy, axis=1), [0.9, 1]) for xy in (small, large))
+    factor = round_down((other / own).min()) if own.all() and other.all() else 1.0
+    return factor if factor >= (1 if magnify else _BLOB) else 1.0
+
+
+def _magnified(clouds: Sequence[Cloud], magnify: bool | float | None) -> dict[SideName, float]:
+    """The factor for the smaller side, if both are shown."""
+    active = {cloud.side: cloud.xy for cloud in clouds if cloud.is_active}
+    if len(active) < 2:
+        if magnify:
+            raise XcaError("magnify= enlarges the smaller of two clouds. Show rows and columns.")
+        return {}
+    side = min(active, key=lambda side: np.quantile(np.linalg.norm(active[side], axis=1), 0.9))
+    return {side: magnification(active[side], active[other_side(side)], magnify)}
+
+
+def on_page(cloud: Cloud, factor: float = 1.0) -> Cloud:
+    """A cloud magnified; and with one axis, on its side's lane."""
+    xy = factor * cloud.xy
     if xy.shape[1] == 1:
-        return 8.0, 3.2
-    span = np.ptp(np.vstack([xy, [0, 0]]), axis=0)
-    span = span + (0.2 * span.max() or 1.0)
-    return 8.6, float(np.clip(6.4 * span[1] / span[0] + 0.7, 4.8, 7.4))
+        xy = np.column_stack([xy, np.full(len(xy), 1.0 if cloud.side == "rows" else 0.0)])
+    return replace(cloud, xy=xy)
+
+
+def _shown(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Cloud]:
+    """The clouds that `show` asks for, in the coordinates of `scaling`, before any selection."""
+    sides = [side for side in SIDES if side in options["show"]]
+    clouds = [cloud_of(fit, side, axes) for side in sides]
+    if "supplementary" in options["show"]:
+        clouds += [cloud_of(fit, side, axes, False) for side in sides or SIDES]
+    if options["projected"]:
+        clouds = [triplot.projected(cloud, axes) for cloud in clouds if len(cloud)]
+    # A supplementary point that lacks a predictor has no fitted place.
+    clouds = [cloud.take(~np.isnan(cloud.xy[:, 0])) for cloud in clouds]
+    if not (clouds := [cloud for cloud in clouds if len(cloud)]):
+        raise XcaError("show= leaves nothing to draw. Name 'rows' or 'columns'.")
+    return [
+        replace(c, xy=c.xy * stretch(fit, c.side, options["scaling"], axes, c.masses))
+        for c in clouds
+    ]
 
 
 def _kept(fit: Drawable, cloud: Cloud, axes: Sequence[int], options: MapOptions) -> Mask:
-    name = cloud.side if cloud.is_active else f"supplementary_{cloud.side}"
-    kept = selected(fit, cloud.points, options["select"])
+    kept = selected(fit, cloud, options["select"])
     if options["min_cos2"] is not None:
-        cos2 = getattr(fit, name)["cos2"].sel(axis=list(axes)).to_numpy()
-        kept &= cos2.sum(axis=1) >= options["min_cos2"]
+        kept &= cloud.cos2(axes) >= options["min_cos2"]
     if options["min_contribution"] is not None and cloud.is_active:
         kept &= cloud.rank >= options["min_contribution"]
     return kept
 
 
-def _join(canvas: Canvas, cloud: Cloud, through: str) -> None:
-    """Lines along one factor's levels, one for each combination of the side's other factors."""
-    points = cloud.points
-    along = points.side.factors[-1] if through == cloud.side else through
-    if along in points.factors and len(points):
-        xy = canvas.lanes(cloud)
-        for line in members(points.group([name for name in points.factors if name != along])[0]):
-            colour = cloud.colour(line[0]) if len(set(cloud.bands[line])) == 1 else GREY
-            canvas.ax.plot(*xy[line].T, color=colour, lw=1.0, alpha=0.75, zorder=1)
+def _is_alone(xy: Floats) -> Mask:
+    """Which points of a crowd have hardly a neighbour."""
+    squares, counts = cells(xy, 30), np.zeros((33, 33))
+    for shift in np.ndindex(3, 3):
+        np.add.at(counts, tuple((squares + shift).T), 1)
+    return counts[tuple((squares + 1).T)] <= 8
 
 
-def _centroids(canvas: Canvas, cloud: Cloud, masses: Floats, kept: Mask) -> None:
-    for band, inside in enumerate(members(cloud.bands)):
-        if kept[inside].any():
-            centre = np.average(canvas.lanes(cloud)[inside], axis=0, weights=masses[inside])
-            canvas.scatter(centre[None], "P", cloud.colours[band], s=80)
-            if canvas.labels is not False:
-                canvas.pending.append(Label(2, centre, cloud.band_names[band], cloud.colours[band]))
-                canvas.wanted += bool(canvas.wanted)
-    canvas.note("band centroid", marker_handle("P", GREY))
+def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = False) -> None:
+    """A cloud's dots, key by key. In a crowd, the labelled and the outlying points stand out."""
+    size = 3.6 if len(cloud) > _MANY else 5.2 if cloud.is_active else 5.8
+    is_dense = np.zeros(len(cloud), dtype=bool)
+    if len(cloud) > CROWD or is_faint:
+        is_dense = np.ones(len(cloud), dtype=bool) if is_faint else ~_is_alone(cloud.xy)
+        is_dense[labelled] = False
+        size = 4.2
+    dense = (1.8, max(3 / len(cloud) ** 0.25, 0.1)) if len(cloud) > CROWD else (3.0, 0.4)
+    keys = list(cloud.keys)
+    if not cloud.is_active:
+        keys = [k._replace(name=f"supplementary {cloud.noun}", is_filled=False) for k in keys]
+    # Groups that look the same are drawn as one.
+    groups = np.array([keys.index(key) for key in keys])[cloud.groups]
+    for group in np.unique(groups):
+        for chosen, look in ((is_dense, dense), (~is_dense, (size, 1.0))):
+            if len(part := cloud.take(chosen & (groups == group))):
+                source = Source(part.name, part.result, part.everyone, part.places)
+                scene.dots.append(Dots(keys[group], part.xy, *look, part.values, source))
 
 
-def _covariances(fit: Drawable, side: SideName, axes: Sequence[int], options: MapOptions) -> Floats:
-    """Each point's covariance on the map, times the quantile of the bootstrap's level."""
-    boot = options["ellipses"]
-    if not hasattr(boot, "n_axes_above_noise"):
-        raise XcaError("ellipses= takes the result of fit.bootstrap().")
-    if not set(axes) <= set(boot.axes):
-        raise XcaError(f"The ellipses are for the axes {boot.axes}. Use bootstrap(axes={axes}).")
-    drawn, result = (
-        getattr(boot, side).sel(axis=list(axes), other_axis=list(axes)),
-        getattr(fit, side),
-    )
-    here, there = result["principal"].sel(axis=list(axes)).to_numpy(), drawn["principal"].to_numpy()
-    if here.shape != there.shape or not np.allclose(np.abs(here), np.abs(there)):
-        raise XcaError("The ellipses belong to another fit. Use this fit's bootstrap().")
-    scale = stretch(fit, side, options["scaling"], axes, result["mass"].to_numpy())
-    scale = scale * np.sign(np.sum(here * there, axis=0))
-    quantile = special.chdtri(len(axes), 1 - boot.level)
-    return quantile * drawn["covariance"].to_numpy() * scale[:, :, None] * scale[:, None, :]
+def add_points(
+    scene: Scene,
+    fit: Drawable,
+    clouds: Sequence[Cloud],
+    labels: Labels,
+    faint: SideName | None = None,
+    plain: SideName | None = None,
+) -> None:
+    """Draw some clouds and choose their labels.
+
+    The side `faint` is a backdrop, and the labels of the side `plain` never name their band.
+    """
+    is_open = labels is None or isinstance(labels, Mapping)
+    wanted = 0
+    for cloud in clouds:
+        is_faint = cloud.side == faint and len(cloud) > _MANY
+        chosen, ranks, count = leaders(cloud, False if is_faint and is_open else labels)
+        add_cloud(scene, cloud, chosen[:40] if is_open else chosen[:_MANY], is_faint)
+        part = cloud.take(chosen)
+        with_band = False if cloud.side == plain else needs_band(fit, part)
+        found = labels_of(part, ranks, with_band, labels)
+        scene.labels += found
+        wanted += count - (len(chosen) - len(found))
+    if labels is not True and isinstance(labels, int):
+        scene.labels, wanted = scene.ranked_labels()[:labels], min(wanted, labels)
+    scene.n_unlisted = wanted - len(scene.labels)
+    if is_open:
+        scene.most_labels = MOST_LABELS if wanted <= _MANY else 40
 
 
-def _ellipses(canvas: Canvas, cloud: Cloud, covariances: Floats) -> None:
-    if len(covariances) > _MOST_ELLIPSES:
-        raise XcaError(
-            f"{len(covariances):,} ellipses of {cloud.side} could not be read. Choose at most "
-            f"{_MOST_ELLIPSES} with show=, select= or min_contribution=."
-        )
-    for point, (centre, covariance) in enumerate(
-        zip(canvas.lanes(cloud), covariances, strict=True)
-    ):
-        if np.isnan(covariance).any():
-            continue
-        colour, reach = cloud.colour(point), np.sqrt(np.diag(covariance))
-        if not canvas.is_plane:
-            reach = np.append(reach, 0)
-            canvas.ax.plot(
-                *np.array([centre - reach, centre + reach]).T, color=colour, lw=5, alpha=0.3
+def _respondents(fit: Drawable, clouds: Sequence[Cloud]) -> SideName | None:
+    """The side that faces a stack, if both are shown: a survey is read by its levels."""
+    stacks = [side for side in SIDES if getattr(fit.formula, side).is_stack]
+    is_survey = len(stacks) == 1 and len({cloud.side for cloud in clouds}) == 2
+    return other_side(stacks[0]) if is_survey else None
+
+
+def _add_ellipses(
+    scene: Scene,
+    fit: Drawable,
+    clouds: Sequence[Cloud],
+    factors: Mapping[SideName, float],
+    axes: Sequence[int],
+    options: MapOptions,
+) -> None:
+    parts = []
+    for cloud in (cloud for cloud in clouds if cloud.is_active):
+        own = shapes.confidence_shapes(cloud, options["ellipses"], axes)[cloud.places]
+        if options["projected"] and triplot.is_moved(cloud) and not np.isnan(own).all():
+            raise XcaError(
+                f"The ellipses are those of the fitted {cloud.side}. Leave out projected=True."
             )
-        else:
-            variances, directions = np.linalg.eigh(covariance)
-            angle = np.degrees(np.arctan2(directions[1, 0], directions[0, 0]))
-            width, height = 2 * np.sqrt(np.maximum(variances, 0))
-            style = {"facecolor": (colour, 0.07), "edgecolor": (colour, 0.7), "lw": 0.6}
-            canvas.ax.add_patch(Ellipse(centre, width, height, angle=angle, zorder=1, **style))
-        canvas.extents.append(np.array([centre - reach, centre + reach]))
+        scale = stretch(fit, cloud.side, options["scaling"], axes, cloud.masses)
+        scale *= factors.get(cloud.side, 1.0)
+        parts.append((cloud, own * scale[:, :, None] * scale[:, None, :]))
+    shapes.add_ellipses(scene, parts)
+    note = f"{100 * options['ellipses'].level:g}% confidence regions"
+    is_named = any(label.face == "italic" for label in scene.labels)
+    scene.notes.append(f"{note}, the widest named in italics" if is_named else note)
 
 
-def shown_clouds(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Cloud]:
-    """The clouds that the options ask for, before any selection."""
-    show = as_list(options["show"])
-    for name in show:
-        check_choice("show", name, (*SIDES, "supplementary"))
-    sides = [side for side in SIDES if side in show]
-    clouds = [cloud_of(fit, side, axes, options["scaling"]) for side in sides]
-    if "supplementary" in show:
-        clouds += [cloud_of(fit, side, axes, options["scaling"], False) for side in sides or SIDES]
-    if not clouds:
-        raise XcaError("show= leaves nothing to draw. Name 'rows', 'columns' or 'supplementary'.")
+def _add_outlines(scene: Scene, clouds: Sequence[Cloud], options: MapOptions) -> None:
+    kind, grouped = str(options["outline"]), [c for c in clouds if c.name in scene.grouped]
+    if options["color"] is None:
+        grouped = [cloud for cloud in clouds if cloud.is_active and cloud.everyone.side.bands]
+    if not scene.is_plane:
+        raise XcaError("outline= needs two axes, and this map has one. Leave it out.")
+    if not grouped:
+        raise XcaError("outline= needs groups. Give them with color=, or show a side with bands.")
+    for cloud in grouped:
+        shapes.add_outlines(scene, cloud, kind)
+    if kind == "ellipse":
+        scene.notes.append("ellipses: 95% of each group's mass, were it normal")
+
+
+def compose(
+    fit: Drawable, options: MapOptions, palette: Palette, most_bands: int = MOST_COLOURS
+) -> Scene:
+    """The map of a fit under checked options. Up to `most_bands` bands get keys of their own."""
+    axes = check_axes(options["axes"], fit.eigenvalues.size, most=2)
+    scene, labels = Scene([axis_title(fit, axis) for axis in axes], palette), options["labels"]
+    predictors = triplot.chosen(fit, options)
+    check_listed(fit, labels, triplot.names(predictors))
+    clouds = [
+        by_band(fit, cloud, palette, most_bands, renames(labels))
+        for cloud in _shown(fit, axes, options)
+    ]
+    factors = _magnified(clouds, options["magnify"])
+    scene.notes += [f"{side} magnified × {by:g}" for side, by in factors.items() if by != 1]
+    banded = [cloud.is_active and bool(cloud.everyone.side.bands) for cloud in clouds]
+    if options["color"] is not None:
+        clouds = coloured(scene, fit, clouds, axes, options)
+    clouds = [on_page(cloud, factors.get(cloud.side, 1.0)) for cloud in clouds]
+    masks = [_kept(fit, cloud, axes, options) for cloud in clouds]
+    if not any(mask.any() for mask in masks):
+        raise XcaError(
+            "No point passes the selection. Lower min_cos2 or min_contribution, or widen select=."
+        )
+    parts = [cloud.take(mask) for cloud, mask in zip(clouds, masks, strict=True)]
+    # The legend's title is that of the groups, so they come first.
+    in_turn = sorted(parts, key=lambda part: part.name not in scene.grouped)
+    add_points(scene, fit, in_turn, labels, _respondents(fit, clouds))
+
+    for part in parts:
+        triplot.add_group_arrows(scene, part)
     for through in as_list(options["lines"]):
         check_choice("lines", through, (*SIDES, *fit.formula.factors))
-    if options["centroids"] and not any(cloud.band_names and cloud.is_active for cloud in clouds):
-        raise XcaError("centroids=True needs bands, and the sides that are shown have none.")
-    if not isinstance(options["labels"], int | float | np.integer | None):
-        known = {
-            str(v) for c in clouds for f in c.points.factors.values() for v in f.levels.astype(str)
-        }
-        if unknown := sorted(set(map(str, as_list(options["labels"]))) - known):
-            hint = suggest(unknown[0], known, "labels")
-            raise XcaError(f"No point has the label {unknown[0]!r}. {hint}")
-    return clouds
-
-
-def paint(
-    canvas: Canvas, fit: Drawable, clouds: Sequence[Cloud], axes: Sequence[int], options: MapOptions
-) -> None:
-    """Draw everything of a map but its frame and labels."""
-    for cloud in clouds:
-        kept = _kept(fit, cloud, axes, options)
-        part = cloud.take(kept)
-        canvas.add(part)
-        if not cloud.is_active:
-            continue
-        for through in as_list(options["lines"]):
-            _join(canvas, part, through)
-        if options["centroids"] and cloud.band_names:
-            _centroids(canvas, cloud, getattr(fit, cloud.side)["mass"].to_numpy(), kept)
-        if options["ellipses"] is not None:
-            _ellipses(canvas, part, _covariances(fit, cloud.side, axes, options)[kept])
-    if not canvas.marks:
-        raise XcaError("No point passes the selection. Lower min_cos2 or min_contribution.")
-
-
-def draw_map(fit: Drawable, ax: Axes | None, options: MapOptions) -> Axes:
-    """The map of one fit."""
-    axes = check_axes(options["axes"], fit.eigenvalues.size, most=2)
-    clouds = shown_clouds(fit, axes, options)
-    canvas = Canvas(new_axes(ax, map_size(clouds)), options["labels"], len(axes) == 2)
-    paint(canvas, fit, clouds, axes, options)
-    canvas.frame([axis_title(fit, axis) for axis in axes], options["legend"])
-    finish([canvas])
-    return canvas.ax
+        for part in (part for part in parts if part.is_active):
+            shapes.add_lines(scene, part, through)
+    if options["centroids"]:
+        if not any(banded):
+            raise XcaError("centroids=True needs bands, and the sides that are shown have none.")
+        for place in np.flatnonzero(banded):
+            shapes.add_centroids(scene, clouds[place], masks[place], labels is not False)
+    if options["ellipses"] is not None:
+        _add_ellipses(scene, fit, parts, factors, axes, options)
+    if options["outline"]:
+        _add_outlines(scene, parts, options)
+    triplot.add_predictors(scene, fit, predictors, factors, axes, options)
+    return scene

@@ -7,12 +7,22 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from xca.errors import check_choice, check_whole
-from xca.plot.canvas import Canvas, Label, finish, marker_handle
-from xca.plot.drawable import Drawable, axis_title, cloud_of, nested_side, selected
-from xca.plot.style import LITERAL, MARKERS, new_axes, side_legend, wrapped
+from xca.plot.canvas import add_legend, draw, paint
+from xca.plot.captions import point_names
+from xca.plot.drawable import (
+    Drawable,
+    axis_title,
+    band_keys,
+    check_some,
+    cloud_of,
+    nested_side,
+    selected,
+)
+from xca.plot.palette import MOST_COLOURS
+from xca.plot.scene import Dots, Key, Label, Scene, Stroke
+from xca.plot.style import new_axes, palette_for
 from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats
@@ -35,41 +45,38 @@ def draw_partial(
     check_choice("side", side, (None, *SIDES))
     across = nested_side(fit, side and other_side(side), "A plot of partial points")
     side, axes = other_side(across), check_axes(axes, fit.eigenvalues.size, most=2)
-    cloud, bands = cloud_of(fit, side, axes), cloud_of(fit, across, axes)
-    chosen = np.flatnonzero(selected(fit, cloud.points, select))
-    count = len(chosen)
+    clouds = (cloud_of(fit, name, axes) for name in (side, across))
+    cloud, bands = (check_some(c.take(selected(fit, c, select))) for c in clouds)
+    count = len(cloud)
     most = check_whole("most", most) if most is not None else count if select or count <= 12 else 8
-    chosen = chosen[np.argsort(-cloud.rank[chosen], kind="stable")[:most]]
-    cloud, partial = cloud.take(chosen), partial_coordinates(fit, side, axes)[chosen]
-    shown_bands = np.unique(bands.bands[selected(fit, bands.points, select)])
-
-    canvas = Canvas(new_axes(ax, (8.6, 5.8)), True)
-    centres = cloud.xy
+    cloud = cloud.take(np.argsort(-cloud.rank, kind="stable")[:most])
+    centres, partial = cloud.xy, partial_coordinates(fit, side, axes)[cloud.places]
     if len(axes) == 1:
-        lines = np.arange(len(chosen), dtype=float)[::-1, None]
+        lines = np.arange(len(cloud), dtype=float)[::-1, None]
         centres = np.hstack([centres, lines])
         partial = np.dstack([partial, np.broadcast_to(lines, partial.shape[:2])])
-    for band in shown_bands:
-        colour = bands.colours[band]
+
+    scene = Scene([axis_title(fit, axis) for axis in axes], palette_for(ax))
+    keys = band_keys(fit, across, scene.palette)
+    for band in np.unique(bands.groups):
+        # A triangle at the end of a ray would be read as an arrow.
+        key = keys[band]._replace(marker="sDpP"[band % 4])
+        if len(keys) - 1 > MOST_COLOURS:
+            key = key._replace(name="one band", marker="s")
         rays = np.stack([centres, partial[:, band]], axis=1)
-        canvas.ax.add_collection(LineCollection(list(rays), colors=colour, lw=0.9, zorder=1))
-        canvas.scatter(partial[:, band], "s", colour, s=14)
-        if bands.shows_bands or len(bands.band_names) == 1:
-            canvas.note(bands.band_names[band], marker_handle("s", colour))
-    canvas.scatter(centres, MARKERS[side], "#222222", s=34)
-    canvas.note("all bands", marker_handle(MARKERS[side], "#222222"))
-    names = [cloud.points.text(point) for point in range(len(chosen))]
-    if len(chosen) < count:
-        title = f"The {len(chosen)} largest contributions among {count:,} {side}"
-        canvas.ax.set_title(title, loc="left", fontsize=9)
-    if len(axes) == 1:
-        canvas.ax.set_yticks(centres[:, 1], [wrapped(name) for name in names], **LITERAL)
-        canvas.ax.set_xlabel(axis_title(fit, axes[0]))
-        side_legend(canvas.ax, list(canvas.entries.values()))
-        return canvas.ax
-    canvas.pending = [
-        Label(0, xy, name, "#222222") for xy, name in zip(centres, names, strict=True)
-    ]
-    canvas.frame([axis_title(fit, axis) for axis in axes])
-    finish([canvas])
-    return canvas.ax
+        scene.strokes += [Stroke(key, ray, width=0.9, opacity=1) for ray in rays]
+        scene.dots.append(Dots(key, partial[:, band], 4.6))
+    whole = Key("all bands", scene.palette.ink, "o")
+    scene.dots.append(Dots(whole, centres, 6))
+    names = point_names(cloud.points)
+    if scene.is_plane:
+        scene.labels = [Label(0, xy, name, whole) for xy, name in zip(centres, names, strict=True)]
+        ax = draw(scene, ax)
+    else:
+        ax = new_axes(ax, (8.6, 5.8))
+        paint(ax, scene, lanes=names[::-1])
+        add_legend(ax, scene)
+    if len(cloud) < count:
+        title = f"The {len(cloud)} largest contributions among {count:,} {side}"
+        ax.set_title(title, loc="left", fontsize=9)
+    return ax

@@ -1,42 +1,42 @@
-"""Colours, literal text, and the figures that plots make when they are given none."""
+"""Backgrounds, literal text, and the figures that plots make when they are given none."""
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
+from matplotlib import rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_rgb, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
 from xca.errors import XcaError
+from xca.plot.palette import DARK, LIGHT, Palette
 from xca.results.report import visible
 
-# From the colour-blind-safe sets of Okabe and Ito, and of Paul Tol: cool rows and warm columns.
-_COOL = ("#0072B2", "#009E73", "#332288", "#56B4E9", "#777777", "#117733")
-_WARM = ("#D55E00", "#882255", "#E69F00", "#CC79A7", "#999933", "#222222")
-GREY = "#8a8a8a"
-MARKERS = {"rows": "o", "columns": "^"}
 SMALL = 8
 # Without these, "$5-$10" would be typeset as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
-def band_colours(side: str, count: int) -> list[str]:
-    """A colour for each band; the side's one colour if there are too many to tell apart."""
-    own, other = (_COOL, _WARM) if side == "rows" else (_WARM, _COOL)
-    palette = own + other[:0:-1]
-    return list(palette[:count]) if count <= len(palette) else [own[0]] * count
+def background(parent: Any = None) -> Any:
+    """The colour behind the points of an Axes, or of one that the current style would make."""
+    is_axes = isinstance(parent, Axes)
+    layers = [parent.get_facecolor() if is_axes else rcParams["axes.facecolor"]]
+    if hasattr(parent, "subplots") or is_axes:
+        layers += [parent.figure.get_facecolor(), parent.figure.figure.get_facecolor()]
+    layers += [rcParams["figure.facecolor"]]
+    # With no background at all, the style's text tells what the picture will be laid on.
+    opposite = tuple(1 - part for part in to_rgb(rcParams["text.color"]))
+    return next((colour for colour in layers if to_rgba(colour)[3] > 0.5), opposite)
 
 
-def ink(colour: str) -> tuple[float, ...]:
-    """A point's colour, darkened enough for small text."""
-    return tuple(0.78 * np.array(to_rgb(colour)))
+def palette_for(parent: Any = None) -> Palette:
+    """The colours that suit an Axes' background."""
+    return DARK if sum(to_rgb(background(parent))) < 1.4 else LIGHT
 
 
 def wrapped(text: str, width: int = 30) -> str:
@@ -72,20 +72,15 @@ def open_frame(ax: Axes) -> None:
 
 
 def literal_legend(
-    parent: Axes | Figure, entries: Sequence[tuple[Artist, str]], **placement: Any
+    parent: Axes | Figure, entries: Sequence[tuple[Artist, str]], title: str = "", **placement: Any
 ) -> Legend:
     """A legend whose labels are drawn as typed; matplotlib would skip one that starts with "_"."""
     options = {"fontsize": SMALL, "frameon": False, "handletextpad": 0.3, **placement}
     legend = parent.legend([handle for handle, _ in entries], ["x"] * len(entries), **options)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=wrapped(label), **LITERAL)
+    if title:
+        legend.set_title(wrapped(title))
+        legend.get_title().set(fontsize=options["fontsize"], fontweight="bold", **LITERAL)
+        legend.set_alignment("left")
     return legend
-
-
-def side_legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
-    """A legend beside the Axes if the figure makes room for that, and else inside it."""
-    if ax.figure.figure.get_layout_engine() is not None:
-        columns = math.ceil(len(entries) / 26)
-        literal_legend(ax, entries, loc="upper left", bbox_to_anchor=(1, 1), ncols=columns)
-    else:
-        literal_legend(ax, entries, loc="best", frameon=True, fontsize=SMALL - 1)

@@ -1,0 +1,133 @@
+"""What a map draws through and round its points: lines, centroids, outlines and ellipses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import spatial, special
+
+from xca.errors import XcaError
+from xca.plot.drawable import Cloud, band_names
+from xca.plot.palette import GREY
+from xca.plot.scene import Dots, Key, Label, Oval, Scene, Stroke
+from xca.utils.arrays import Floats, Mask, members
+
+_MOST_ELLIPSES = 200
+_FEW_ELLIPSES = 8
+
+
+def add_lines(scene: Scene, cloud: Cloud, through: str) -> None:
+    """Lines along one factor's levels, one for each combination of the side's other factors."""
+    points = cloud.points
+    along = points.side.factors[-1] if through == cloud.side else through
+    if along in points.factors and len(points):
+        for line in members(points.group([name for name in points.factors if name != along])[0]):
+            key = cloud.key(line[0]) if len(set(cloud.groups[line])) == 1 else Key("", GREY)
+            scene.strokes.append(Stroke(key, cloud.xy[line]))
+
+
+def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> None:
+    """The centroid of all the points of each band that has a point on the map."""
+    names = band_names(cloud.everyone)
+    for name, inside in zip(names, members(cloud.everyone.band_codes), strict=True):
+        if kept[inside].any():
+            centre = np.average(cloud.xy[inside], axis=0, weights=cloud.masses[inside])
+            own = cloud.key(inside[0]) if len(set(cloud.groups[inside])) == 1 else Key("", GREY)
+            key = Key("band centroid", own.colour, "P")
+            scene.dots.append(Dots(key, centre[None], 9))
+            if is_labelled:
+                scene.labels.append(Label(2, centre, name, key, face="bold"))
+
+
+def _hull(xy: Floats) -> Floats:
+    try:
+        corners = xy[spatial.ConvexHull(xy).vertices]
+    except spatial.QhullError:
+        # The points lie on one line.
+        corners = xy[np.lexsort(xy.T)[[0, -1]]]
+    return np.vstack([corners, corners[:1]])
+
+
+def add_outlines(scene: Scene, cloud: Cloud, kind: str) -> None:
+    """Round each group its convex hull, or the ellipse that holds 95% of a normal cloud.
+
+    The ellipse has the mean and the covariance of the group's points, weighted by their masses.
+    """
+    for group in np.unique(cloud.groups[cloud.groups >= 0]):
+        part, key = cloud.take(cloud.groups == group), cloud.keys[group]
+        if kind == "hull":
+            scene.strokes.append(Stroke(key, _hull(part.xy), "area", 0.9))
+        elif len(part) > 1:
+            centre = np.average(part.xy, axis=0, weights=part.masses)
+            spread = np.cov(part.xy.T, aweights=part.masses, bias=True)
+            scene.ovals.append(Oval(key, centre, special.chdtri(2, 0.05) * spread))
+
+
+def confidence_shapes(cloud: Cloud, boot: Any, axes: Sequence[int]) -> Floats:
+    """The covariance of each point of a side, times the quantile of the bootstrap's level."""
+    if not hasattr(boot, "n_axes_above_noise"):
+        raise XcaError("ellipses= takes the result of fit.bootstrap().")
+    if not set(axes) <= set(boot.axes):
+        raise XcaError(f"The ellipses are for the axes {boot.axes}. Use bootstrap(axes={axes}).")
+    drawn = getattr(boot, cloud.side).sel(axis=list(axes), other_axis=list(axes))
+    here = cloud.result["principal"].sel(axis=list(axes)).to_numpy()
+    there = drawn["principal"].to_numpy()
+    if here.shape != there.shape or not np.allclose(np.abs(here), np.abs(there)):
+        raise XcaError("The ellipses belong to another fit. Use this fit's bootstrap().")
+    signs = np.sign(np.sum(here * there, axis=0))
+    quantile = special.chdtri(len(axes), 1 - boot.level)
+    return quantile * drawn["covariance"].to_numpy() * np.outer(signs, signs)
+
+
+def _tie(scene: Scene, oval: Oval, label: Label | None, is_wide: bool) -> None:
+    """Show whose an ellipse is: by its name on the rim if it is wide, and else by a spoke."""
+    rim = oval.rim()
+    if is_wide and label:
+        outermost = rim[np.linalg.norm(rim, axis=1).argmax()]
+        scene.labels.append(label._replace(xy=outermost, face="italic"))
+    else:
+        minor = oval.radii()[0]
+        spoke = oval.centre + np.outer([0, 1 if minor @ oval.centre > 0 else -1], minor)
+        scene.strokes.append(Stroke(oval.key, spoke, width=0.5, opacity=oval.opacity))
+
+
+def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> None:
+    """A confidence region for each point that has one, from its cloud's `confidence_shapes`.
+
+    Among many, the wider an ellipse is the fainter it is drawn. If only a few points are labelled,
+    theirs stand out instead.
+    """
+    ovals = []
+    for cloud, shapes in parts:
+        known = np.flatnonzero(~np.isnan(shapes).any(axis=(1, 2)))
+        if len(known) > _MOST_ELLIPSES:
+            raise XcaError(
+                f"{len(known):,} ellipses of {cloud.side} could not be read. Choose at most "
+                f"{_MOST_ELLIPSES} with show=, select= or min_contribution=."
+            )
+        ovals += [
+            Oval(cloud.key(point), cloud.xy[point], shapes[point]) for point in known.tolist()
+        ]
+    if not ovals:
+        raise XcaError(
+            "No point that is shown has an ellipse: a bootstrap that draws whole rows or columns "
+            "has them only for the other side. Change show= or select=."
+        )
+    sizes = np.sqrt([np.trace(oval.shape) for oval in ovals])
+    typical = np.quantile(sizes, 0.4) if len(ovals) > _FEW_ELLIPSES else sizes.max()
+    names = {(tuple(label.xy), label.key): label for label in scene.labels}
+    is_picked = 0 < len(names) <= _FEW_ELLIPSES < len(ovals)
+    for oval, size in zip(ovals, sizes, strict=True):
+        if not scene.is_plane:
+            ends = oval.centre + np.outer([-size, size], [1, 0])
+            scene.strokes.append(Stroke(oval.key, ends, width=5, opacity=0.3))
+            continue
+        label, weight = names.get((tuple(oval.centre), oval.key)), min(typical / (size or 1), 1)
+        if is_picked:
+            weight = 1 if label else 0
+        fill, opacity = (0.1 if weight > 0.8 else 0.0), max(0.85 * weight, 0.3)
+        scene.ovals.append(oval._replace(width=0.4 + 0.5 * weight, opacity=opacity, fill=fill))
+        if len(ovals) > _FEW_ELLIPSES and not is_picked:
+            _tie(scene, scene.ovals[-1], label, weight < 0.4)
