@@ -33,6 +33,7 @@ from xca.results import clouds, matrices, multiple, relations
 from xca.results.clusters import Clusters, cluster
 from xca.results.coefficients import coefficients
 from xca.results.frames import covariate_frame, point_frame
+from xca.results.map_options import MapOptions
 from xca.results.partials import partial_points
 from xca.results.predictors import predictors
 from xca.results.report import Report, shown
@@ -46,6 +47,7 @@ from xca.table.twoway import TwoWay
 
 if TYPE_CHECKING:
     from xca.plot import FitPlots
+    from xca.plot.explore import Explorer
 
 
 @shown
@@ -228,6 +230,30 @@ class Fit:
         from xca.plot import FitPlots
 
         return FitPlots(self)
+
+    def explore(self, **options: Unpack[MapOptions]) -> Explorer:
+        """The map to hover over, zoom and turn to other axes. It needs the `explore` extra.
+
+        Parameters
+        ----------
+        **options
+            Those of `plot`.
+
+        Returns
+        -------
+        Explorer
+            It shows itself in a notebook. Its `save(path)` writes one HTML page that needs no
+            network, and its `figure` is Plotly's.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.hair_eye()).explore(color="cos2")
+        <Interactive map of hair ~ eye: show it in a notebook, or .save('map.html')>
+        """
+        from xca.plot.explore import explore
+
+        return explore(self, **options)
 
     def summary(self) -> Summary:
         """What was fitted, the eigenvalues, and the points that build the first axes.
