@@ -1,6 +1,6 @@
 """Seeded simulations of how often the tests reject true nulls, and the intervals cover the truth.
 
-python benchmarks/calibration.py [tests] [terms] [bootstrap]
+python benchmarks/calibration.py [anova] [describe] [units] [tests] [terms] [bootstrap]
 """
 
 from __future__ import annotations
@@ -15,6 +15,7 @@ from typing import Any
 # The simulations run in processes of their own, which would otherwise each start BLAS threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import clustered
 import numpy as np
 import xarray as xr
 from scipy import linalg, stats
@@ -133,6 +134,7 @@ def coverage(table: str, n: int | None = None) -> list[Any]:
 BANDS = ("independence", "intra-row", "intra-column", "intra-block")
 SQUARE = ("quasi-independence", "symmetry", "quasi-symmetry")
 STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
+    **clustered.STUDIES,
     "tests": (
         ["table", "n", "model", "`p_value`", "deviance", "Monte Carlo"],
         [

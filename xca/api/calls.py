@@ -81,7 +81,9 @@ def ca_wrt_model(
         What a NaN cell is: an error, a zero, or a structural zero. In a stack, what a missing
         answer is: an error, no answer, or a "level" of its own.
     **reading
-        For a path, the options of `read_table`. `totals` applies to data in memory too.
+        For a path, the options of `read_table`. One applies to any data: by default a line that
+        seems to be no counts gets a warning, ``totals="drop"`` leaves every total out, and
+        ``totals="keep"`` takes all lines as counts.
 
     Returns
     -------

@@ -18,12 +18,14 @@ from xca.errors import ModelError, XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.formula import Formula
-from xca.inference.anova import By, Units, anova
+from xca.inference.anova import Units, anova
+from xca.inference.anova_lines import By
 from xca.inference.anova_table import Anova
 from xca.inference.bootstrap import Bootstrap, bootstrap
 from xca.inference.description import Description, describe
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.resampling import Seed
+from xca.inputs.cells import Missing
 from xca.inputs.files import ReadOptions
 from xca.inputs.long import CountsOption
 from xca.inputs.lookup import labelled_side
@@ -463,6 +465,7 @@ class Fit:
         *,
         counts: CountsOption = None,
         covariates: Any = None,
+        missing: Missing | Literal["level"] | None = None,
         **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
         """Place new rows on the axes, as `supplementary_rows` are.
@@ -477,6 +480,8 @@ class Fit:
         covariates : optional
             The new rows' covariates, as for `ca_wrt_model`. Those that neither this nor the data
             have are looked for among the fit's.
+        missing : str, optional
+            As for `ca_wrt_model`; by default the fit's.
         **reading
             For a file, the options of `read_table`; by default those of the fit's own file.
 
@@ -493,7 +498,9 @@ class Fit:
         >>> fit.project_rows(table.sel(hair="red")).principal.sel(axis=1).round(2).item()
         -0.25
         """
-        return self._solution.project("rows", data, counts, covariates, reading)
+        return self._solution.project(
+            "rows", data, covariates, {"counts": counts, "missing": missing, **reading}
+        )
 
     def project_columns(
         self,
@@ -501,13 +508,14 @@ class Fit:
         *,
         counts: CountsOption = None,
         covariates: Any = None,
+        missing: Missing | Literal["level"] | None = None,
         **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
         """Place new columns on the axes; the counterpart of `project_rows`.
 
         Parameters
         ----------
-        data, counts, covariates, **reading
+        data, counts, covariates, missing, **reading
             As for `project_rows`. The rows are matched by label.
 
         Returns
@@ -522,7 +530,9 @@ class Fit:
         >>> xca.ca(table.drop_sel(eye="blue")).project_columns(table).sizes["column"]
         4
         """
-        return self._solution.project("columns", data, counts, covariates, reading)
+        return self._solution.project(
+            "columns", data, covariates, {"counts": counts, "missing": missing, **reading}
+        )
 
     def correlate(self, variables: Any, side: SideName | None = None) -> xr.DataArray:
         """The correlations of numeric variables with the axes, weighted by the points' masses.

@@ -17,7 +17,7 @@ from xca.utils.arrays import Floats
 from xca.utils.limits import check_memory
 
 
-def _row_products(x: Floats, y: Floats) -> Floats:
+def _interaction(x: Floats, y: Floats) -> Floats:
     return (x[:, :, None] * y[:, None, :]).reshape(len(x), -1)
 
 
@@ -62,7 +62,7 @@ class Design:
             )
             for atom in atoms
         )
-        return reduce(_row_products, columns)
+        return reduce(_interaction, columns)
 
     def matrix(self, points: Points) -> Floats:
         cure = "Use fewer terms or levels. A factor of many levels is cheap as a band: B(A)."

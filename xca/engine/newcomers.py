@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -14,7 +15,6 @@ from xca.inputs.covariates import given_sources, kept_sources
 from xca.inputs.files import ReadOptions
 from xca.inputs.holding import file_formula
 from xca.inputs.intake import can_count, named_like
-from xca.inputs.long import CountsOption
 from xca.inputs.material import Material
 from xca.inputs.surveys import named_like_survey
 from xca.table.points import SIDES, SideName, other_side
@@ -48,11 +48,12 @@ def new_table(
     fitted: TwoWay,
     side: SideName,
     data: Any,
-    counts: CountsOption,
     covariates: Any,
-    reading: ReadOptions,
+    options: Mapping[str, Any],
 ) -> TwoWay:
     """New points of one side. Covariates that they do not bring are looked for among the fit's."""
+    reading: Any = dict(options)
+    counts, missing = reading.pop("counts"), reading.pop("missing") or request.missing
     check_arguments(reading, ReadOptions.__optional_keys__)
     data, bare = named_for(request, fitted, data, side), unconstrained(request.formula)
     is_survey = bare.has_stack and request.counts is False
@@ -66,7 +67,8 @@ def new_table(
     formula = formula_of(*sides.values())
     new = replace(request, formula=request.formula if formula == request.formula else formula)
     # The fit's own table is let go, so that its covariates are not taken over a second time.
-    new = replace(new, data=None, covariates=sources).changed(data=data, counts=counts, **reading)
+    new = replace(new, data=None, covariates=sources, missing=missing)
+    new = new.changed(data=data, counts=counts, **reading)
     material = replace(new.material, fitted=fitted)
     if sides[side].is_stack:
         sides[side] = _new_variables(material, sides[side], opposite)

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis, Method
@@ -52,7 +51,7 @@ _TAKE: dict[str, Callable[[Any], Any]] = {
     "supplementary": listed_levels,
     "passive": partial(listed_levels, option="passive"),
     "groups": listed_groups,
-    "model": lambda v: snapshot(v) if isinstance(v, xr.DataArray | pd.DataFrame) else v,
+    "model": snapshot,
     "n_axes": lambda v: None if v is None else check_whole("n_axes", v),
 }
 
@@ -110,8 +109,10 @@ class Request:
     def plain(cls, table: Any, **options: Any) -> Request:
         """The request for a two-way table, whose own sides make the formula."""
         reading: Any = {name: options.pop(name) for name in _READING & options.keys()}
-        formula, held = plain(table, options.pop("counts", None), reading)
-        return cls(formula, held, reading=reading).changed(**options)
+        counts = options.pop("counts", None)
+        formula, held = plain(table, counts, reading)
+        counts = counts if isinstance(table, xr.Dataset) else None
+        return cls(formula, held, counts=counts, reading=reading).changed(**options)
 
     @classmethod
     def survey(cls, frame: Any, variables: Iterable[str] | None, **options: Any) -> Request:

@@ -1,187 +1,28 @@
-"""The lines of an analysis of variance whose units are whole rows or columns."""
+"""What `Fit.anova` is asked: which units, which pieces and which orderings."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 
 from xca.engine.analysis import DEFAULT_AXES, Analysis
-from xca.engine.pieces import Pieces
 from xca.errors import ModelError, XcaError, check_choice, check_whole, warn
-from xca.formula import Atom, Predictor, Side, formula_of
+from xca.formula import Side
+from xca.inference.anova_lines import By, Line, Tester, outer_terms, tested_pieces
 from xca.inference.anova_table import Anova
-from xca.inference.orderings import Orderings, own_orderings
-from xca.inference.permutation import Hypothesis, Response, permutation_p
+from xca.inference.orderings import own_orderings
 from xca.inference.resampling import Seed, generator
 from xca.inference.units import check_units
-from xca.models.bands.expectation import Structure
-from xca.models.bands.structures import NAMES
 from xca.results.solution import Solution
-from xca.results.terms import Term, band_pieces, rest_piece, term_pieces
-from xca.table.points import SIDES, Points, SideName, other_side
+from xca.results.terms import band_pieces
+from xca.table.points import SIDES, SideName, other_side
 from xca.table.regroup import as_factor
-from xca.utils.arrays import Floats, Indices, number_groups
+from xca.utils.arrays import Indices, number_groups
 
-By = Literal["term", "margin", "axis", "model"]
 Units = Literal["rows", "columns", "both"]
-Line = dict[str, Any]
-
-
-def _outer_terms(side: Side) -> list[Predictor]:
-    """The terms that no interaction includes."""
-    atoms = [set(term.atoms) for term in side.predictors]
-    return [term for term in side.terms if not any(set(term.atoms) < other for other in atoms)]
-
-
-def _tested(side: Side, by: By, with_bands: bool) -> list[Side]:
-    """The pieces of a side that get a line."""
-    bands = band_pieces(side) if with_bands else []
-    if by == "term":
-        return [*bands, *term_pieces(side)]
-    if not side.terms:
-        return [bands[-1] if by == "margin" else Side.crossing(side.bands)] if bands else []
-    if by != "margin":
-        return [side]
-    return [
-        side.constrained([term], [*side.given, *(t for t in side.terms if t != term)])
-        for term in _outer_terms(side)
-    ]
-
-
-def _hypothesis(points: Points, masses: Floats, piece: Side) -> Hypothesis:
-    if piece.factors != points.side.factors:
-        # A depth of bands is a categorical term, inside the bands above it.
-        inner = tuple(name for name in points.side.factors if name not in piece.bands)
-        side = Side((*piece.groups[:-1], inner), (Predictor((Atom("band", "factor"),)),))
-        points = Points(side, points.factors, {"band": pd.Index(points.group(piece.factors)[0])})
-    else:
-        points = points.under(piece)
-    pieces = Pieces.of(points, masses)
-    return Hypothesis(masses, points.band_codes, pieces.given, pieces.kept)
-
-
-@dataclass(frozen=True, eq=False)
-class _Tester:
-    """The tests that have one side's points as their units."""
-
-    analysis: Analysis
-    side: SideName
-    n_resamples: int
-    seed: int
-    blocks: Indices | None
-    listed: Indices | None
-    used: list[Orderings] = field(default_factory=list)
-
-    @property
-    def points(self) -> Points:
-        return self.analysis.points(self.side)
-
-    def name(self, piece: Side, opposite: Side) -> str:
-        return str(
-            formula_of(piece, opposite) if self.side == "rows" else formula_of(opposite, piece)
-        )
-
-    def _term(self, piece: Side, removes_bands: bool, opposite: Side) -> Term:
-        """A piece of the units' side with one of the other. The fit's own piece keeps its model."""
-        analysis, structure = self.analysis, self.analysis.traits.structure
-        across = bool(opposite.bands)
-        if not analysis.is_chi2:
-            removes_bands, across = (
-                getattr(structure, self.side),
-                getattr(structure, other_side(self.side)),
-            )
-        elif opposite.is_stack:
-            across = getattr(structure, other_side(self.side))
-        model, sides = Structure(removes_bands, across), (piece, opposite)
-        if self.side == "columns":
-            model, sides = model.T, (opposite, piece)
-        return Term.of(analysis.table, *sides, replace(analysis.method, model=NAMES[model]))
-
-    def _permuted(self, hypothesis: Hypothesis, response: Response) -> Floats:
-        blocks = hypothesis.bands if self.blocks is None else self.blocks
-        if self.listed is None:
-            orderings = Orderings.of(blocks, hypothesis.residuals, self.n_resamples, self.seed)
-        else:
-            orderings = Orderings(blocks, len(self.listed), self.seed, self.listed)
-        self.used.append(orderings)
-        return hypothesis.permuted(response, orderings)
-
-    def lines(self, pieces: Sequence[Side], opposite: Side, by: By, most: int) -> dict[str, Line]:
-        """A line for each piece, or for each axis of the one piece, and then the rest."""
-        side, masses = self.points.side, self.analysis.edges[self.side].weights
-        response = Response.of(
-            self._term(side.constrained(), False, opposite).analysis().facing(self.side)
-        )
-        term = self._term(rest_piece(side), bool(side.bands), opposite)
-        rest = _Rest(term.inertia, term.side_df(self.side), self.analysis.noise**2)
-        hypotheses = [_hypothesis(self.points, masses, piece) for piece in pieces]
-        if by == "axis":
-            lines = dict(self._axes(hypotheses[0], response, rest, most))
-        else:
-            names = (self.name(piece, opposite) for piece in pieces)
-            lines = {
-                n: self._line(h, response, rest) for n, h in zip(names, hypotheses, strict=True)
-            }
-        return lines | {
-            self.name(rest_piece(side), opposite): {"inertia": rest.inertia, "df": rest.df}
-        }
-
-    def _line(self, hypothesis: Hypothesis, response: Response, rest: _Rest) -> Line:
-        """F rises with the inertia that a term explains, so that is what the orderings compare."""
-        inertia = float(np.trace(hypothesis.observed(response))) if hypothesis.df else 0.0
-        line = rest.line(inertia, hypothesis.df)
-        if not np.isnan(line["F"]):
-            permuted = self._permuted(hypothesis, response).sum(axis=1)
-            whole = inertia + rest.inertia
-            line["p_value"] = permutation_p(permuted, inertia, whole)
-            # Peres-Neto et al. (2006): the share beyond that which permuted predictors explain.
-            chance = float(permuted.mean()) if len(permuted) else np.nan
-            line["adjusted"] = (inertia - chance) * whole / ((whole - chance) or np.nan)
-        return line
-
-    def _axes(
-        self, model: Hypothesis, response: Response, rest: _Rest, most: int
-    ) -> Iterator[tuple[str, Line]]:
-        """Each axis against the first of permuted predictors, given the axes before it.
-
-        An axis is no more significant than one before it (Legendre, Oksanen and ter Braak 2011).
-        """
-        values, vectors = np.linalg.eigh(model.observed(response) if model.df else np.empty((0, 0)))
-        values, basis, least = values[::-1], model.tested @ vectors[:, ::-1], 0.0
-        count = int(np.sum(values > max(rest.noise, 1e-13 * values.max(initial=0))))
-        for axis in range(min(count, most)):
-            line = rest.line(float(values[axis]), 1)
-            if not np.isnan(line["F"]):
-                conditions = np.hstack([model.conditions, basis[:, :axis]])
-                later = replace(model, conditions=conditions, tested=basis[:, axis:])
-                permuted, whole = (
-                    self._permuted(later, response),
-                    rest.inertia + values[axis:].sum(),
-                )
-                # λ₁ / (λ₁ + the rest) rises with F, and stays finite where nothing is left.
-                first = permuted[:, -1] / (permuted[:, -1] + whole - permuted.sum(axis=1))
-                observed = values[axis] / (values[axis] + rest.inertia)
-                line["p_value"] = least = max(least, permutation_p(first, observed, 1.0))
-            yield f"axis {axis + 1}", line
-
-
-@dataclass(frozen=True)
-class _Rest:
-    """What all the bands and terms leave on the units' side."""
-
-    inertia: float
-    df: int
-    noise: float
-
-    def line(self, inertia: float, df: int) -> Line:
-        inertia, f = inertia if inertia > self.noise else 0.0, np.nan
-        if df and self.df and (inertia or self.inertia):
-            f = inertia / df / (self.inertia / self.df) if self.inertia else np.inf
-        return {"inertia": inertia, "df": df, "F": f}
 
 
 def _unit_sides(analysis: Analysis, units: Units | None) -> list[SideName]:
@@ -205,7 +46,7 @@ def _check(analysis: Analysis, side: SideName, by: By) -> None:
             "anova() splits the inertia into orthogonal pieces, which a balance, groups and the "
             "intra-block model do not. Use fit.update(model=None, balance=None, groups=None)."
         )
-    if not _tested(own, by, analysis.is_chi2):
+    if not tested_pieces(own, by, analysis.is_chi2):
         example = "B[x] ~ D" if side == "rows" else "B ~ D[x]"
         what = (
             "bands or [...] terms" if analysis.is_chi2 else "[...] terms, which this metric needs"
@@ -220,9 +61,9 @@ def _opposite_pieces(analysis: Analysis, side: SideName, by: By, is_both: bool) 
     edge = analysis.edges[other_side(side)]
     own = edge.points.side
     if is_both:
-        return _tested(own, by, analysis.is_chi2)
+        return tested_pieces(own, by, analysis.is_chi2)
     if by in ("term", "margin") and analysis.is_chi2 and edge.is_whole and not own.is_stack:
-        return [*band_pieces(own), *(_tested(own, by, False) or [own])]
+        return [*band_pieces(own), *(tested_pieces(own, by, False) or [own])]
     is_removed = getattr(analysis.traits.structure, other_side(side))
     return [own if is_removed or own.predictors or own.is_stack else Side.crossing(own.factors)]
 
@@ -259,7 +100,7 @@ def _listed(analysis: Analysis, sides: Sequence[SideName], given: Any) -> dict[S
     return {side: own_orderings(by_side[side], len(analysis.points(side)), side) for side in sides}
 
 
-def _words(tester: _Tester, within: Any) -> str:
+def _words(tester: Tester, within: Any) -> str:
     """Which orderings a side's tests went through."""
     if tester.listed is not None:
         return f"{len(tester.listed):,} given orderings of the {tester.side}"
@@ -274,7 +115,7 @@ def _words(tester: _Tester, within: Any) -> str:
     return f"{counts} orderings of the {tester.side}{', free' if is_free else inside}"
 
 
-def _notes(testers: Sequence[_Tester], by: By) -> list[str]:
+def _notes(testers: Sequence[Tester], by: By) -> list[str]:
     notes = []
     for tester in testers:
         side, name = tester.points.side, tester.side
@@ -292,9 +133,7 @@ def _notes(testers: Sequence[_Tester], by: By) -> list[str]:
                 f"A line has only {least} different ordering(s) of the {name}, so its p-value "
                 f"cannot be under {1 / least:.2g}."
             )
-        if by == "margin" and (
-            inner := [str(t) for t in side.terms if t not in _outer_terms(side)]
-        ):
+        if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
             notes.append(
                 f"A term inside an interaction has no margin of its own: {', '.join(inner)}."
             )
@@ -330,12 +169,10 @@ def anova(
     start = int(generator(seed).integers(2**63))
     most = len(solution.spectrum.s) if analysis.has_terms else 0
     most = solution.request.n_axes or most or DEFAULT_AXES
-    testers = [
-        _Tester(analysis, s, n_resamples, start, blocks.get(s), listed.get(s)) for s in sides
-    ]
+    testers = [Tester(analysis, s, n_resamples, start, blocks.get(s), listed.get(s)) for s in sides]
     frames = []
     for tester in testers:
-        pieces, lines = _tested(tester.points.side, by, analysis.is_chi2), dict[str, Line]()
+        pieces, lines = tested_pieces(tester.points.side, by, analysis.is_chi2), dict[str, Line]()
         for opposite in _opposite_pieces(analysis, tester.side, by, len(sides) > 1):
             lines |= tester.lines(pieces, opposite, by, most)
         columns = ["inertia", "df", "F", "p_value", "adjusted"]

@@ -25,7 +25,7 @@ from xca.results.solution import Solution
 from xca.results.terms import Term, split, term_index
 from xca.results.wording import caveat
 from xca.table.points import SIDES, SideName
-from xca.utils.arrays import Floats
+from xca.utils.arrays import Floats, divide
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -179,14 +179,20 @@ def _cloud(view: View, refits: Refits, axes: tuple[int, ...]) -> xr.Dataset:
 def _unit_intervals(
     estimates: Floats, resampled: Floats, level: float, index: pd.Index
 ) -> pd.DataFrame:
-    """Basic bootstrap intervals on the scale of the roots, reaching up to the estimate at least."""
-    tails = np.quantile(np.sqrt(resampled), [(1 + level) / 2, (1 - level) / 2], axis=0)
-    low, high = np.maximum(2 * np.sqrt(estimates) - tails, 0) ** 2
+    """Basic bootstrap intervals, each end on the scale on which the bias towards it is constant.
+
+    Noise adds to an inertia, so the lower end is on the inertias' own scale: a term that is only
+    noise then reaches 0. Repeated points shrink a total by a factor, so the upper end is on the
+    scale of the logarithms, up to three times the estimate, or else on that of the roots.
+    """
+    least, most = np.quantile(resampled, [(1 - level) / 2, (1 + level) / 2], axis=0)
+    by_ratio = divide(estimates**2, np.maximum(least, estimates / 3))
+    by_root = (np.sqrt(estimates) + np.sqrt(most) - np.sqrt(resampled).mean(axis=0)) ** 2
     columns = {
         "estimate": estimates,
         "bias": resampled.mean(axis=0) - estimates,
-        "low": np.minimum(low, estimates),
-        "high": np.maximum(high, estimates),
+        "low": np.clip(2 * estimates - most, 0, np.minimum(least, estimates)),
+        "high": np.maximum(np.maximum(by_ratio, by_root), estimates),
         "noise": np.nan,
     }
     return pd.DataFrame(columns, index)
@@ -246,7 +252,13 @@ def bootstrap(
             _check_failures(refits, n_resamples)
         frame = _unit_intervals(estimates, np.hstack([refits.eigenvalues, of_terms]), level, index)
         within = ", inside their bands" if analysis.points(units).side.bands else ""
-        notes, line = [], f"The {units} are the sampling units{within}."
+        notes, line = (
+            [],
+            (
+                f"The {units} are the sampling units{within}. An interval above 0 is no test of an "
+                "axis, and that of a weak axis can lie too high."
+            ),
+        )
     else:
         counts = whole_counts(analysis.table)
         for tables in multinomial(counts, n_resamples, seed):

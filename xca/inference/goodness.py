@@ -124,7 +124,7 @@ def _conditional_tables(analysis: Analysis, n_resamples: int, seed: Seed) -> Ite
         raise ModelError(
             f"Tables cannot be drawn with the margins of the model {analysis.model.name}"
             f"{excluded}. The Monte Carlo test is for independence, intra-row, intra-column, "
-            "intra-block and symmetry. Leave out n_resamples."
+            "intra-block and symmetry. Leave out n_resamples and seed."
         )
     draw = sampler(counts)
     return (draw(rng, size) for size in batches(n_resamples, counts.size))

@@ -24,6 +24,7 @@ from xca.inputs.keys import keyed
 from xca.inputs.long import CountsOption, read_frame
 from xca.inputs.stacks import Responses, cells_as_lines, stacked
 from xca.inputs.surveys import with_respondents
+from xca.inputs.totals import Wishes
 from xca.table.points import SIDES, Factor, Points, SideName
 from xca.table.regroup import as_covariate, regroup
 from xca.table.selection import Listed
@@ -239,8 +240,9 @@ class Material:
         if isinstance(data, FileTable):
             data, counts, notes = data.frame, data.counts, data.notes
         notes = (*notes, *data.attrs.get("notes", ()))
+        totals = self.totals or data.attrs.get("totals")
         variables = [*self.formula.rows.variables, *self.formula.columns.variables]
-        lines = read_frame(data, counts, [*variables, *covariates])
+        lines = read_frame(data, counts, [*variables, *covariates], Wishes(totals))
         labels = dict(lines.labels)
         for name in (n for n in (*variables, *covariates) if n not in lines.labels):
             if keys := [key for key in self._keys(name) if key in lines.labels]:

@@ -14,6 +14,7 @@ import xarray as xr
 
 from xca.errors import ModelError
 from xca.inputs.cells import as_numbers
+from xca.inputs.foreign import native
 from xca.inputs.lookup import by_label
 from xca.metrics.interface import Nature
 from xca.metrics.linear import Linear, by_margin
@@ -27,7 +28,7 @@ from xca.utils.arrays import Floats, first_true
 def _lookup(given: Any, side: SideName, active: Points, points: Points) -> Floats:
     """The weight of each of some points, or NaN."""
     what = f"The weights of the {side}"
-    if isinstance(given, pd.Series | xr.DataArray | Mapping):
+    if isinstance(given, pd.Series | pd.DataFrame | xr.DataArray | Mapping):
         return by_label(given, points, what).iloc[:, 0].to_numpy()
     values = as_numbers(np.asarray(given), lambda place: f"position {place}", "weight")
     if values.shape != (len(active),):
@@ -75,7 +76,7 @@ class Weights:
     columns: Any = None
 
     def __post_init__(self) -> None:
-        self.__dict__.update({side: deepcopy(getattr(self, side)) for side in SIDES})
+        self.__dict__.update({side: deepcopy(native(getattr(self, side))) for side in SIDES})
 
     def __repr__(self) -> str:
         given = (f"{side}=..." for side in SIDES if getattr(self, side) is not None)

@@ -69,9 +69,11 @@ class Solution:
         tables = (self.data, self.analysis.table) if same_table else None
         return solve(self.request.changed(**changes), tables)
 
-    def project(self, side: SideName, *arguments: Any) -> xr.Dataset:
-        """New points on the axes. The arguments are those of `new_table`."""
-        data = new_table(self.request, self.data, side, *arguments)
+    def project(
+        self, side: SideName, data: Any, covariates: Any, options: Mapping[str, Any]
+    ) -> xr.Dataset:
+        """New points on the axes."""
+        data = new_table(self.request, self.data, side, data, covariates, options)
         return further_points(self.view(side), new_points(self.analysis.table, data, side), None)
 
     def described(self, side: SideName, names: Sequence[str] | None = None) -> Points:

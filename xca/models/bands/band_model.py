@@ -125,7 +125,8 @@ class BandModel:
 
     @cached_property
     def traits(self) -> Traits:
-        margins = [Margin.of(m, self.table) for m in self.generators] if self.generators else None
+        # These classes serve to compare models, and never to place further points.
+        margins = [Margin(m, False, False) for m in self.generators or ()] or None
         traits = band_traits(self.structure, self.table)
         return replace(traits, classifiers=margins, discrepancy=self._discrepancy)
 
@@ -133,7 +134,8 @@ class BandModel:
         if self.structure == INTERNAL:
             raise ModelError(
                 "The internal model is not log-linear and can expect negative counts, so it has "
-                "no X². Use fit.decompose().test(), whose last term it is, or model='intra-block'."
+                "no X². Use fit.update(metric='chi2').decompose().test(), whose last term it is, "
+                "or fit.update(model='intra-block').test()."
             )
         swept = self.swept
         kernel = partial(_discrepancy_sums, rule=swept.rule)

@@ -29,7 +29,8 @@ def block_sampler(table: Table, structure: Structure, counts: Floats) -> Sampler
         if r.sum() > _MOST_DRAWN:
             raise XcaError(
                 f"A block has {r.sum():,} observations, and the Monte Carlo test draws at most "
-                f"{_MOST_DRAWN:,}. Leave out n_resamples: the chi-square p-value serves here."
+                f"{_MOST_DRAWN:,}. Leave out n_resamples and seed: the chi-square p-value serves "
+                "here."
             )
         if min(np.count_nonzero(r), np.count_nonzero(c)) > 1:
             draws.append((rows[r > 0, None], columns[c > 0], random_table(r[r > 0], c[c > 0])))

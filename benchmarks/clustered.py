@@ -1,0 +1,188 @@
+"""The simulations of calibration.py whose units are whole sites or species."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy import linalg, stats
+
+import xca
+
+LEVEL, RESAMPLES, TRIALS = 0.05, 199, 2000
+Rng = np.random.Generator
+
+
+def _table(means: np.ndarray, rng: Rng, **covariates: Any) -> xr.DataArray:
+    """Negative binomial counts, whose variance is μ + 2 μ². No site is left empty."""
+    counts = rng.poisson(means * rng.gamma(0.5, 2, means.shape))
+    counts[counts.sum(axis=1) == 0, 0] = 1
+    coords = {"site": range(len(counts)), "species": range(counts.shape[1])}
+    return xr.DataArray(counts, coords, ("site", "species")).assign_coords(covariates)
+
+
+def _p(formula: str, data: xr.DataArray, rng: Rng, line: int = 0, **options: Any) -> float:
+    fit = xca.ca_wrt_model(formula, data, totals="keep")
+    return float(fit.anova(n_resamples=RESAMPLES, seed=rng, **options).p_value.iloc[line])
+
+
+REAL = {"dune": xca.datasets.dune(), "aravo": xca.datasets.aravo()}
+
+
+def _grouped(name: str, rng: Rng) -> xr.DataArray:
+    return REAL[name].assign_coords(g=("site", rng.permutation(np.arange(len(REAL[name])) % 3)))
+
+
+def random_groups(rng: Rng, effect: float, name: str) -> float:
+    return _p("site(g) ~ species", _grouped(name, rng), rng, units="rows")
+
+
+def multinomial_groups(rng: Rng, effect: float, name: str) -> float:
+    """The same question put to the test that takes the counts as independent."""
+    return xca.ca_wrt_model("g ~ species", _grouped(name, rng), totals="keep").test().p_value
+
+
+def uneven_totals(rng: Rng, effect: float) -> float:
+    """The sites' totals follow the predictor, over a factor of about 50."""
+    x = rng.normal(size=40)
+    logs = x[:, None] + rng.normal(1.5, 1, 30) + effect * np.outer(x, rng.normal(size=30))
+    return _p("site[x] ~ species", _table(np.exp(logs), rng, x=("site", x)), rng)
+
+
+def correlated(rng: Rng, effect: float) -> float:
+    """z matters, and x, which has a correlation of 0.7 with it, matters only by `effect`."""
+    z = rng.normal(size=40)
+    x = 0.7 * z + 0.71 * rng.normal(size=40)
+    slopes = rng.normal(size=(2, 30)) * [[0.5], [effect]]
+    logs = rng.normal(1.5, 1, 30) + np.column_stack([z, x]) @ slopes
+    return _p("site[x] | z ~ species", _table(np.exp(logs), rng, x=("site", x), z=("site", z)), rng)
+
+
+def blocks(rng: Rng, effect: float) -> float:
+    """Eight blocks differ in their species and in x."""
+    block = np.arange(40) // 5
+    x = rng.normal(size=8)[block] + rng.normal(size=40)
+    logs = rng.normal(1.5, 1, 30) + rng.normal(0, 0.8, (8, 30))[block]
+    logs += effect * np.outer(x, rng.normal(size=30))
+    data = _table(np.exp(logs), rng, x=("site", x), block=("site", block))
+    return _p("site[x] ~ species", data, rng, within="block")
+
+
+def two_sides(rng: Rng, effect: float, matters: str) -> float:
+    """One side's covariate matters, with a hidden one of the other side."""
+    (x, hidden_x), (t, hidden_t) = rng.normal(size=(2, 40)), rng.normal(size=(2, 30))
+    real = np.outer(x, hidden_t) if matters == "rows" else np.outer(hidden_x, t)
+    logs = rng.normal(1.5, 1, 30) + 0.5 * real + effect * np.outer(x, t)
+    data = _table(np.exp(logs), rng, x=("site", x), t=("species", t))
+    return _p("site[x] ~ species[t]", data, rng)
+
+
+def second_axis(rng: Rng, effect: float) -> float:
+    """One of three predictors matters, and a second only by `effect`."""
+    x = rng.normal(size=(3, 40))
+    logs = rng.normal(1.5, 1, 30) + x[:2].T @ (rng.normal(size=(2, 30)) * [[0.5], [effect]])
+    data = _table(np.exp(logs), rng, **{n: ("site", v) for n, v in zip("abc", x, strict=True)})
+    return _p("site[a + b + c] ~ species", data, rng, line=1, by="axis")
+
+
+def rejections(words: str, trial: Callable[..., float], effect: float, *more: Any) -> list[str]:
+    """How often a true null is rejected, and how often an effect is found."""
+    rng, rates = np.random.default_rng(2024), []
+    for size, count in ((0.0, TRIALS), (effect, TRIALS // 4 if effect else 0)):
+        found = [trial(rng, size, *more) <= LEVEL for _ in range(count)]
+        rates.append(f"{100 * np.mean(found):.1f}" if found else "")
+    return [words, *rates]
+
+
+def described(name: str) -> list[str]:
+    """Random variables against the first plane."""
+    rng, fit, found = np.random.default_rng(2024), xca.ca(REAL[name]), []
+    size = fit.rows.sizes["row"]
+    for _ in range(TRIALS):
+        values = {
+            "normal": rng.normal(size=size),
+            "skewed": rng.lognormal(0, 1.5, size),
+            "groups": rng.permutation(np.array(list("abc"))[np.arange(size) % 3]),
+        }
+        variables = xr.Dataset(
+            {n: ("site", v) for n, v in values.items()}, {"site": REAL[name].site.values}
+        )
+        found.append(fit.describe(variables, n_resamples=RESAMPLES, seed=rng).p_value <= LEVEL)
+    return [name, *(f"{100 * rate:.1f}" for rate in np.mean(found, axis=0))]
+
+
+def _gradients(size: int) -> xr.DataArray:
+    """Sites along a long and a short gradient, each measured with error, and a useless z."""
+    rng = np.random.default_rng(1)
+    optima, places = rng.uniform(-2, 2, (30, 2)), rng.normal(size=(size, 2))
+    logs = rng.normal(2, 0.7, 30) - ((places[:, None] - optima) ** 2 / [3, 10]).sum(axis=2)
+    x = np.column_stack([places + rng.normal(0, 0.5, places.shape), rng.normal(size=size)])
+    means = np.exp(logs + rng.normal(0, 0.5, (size, 1)))
+    return _table(means, rng, **{n: ("site", v) for n, v in zip("xyz", x.T, strict=True)})
+
+
+def row_coverage(name: str, formula: str, size: int) -> list[str]:
+    """Samples of sites from a population, whose own fit is the truth."""
+    population = _gradients(40_000) if name == "gradients" else REAL[name]
+    rng, truth = np.random.default_rng(2024), xca.ca_wrt_model(formula, population, totals="keep")
+    terms = truth.decompose().to_frame()["inertia"].to_numpy()
+    true, inside, ellipses = np.append(truth.eigenvalues.values[:3], terms), [], []
+    for _ in range(150):
+        sample = population[rng.integers(len(population), size=size)].assign_coords(
+            site=range(size)
+        )
+        fit = xca.ca_wrt_model(formula, sample, n_axes=3, totals="keep")
+        boot = fit.bootstrap(RESAMPLES, rng, units="rows")
+        bounds = boot.to_frame()
+        inside.append((bounds["low"] <= true) & (true <= bounds["high"]))
+        ours = fit.columns.sel(axis=[1, 2])
+        there = truth.columns.principal.sel(axis=[1, 2], species=ours.species.values).values
+        turn = linalg.orthogonal_procrustes(there * ours.mass.values[:, None], ours.principal)[0]
+        gaps, inverses = (
+            there @ turn - ours.principal.values,
+            np.linalg.pinv(boot.columns.covariance),
+        )
+        ellipses += list(
+            np.einsum("ia,iab,ib->i", gaps, inverses, gaps) <= stats.chi2.ppf(1 - LEVEL, 2)
+        )
+    rates = [f"{100 * rate:.0f}" for rate in (np.mean(ellipses), *np.mean(inside, axis=0))]
+    return [name, f"`{formula}`", str(size), *rates[:4], ", ".join(rates[4:])]
+
+
+STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
+    "anova": (
+        ["design", "true nulls rejected", "effects found"],
+        [
+            (rejections, "random groups of dune's sites", random_groups, 0, "dune"),
+            (rejections, "random groups of aravo's sites", random_groups, 0, "aravo"),
+            (rejections, "totals that follow the predictor", uneven_totals, 0.3),
+            (rejections, "a predictor correlated with a `\\|` term", correlated, 0.4),
+            (rejections, "blocks that differ, with `within=`", blocks, 0.3),
+            (rejections, "terms on both sides; the rows' matters", two_sides, 0.3, "rows"),
+            (rejections, "terms on both sides; the columns' matters", two_sides, 0.3, "columns"),
+            (rejections, "a second axis after a real one", second_axis, 0.3),
+            (
+                rejections,
+                "random groups of aravo's sites, by `test()`",
+                multinomial_groups,
+                0,
+                "aravo",
+            ),
+        ],
+    ),
+    "describe": (
+        ["table", "a normal variable", "a skewed one", "three groups"],
+        [(described, "dune"), (described, "aravo")],
+    ),
+    "units": (
+        ["population", "formula", "sites", "ellipses", "axis 1", "axis 2", "axis 3", "terms"],
+        [
+            (row_coverage, "gradients", "site[x + y + z] ~ species", 100),
+            (row_coverage, "gradients", "site ~ species", 100),
+            (row_coverage, "aravo", "site ~ species", 75),
+            (row_coverage, "gradients", "site ~ species", 30),
+        ],
+    ),
+}
