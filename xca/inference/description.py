@@ -21,7 +21,7 @@ from xca.inference.anova_table import stars
 from xca.inference.orderings import Orderings
 from xca.inference.permutation import Hypothesis, Response, permutation_p
 from xca.inference.resampling import Seed, generator
-from xca.results.clouds import View, check_axes
+from xca.results.clouds import View, active_points, check_axes
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
 from xca.results.relations import centred
@@ -46,6 +46,8 @@ class Description:
     ----------
     predictors : Dataset
         `correlation` over (`predictor`, `axis`) and `centroid` over (`level`, `axis`).
+    principal : DataArray
+        The coordinates that they were computed from, over (`row` or `column`, `axis`).
     side : {"rows", "columns"}
     axes : tuple of int
         The axes that `r2` and `p_value` are for.
@@ -59,6 +61,7 @@ class Description:
     """
 
     predictors: xr.Dataset
+    principal: xr.DataArray
     side: SideName
     axes: tuple[int, ...]
     n_resamples: int
@@ -233,4 +236,5 @@ def describe(
         notes.append(
             f"These variables built the axes, and so have no test: {listing(used, len(used))}."
         )
-    return Description(predictors, view.side, plane, count, tuple(notes), frame, draw)
+    principal = solution.kept(active_points, view.side)["principal"]
+    return Description(predictors, principal, view.side, plane, count, tuple(notes), frame, draw)
