@@ -45,6 +45,8 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
             "Drop it."
         )
     is_rare = shares < np.minimum(_RARE, _RARE_OF_MEAN / sizes[codes])
+    # Among a few groups of respondents, a rare level is no more than any light point of a table.
+    is_rare &= len(table.columns) >= len(points)
     rare = np.flatnonzero(is_rare) if kept is None else kept[is_rare[kept]]
     if len(rare):
         named = listing((f"{points.text(i)} {shares[i]:.2%}" for i in rare.tolist()), len(rare), 5)

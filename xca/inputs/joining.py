@@ -43,8 +43,8 @@ class _Join:
         if self.source.keys and not given.are_distinct():
             twice = int(np.argmax(given.find(given) != np.arange(len(given))))
             raise DataError(
-                f"The covariates in {self.source.where} have {given.describe(twice)} twice. Keep "
-                "one line for each point."
+                f"There is more than one line for {given.describe(twice)} in {self.source.where}. "
+                "Keep one, so that no label comes twice."
             )
         return lines[used], given, given.find(self.points, self.keys)
 

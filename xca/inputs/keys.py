@@ -19,16 +19,22 @@ def _distinct(labels: pd.Index) -> pd.Index:
     return as_index(labels.dropna()).unique()
 
 
-def _owner(labels: pd.Index, factors: Mapping[str, pd.Index], least: float) -> str | None:
+def _owner(
+    labels: pd.Index, factors: Mapping[str, pd.Index], formula: Formula, least: float
+) -> str | None:
     """The one factor whose levels some labels hold, to more than the share `least`."""
     held, scores = _distinct(labels), {}
     for name, values in factors.items():
         levels = _distinct(values)
         found = locate(held, levels)
         share = float(np.mean(found >= 0)) if len(levels) else 0.0
+        is_exact = share == 1 and len(levels) == len(held)
+        # Some numbers hold the levels of any coded column, so outside the formula they must be all.
+        if name not in formula.factors and levels.dtype.kind in "biuf" and not is_exact:
+            continue
         # Line numbers from 0 are no labels, unless the table's points are numbered so too.
         if share > least and (not _is_numbering(labels) or (share == 1 and 0 in found)):
-            scores[name] = (share, len(levels) == len(held))
+            scores[name] = (share, is_exact)
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         raise DataError(
@@ -73,7 +79,7 @@ def keyed(source: Source, labels: Mapping[str, pd.Index], formula: Formula) -> S
     if index:
         return replace(source, keys=tuple(index))
     others = {name: values for name, values in factors.items() if name not in columns}
-    owners = [_owner(level, others, 0.5) for level in source.unnamed]
+    owners = [_owner(level, others, formula, 0.5) for level in source.unnamed]
     found = dict(zip(filter(None, owners), source.unnamed, strict=False))
     if found and len(found) == len(owners):
         return replace(source, columns=columns | found, keys=tuple(found))
@@ -81,7 +87,7 @@ def keyed(source: Source, labels: Mapping[str, pd.Index], formula: Formula) -> S
         return replace(source, keys=tuple(shared))
     first = next(iter(columns), None)
     is_label = first and columns[first].dtype.kind != "f" and first not in formula.covariates
-    if first and is_label and (owner := _owner(columns[first], others, 1 - 1e-9)):
+    if first and is_label and (owner := _owner(columns[first], others, formula, 1 - 1e-9)):
         return replace(source, columns=columns | {owner: columns[first]}, keys=(owner,))
     known = listing(map(quoted, factors), len(factors))
     raise DataError(

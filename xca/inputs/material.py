@@ -17,11 +17,11 @@ from xca.errors import DataError, suggest
 from xca.formula import Formula, Side, error_at, formula_of, unconstrained
 from xca.inputs.covariates import Source, is_wide, own_sources
 from xca.inputs.files import FileTable, ReadOptions
-from xca.inputs.holding import hold_for
+from xca.inputs.holding import file_formula, hold_for
 from xca.inputs.intake import tabulated
 from xca.inputs.joining import attach
 from xca.inputs.keys import keyed
-from xca.inputs.long import CountsOption, read_frame
+from xca.inputs.long import COUNT_NAMES, CountsOption, read_frame
 from xca.inputs.stacks import Responses, cells_as_lines, stacked
 from xca.inputs.surveys import with_respondents
 from xca.inputs.totals import Wishes
@@ -70,7 +70,20 @@ class Material:
 
     @cached_property
     def given(self) -> list[Source]:
-        return [keyed(source, self.labels, self.formula) for source in self.covariates]
+        formula, counts = self.formula, (str(self.counts),) if self.counts else COUNT_NAMES
+        labels = {
+            name: values
+            for name, values in self.labels.items()
+            if name in formula.factors or (name not in counts and name.casefold() not in counts)
+        }
+        try:
+            return [keyed(source, labels, formula) for source in self.covariates]
+        except DataError:
+            # If the data lack a factor altogether, that is the cause, and has the better error.
+            known = {*labels, *(name for source in self.covariates for name in source.columns)}
+            if not formula.has_stack and not known.issuperset(formula.factors):
+                self._tabulated(file_formula(formula, self.covariates), {})
+            raise
 
     @property
     def sources(self) -> list[Source]:

@@ -183,8 +183,9 @@ def clustered_test(formula: Formula) -> str:
         own = getattr(formula, side)
         if own.bands and not own.is_stack:
             return f"fit.anova(units={side!r})"
-    side = "columns" if formula.rows.is_stack and not formula.columns.is_stack else "rows"
-    return f"fit.bootstrap(units={side!r}), or terms and anova()"
+    if formula.covariates or formula.rows.is_stack:
+        return "fit.anova() of a formula with [...] terms"
+    return f"fit.anova(units='rows') of unit({formula.rows}) ~ {formula.columns}"
 
 
 def caveat(formula: Formula, call: str = "") -> str:
