@@ -11,7 +11,7 @@ import pandas as pd
 
 from xca.errors import DataError, listing, quoted
 from xca.table.points import Factor, as_index, label_text
-from xca.utils.arrays import first_true
+from xca.utils.arrays import Indices, first_true, number_groups
 
 MISSING_CHOICES = ("raise", "level", "zero")
 
@@ -27,20 +27,39 @@ def _in_order(levels: pd.Index) -> Any:
     return np.argsort(np.array(list(map(label_text, levels))), kind="stable")
 
 
+def _factorized(values: pd.Index) -> tuple[Indices, Any]:
+    """As `pandas.factorize`, but quicker for a long column with few answers."""
+    if values.dtype != object and getattr(values.dtype, "storage", None) != "python":
+        return pd.factorize(values)
+    labels = np.asarray(values)
+    # Readers share one object among equal answers, so the addresses can be numbered first.
+    addresses = np.frombuffer(labels.tobytes(), dtype=np.intp)
+    if len(np.unique(head := addresses[:1000])) > len(head) // 10:
+        return pd.factorize(labels, size_hint=_MOST_TEXTS)
+    shared, distinct = pd.factorize(addresses, size_hint=_MOST_TEXTS)
+    # A line for each object, which the first lines usually have.
+    places: Indices = np.unique(shared[:1000], return_index=True)[1]
+    if len(places) < len(distinct):
+        places = number_groups([shared])[1]
+    codes, levels = pd.factorize(labels[places])
+    is_same = len(levels) == len(distinct)
+    return shared if is_same else codes.take(shared), levels
+
+
 def _coded(values: pd.Index) -> Factor:
     """Levels in an order that the lines' order does not change. A gap has the code -1."""
     if isinstance(values, pd.CategoricalIndex):
         return Factor(values.categories, values.codes)
-    codes, levels = pd.factorize(values)
-    levels = pd.Index(list(levels), tupleize_cols=False) if len(levels) <= _MOST_TEXTS else levels
+    codes, levels = _factorized(values)
+    levels = as_index(list(levels) if len(levels) <= _MOST_TEXTS else levels)
     if levels.dtype.kind == "f" and np.isfinite(levels).all() and (levels % 1 == 0).all():
         levels = levels.astype(np.int64)
     if len(levels) > _MOST_TEXTS:
         return Factor(levels, codes)
     order = [i for i in _in_order(levels) if str(levels[i]).strip()]
-    places = np.full(len(levels) + 1, -1, dtype=np.int32)
+    places = np.full(len(levels) + 1, -1, dtype=np.min_scalar_type(-len(levels) - 1))
     places[order] = np.arange(len(order))
-    return Factor(levels.take(order), places[codes])
+    return Factor(levels.take(order), places.take(codes))
 
 
 def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) -> None:
@@ -70,7 +89,7 @@ def answers(
     """A variable's used levels, with the code -1 where `missing` leaves a gap, and any notes."""
     factor, notes = _coded(values), []
     levels, codes = factor.levels, factor.codes
-    sizes = np.bincount(codes.astype(np.intp) + 1, minlength=len(levels) + 1)
+    sizes = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(levels) + 1)
     if len(unused := levels[sizes[1:] == 0]):
         named = listing(map(quoted, unused), len(unused), 5)
         notes.append(f"Left out as unused levels of {name}: {named}.")

@@ -95,14 +95,13 @@ class _Stacker:
         return factor
 
     def _stack(self, side: Side) -> tuple[Points, Indices]:
-        size = len(self.lines.labels[side.variables[0]])
-        places, levels = np.empty((len(side.stack), size), dtype=np.int32), list[pd.Index]()
-        for own, names in zip(places, side.stack, strict=True):
-            factor = _crossed([self._variable(name) for name in names])
-            own[:] = factor.codes
-            np.add(own, sum(map(len, levels)), out=own, where=own >= 0)
-            levels.append(factor.levels)
-        return _stack_points(side, levels), places.T
+        factors = [_crossed([self._variable(name) for name in names]) for names in side.stack]
+        levels, codes = [f.levels for f in factors], np.stack([f.codes for f in factors]).T
+        starts = np.cumsum([0, *map(len, levels[:-1])], dtype=np.int32)
+        places = np.add(codes, starts, dtype=np.int32, order="C")
+        if codes.min(initial=0) < 0:
+            places[codes < 0] = -1
+        return _stack_points(side, levels), places
 
     def _factor(self, name: str) -> Factor:
         values = self.lines.labels[name]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +27,7 @@ from xca.utils.limits import check_memory
 from xca.utils.progress import progress_bar
 
 MOST_PASSES = 3000
+_THREADED_EIGH = 500
 # A Gram matrix cannot tell a smaller share of the first eigenvalue from zero. Every method
 # stops there, so that all give the same axes.
 _SMALLEST_SHARE = 1e-13
@@ -81,14 +82,16 @@ def _complete(operator: Operator, v: Floats, *squares: Floats, converged: bool =
 
 def _leading_eigenvectors(gram: Floats, count: int) -> Floats:
     width = len(gram)
-    if width > max(100, 5 * count):
-        wanted = (width - count, width - 1)
-        # LAPACK's search for a few can fail, or come back short, among many equal eigenvalues.
-        with suppress(np.linalg.LinAlgError):
-            vectors = scipy.linalg.eigh(gram.T, subset_by_index=wanted, check_finite=False)[1]
-            if vectors.shape[1] == count:
-                return vectors[:, ::-1]
-    return np.linalg.eigh(gram)[1][:, ::-1][:, :count]
+    # On a small matrix BLAS's threads gain nothing, and lose a lot when other work has the cores.
+    with team() if width < _THREADED_EIGH else nullcontext():
+        if width > max(100, 5 * count):
+            wanted = (width - count, width - 1)
+            # LAPACK's search for a few can fail, or come back short, among equal eigenvalues.
+            with suppress(np.linalg.LinAlgError):
+                vectors = scipy.linalg.eigh(gram.T, subset_by_index=wanted, check_finite=False)[1]
+                if vectors.shape[1] == count:
+                    return vectors[:, ::-1]
+        return np.linalg.eigh(gram)[1][:, ::-1][:, :count]
 
 
 def _by_gram(operator: Operator, count: int) -> Spectrum:
