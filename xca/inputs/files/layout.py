@@ -12,7 +12,7 @@ from xca.errors import DataError
 from xca.inputs.files.labels import Labels, numbers_lines, repeats, respell
 from xca.inputs.files.options import Note, Options
 from xca.inputs.files.page import ABSENT, EMPTY, HEAD, NUMBER, TEXT, Page, fold, short
-from xca.inputs.long import COUNT_NAMES
+from xca.inputs.long import COUNT_NAMES, likely_counts
 from xca.utils.arrays import Indices, Mask
 
 _FRACTION = re.compile(r"[-+]?(?:\d*[.,]\d+(?:[eE][-+]?\d+)? ?%?|\d+ ?%)")
@@ -31,7 +31,7 @@ def find_header(page: Page, options: Options) -> int | None:
     fitting = np.flatnonzero(sizes <= usual + 1) if page.sep == " " else range(len(rows))
     if wanted and (named := [int(i) for i in fitting if wanted <= rows[i]]):
         header = min(named, key=lambda i: (not rows[i] & counts, abs(sizes[i] - usual)))
-        is_wide = _heads_wide_table(page, header) or (
+        is_wide = _heads_wide_table(page, header) or bool(
             factor_levels(page, header, options) and not rows[header] & counts
         )
         return None if is_wide and not stated else header
@@ -41,7 +41,7 @@ def find_header(page: Page, options: Options) -> int | None:
         if rows[i] & telling and len(rows[i]) > 2 and (rows[i] & wanted or not wanted):
             # The header rows of a wide table name its factors between them.
             is_shared = wanted <= set().union(*rows[max(0, i - 3) : i + 4])
-            is_wide = wanted and (is_shared or _lists_points(page, int(i)))
+            is_wide = bool(wanted) and (is_shared or _lists_points(page, int(i)))
             return None if is_wide and not stated else int(i)
     if stated or not (page.kinds[head[:, 1:]] == NUMBER).any():
         # Row names have no cell in the header.
@@ -140,7 +140,12 @@ def question_observations(page: Page, labels: Labels, options: Options, notes: l
     """Do not take lines for observations silently while some column could hold their counts."""
     if options.counts is False or not (numeric := _numeric(page, labels, options)):
         return
-    cure = f"Pass counts={numeric[-1]!r} if that column holds counts, or counts=False"
+    heads = {name: page.texts[labels[name][: 5 * HEAD]] for name in numeric}
+    numbers = {
+        n: pd.to_numeric([t.replace(",", ".") for t in v], "coerce") for n, v in heads.items()
+    }
+    likeliest = (likely_counts(numbers) or numeric)[0]
+    cure = f"Pass counts={likeliest!r} if that column holds counts, or counts=False"
     if _each_once(page, labels, numeric):
         raise DataError(
             "No column is called count, yet no two lines have the same labels. "
