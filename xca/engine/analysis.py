@@ -252,7 +252,7 @@ class Analysis:
         if not self.is_whole:
             raise ModelError(
                 "With passive points or groups the axes do not span the table, so they cannot "
-                "rebuild it. Use fit.update(passive=None, groups=None)."
+                "rebuild it. Use fit.update(passive=None, groups=None, balance=None)."
             )
         rows, columns = (np.sqrt(self._factors(side)) for side in SIDES)
         return self.geometry.counts_from(s / rows[:, None] / columns)

@@ -9,12 +9,15 @@ import pandas as pd
 
 from xca.errors import DataError, listing, quoted
 from xca.formula import Atom, spell
+from xca.table.names import look_alike
 from xca.table.points import Points, as_index, label_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
 
 # Text that is all whole numbers is taken for codes, up to this many.
 _MOST_CODES = 12
+# A number with a sign or a unit, such as "<0.1", "12%" or "1 200 m".
+_MEASURE = r"[<>~≤≥±]?\s*[-+−]?\d[\d ]*(?:[.,]\d+)?\s*[^\d\s]{0,8}"
 
 
 def _refuse_remarks(points: Points, name: str, values: pd.CategoricalIndex) -> None:
@@ -23,6 +26,15 @@ def _refuse_remarks(points: Points, name: str, values: pd.CategoricalIndex) -> N
     numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
     is_number = np.asarray(numbers.notna())[values.codes]
     otherwise = f"If these are levels, write factor({spell(name)})."
+    with_unit = np.asarray(texts.str.fullmatch(_MEASURE))[values.codes] & ~is_number
+    is_many = values.nunique() > _MOST_CODES or texts.str.contains(r"\d[.,]\d").any()
+    if is_many and with_unit.any() and np.mean(with_unit | is_number) >= 0.5:
+        first = int(np.argmax(with_unit))
+        raise DataError(
+            f"The covariate {name!r} is numbers with text among them, such as "
+            f"{quoted(values[first])} for {points.describe(first)}. Leave just the numbers, and "
+            f"convert them with pandas.to_numeric. {otherwise}"
+        )
     if is_number.all():
         if values.nunique() > _MOST_CODES or not texts[values.codes].str.isdecimal().all():
             raise DataError(
@@ -91,6 +103,29 @@ class Coding:
         if self.levels is None:
             return [str(atom) if atom.function else atom.name]
         return [f"{atom.name}={_level_text(level)}" for level in self.levels]
+
+    def doubts(self, n_points: int) -> list[str]:
+        """What looks like a slip in a categorical. Writing factor(x) says that it is none."""
+        name, found = self.atom.name, []
+        if not self.has_order:
+            found.append(
+                f"{self.atom} takes the levels of {name} as they come: {self.words}. To set their "
+                "order, make it a pandas.Categorical."
+            )
+        if self.levels is None or self.atom.function:
+            return found
+        if len(self.levels) > max(_MOST_CODES, n_points / 2):
+            found.append(
+                f"The covariate {name!r} is not numbers, and so is taken as {len(self.levels):,} "
+                f"levels among {n_points:,} points. Convert it to numbers, or write "
+                f"factor({spell(name)})."
+            )
+        if pair := look_alike(self.levels):
+            found.append(
+                f"The covariate {name!r} has both {pair[0]!r} and {pair[1]!r} as levels. Make them "
+                f"one, or write factor({spell(name)}) if they differ."
+            )
+        return found
 
     @property
     def words(self) -> str:

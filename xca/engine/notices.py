@@ -6,8 +6,10 @@ import numpy as np
 
 from xca.engine.analysis import Analysis
 from xca.errors import listing
+from xca.formula import LEVEL
+from xca.table.names import look_alike
 from xca.table.points import SIDES, SideName
-from xca.utils.arrays import sum_by
+from xca.utils.arrays import members, sum_by
 
 # A level is very rare under this share of its variable's answers, and this share of the mean level.
 _RARE, _RARE_OF_MEAN = 0.01, 0.2
@@ -16,12 +18,8 @@ _RARE, _RARE_OF_MEAN = 0.01, 0.2
 def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
     if (pieces := analysis.edges[side].pieces) is None:
         return []
-    notes = [
-        f"{coding.atom} takes the levels of {coding.atom.name} as they come: {coding.words}. To "
-        "set their order, make it a pandas.Categorical."
-        for coding in pieces.design.codings.values()
-        if not coding.has_order
-    ]
+    codings = pieces.design.codings.values()
+    notes = [note for coding in codings for note in coding.doubts(len(pieces.points))]
     if not pieces.rest_df:
         effect = "constrain nothing" if pieces.is_constrained else "leave nothing"
         notes.append(
@@ -44,6 +42,13 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
             f"A variable with one level tells nothing apart, and shrinks the eigenvalues: {named}. "
             "Drop it."
         )
+    labels = points.factors[LEVEL].values()
+    for band, inside in enumerate(members(codes)):
+        if pair := look_alike(labels[inside]):
+            notes.append(
+                f"The variable {points.bands.text(band)!r} has both {pair[0]!r} and {pair[1]!r} as "
+                "levels. Make them one, or rename one if they differ."
+            )
     is_rare = shares < np.minimum(_RARE, _RARE_OF_MEAN / sizes[codes])
     # Among a few groups of respondents, a rare level is no more than any light point of a table.
     is_rare &= len(table.columns) >= len(points)

@@ -149,8 +149,8 @@ def check_testable(analysis: Analysis) -> None:
     refuse_stack(analysis.table.formula)
     if analysis.has_terms:
         raise ModelError(
-            "test() is of the model alone, and would say nothing of the terms. Use fit.anova() for "
-            "[...] terms, or fit the formula without its terms."
+            "test() is of the model alone, and would say nothing of the terms. To test a term, "
+            "put it in [...] and use fit.anova(); or fit the formula without its terms."
         )
     if not analysis.is_whole:
         raise ModelError(

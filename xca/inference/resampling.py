@@ -57,8 +57,8 @@ def whole_counts(table: Table) -> Floats:
         raise DataError(
             f"The count at {table.cell(row, column)} is {counts[row, column]:.12g}. Resampling "
             "draws whole observations, so it needs whole counts: weights, rates and proportions "
-            "do not tell the sample's size. Use the raw counts, or resample whole rows with "
-            "fit.bootstrap(units='rows')."
+            "do not tell the sample's size. Use the raw counts or, under a band model, resample "
+            "whole rows with fit.bootstrap(units='rows')."
         )
     if table.counts.n >= 2**63:
         raise DataError("The table holds more observations than can be drawn. Use fit.test().")

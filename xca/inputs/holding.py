@@ -3,13 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from itertools import groupby
 from typing import Any
 
+import pandas as pd
+
+from xca.errors import listing, quoted, warn
 from xca.formula import Formula, Side, formula_of, unconstrained
 from xca.inputs.covariates import Source
 from xca.inputs.files import ReadOptions
 from xca.inputs.intake import hold, is_path
+from xca.inputs.long import COUNT_NAMES
 from xca.inputs.surveys import RESPONDENT, read_survey
+
+
+def offered(covariates: Sequence[Source]) -> set[str]:
+    """The names in `covariates=`. A wide table's column of such a name is not counts."""
+    names = (name for s in covariates for name in s.columns if name not in (*s.index, *s.keys))
+    return {name for name in names if name.casefold() not in COUNT_NAMES}
+
+
+def beside_counts(frame: pd.DataFrame, aside: Sequence[str], factors: Sequence[str]) -> list[str]:
+    """Say which columns of a wide frame are covariates, and warn of counts that stand among them."""
+    names = [name for name in frame.columns if name not in factors]
+    runs = [list(run) for is_aside, run in groupby(names, aside.__contains__) if not is_aside]
+    runs.sort(key=len)
+    notes = [f"Taken as covariates, and not as counts: {listing(map(quoted, aside), len(aside))}."]
+    if strays := [name for run in runs[:-1] for name in run]:
+        notes.append(
+            f"Taken as counts, though they stand among the covariates: "
+            f"{listing(map(quoted, strays), len(strays))}. Drop them, or pass them in covariates=; "
+            "if they are counts, put them beside the others."
+        )
+        warn(notes[-1])
+    return notes
 
 
 def _likely_keys(source: Source, formula: Formula) -> Sequence[str]:
@@ -18,7 +45,7 @@ def _likely_keys(source: Source, formula: Formula) -> Sequence[str]:
         return source.keys or source.index
     inner = (*formula.rows.groups[-1], *formula.columns.groups[-1])
     unique = [n for n in inner if n in source.columns and source.columns[n].dropna().is_unique]
-    is_numbered = all(getattr(level, "start", None) == 0 for level in source.unnamed)
+    is_numbered = all(level.dtype.kind in "iu" and 0 in level for level in source.unnamed)
     return unique[:1] or (list(source.columns)[:1] if is_numbered else ())
 
 
@@ -58,5 +85,5 @@ def hold_for(
         is_counts = all(dtype.kind in "iuf" for dtype in frame.dtypes.iloc[-2:])
         if not lacking or RESPONDENT in plain.factors or not is_counts:
             return frame
-    aside = [name for name in named if name not in plain.factors]
+    aside = [name for name in sorted({*named, *offered(covariates)}) if name not in plain.factors]
     return hold(data, plain, counts, reading, covariates=aside)

@@ -12,6 +12,7 @@ import pandas as pd
 
 from xca.errors import DataError, quoted
 from xca.inputs.covariates import Source
+from xca.inputs.keys import whole_if_whole
 from xca.table.points import Factor, Points, describe, label_text
 from xca.table.regroup import first_of_each
 from xca.utils.arrays import Indices, first_true
@@ -37,7 +38,9 @@ class _Join:
         """Their positions, their labels, and the first of them for each point."""
         labels = {key: self.source.columns[key] for key in self.keys}
         lines = np.flatnonzero(~np.any([values.isna() for values in labels.values()], axis=0))
-        given = Points.crossed({key: Factor.of(v.take(lines), key) for key, v in labels.items()})
+        given = Points.crossed(
+            {key: Factor.of(whole_if_whole(v.take(lines)), key) for key, v in labels.items()}
+        )
         used = np.flatnonzero(self.points.find(given, self.keys) >= 0)
         given = given.take(used)
         if self.source.keys and not given.are_distinct():

@@ -16,7 +16,15 @@ from xca.table.points import as_index, locate
 
 
 def _distinct(labels: pd.Index) -> pd.Index:
-    return as_index(labels.dropna()).unique()
+    return whole_if_whole(as_index(labels.dropna()).unique())
+
+
+def whole_if_whole(labels: pd.Index) -> pd.Index:
+    """Labels that a gap has turned into floats, as the whole numbers that they were."""
+    is_whole = (
+        labels.dtype.kind == "f" and (np.abs(labels) < 2**53).all() and (labels % 1 == 0).all()
+    )
+    return labels.astype(np.int64) if is_whole else labels
 
 
 def _owner(
@@ -33,7 +41,7 @@ def _owner(
         if name not in formula.factors and levels.dtype.kind in "biuf" and not is_exact:
             continue
         # Line numbers from 0 are no labels, unless the table's points are numbered so too.
-        if share > least and (not _is_numbering(labels) or (share == 1 and 0 in found)):
+        if share > least and (not _is_numbering(labels) or (share == 1 and 0 in held[found])):
             scores[name] = (share, is_exact)
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
@@ -45,11 +53,33 @@ def _owner(
 
 
 def _is_numbering(labels: pd.Index) -> bool:
-    return isinstance(labels, pd.RangeIndex) and labels.start == 0
+    """Whether labels may be pandas' line numbers, sorted, shuffled or filtered."""
+    return labels.dtype.kind in "iu" and labels.is_unique and 0 in labels
 
 
 def _are_unique(source: Source, keys: list[str]) -> bool:
     return not pd.DataFrame({key: source.columns[key] for key in keys}).dropna().duplicated().any()
+
+
+def _first_column(
+    source: Source,
+    factors: Mapping[str, pd.Index],
+    formula: Formula,
+    by_index: Mapping[str, pd.Index],
+) -> dict[str, pd.Index]:
+    """The labels in the first column, under any name, unless a numbered index has the same."""
+    name, labels = next(iter(source.columns.items()), ("", pd.Index([], float)))
+    is_label = labels.dtype.kind != "f" and name not in formula.covariates
+    if not is_label or (by_index and not labels.is_unique):
+        return dict(by_index)
+    if (owner := _owner(labels, factors, formula, 1 - 1e-9)) is None:
+        return dict(by_index)
+    if owner in by_index and not (by_index[owner].astype(str) == labels.astype(str)).all():
+        raise DataError(
+            f"Both the index of the covariates and their column {name!r} could hold the labels of "
+            f"{owner!r}, and they differ. Give the right one the name {owner!r}."
+        )
+    return dict(by_index) or {owner: labels}
 
 
 def keyed(source: Source, labels: Mapping[str, pd.Index], formula: Formula) -> Source:
@@ -81,14 +111,13 @@ def keyed(source: Source, labels: Mapping[str, pd.Index], formula: Formula) -> S
     others = {name: values for name, values in factors.items() if name not in columns}
     owners = [_owner(level, others, formula, 0.5) for level in source.unnamed]
     found = dict(zip(filter(None, owners), source.unnamed, strict=False))
-    if found and len(found) == len(owners):
-        return replace(source, columns=columns | found, keys=tuple(found))
-    if shared:
+    found = found if len(found) == len(owners) else {}
+    if shared and not found:
         return replace(source, keys=tuple(shared))
-    first = next(iter(columns), None)
-    is_label = first and columns[first].dtype.kind != "f" and first not in formula.covariates
-    if first and is_label and (owner := _owner(columns[first], others, formula, 1 - 1e-9)):
-        return replace(source, columns=columns | {owner: columns[first]}, keys=(owner,))
+    if all(level.dtype.kind in "iu" for level in source.unnamed):
+        found = _first_column(source, others, formula, found)
+    if found:
+        return replace(source, columns=columns | found, keys=tuple(found))
     known = listing(map(quoted, factors), len(factors))
     raise DataError(
         f"Covariates are joined by label, and the labels in {source.where} are those of no factor "

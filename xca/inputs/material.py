@@ -17,7 +17,7 @@ from xca.errors import DataError, suggest
 from xca.formula import Formula, Side, error_at, formula_of, unconstrained
 from xca.inputs.covariates import Source, is_wide, own_sources
 from xca.inputs.files import FileTable, ReadOptions
-from xca.inputs.holding import file_formula, hold_for
+from xca.inputs.holding import beside_counts, file_formula, hold_for, offered
 from xca.inputs.intake import tabulated
 from xca.inputs.joining import attach
 from xca.inputs.keys import keyed
@@ -59,7 +59,7 @@ class Material:
     @cached_property
     def own(self) -> list[Source]:
         sides = self.formula.rows.variables + self.formula.columns.variables
-        return own_sources(self.data, {*self.named, *sides})
+        return own_sources(self.data, {*self.named, *sides, *offered(self.covariates)})
 
     @cached_property
     def labels(self) -> dict[str, pd.Index]:
@@ -125,19 +125,26 @@ class Material:
         return replace(data, rows=rows, columns=columns)
 
     def _tabulated(self, formula: Formula, supplementary: Listed) -> TwoWay:
-        data = self.data
+        data, notes = self.data, list[str]()
         frame = data.frame if isinstance(data, FileTable) else data
         if isinstance(frame, pd.DataFrame):
-            aside = [n for n in frame.columns if n in self.named and n not in formula.factors]
-            if aside := [name for name in aside if name != self.counts]:
+            named = {*self.named, *(data.covariates if isinstance(data, FileTable) else ())}
+            if is_wide(frame):
+                named |= offered(self.covariates)
+            aside = [
+                n for n in frame.columns if n in named and n not in (*formula.factors, self.counts)
+            ]
+            if aside:
+                notes = beside_counts(frame, aside, formula.factors) if is_wide(frame) else []
                 frame = frame.drop(columns=aside)
                 data = replace(data, frame=frame) if isinstance(data, FileTable) else frame
         missing: Any = (
             "raise" if self.formula.has_stack and self.missing == "level" else self.missing
         )
-        return tabulated(
+        table = tabulated(
             data, formula, self.counts, missing, supplementary, self.totals, self.fitted
         )
+        return replace(table, notes=(*table.notes, *notes)) if notes else table
 
     def _keys(self, name: str) -> Sequence[str]:
         """The factors by which `covariates=` has a name."""

@@ -1,8 +1,8 @@
-"""The names that results need for themselves, and what becomes of a factor that has one."""
+"""Names that could be confused: a factor's with a result's, and one level's with another's."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 RESERVED = frozenset(
     {
@@ -25,3 +25,15 @@ def coordinate_name(factor: str) -> str:
 def name_in(factor: str, names: Collection[str]) -> str:
     """The name that a factor has in some data, which may themselves be a result."""
     return coordinate_name(factor) if coordinate_name(factor) in names else factor
+
+
+def look_alike(levels: Iterable[object]) -> tuple[str, str] | None:
+    """Two labels that differ only in spaces or capitals. Genotypes such as AA and Aa do not."""
+    seen: dict[str, str] = {}
+    for level in (level for level in levels if isinstance(level, str)):
+        key = " ".join(level.split())
+        is_word = len(set(key.casefold())) * 2 > len(key) > 1
+        first = seen.setdefault(key.casefold() if is_word else key, level)
+        if first != level:
+            return first, level
+    return None

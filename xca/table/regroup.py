@@ -31,7 +31,7 @@ def refuse_gaps(points: Points, name: str, values: pd.Index) -> None:
     if (gap := first_true(np.asarray(values.isna()))) is not None:
         raise DataError(
             f"The covariate {name!r} has no value for {points.describe(gap)}. Give it one, under "
-            "that very label, or drop the point from the data."
+            "that very label, with the same case and spaces, or drop the point from the data."
         )
 
 
