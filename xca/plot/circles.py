@@ -25,7 +25,7 @@ def _separate_axes(fit: Drawable, axes: Sequence[int], palette: Palette) -> list
     # Inside a block the global axes are correlated, so a block's arrows could leave the circle.
     side = nested_side(fit, None, "The circle")
     found = fit.separate(f"{side[:-1]}_bands").correlations.sel(axis=list(axes)).to_numpy()
-    keys = band_keys(fit, side, palette)[:-1]
+    keys = band_keys(fit, side, palette)
     return [
         Label(-own, xy, f"{key.name}: axis {own + 1}", key._replace(name=""))
         for key, part in zip(keys, found[:, : 2 if len(keys) <= 6 else 1], strict=True)
@@ -111,7 +111,7 @@ def table_map(
     side = nested_side(fit, side, "A map of the tables")
     axes = check_axes(axes, fit.eigenvalues.size, most=2)
     inertias = getattr(fit, f"{side[:-1]}_bands")["axis_inertia"].sel(axis=list(axes)).to_numpy()
-    keys = band_keys(fit, side, palette_for(ax))[:-1]
+    keys = band_keys(fit, side, palette_for(ax))
     marks = [
         Label(xy.sum(), xy, key.name, Key("", key.colour, "s"))
         for key, xy in zip(keys, inertias, strict=True)

@@ -12,11 +12,11 @@ import xarray as xr
 
 from xca.errors import DataError, XcaError, suggest
 from xca.plot.captions import renames
-from xca.plot.drawable import Cloud, Drawable, band_keys
+from xca.plot.drawable import Cloud, Drawable, band_keys, band_names, points_of
 from xca.plot.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, Palette
 from xca.plot.scene import ColourBar, Key, Scene
 from xca.results.map_options import MapOptions
-from xca.table.points import SIDES, SideName, label_text
+from xca.table.points import SIDES, SideName, label_text, other_side
 
 _Found = dict[str, pd.Series]
 """For each cloud that has any, by its name, one value a point."""
@@ -26,25 +26,25 @@ def by_band(
     fit: Drawable, cloud: Cloud, palette: Palette, most: int, new: Mapping[str, str]
 ) -> Cloud:
     """A cloud with a key for each band, or with one for all if there are more than `most`."""
-    *keys, other = band_keys(fit, cloud.side, palette, most)
-    noun = cloud.noun
-    # The bands are then variables, or groups of them.
-    names_suffice = cloud.everyone.side.is_stack or "is_covariate" in cloud.result.coords
-    if all(getattr(fit.formula, side).is_stack for side in SIDES):
-        noun, names_suffice = cloud.side[:-1], False
-    if not cloud.everyone.side.bands or len(keys) > most:
-        keys = [key._replace(name=noun) for key in keys]
-    elif names_suffice:
-        keys = [key._replace(name=new.get(key.name, key.name)) for key in keys]
-    else:
-        keys = [key._replace(name=f"{noun} ({new.get(key.name, key.name)})") for key in keys]
-    return replace(cloud, keys=[*keys, other])
+    side, opposite = (getattr(fit.formula, name) for name in (cloud.side, other_side(cloud.side)))
+    count = len(band_names(points_of(fit, cloud.side))) or 1
+    further = band_names(cloud.take(cloud.groups >= count).points)
+    keys = band_keys(fit, cloud.side, palette, most, further)
+    names = [new.get(key.name, key.name) for key in keys]
+    if not side.bands or len(keys) > most:
+        names = [cloud.noun] * len(keys)
+    elif side.is_stack and opposite.is_stack and set(side.variables) & set(opposite.variables):
+        names = [f"{name} ({cloud.side})" for name in names]
+    # The name of a variable, or of a group of them, says enough.
+    elif not side.is_stack and "is_covariate" not in cloud.result.coords:
+        names = [f"{cloud.noun} ({name})" if cloud.is_active else cloud.noun for name in names]
+    return replace(cloud, keys=[k._replace(name=n) for k, n in zip(keys, names, strict=True)])
 
 
 def _in_grey(cloud: Cloud) -> Cloud:
     """A cloud whose colours would be taken for those of `color=`."""
     keys = [key._replace(colour=GREY) for key in cloud.keys]
-    if len(keys) - 1 > len(MARKERS[cloud.side]):
+    if len(keys) > len(MARKERS[cloud.side]):
         keys = [Key(cloud.noun, GREY, MARKERS[cloud.side][0])] * len(keys)
     return replace(cloud, keys=keys)
 

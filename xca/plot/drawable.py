@@ -62,7 +62,7 @@ class Cloud:
     rank: Floats
     """Each point's share of its side's inertia on those axes."""
     groups: Indices
-    """Each point's place in `keys`. The last key, -1, is for points of no group."""
+    """Each point's place in `keys`. -1 is for a point that `color=` has no value for."""
     keys: Sequence[Key] = ()
     values: Floats | None = None
     """The quantity that colours the points, if one does."""
@@ -157,7 +157,10 @@ def shares(masses: Floats, xy: Floats) -> Floats:
 
 
 def cloud_of(fit: Drawable, side: SideName, axes: Sequence[int], is_active: bool = True) -> Cloud:
-    """One side's active or supplementary points in principal coordinates, grouped by band."""
+    """One side's active or supplementary points in principal coordinates, grouped by band.
+
+    Bands that are wholly supplementary come after the others.
+    """
     name = side if is_active else f"supplementary_{side}"
     result, active = getattr(fit, name), points_of(fit, side)
     points = active if is_active else points_of(fit, side, name)
@@ -165,25 +168,37 @@ def cloud_of(fit: Drawable, side: SideName, axes: Sequence[int], is_active: bool
     bands: Indices = np.zeros(len(points), dtype=np.intp)
     if active.side.bands:
         bands = active.bands.find(points, active.side.bands)
+        if len(apart := np.flatnonzero(bands < 0)):
+            bands[apart] = len(active.bands) + points.take(apart).band_codes
     rank = shares(result["mass"].to_numpy(), xy)
     return Cloud(side, is_active, result, points, np.arange(len(points)), xy, rank, bands)
 
 
 def band_keys(
-    fit: Drawable, side: SideName, palette: Palette, most: int = MOST_COLOURS
+    fit: Drawable,
+    side: SideName,
+    palette: Palette,
+    most: int = MOST_COLOURS,
+    further: Sequence[str] = (),
 ) -> list[Key]:
-    """A key named after each band, and one for none. Above `most`, they all look the same."""
+    """A key named after each active band. Above `most` bands, they all look the same.
+
+    Keys for the `further` bands follow, in the colours that are left.
+    """
     names, markers = band_names(points_of(fit, side)) or [""], MARKERS[side]
     taken = 0
     if side == "columns" and fit.formula.rows.bands:
         taken = len(points_of(fit, "rows").bands) - 1
     colours = palette.of_side(side, taken if taken < most else 0)
-    looks = range(len(names)) if len(names) <= most else [0] * len(names)
     keys = [
-        Key(name, colours[look % len(colours)], markers[look % len(markers)])
-        for name, look in zip(names, looks, strict=True)
+        Key(name, colours[place % len(colours)], markers[place % len(markers)])
+        for place, name in enumerate([*names, *further])
     ]
-    return [*keys, Key("", GREY, markers[0])]
+    if len(names) > most:
+        keys[: len(names)] = [Key(name, colours[0], markers[0]) for name in names]
+    if len(keys) > most:
+        keys[len(names) :] = [Key(name, GREY, markers[0]) for name in further]
+    return keys
 
 
 def selected(fit: Drawable, cloud: Cloud, select: Mapping[str, Any] | None) -> Mask:

@@ -52,6 +52,10 @@ def on_page(cloud: Cloud, factor: float = 1.0) -> Cloud:
     return replace(cloud, xy=xy)
 
 
+def _coincide(one: Cloud, other: Cloud) -> bool:
+    return len(one) == len(other) and np.allclose(one.xy, other.xy)
+
+
 def _shown(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Cloud]:
     """The clouds that `show` asks for, in the coordinates of `scaling`, before any selection."""
     sides = [side for side in SIDES if side in options["show"]]
@@ -64,10 +68,20 @@ def _shown(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Clou
     clouds = [cloud.take(~np.isnan(cloud.xy[:, 0])) for cloud in clouds]
     if not (clouds := [cloud for cloud in clouds if len(cloud)]):
         raise XcaError("show= leaves nothing to draw. Name 'rows' or 'columns'.")
-    return [
-        replace(c, xy=c.xy * stretch(fit, c.side, options["scaling"], axes, c.masses))
-        for c in clouds
-    ]
+    scaling = options["scaling"]
+    clouds = [replace(c, xy=c.xy * stretch(fit, c.side, scaling, axes, c.masses)) for c in clouds]
+    # The rows of a Burt table would only repeat its columns.
+    is_burt = fit.formula.rows.is_stack and fit.formula.rows == fit.formula.columns
+    if is_burt and len(sides) == 2 and options["color"] is None and _coincide(*clouds[:2]):
+        return [cloud for cloud in clouds if cloud.side == "columns"]
+    return clouds
+
+
+def _hollowed(cloud: Cloud) -> Cloud:
+    if cloud.is_active:
+        return cloud
+    keys = [key._replace(name=f"supplementary {key.name}", is_filled=False) for key in cloud.keys]
+    return replace(cloud, keys=keys)
 
 
 def _kept(fit: Drawable, cloud: Cloud, axes: Sequence[int], options: MapOptions) -> Mask:
@@ -95,10 +109,10 @@ def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = Fa
         is_dense = np.ones(len(cloud), dtype=bool) if is_faint else ~_is_alone(cloud.xy)
         is_dense[labelled] = False
         size = 4.2
-    dense = (1.8, max(3 / len(cloud) ** 0.25, 0.1)) if len(cloud) > CROWD else (3.0, 0.4)
+    dense = (1.8, max(3 / len(cloud) ** 0.25, 0.1)) if len(cloud) > CROWD else (3.0, 0.5)
     keys = list(cloud.keys)
-    if not cloud.is_active:
-        keys = [k._replace(name=f"supplementary {cloud.noun}", is_filled=False) for k in keys]
+    if is_faint and len(set(keys)) == 1 and cloud.values is None:
+        keys = [key._replace(colour=scene.palette.faint) for key in keys]
     # Groups that look the same are drawn as one.
     groups = np.array([keys.index(key) for key in keys])[cloud.groups]
     for group in np.unique(groups):
@@ -180,7 +194,7 @@ def _add_outlines(scene: Scene, clouds: Sequence[Cloud], options: MapOptions) ->
     for cloud in grouped:
         shapes.add_outlines(scene, cloud, kind)
     if kind == "ellipse":
-        scene.notes.append("ellipses: 95% of each group's mass, were it normal")
+        scene.notes.append("95% concentration ellipses")
 
 
 def compose(
@@ -200,7 +214,7 @@ def compose(
     banded = [cloud.is_active and bool(cloud.everyone.side.bands) for cloud in clouds]
     if options["color"] is not None:
         clouds = coloured(scene, fit, clouds, axes, options)
-    clouds = [on_page(cloud, factors.get(cloud.side, 1.0)) for cloud in clouds]
+    clouds = [on_page(_hollowed(cloud), factors.get(cloud.side, 1.0)) for cloud in clouds]
     masks = [_kept(fit, cloud, axes, options) for cloud in clouds]
     if not any(mask.any() for mask in masks):
         raise XcaError(
@@ -215,7 +229,7 @@ def compose(
         triplot.add_group_arrows(scene, part)
     for through in as_list(options["lines"]):
         check_choice("lines", through, (*SIDES, *fit.formula.factors))
-        for part in (part for part in parts if part.is_active):
+        for part in (part for part in parts if part.is_active or part.everyone.side.is_stack):
             shapes.add_lines(scene, part, through)
     if options["centroids"]:
         if not any(banded):

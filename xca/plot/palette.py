@@ -22,6 +22,7 @@ class Palette:
     colours: tuple[str, ...]
     """That of the rows, that of the columns, and those of further groups."""
     ink: str
+    faint: str
     ramp: tuple[float, float]
     """The stretch of viridis for a quantity. High values stand out from the background."""
 
@@ -45,11 +46,13 @@ LIGHT = Palette(
     ("#0072b2", "#cc3311", "#44bb99", "#ddaa33", "#222222", "#7a21dd", "#882255", "#a96b59",
      "#5790fc", "#b9ac70", "#004488"),
     ink="#222222",
+    faint="#b4b4b4",
     ramp=(0.92, 0.0),
 )  # fmt: skip
 DARK = Palette(
     ("#578dff", "#ff5e02", "#44bb99", "#f0e442", "#eeeeee", "#c849a9", "#a96b59", "#b9ac70",
      "#99ddff", "#ffaabb", "#009988"),
     ink="#eeeeee",
+    faint="#777777",
     ramp=(0.33, 1.0),
 )  # fmt: skip

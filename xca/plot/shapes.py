@@ -25,7 +25,7 @@ def add_lines(scene: Scene, cloud: Cloud, through: str) -> None:
     if along in points.factors and len(points):
         for line in members(points.group([name for name in points.factors if name != along])[0]):
             key = cloud.key(line[0]) if len(set(cloud.groups[line])) == 1 else Key("", GREY)
-            scene.strokes.append(Stroke(key, cloud.xy[line]))
+            scene.strokes.append(Stroke(key, cloud.xy[line], width=1.0 if cloud.is_active else 0.6))
 
 
 def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> None:

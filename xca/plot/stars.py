@@ -61,7 +61,7 @@ def draw_partial(
     for band in np.unique(bands.groups):
         # A triangle at the end of a ray would be read as an arrow.
         key = keys[band]._replace(marker="sDpP"[band % 4])
-        if len(keys) - 1 > MOST_COLOURS:
+        if len(keys) > MOST_COLOURS:
             key = key._replace(name="one band", marker="s")
         rays = np.stack([centres, partial[:, band]], axis=1)
         scene.strokes += [Stroke(key, ray, width=0.9, opacity=1) for ray in rays]

@@ -75,7 +75,7 @@ def literal_legend(
     parent: Axes | Figure, entries: Sequence[tuple[Artist, str]], title: str = "", **placement: Any
 ) -> Legend:
     """A legend whose labels are drawn as typed; matplotlib would skip one that starts with "_"."""
-    options = {"fontsize": SMALL, "frameon": False, "handletextpad": 0.3, **placement}
+    options = {"fontsize": SMALL, "frameon": False, "handletextpad": 0.45, **placement}
     legend = parent.legend([handle for handle, _ in entries], ["x"] * len(entries), **options)
     for text, (_, label) in zip(legend.get_texts(), entries, strict=True):
         text.set(text=wrapped(label), **LITERAL)

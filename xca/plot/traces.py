@@ -25,7 +25,7 @@ _SYMBOLS = {
     "v": "triangle-down", "<": "triangle-left", ">": "triangle-right", "P": "cross", "X": "x",
 }  # fmt: skip
 # Plotly's markers of one nominal size differ in area.
-_WIDTHS = {"o": 1.15, "s": 1.05, "D": 1.05, "p": 1.2}
+_WIDTHS = {"o": 1.15, "s": 1.05, "D": 1.05, "p": 1.2, "P": 1.0, "X": 1.0}
 
 Attributes = dict[str, Any]
 
@@ -169,7 +169,7 @@ def _stroke_look(stroke: Stroke, fill: float) -> Attributes:
 
 def _text_position(page: Page, xy: Floats, text: str, is_asked: bool) -> str | None:
     """The side of its point on which a label has room."""
-    extent = np.array([0.6 * len(text), 1.2]) * FONT_SIZE / PIXELS
+    extent = np.array([0.64 * len(text), 1.2]) * FONT_SIZE / PIXELS
     if (found := page.place(xy, extent, 60, is_beside=True)) is None:
         # Zooming in makes room for it.
         return "top center" if is_asked else None
@@ -199,7 +199,7 @@ def _decorations(scene: Scene, page: Page, size: Floats) -> Iterator[tuple[Attri
             font = {"size": FONT_SIZE, "color": scene.palette.for_text(label.key.colour)}
             font |= {"bold": {"weight": "bold"}, "italic": {"style": "italic"}}.get(label.face, {})
             # The unseen marker keeps the text clear of the real one.
-            look = {"mode": "markers+text", "marker": {"size": 7, "opacity": 0}}
+            look = {"mode": "markers+text", "marker": {"size": 9, "opacity": 0}}
             look |= {"textfont": font | {"shadow": "auto"}, "hoverinfo": "skip"}
             lists = {"xy": [label.xy], "text": [literal(text)], "textposition": [position]}
             yield look | _group(label.key), lists

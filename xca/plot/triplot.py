@@ -111,7 +111,7 @@ def add_predictors(
         if not scene.is_plane:
             xy = np.column_stack([xy, np.full(len(xy), 1.0 if side == "rows" else 0.0)])
         key = Key(f"level of a {noun}", colour, "X")
-        scene.dots.append(Dots(key, xy, 8))
+        scene.dots.append(Dots(key, xy, 7))
         for (name, _), spot in zip(levels, xy, strict=True):
             scene.labels.append(Label(_RANK, spot, new.get(name, name), key, face="bold"))
     if arrows:
