@@ -1,5 +1,6 @@
-"""Labelled Datasets to matplotlib. No plot calls `show` or changes a global setting."""
+"""Labelled Datasets to pictures. No plot calls `show` or changes a global setting."""
 
 from xca.plot.accessor import FitPlots
+from xca.plot.explore import Explorer
 
-__all__ = ["FitPlots"]
+__all__ = ["Explorer", "FitPlots"]

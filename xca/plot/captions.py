@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xca.errors import XcaError, suggest
-from xca.plot.drawable import Cloud, Drawable, all_points
+from xca.plot.drawable import Cloud, Drawable, all_points, points_of
 from xca.plot.palette import MOST_COLOURS
 from xca.plot.scene import Label, cells
 from xca.results.map_options import Labels
@@ -57,7 +57,8 @@ def needs_band(fit: Drawable, cloud: Cloud) -> Mask:
         return np.full(len(cloud), bool(side.bands))
     own = everyone.group(side.groups[-1])[0]
     start = 0 if cloud.is_active else len(everyone) - len(cloud.everyone)
-    return (np.bincount(own) > 1)[own][start + cloud.places]
+    is_repeated = (np.bincount(own) > 1)[own][start + cloud.places]
+    return is_repeated | (points_of(fit, cloud.side).bands.find(cloud.points, side.bands) < 0)
 
 
 def _spellings(points: Points) -> list[pd.Index]:

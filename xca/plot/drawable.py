@@ -150,6 +150,19 @@ def stretch(
     return factors
 
 
+def turns(fit: Drawable, side: SideName, axes: Sequence[int], there: xr.DataArray) -> Floats | None:
+    """For each axis -1 if some coordinates are the fit's reversed, and 1 if they are the same.
+
+    None if they are another fit's.
+    """
+    here = getattr(fit, side)["principal"].sel(axis=list(axes)).to_numpy()
+    other = there.reindex(axis=list(axes)).to_numpy()
+    if here.shape != other.shape:
+        return None
+    signs = np.sign(np.sum(here * other, axis=0))
+    return signs if np.allclose(here, other * signs) else None
+
+
 def shares(masses: Floats, xy: Floats) -> Floats:
     """Each point's share of the cloud's inertia; 1 for a point that has no mass of its own."""
     inertias = masses * np.sum(xy**2, axis=1)

@@ -74,6 +74,16 @@ class Explorer:
         ----------
         path : str or path
             Its name ends in .html. If writing fails, a file already there stays as it was.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import tempfile, xca
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     xca.ca(xca.datasets.hair_eye()).explore().save(f"{folder}/map.html")
         """
         with replacing(path) as temporary:
             if not os.fspath(path).lower().endswith((".html", ".htm")):

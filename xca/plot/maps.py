@@ -169,7 +169,7 @@ def _add_ellipses(
 ) -> None:
     parts = []
     for cloud in (cloud for cloud in clouds if cloud.is_active):
-        own = shapes.confidence_shapes(cloud, options["ellipses"], axes)[cloud.places]
+        own = shapes.confidence_shapes(fit, cloud.side, options["ellipses"], axes)[cloud.places]
         if options["projected"] and triplot.is_moved(cloud) and not np.isnan(own).all():
             raise XcaError(
                 f"The ellipses are those of the fitted {cloud.side}. Leave out projected=True."
@@ -203,7 +203,7 @@ def compose(
     """The map of a fit under checked options. Up to `most_bands` bands get keys of their own."""
     axes = check_axes(options["axes"], fit.eigenvalues.size, most=2)
     scene, labels = Scene([axis_title(fit, axis) for axis in axes], palette), options["labels"]
-    predictors = triplot.chosen(fit, options)
+    predictors = triplot.chosen(fit, options["predictors"], axes)
     check_listed(fit, labels, triplot.names(predictors))
     clouds = [
         by_band(fit, cloud, palette, most_bands, renames(labels))

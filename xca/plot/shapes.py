@@ -9,9 +9,10 @@ import numpy as np
 from scipy import spatial, special
 
 from xca.errors import XcaError
-from xca.plot.drawable import Cloud, band_names
+from xca.plot.drawable import Cloud, Drawable, band_names, turns
 from xca.plot.palette import GREY
 from xca.plot.scene import Dots, Key, Label, Oval, Scene, Stroke
+from xca.table.points import SideName
 from xca.utils.arrays import Floats, Mask, members
 
 _MOST_ELLIPSES = 200
@@ -65,18 +66,15 @@ def add_outlines(scene: Scene, cloud: Cloud, kind: str) -> None:
             scene.ovals.append(Oval(key, centre, special.chdtri(2, 0.05) * spread))
 
 
-def confidence_shapes(cloud: Cloud, boot: Any, axes: Sequence[int]) -> Floats:
+def confidence_shapes(fit: Drawable, side: SideName, boot: Any, axes: Sequence[int]) -> Floats:
     """The covariance of each point of a side, times the quantile of the bootstrap's level."""
     if not hasattr(boot, "n_axes_above_noise"):
         raise XcaError("ellipses= takes the result of fit.bootstrap().")
     if not set(axes) <= set(boot.axes):
         raise XcaError(f"The ellipses are for the axes {boot.axes}. Use bootstrap(axes={axes}).")
-    drawn = getattr(boot, cloud.side).sel(axis=list(axes), other_axis=list(axes))
-    here = cloud.result["principal"].sel(axis=list(axes)).to_numpy()
-    there = drawn["principal"].to_numpy()
-    if here.shape != there.shape or not np.allclose(np.abs(here), np.abs(there)):
+    drawn = getattr(boot, side).sel(axis=list(axes), other_axis=list(axes))
+    if (signs := turns(fit, side, axes, drawn["principal"])) is None:
         raise XcaError("The ellipses belong to another fit. Use this fit's bootstrap().")
-    signs = np.sign(np.sum(here * there, axis=0))
     quantile = special.chdtri(len(axes), 1 - boot.level)
     return quantile * drawn["covariance"].to_numpy() * np.outer(signs, signs)
 

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xca.errors import XcaError
 from xca.plot.captions import renames
-from xca.plot.drawable import Cloud, Drawable, is_numeric, stretch
+from xca.plot.drawable import Cloud, Drawable, is_numeric, stretch, turns
 from xca.plot.scene import Dots, Key, Label, Scene, Stroke, round_down
 from xca.results.map_options import MapOptions
 from xca.table.points import SIDES, SideName
@@ -35,9 +36,16 @@ def is_moved(cloud: Cloud) -> bool:
     return not np.allclose(cloud.result["projected"], cloud.result["principal"])
 
 
-def chosen(fit: Drawable, options: MapOptions) -> Predictors:
+def _turned(fit: Drawable, description: Any, axes: Sequence[int]) -> xr.Dataset:
+    """A description's predictors on some axes, which the fit may since have reversed."""
+    if (signs := turns(fit, description.side, axes, description.principal)) is None:
+        raise XcaError("The description belongs to another fit. Use this fit's describe().")
+    found = description.predictors[["correlation", "centroid"]].sel(axis=list(axes))
+    return found * xr.DataArray(signs, dims="axis")
+
+
+def chosen(fit: Drawable, asked: Any, axes: Sequence[int]) -> Predictors:
     """The predictors that `predictors=` asks for, each set with its side."""
-    asked = options["predictors"]
     if asked is False:
         return []
     if asked is None or asked is True:
@@ -50,7 +58,7 @@ def chosen(fit: Drawable, options: MapOptions) -> Predictors:
     descriptions = asked if isinstance(asked, list | tuple) else [asked]
     if not all(hasattr(one, "predictors") and hasattr(one, "side") for one in descriptions):
         raise XcaError("predictors= takes True, False or the result of fit.describe(...).")
-    return [(one.side, one.predictors) for one in descriptions]
+    return [(one.side, _turned(fit, one, axes)) for one in descriptions]
 
 
 def names(predictors: Predictors) -> list[str]:
