@@ -1,7 +1,9 @@
 import csv
 
+import pytest
+
 import xca
-from xca.export.outputs import write_output
+from xca.export.outputs import write_output, write_picture
 
 
 def test_labels_in_a_csv_stay_whole_and_inert(tmp_path):
@@ -12,3 +14,9 @@ def test_labels_in_a_csv_stay_whole_and_inert(tmp_path):
         lines = list(csv.DictReader(file))
     assert {line["year"] for line in lines} == {"", "1979", "2006"}
     assert lines[0]["cause"] == "'=1+1"
+
+
+def test_a_map_can_be_a_web_page(tmp_path):
+    pytest.importorskip("plotly")
+    write_picture(str(tmp_path / "map.html"), xca.ca(xca.datasets.mobility()))
+    assert "UpNM" in (tmp_path / "map.html").read_text("utf-8")

@@ -1,5 +1,3 @@
-import io
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -105,13 +103,32 @@ def test_a_doubtful_file_of_variables_is_refused(save, text, options, message):
         read_columns(save(text), **options)
 
 
-def test_a_large_file_agrees_with_pandas(save, monkeypatch):
-    monkeypatch.setattr("xca.inputs.files.delimited._LARGE", 40_000)
+LARGE_FORMS = {
+    "plain": lambda text: text,
+    "decimal commas": lambda text: text.replace(",", ";").replace(".", ","),
+    "row names": lambda text: text.removeprefix("id,"),
+    "title and note": lambda text: f"Plots, by soil\n\n{text}\nSource: a survey\n",
+    "joined files": lambda text: text + text,
+    "late remark": lambda text: text + "r,a,<0.5,1.50,1.5\n",
+    "late thousands": lambda text: text.replace(",", ";").replace(".", ",") + "r;a;1.234;1;2\n",
+    "late infinity": lambda text: text + "r,a,inf,1.50,1.5\n",
+    "early remark": lambda text: text.replace("\n", "\nr,a,low,1.50,1.5\n", 1),
+    "short line": lambda text: text + "r,a\nr,b,1,2,3\n",
+}
+
+
+@pytest.mark.parametrize("form", LARGE_FORMS)
+def test_a_large_file_of_measures_is_read_like_a_small_one(save, monkeypatch, form):
     rng = np.random.default_rng(0)
-    frame = pd.DataFrame({"x": rng.normal(size=2000) ** 9, "q": rng.choice(["a", "b", ""], 2000)})
-    text = frame.rename(index="r{}".format).to_csv(index_label="id")
-    wanted = pd.read_csv(io.StringIO(text), float_precision="round_trip")
-    pd.testing.assert_frame_equal(read_columns(save(text)), wanted, check_exact=True)
+    x, code, y = rng.normal(size=(3, 600)) ** 9
+    x[rng.random(600) < 0.1] = np.nan
+    frame = pd.DataFrame({"q": rng.choice(["a", "b", ""], 600), "x": x, "code": code, "y": y})
+    path = save(LARGE_FORMS[form](frame.rename(index="r{}".format).to_csv(index_label="id")))
+    small = [read_columns(path, as_text=names) for names in ([], ["code"])]
+    assert small[0]["y"].dropna().tolist().count(y[-1]) == 1 + (form == "joined files")
+    monkeypatch.setattr("xca.inputs.files.delimited._LARGE", 20_000)
+    for names, wanted in zip(([], ["code"]), small, strict=True):
+        pd.testing.assert_frame_equal(read_columns(path, as_text=names), wanted, check_exact=True)
 
 
 COUNTS = pd.DataFrame({"ash": [9, 2, 1, 5], "elm": [1, 8, 2, 4]})

@@ -8,7 +8,8 @@ import re
 from array import array
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from itertools import chain, count, islice
+from dataclasses import replace
+from itertools import chain, count, islice, zip_longest
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ import pandas as pd
 from xca.errors import DataError
 from xca.inputs.files.page import HEAD, NUMBER, Page, build_page, fold, kind_of
 from xca.inputs.files.spaced import split_spaced
-from xca.utils.arrays import Indices
+from xca.utils.arrays import Floats, Indices
 
 # Commas come last, because they also turn up inside the labels and numbers of other files.
 _SEPARATORS = "\t;|,"
@@ -25,15 +26,20 @@ _LARGE = 2**20
 _QUOTED = re.compile(r'"[^"]*"')
 
 
-def text_page(text: str, sep: str | None, names: Collection[str]) -> Page:
-    """The cells of a text. The names of the factors help to tell the separator."""
+def text_page(text: str, sep: str | None, names: Collection[str], marks: str = "") -> Page:
+    """The cells of a text. The names of the columns of labels help to tell the separator.
+
+    In a large text, other columns with one of the decimal `marks` become the page's `measures`.
+    """
     if declared := _DECLARED.match(text):
         text, sep = text[declared.end() :], sep or declared[1]
     sep = sep or _find_separator(text, names)
     if sep == " ":
         return _collect(enumerate(split_spaced(text), 1), sep)
     try:
-        return _read_large(text, sep) or _collect(_records(text, sep, strict=True), sep)
+        return _read_large(text, sep, names, marks) or _collect(
+            _records(text, sep, strict=True), sep
+        )
     except csv.Error:
         # A space after a closing quote is harmless, unlike a quote that is never closed.
         return _collect(_records(text, sep, strict=False), sep)
@@ -99,31 +105,71 @@ def _collect(records: Iterable[tuple[int, list[str]]], sep: str) -> Page:
     return _lay_out(index, np.asarray(flat), np.asarray(sizes), np.asarray(lines), sep)
 
 
-def _read_large(text: str, sep: str) -> Page | None:
+def _measured(head: list[list[str]], names: Collection[str], mark: str) -> dict[int, set[str]]:
+    """The columns of decimals that seldom repeat, each with the words in its first lines."""
+    decimal = re.compile(rf"-?\d+[{mark}](?:\d\d?|\d{{4,}})|-?0[{mark}]\d+")
+    wanted, found = set(map(fold, names)), {}
+    columns = [set(cells) for cells in zip_longest(*head, fillvalue="")]
+    first = next(j for j, cells in enumerate(columns) if cells != {""})
+    for j in range(first + 1, len(columns)):
+        words = {cell for cell in columns[j] if not re.match(r"[-+−]?[.,]?\d", cell)}
+        # Over row names, a column's name may stand one place to its left.
+        is_label = wanted & set(map(fold, columns[j] | columns[j - 1]))
+        is_varied = len(columns[j] - words) > HEAD / 2
+        if is_varied and not is_label and any(map(decimal.fullmatch, columns[j])):
+            found[j] = words | {"", "NA"}
+    return found
+
+
+def _needs_text(text: str, sep: str, measures: list[Floats]) -> bool:
+    """Whether the measures hide a cell such as "inf", or a line that repeats the header."""
+    top = (line for line in text[:_LARGE].split("\n", 12)[:12] if sep in line.strip(sep))
+    return bool(np.isinf(measures).any()) or any(text.count(f"{line}\n") > 1 for line in top)
+
+
+def _read_large(text: str, sep: str, names: Collection[str] = (), marks: str = "") -> Page | None:
     """Leave a large file to pandas, if it has one record a line and is no wider than its head."""
     if len(text) < _LARGE or not sep.isascii():
         return None
-    records = islice(_records(text[:_LARGE], sep, strict=False), HEAD)
     try:
-        head = [len(cells) for _, cells in records]
+        top = [cells for _, cells in islice(_records(text[:_LARGE], sep, strict=False), HEAD)]
+    except DataError:
+        return None
+    head = list(map(len, top))
+    if len(head) < HEAD or not any(map(any, top)):
+        return None
+    choices = ((mark, _measured(top, names, mark)) for mark in marks.replace(sep, ""))
+    mark, measured = max(choices, key=lambda choice: len(choice[1]), default=("", {}))
+    try:
         frame = pd.read_csv(
             io.BytesIO(text.encode()),
             sep=sep,
             header=None,
             names=range(max(head)),
-            dtype=object,
-            na_filter=False,
+            dtype={j: float if j in measured else object for j in range(max(head))},
+            na_filter=bool(measured),
+            na_values=measured,
+            keep_default_na=False,
+            decimal=mark or ".",
+            float_precision="round_trip",
             skip_blank_lines=False,
             skipinitialspace=True,
             # In chunks, pandas cuts a line that is too long if it is the first of its chunk.
             low_memory=False,
         )
     except ValueError:
+        return _read_large(text, sep) if measured else None
+    if len(frame) != text.count("\n") + (not text.endswith("\n")):
         return None
-    if len(head) < HEAD or len(frame) != text.count("\n") + (not text.endswith("\n")):
-        return None
+    cells = {j: frame[j].to_numpy() for j in frame}
+    measures = {j + 1: cells[j] for j in measured}
+    if measured and _needs_text(text, sep, list(measures.values())):
+        return _read_large(text, sep)
+    for j in measured:
+        cells[j] = np.array(["0", ""], dtype=object).take(np.isnan(cells[j]).astype(int))
+        cells[j][:HEAD] = [row[j] if j < len(row) else "" for row in top]
     # pandas pads short lines, whose true widths only matter for finding a short header.
-    columns = [pd.factorize(frame[name].to_numpy()) for name in frame]
+    columns = [pd.factorize(values) for values in cells.values()]
     offsets = np.cumsum([1, *(len(texts) for _, texts in columns)])
     codes = np.column_stack(
         [
@@ -136,7 +182,8 @@ def _read_large(text: str, sep: str) -> Page | None:
     if codes[~inside].any():
         return None
     raw = chain([""], *(texts for _, texts in columns))
-    return _lay_out(raw, codes[inside], widths, np.arange(len(codes)) + 1, sep)
+    page = _lay_out(raw, codes[inside], widths, np.arange(len(codes)) + 1, sep)
+    return replace(page, measures=measures)
 
 
 def _lay_out(raw: Iterable[str], codes: Indices, widths: Indices, lines: Indices, sep: str) -> Page:

@@ -114,6 +114,9 @@ def read_measures(
         marks = shown[j] or (list(shared) if len(shared) == 1 else [])
         mark = marks[0] if marks else _guess_mark(cells, notes, is_measure=True)
         values[j] = cells.readings[mark][cells.inverse]
+        if (parsed := page.measures.get(int(page.columns[j]))) is not None:
+            lines = page.lines[rows]
+            values[j] = np.where(lines > HEAD, parsed[lines - 1], values[j])
     return values
 
 

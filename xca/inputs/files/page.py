@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from xca.utils.arrays import Indices, Mask
+from xca.utils.arrays import Floats, Indices, Mask
 from xca.utils.limits import check_memory
 
 EMPTY, ABSENT, NUMBER, TEXT = range(4)
@@ -48,6 +48,8 @@ class Page:
     sheet: str | None = None
     exact: Mask | None = None
     """The cells that a workbook stores as numbers, to which no decimal mark applies."""
+    measures: Mapping[int, Floats] = field(default_factory=dict)
+    """By column of the file, the numbers of all its lines. Past `HEAD` lines their text is "0"."""
 
     def row(self, row: int) -> list[str]:
         """The texts of one row."""

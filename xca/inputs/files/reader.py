@@ -61,7 +61,7 @@ def read_lines(
     """
     options = Options(None if formula is None else Formula(formula), counts, **reading)
     notes: list[Note] = []
-    page = _read_page(path, options, notes)
+    page = _read_page(path, options, notes, options.factors)
     aside = find_covariates(page, covariates, options)
     found = _read_records(_with_table(aside.rest()), options, notes)
     columns = {factor: page.texts[codes] for factor, codes in found.labels.items()}
@@ -111,7 +111,9 @@ def read_columns(
     if options.blank == "zero":
         options.refuse("a file of variables, unless it is 'missing'", "blank")
     notes: list[Note] = []
-    frame = read_variables(_read_page(path, options, notes), as_text, options, notes)
+    marks = (options.decimal or ".,").replace(options.thousands or " ", "")
+    page = _read_page(path, options, notes, as_text, marks)
+    frame = read_variables(page, as_text, options, notes)
     frame.attrs["notes"] = _announce(notes)
     return frame
 
@@ -124,14 +126,20 @@ def _announce(notes: list[Note]) -> tuple[str, ...]:
     return tuple(note.text for note in notes)
 
 
-def _read_page(path: str | os.PathLike[str], options: Options, notes: list[Note]) -> Page:
+def _read_page(
+    path: str | os.PathLike[str],
+    options: Options,
+    notes: list[Note],
+    labels: Collection[str],
+    marks: str = "",
+) -> Page:
     data = unpacked(read_bytes(path))
     if data.startswith(WORKBOOK):
         options.refuse("a workbook", "encoding", "sep")
         page = workbook_page(data, options, notes)
     else:
         options.refuse("a text file", "sheet")
-        page = text_page(decode(data, options.encoding, notes), options.sep, options.factors)
+        page = text_page(decode(data, options.encoding, notes), options.sep, labels, marks)
     return _with_table(page)
 
 
