@@ -38,6 +38,11 @@ def test_the_published_figures_come_out(path):
         close(fit.decompose().to_frame().loc[term, "inertia"], inertia, tolerance)
     for figure, value in expect.pop("test", {}).items():
         close(getattr(fit.test(), figure), value, tolerance)
+    for by, lines in expect.pop("anova", {}).items():
+        wanted = pd.DataFrame(lines).T
+        close(fit.anova(by, n_resamples=1).to_frame().loc[wanted.index, wanted.columns], wanted)
+    for figure, values in expect.pop("adjusted", {}).items():
+        close(fit.adjusted[figure], values, tolerance)
     if "rows" in expect:
         wanted = np.array(expect["rows"]["principal"])
         got = in_case_order(fit.rows.principal, expect["rows"]["labels"])[:, : wanted.shape[1]]

@@ -1,0 +1,85 @@
+"""Covariates against the axes of a fit that did not use them."""
+
+from itertools import permutations
+
+import numpy as np
+import pytest
+
+import xca
+from tests.naive import close
+from tests.regression import community, hat, survey
+
+SITES = community()
+
+
+def r2_of_number(x, scores, r):
+    y = np.sqrt(r) * (x - r @ x)
+    return y @ hat(scores, r) @ y / (y @ y)
+
+
+def r2_of_levels(levels, scores, r):
+    cloud = np.sqrt(r)[:, None] * scores
+    return np.sum((hat(levels, r) @ cloud) ** 2) / np.sum(cloud**2)
+
+
+@pytest.mark.parametrize("axes", [None, [1, 3], [2], [1, 2, 3]])
+def test_r2_is_that_of_a_weighted_regression(axes):
+    fit, r = SITES.fit("site ~ species"), SITES.r
+    found = fit.describe(["x", "log(z)", "g"], axes=axes, n_resamples=9)
+    scores, levels = fit.rows.principal.sel(axis=axes or [1, 2]).values, SITES.design("g")[:, 1:]
+    numbers = [SITES.sites["x"].to_numpy(), np.log(SITES.sites["z"].to_numpy())]
+    wanted = [*(r2_of_number(x, scores, r) for x in numbers), r2_of_levels(levels, scores, r)]
+    close(found.r2, wanted)
+    assert found.to_frame()["df"].tolist() == [1, 1, 2]
+    x = numbers[0] - r @ numbers[0]
+    close(found.correlation.sel(variable="x"), r * x @ fit.rows.standard.values / np.sqrt(r @ x**2))
+    centre = np.average(fit.rows.principal, 0, r * levels[:, 1])
+    close(found.centroid.sel(level="g=b"), centre)
+
+
+def test_p_is_the_share_of_orderings_that_reach_r2():
+    sites = community(3, (6, 5))
+    fit = sites.fit("site ~ species")
+    scores, orderings = fit.rows.principal.values[:, :2], list(map(list, permutations(range(6))))
+    x, levels = sites.sites["z"].to_numpy(), sites.design("g")
+    r2 = np.array(
+        [
+            [r2_of_number(x[o], scores, sites.r), r2_of_levels(levels[o], scores, sites.r)]
+            for o in orderings
+        ]
+    )
+    close(fit.describe(["z", "g"]).p_value, np.mean(r2 >= r2[0] - 1e-10, axis=0))
+
+
+def test_values_are_joined_by_label_and_find_their_side():
+    fit = SITES.fit("site ~ species")
+    traits = SITES.species.set_index("species")[["t", "h"]].iloc[::-1]
+    found, named = fit.describe(traits, seed=0), fit.describe(["t", "h"], seed=0)
+    assert found.side == named.side == "columns"
+    close(found.to_frame(), named.to_frame())
+    scores = fit.columns.principal.values[:, :2]
+    close(found.r2["t"], r2_of_number(SITES.species["t"].to_numpy(), scores, SITES.c))
+
+
+def test_a_variable_that_built_the_axes_has_no_test():
+    for fit, names in (
+        (SITES.fit("site[x + g] ~ species"), ["x", "z"]),
+        (xca.mfact("site ~ species", SITES.data(), groups={"soil": ["x"]}), ["x", "z"]),
+        (xca.mca(survey(), ["A", "B", "C"]), ["A", "sex"]),
+    ):
+        found = fit.describe(names, n_resamples=9)
+        assert found.p_value.isna().tolist() == [True, False]
+        assert "built the axes" in str(found)
+
+
+def test_a_constant_explains_nothing_and_has_no_test():
+    found = SITES.assign(k=2.5).fit("site ~ species").describe("k")
+    assert found.r2["k"] == 0 and np.isnan(found.p_value["k"])
+
+
+def test_a_gap_or_an_unknown_name_is_refused():
+    fit = SITES.fit("site ~ species")
+    with pytest.raises(xca.DataError, match="'x' has no value for site='s0000'"):
+        fit.describe(SITES.sites.set_index("site")["x"].iloc[1:])
+    with pytest.raises(xca.XcaError, match="Did you mean 'region'"):
+        fit.describe("regoin")

@@ -1,0 +1,65 @@
+"""Covariates, tests and stacks on the command line."""
+
+import shlex
+
+import pytest
+
+import xca
+from tests.naive import close
+from tests.regression import community, survey
+from xca.cli import main
+
+SITES, FRAME = community(), survey()[["A", "B", "C", "sex", "w"]]
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    SITES.fit("site ~ species").observed.to_pandas().rename_axis("site").to_csv("counts.csv")
+    SITES.sites.iloc[::-1].to_csv("sites.csv", index=False, sep=";", decimal=",")
+    SITES.species.to_csv("traits.csv", index=False)
+    FRAME.to_csv("survey.csv", index=False)
+
+
+@pytest.mark.parametrize(
+    ("formula", "flags", "options"),
+    [
+        ("site[x + g] | z ~ species", "--by margin", {"by": "margin"}),
+        ("site[x] ~ species[t + h]", "--by model", {"by": "model"}),
+        (
+            "site(g) ~ species",
+            "--units rows --within region",
+            {"units": "rows", "within": "region"},
+        ),
+    ],
+)
+def test_files_of_counts_and_covariates_give_the_anova(formula, flags, options, capsys):
+    files = "counts.csv --covariates sites.csv --covariates traits.csv"
+    assert main([formula, *f"{files} --anova --seed 1 --n-resamples 49 {flags}".split()]) == 0
+    out, err = capsys.readouterr()
+    assert str(SITES.fit(formula).anova(seed=1, n_resamples=49, **options)) in out and not err
+
+
+def test_a_survey_file_gives_a_weighted_specific_mca():
+    flags = "--counts w --supplementary variable=sex --passive C=2 --output fit.nc"
+    assert main(["respondent ~ A + B + C + sex", "survey.csv", *flags.split()]) == 0
+    wanted = xca.mca(FRAME, counts="w", supplementary={"variable": ["sex"]}, passive={"C": [2]})
+    close(xca.load("fit.nc").rows.principal, wanted.rows.principal)
+    close(xca.load("fit.nc").correlation_ratios, wanted.correlation_ratios)
+
+
+@pytest.mark.parametrize(
+    ("command", "cure"),
+    [
+        ("'site[x] ~ species' counts.csv", "--covariates"),
+        ("'site(g) ~ species' counts.csv --covariates sites.csv --anova", "--units 'rows'"),
+        ("'site[x] ~ species' counts.csv --covariates sites.csv --by axis", "--anova"),
+        (
+            "'site[x] ~ species' counts.csv --covariates sites.csv --output sites.csv",
+            "another name",
+        ),
+    ],
+)
+def test_an_error_gives_its_cure_as_flags(command, cure, capsys):
+    assert main(shlex.split(command)) == 1
+    assert cure in capsys.readouterr().err
