@@ -44,10 +44,11 @@ def multinomial_groups(rng: Rng, effect: float, name: str) -> float:
     return xca.ca_wrt_model("g ~ species", _grouped(name, rng), totals="keep").test().p_value
 
 
-def uneven_totals(rng: Rng, effect: float) -> float:
-    """The sites' totals follow the predictor, over a factor of about 50."""
-    x = rng.normal(size=40)
-    logs = x[:, None] + rng.normal(1.5, 1, 30) + effect * np.outer(x, rng.normal(size=30))
+def uneven_totals(rng: Rng, effect: float, slope: float, is_even: bool = False) -> float:
+    """The log totals rise by `slope` for each standard deviation of x, and scatter by 0.5."""
+    x = rng.uniform(-1.73, 1.73, 40) if is_even else rng.normal(size=40)
+    logs = rng.normal(slope * x, 0.5)[:, None] + rng.normal(1.5, 1, 30)
+    logs += effect * np.outer(x, rng.normal(size=30))
     return _p("site[x] ~ species", _table(np.exp(logs), rng, x=("site", x)), rng)
 
 
@@ -157,7 +158,10 @@ STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
         [
             (rejections, "random groups of dune's sites", random_groups, 0, "dune"),
             (rejections, "random groups of aravo's sites", random_groups, 0, "aravo"),
-            (rejections, "totals that follow the predictor", uneven_totals, 0.3),
+            (rejections, "totals that follow the predictor, slope 0.3", uneven_totals, 0.3, 0.3),
+            (rejections, "the same, slope 0.6", uneven_totals, 0.3, 0.6),
+            (rejections, "the same, slope 1", uneven_totals, 0.3, 1),
+            (rejections, "the same, slope 1, a uniform predictor", uneven_totals, 0.3, 1, True),
             (rejections, "a predictor correlated with a `\\|` term", correlated, 0.4),
             (rejections, "blocks that differ, with `within=`", blocks, 0.3),
             (rejections, "terms on both sides; the rows' matters", two_sides, 0.3, "rows"),

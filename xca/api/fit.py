@@ -189,7 +189,8 @@ class Fit:
 
         Numbers lie along `predictor`, with their `correlation` with `rows.principal`, by the
         masses, their `coefficient` per unit, and their variance inflation, `vif`. Levels lie along
-        `level`, with their `centroid`, `level_coefficient` and `level_vif`.
+        `level`, with their `centroid`, `level_coefficient` and `level_vif`. In an interaction with
+        its main effects, a number is measured from its weighted mean.
         """
         return self._solution.kept(predictors, "rows")
 

@@ -10,7 +10,7 @@ import pandas as pd
 from xca.errors import DataError, listing, quoted
 from xca.formula import Atom, spell
 from xca.table.names import look_alike
-from xca.table.points import Points, as_index, label_text, locate
+from xca.table.points import Points, as_index, level_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
 
@@ -50,10 +50,6 @@ def _refuse_remarks(points: Points, name: str, values: pd.CategoricalIndex) -> N
         )
 
 
-def _level_text(level: object) -> str:
-    return f"{level:.15g}" if isinstance(level, float) else label_text(level)
-
-
 @dataclass(frozen=True, eq=False)
 class Coding:
     """How one atom is read. It is learnt from the active points, and applies to any."""
@@ -84,6 +80,9 @@ class Coding:
                 )
             has_order = bool(values.ordered) or not atom.degree
             levels = (values if atom.degree else values.remove_unused_categories()).categories
+            if not values.ordered and not atom.degree:
+                # The first level is the reference, and should not change with the lines' order.
+                levels = levels.sort_values(key=lambda own: own.astype(str).str.casefold())
         coding = cls(atom, levels, has_order=has_order)
         if coding.is_categorical:
             return coding
@@ -102,7 +101,7 @@ class Coding:
             return [str(Atom(atom.name, "poly", k + 1)) for k in range(atom.degree)]
         if self.levels is None:
             return [str(atom) if atom.function else atom.name]
-        return [f"{atom.name}={_level_text(level)}" for level in self.levels]
+        return [f"{atom.name}={level_text(level)}" for level in self.levels]
 
     def doubts(self, n_points: int) -> list[str]:
         """What looks like a slip in a categorical. Writing factor(x) says that it is none."""
@@ -131,7 +130,7 @@ class Coding:
     def words(self) -> str:
         if self.levels is None:
             return "polynomial" if self.atom.degree else "numeric"
-        named = listing(map(_level_text, self.levels), len(self.levels), 5)
+        named = listing(map(level_text, self.levels), len(self.levels), 5)
         return f"polynomial in the order {named}" if self.atom.degree else f"levels {named}"
 
     def _places(self, points: Points) -> Floats:

@@ -9,10 +9,12 @@ from functools import cached_property, reduce
 from itertools import accumulate, pairwise, product
 
 import numpy as np
+import pandas as pd
 
 from xca.engine.coding import Coding
 from xca.formula import Atom, Predictor
-from xca.table.points import Points
+from xca.table.points import Points, describe
+from xca.table.regroup import as_covariate
 from xca.utils.arrays import Floats
 from xca.utils.limits import check_memory
 
@@ -68,3 +70,14 @@ class Design:
         cure = "Use fewer terms or levels. A factor of many levels is cheap as a band: B(A)."
         check_memory(len(points) * self.blocks[-1].stop, "The predictors", cure, copies=6)
         return np.hstack([self.block(place, points) for place in range(len(self.predictors))])
+
+    def lack(self, points: Points, position: int) -> str:
+        """Why a further point has no row of the design."""
+        point = points.take(np.array([position]))
+        for atom, coding in self.codings.items():
+            if np.isnan(coding.columns(point, is_centred=False)).any():
+                is_known = atom.name in (*point.factors, *point.covariates)
+                if not is_known or pd.isna(value := as_covariate(point, atom.name)[0]):
+                    return f"has no value of {atom.name!r}"
+                return f"has {describe({atom.name: value})}, which no active point has"
+        return "has a combination of values that the active points say nothing of"

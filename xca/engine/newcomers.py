@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from xca.engine.request import Request
-from xca.errors import check_arguments
+from xca.errors import DataError, check_arguments
 from xca.formula import VARIABLE, Side, formula_of, unconstrained
 from xca.inputs.covariates import given_sources, kept_sources
 from xca.inputs.files import ReadOptions
@@ -71,6 +71,11 @@ def new_table(
     new = new.changed(data=data, counts=counts, **reading)
     material = replace(new.material, fitted=fitted)
     if sides[side].is_stack:
+        if request.counts and counts is None and isinstance(material.data, pd.DataFrame):
+            raise DataError(
+                f"The fit weights each line by {request.counts!r}, and the new data lack that "
+                "column. Give them that too."
+            )
         sides[side] = _new_variables(material, sides[side], opposite)
         material = replace(material, formula=formula_of(*sides.values()))
     needs: dict[SideName, list[str]] = {"rows": [], "columns": []}

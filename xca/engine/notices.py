@@ -6,7 +6,7 @@ import numpy as np
 
 from xca.engine.analysis import Analysis
 from xca.errors import listing
-from xca.formula import LEVEL
+from xca.formula import LEVEL, VARIABLE
 from xca.table.names import look_alike
 from xca.table.points import SIDES, SideName
 from xca.utils.arrays import members, sum_by
@@ -41,6 +41,14 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         notes.append(
             f"A variable with one level tells nothing apart, and shrinks the eigenvalues: {named}. "
             "Drop it."
+        )
+    extra = table.extra_rows
+    if extra and (
+        parted := np.flatnonzero(points.bands.find(extra.points, [VARIABLE]) >= 0).tolist()
+    ):
+        notes.append(
+            f"The supplementary level {extra.points.text(parted[0])} leaves a gap in its variable, "
+            "as a missing answer does. To keep it in the margins, use passive= instead."
         )
     labels = points.factors[LEVEL].values()
     for band, inside in enumerate(members(codes)):

@@ -25,18 +25,21 @@ _TOLERANCE = 1e-7
 _EPSILON = float(np.finfo(float).eps)
 
 
-def _scales(design: Design, x: Floats, weights: Floats) -> tuple[Floats, float]:
+def _scales(design: Design, x: Floats, weights: Floats, epsilon: float) -> tuple[Floats, float]:
     """Each column's standard deviation, or inf for a constant, and the tolerance for the rank.
 
-    A number far from zero carries more rounding, and more of it must be taken for nothing.
+    A number far from zero, or one stored to the precision `epsilon`, carries more rounding, and
+    more of it must be taken for nothing.
     """
     deviations = np.sqrt(weights @ (x - weights @ x) ** 2)
     sizes = np.abs(x).max(axis=0)
     for term, block in zip(design.predictors, design.blocks, strict=True):
         if len(term.atoms) == 1 and not term.atoms[0].degree:
             sizes[block] += abs(design.codings[term.atoms[0]].centre)
-    scales = np.where(deviations > 100 * _EPSILON * sizes, deviations, np.inf)
-    return scales, float(np.clip(10 * _EPSILON * (sizes / scales).max(), _TOLERANCE, 1e-3))
+    scales = np.where(deviations > max(100 * _EPSILON, epsilon / 2) * sizes, deviations, np.inf)
+    return scales, float(
+        np.clip(max(10 * _EPSILON, epsilon) * (sizes / scales).max(), _TOLERANCE, 1e-3)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +65,13 @@ class Pieces:
     def of(cls, points: Points, masses: Floats) -> Pieces:
         design, codes = Design.of(points, masses), points.band_codes
         x = design.matrix(points)
-        scales, tolerance = _scales(design, x, masses / masses.sum())
+        kinds = (
+            points.covariates[n].dtype for n in points.side.covariates if n in points.covariates
+        )
+        epsilon = max(
+            (float(np.finfo(kind).eps) for kind in kinds if kind.kind == "f"), default=0.0
+        )
+        scales, tolerance = _scales(design, x, masses / masses.sum(), epsilon)
         scales = scales * np.sqrt(masses.sum())
         totals = sum_by(codes, masses)
         means = sum_rows(masses[:, None] * x, codes, len(totals)) / totals[:, None]
@@ -153,9 +162,8 @@ class Pieces:
         given = self._rows_of(points, bands, len(side.given))
         if (new := first_true(np.isnan(given.sum(axis=1)))) is not None:
             raise DataError(
-                f"The point {points.describe(new)} lacks a value that the active points have of "
-                f"{' + '.join(map(str, side.given))}, so that cannot be removed from it. Give it "
-                "one in the data or in covariates=, or drop the point."
+                f"The point {points.describe(new)} {self.design.lack(points, new)}, so the | terms "
+                "cannot be removed from it. Correct that in the data or in covariates=, or drop it."
             )
         removed = self._with_bands(given, bands, np.ones(len(points)))
         own = corrected(positions, _part(s, self._conditions, -removed))

@@ -169,9 +169,13 @@ class Parser:
         return Predictor(tuple(dict.fromkeys(atoms)))
 
     def atom(self) -> Atom:
+        if self.next == "(":
+            raise self.fail("Terms take no parentheses. For (a + b):c, write a:c + b:c.")
         first = self.name("A covariate's name is needed here, as in B[x + log(z)] | w.")
         if not self.accept("("):
             return Atom(first.text)
+        if first.text == "Condition":
+            raise self.fail("What is to be removed goes after '|', as in B[x] | z.", first)
         if first.text not in FUNCTIONS:
             hint = suggest(first.text, FUNCTIONS, "functions")
             raise self.fail(f"There is no function {first.text!r}. {hint}", first)

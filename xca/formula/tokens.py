@@ -8,6 +8,13 @@ from typing import NamedTuple
 from xca.errors import FormulaError
 from xca.utils.limits import FORMULA_LENGTH
 
+# What people who come from R's formulas mean by these.
+_HABITS = {
+    "^": "For a power write poly(x, 2), and for interactions a * b.",
+    ".": "A dot does not stand for all the covariates: list them.",
+    "-": "Terms are only added. Put what is to be removed after '|'.",
+}
+
 
 class Token(NamedTuple):
     """A name, a number, an operator or the end, with its place in the text."""
@@ -30,10 +37,9 @@ def spell(name: str) -> str:
 
 def misspelt(name: str, first: str) -> str:
     """What to say of a name that needs backticks."""
-    return (
-        f"A name cannot {'start with' if name else 'hold'} {first!r}. "
-        "Put such a name in backticks, as in `age group`."
-    )
+    fault = f"A name cannot {'start with' if name else 'hold'} {first!r}."
+    habit = _HABITS.get(name or first, "")
+    return f"{fault} Put such a name in backticks, as in `age group`. {habit}".strip()
 
 
 def point_at(text: str, place: int, message: str) -> FormulaError:

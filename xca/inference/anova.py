@@ -24,6 +24,9 @@ from xca.utils.arrays import Indices, number_groups
 
 Units = Literal["rows", "columns", "both"]
 
+# Past this slope of the log totals, the test was seen to reject over 7% of true nulls.
+_STEEP = 0.4
+
 
 def _unit_sides(analysis: Analysis, units: Units | None) -> list[SideName]:
     check_choice("units", units, (None, *SIDES, "both"))
@@ -132,6 +135,13 @@ def _notes(testers: Sequence[Tester], by: By) -> list[str]:
             notes.append(
                 f"A line has only {least} different ordering(s) of the {name}, so its p-value "
                 f"cannot be under {1 / least:.2g}."
+            )
+        if (tilt := max(tester.tilts, default=0)) > _STEEP:
+            notes.append(
+                f"The totals of the {name} follow a term steeply, by a factor of "
+                f"{np.exp(tilt):.1f} for each standard deviation. If the counts are overdispersed, "
+                "p can then be too small or too large by a factor of several, so do not lean on "
+                "one near your threshold."
             )
         if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
             notes.append(

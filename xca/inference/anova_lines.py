@@ -68,6 +68,7 @@ class Tester:
     blocks: Indices | None
     listed: Indices | None
     used: list[Orderings] = field(default_factory=list)
+    tilts: list[float] = field(default_factory=list)
 
     @property
     def points(self) -> Points:
@@ -101,6 +102,7 @@ class Tester:
         else:
             orderings = Orderings(blocks, len(self.listed), self.seed, self.listed)
         self.used.append(orderings)
+        self.tilts.append(hypothesis.tilt)
         return hypothesis.permuted(response, orderings)
 
     def lines(self, pieces: Sequence[Side], opposite: Side, by: By, most: int) -> dict[str, Line]:

@@ -152,10 +152,13 @@ def check_testable(analysis: Analysis) -> None:
             "test() is of the model alone, and would say nothing of the terms. To test a term, "
             "put it in [...] and use fit.anova(); or fit the formula without its terms."
         )
+    if analysis.method.groups:
+        raise ModelError(
+            "test() is of the tables alone. Use fit.update(groups=None, balance=None).test()."
+        )
     if not analysis.is_whole:
         raise ModelError(
-            "test() is of the whole table, with its passive points and without groups. Use "
-            "fit.update(passive=None, groups=None, balance=None).test()."
+            "test() is of the whole table, passive points too. Use fit.update(passive=None).test()."
         )
 
 

@@ -10,12 +10,13 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 from scipy.linalg import blas
 
 from xca.engine.operators import LowRank
 from xca.inference.orderings import Orderings
 from xca.solve import Matrix, Operator
-from xca.utils.arrays import Floats, Indices, divide, sum_by, sum_columns
+from xca.utils.arrays import Floats, Indices, divide, sum_by, sum_columns, sum_rows
 from xca.utils.limits import memory_bytes
 from xca.utils.progress import progress_bar
 
@@ -80,6 +81,22 @@ class Hypothesis:
     def residuals(self) -> Floats:
         """The values that are permuted: the basis, in the covariates' own metric."""
         return self.tested / np.sqrt(self.masses)[:, None]
+
+    @property
+    def tilt(self) -> float:
+        """The standard deviation of the log masses that the term explains, beyond chance."""
+        roots, logs = np.sqrt(self.masses)[:, None], np.log(self.masses)
+        x = np.hstack([self.conditions, self.tested]) / roots
+        sizes = np.bincount(self.bands)[:, None]
+        both = np.column_stack([x, logs])
+        both -= (sum_rows(both, self.bands, len(sizes)) / sizes)[self.bands]
+        # The last column of R holds the log masses in an orthonormal basis, term after conditions.
+        parts = np.asarray(np.linalg.qr(both, mode="r"))[:, -1] ** 2
+        rest_df = len(logs) - len(sizes) - x.shape[1]
+        explained, noise = parts[self.conditions.shape[1] : x.shape[1]].sum(), parts[-1] / rest_df
+        if explained <= noise * self.df * special.fdtri(self.df, rest_df, 0.99):
+            return 0.0
+        return float(np.sqrt((explained - noise * self.df) / len(logs)))
 
     def observed(self, response: Response) -> Floats:
         return response.explained(np.ascontiguousarray(self.tested.T), self.df)[0]

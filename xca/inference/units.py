@@ -8,13 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaError
+from xca.errors import ModelError, XcaError, warn
 from xca.inference.resampling import Seed, batches, generator
 from xca.storage import store
 from xca.table.counts import Counts
 from xca.table.points import SideName, other_side
 from xca.table.table import Table
 from xca.utils.limits import check_memory
+
+_FEW = 10
 
 
 def check_units(analysis: Analysis, side: SideName) -> None:
@@ -54,6 +56,8 @@ def unit_resamples(table: Table, side: SideName, n_resamples: int, seed: Seed) -
         raise XcaError(
             f"Each band has one of the {side}, so there is nothing to draw. Drop the bands."
         )
+    if len(codes) < _FEW:
+        warn(f"There are only {len(codes)} {side} to draw from, so the intervals mean little.")
     if storage.is_lazy:
         if not storage.is_sparse:
             check_memory(int(np.prod(table.shape)), "Resampling the table", "Fit fewer levels.", 2)

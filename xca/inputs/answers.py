@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xca.errors import DataError, listing, quoted
-from xca.table.points import Factor, as_index, label_text
+from xca.table.points import Factor, as_index, label_text, level_text
 from xca.utils.arrays import Indices, first_true, number_groups
 
 MISSING_CHOICES = ("raise", "level", "zero")
@@ -56,20 +56,37 @@ def _coded(values: pd.Index) -> Factor:
         levels = levels.astype(np.int64)
     if len(levels) > _MOST_TEXTS:
         return Factor(levels, codes)
-    order = [i for i in _in_order(levels) if str(levels[i]).strip()]
+    # 1, 1.0 and "1" are one answer, as happens where files were joined.
+    same = pd.factorize(np.array(list(map(level_text, levels)), dtype=object))[0]
+    first = number_groups([same])[1]
+    order = [i for i in first[_in_order(levels[first])] if str(levels[i]).strip()]
     places = np.full(len(levels) + 1, -1, dtype=np.min_scalar_type(-len(levels) - 1))
     places[order] = np.arange(len(order))
+    places[:-1] = places[first[same]]
     return Factor(levels.take(order), places.take(codes))
+
+
+def _kind(levels: pd.Index) -> str:
+    """The kind: "f" for fractions, "i" for whole numbers and dates, also as text, or else "O"."""
+    if levels.inferred_type.startswith(("date", "time")):
+        return "i"
+    texts = pd.Series(levels[:_MOST_TEXTS].astype(str))
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").dropna()
+    if texts.str.match(r"\d{1,4}[-/.]\d\d?[-/.]\d").mean() > 0.5:
+        return "i"
+    return "O" if len(numbers) <= len(texts) / 2 else "f" if (numbers % 1 != 0).any() else "i"
 
 
 def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) -> None:
     """Refuse identifiers and measurements. A Categorical is the user's word that it is neither."""
-    count, lines, kind = len(factor.levels), len(values), factor.levels.dtype.kind
+    count, lines, kind = len(factor.levels), len(values), _kind(factor.levels)
+    if not (factor.codes >= 0).any():
+        raise DataError(f"The variable {name!r} has no answer at all. Drop it.")
     is_declared = isinstance(values, pd.CategoricalIndex)
     is_each_own = are_people and lines >= _LEAST_IDENTIFIERS and count > 0.9 * lines
     if is_each_own and is_declared:
         is_each_own = len(np.unique(factor.codes)) > 0.9 * lines
-    most = {"f": _MOST_FRACTIONS, "i": _MOST_WHOLE, "u": _MOST_WHOLE}.get(
+    most = {"f": _MOST_FRACTIONS, "i": _MOST_WHOLE}.get(
         kind, min(_MOST_TEXTS, max(_MOST_WHOLE, lines // 2))
     )
     if is_each_own or (count > most and not is_declared):
@@ -105,6 +122,4 @@ def answers(
         label = "(missing)" if "missing" in list(levels) else "missing"
         codes = np.where(codes < 0, len(levels), codes.astype(np.intp))
         levels = as_index([*levels, label])
-    elif not len(levels):
-        raise DataError(f"The variable {name!r} has no answer at all. Drop it.")
     return Factor(levels, codes), notes

@@ -24,7 +24,7 @@ def offered(covariates: Sequence[Source]) -> set[str]:
 
 
 def beside_counts(frame: pd.DataFrame, aside: Sequence[str], factors: Sequence[str]) -> list[str]:
-    """Say which columns of a wide frame are covariates, and warn of counts that stand among them."""
+    """Say which columns of a wide frame are covariates, and warn of counts among them."""
     names = [name for name in frame.columns if name not in factors]
     runs = [list(run) for is_aside, run in groupby(names, aside.__contains__) if not is_aside]
     runs.sort(key=len)

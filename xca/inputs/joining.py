@@ -13,9 +13,9 @@ import pandas as pd
 from xca.errors import DataError, quoted
 from xca.inputs.covariates import Source
 from xca.inputs.keys import whole_if_whole
-from xca.table.points import Factor, Points, describe, label_text
+from xca.table.points import Factor, Points, describe, label_text, level_text
 from xca.table.regroup import first_of_each
-from xca.utils.arrays import Indices, first_true
+from xca.utils.arrays import Indices, first_true, number_groups
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +86,8 @@ def typed(values: pd.Index, is_text: bool = False) -> pd.Index:
     if values.dtype.kind != "O" and not pd.api.types.is_string_dtype(values.dtype):
         return pd.CategoricalIndex(values, levels.sort_values(), ordered=True)
     levels = pd.Index(levels, object, tupleize_cols=False)
+    same = pd.factorize(np.array(list(map(level_text, levels)), dtype=object))[0]
+    codes, levels = np.append(same, -1)[codes], levels[number_groups([same])[1]]
     text = pd.CategoricalIndex(pd.Categorical.from_codes(codes, levels))
     return text.remove_categories([v for v in levels if isinstance(v, str) and not v.strip()])
 

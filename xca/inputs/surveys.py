@@ -80,8 +80,8 @@ def survey_formula(
             frame = frame.rename_axis([None] * frame.index.nlevels)
     if set(unit) & set(names):
         raise DataError(
-            f"The column {RESPONDENT!r} holds identifiers, and is no variable. Drop it, make it "
-            f"the index with set_index({RESPONDENT!r}), or list the others in variables=."
+            f"The column {RESPONDENT!r} holds identifiers, and is no variable. List the variables "
+            "in variables=, and it labels the lines; or else drop it."
         )
     stack = Side.stacking((name,) for name in names)
     return formula_of(Side.crossing(unit), stack), frame, counts

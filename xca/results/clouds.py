@@ -13,6 +13,7 @@ import xarray as xr
 from xca.engine.analysis import Analysis
 from xca.engine.edges import Edge
 from xca.errors import ModelError, XcaError, check_whole, warn
+from xca.results.report import counted
 from xca.solve import Spectrum
 from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName, other_side
@@ -156,12 +157,12 @@ def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.
             projected = placed.own.times(view.spectrum.v) if view.points.side.terms else principal
         if (first := first_true(placed.is_unfitted)) is not None:
             principal[placed.is_unfitted], distances[placed.is_unfitted] = np.nan, np.nan
+            assert view.edge.pieces
             warn(
-                f"The terms cannot fit {placed.is_unfitted.sum():,} further {view.dim}(s), the "
-                f"first being {points.describe(first)}: a value of "
-                f"{', '.join(view.points.side.covariates)} is missing, or is one that no active "
-                "point has. So `principal` is NaN there, and `projected` holds the counts' own "
-                "place. Give the values in covariates=."
+                f"The terms cannot fit {counted(int(placed.is_unfitted.sum()), view.dim)}: "
+                f"{points.describe(first)} {view.edge.pieces.design.lack(points, first)}. So "
+                "`principal` is NaN there, and `projected` holds the counts' own place. Give the "
+                "values in covariates=."
             )
     variables = {
         "principal": ((dim, "axis"), principal),

@@ -12,7 +12,7 @@ from xca.engine.analysis import Analysis
 from xca.errors import ModelError
 from xca.formula import Formula
 from xca.metrics import metric_option
-from xca.results.report import Report, Sheet, number, percent, probability
+from xca.results.report import Report, Sheet, counted, number, percent, probability
 from xca.results.solution import Solution
 from xca.results.wording import caveat
 
@@ -90,4 +90,4 @@ def comparison_report(frame: pd.DataFrame, rv: pd.Series, formula: Formula) -> R
         "A share is of the inertia under independence in the same metric. RV compares the "
         f"rows' map with that of {frame.index[0]}."
     )
-    return Report(f"Comparison of {len(frame)} fits of {formula}", parts)
+    return Report(f"Comparison of {counted(len(frame), 'fit')} of {formula}", parts)

@@ -11,6 +11,7 @@ import pandas as pd
 from xca.engine.analysis import Analysis
 from xca.engine.notices import notices
 from xca.errors import ModelError, listing
+from xca.inputs.long import OBSERVATIONS
 from xca.results.cautions import cautions
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
@@ -21,7 +22,7 @@ from xca.results.solution import Solution
 from xca.results.wording import margin_notes, method_facts, metric_text, model_facts, table_text
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points
-from xca.table.table import vanished_notes
+from xca.table.table import Table, vanished_notes
 
 _EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
 _VARIABLES = 12
@@ -95,7 +96,7 @@ def brief(solution: Solution) -> Report:
     first = frame["eigenvalue"].max()
     axes = (f"{number(v, first)} ({percent(share)})" for v, share, _ in frame.to_numpy())
     facts = [
-        ("Table", table_text(analysis)),
+        *(fact for fact in _table_facts(analysis) if fact[0] in ("Table", "Passive", "Groups")),
         *method_facts(analysis),
         model_facts(analysis)[0],
         ("Metric", metric_text(analysis)),
@@ -105,9 +106,15 @@ def brief(solution: Solution) -> Report:
     return Report(title(analysis), [Sheet(None, facts, "<<")])
 
 
+def _extra_text(table: Table, points: Points) -> str:
+    if points.side.is_stack and (table.rows.bands.find(points.bands) < 0).all():
+        return f"variables {_some(points.bands, 6)}"
+    return f"{table.side} {_some(points)}"
+
+
 def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
     facts, sides = [("Table", table_text(analysis))], [analysis.table.facing(s) for s in SIDES]
-    if extras := [f"{t.side} {_some(t.extra_rows.points)}" for t in sides if t.extra_rows]:
+    if extras := [_extra_text(t, t.extra_rows.points) for t in sides if t.extra_rows]:
         facts.append(("Supplementary", "; ".join(extras)))
     passive = []
     for side, edge in analysis.edges.items():
@@ -245,6 +252,7 @@ def summarise(solution: Solution) -> Summary:
         notes += of_terms
     if len(frame):
         people = respondents_side(analysis)
+        notes = [note for note in notes if not (people and note == OBSERVATIONS)]
         parts.append(
             _with_adjusted(_scree(frame), solution)
             if analysis.table.formula.has_stack

@@ -82,7 +82,7 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
             f", within {':'.join(s.bands)}" for s in sides if s.bands and not s.is_stack
         )
         return [("Model", f"{model.name}: each variable against its own margins{bands}")]
-    if analysis.has_terms or formula.has_stack or analysis.method.groups:
+    if analysis.has_terms or formula.has_stack or not analysis.is_whole:
         return [("Model", facts[0][1].removesuffix(" (plain CA)"))]
     if model.generators is not None:
         generators = maximal(map(set, model.generators), formula.factors)
@@ -107,7 +107,10 @@ def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
         words.append("specific" if "MCA" in name else "subset")
     if rows.given or columns.given:
         words.append("partial")
-    if rows.terms or columns.terms:
+    atoms = [(a, side) for side in (rows, columns) for term in side.terms for a in term.atoms]
+    if atoms and all(atom.degree and atom.name in side.factors for atom, side in atoms):
+        words.append("ordered")
+    elif atoms:
         words.append("double constrained" if rows.terms and columns.terms else "canonical")
     return [("Method", " ".join([*words, name]))] if words or name != "CA" else []
 

@@ -29,6 +29,11 @@ def label_text(level: object) -> str:
     return str(level)
 
 
+def level_text(level: object) -> str:
+    """As `label_text`, but 2.0 is "2": a gap turns whole numbers into floats."""
+    return f"{level:.15g}" if isinstance(level, float) else label_text(level)
+
+
 def as_index(values: Iterable[Any]) -> pd.Index:
     """Labels as a flat Index of their own type, never a MultiIndex or a Categorical."""
     if isinstance(values, pd.MultiIndex):
@@ -211,8 +216,10 @@ class Points:
         return describe(self.label(position))
 
     def text(self, position: int) -> str:
-        """One point as a printout names it, in the shape of the formula: ``Bogotá (P5)``."""
+        """One point as a printout names it: ``Bogotá (P5)``, ``A=3``."""
         label = self.label(position)
+        if self.side.is_stack:
+            return "=".join(map(label_text, label.values()))
         parts = [":".join(label_text(label[name]) for name in g) for g in self.side.groups[::-1]]
         return parts[0] + (f" ({', '.join(parts[1:])})" if len(parts) > 1 else "")
 
