@@ -60,15 +60,28 @@ def locate(levels: pd.Index, wanted: pd.Index) -> Indices:
     return np.array([by_value.get(v, by_text.get(label_text(v), -1)) for v in wanted], dtype=int)
 
 
+def _all_differ(hashes: Indices) -> bool:
+    """Whether no hash repeats. Only the few that share their last bits with another are sorted."""
+    size, places = 4 << len(hashes).bit_length(), np.arange(len(hashes))
+    slots, last = hashes & (size - 1), np.empty(size, dtype=np.min_scalar_type(len(hashes)))
+    last[slots] = places
+    holders = last.take(slots)
+    is_shared = holders != places
+    is_shared[holders[is_shared]] = True
+    shared = np.sort(hashes[is_shared])
+    return bool((shared[1:] != shared[:-1]).all())
+
+
 def _factorize(values: pd.Index) -> tuple[Indices, Any]:
     """As `pandas.factorize`, but quicker for the usual case of Python strings."""
     if values.dtype != object and getattr(values.dtype, "storage", None) != "python":
         return values.factorize()
     labels = np.asarray(values)
-    # Python keeps each string's hash, so distinct labels are told by a sort of numbers.
+    # Python keeps each string's hash, so distinct labels are told from numbers alone.
     if len(set(head := labels[:256].tolist())) == len(head):
-        hashes = np.sort(np.fromiter(map(hash, labels.flat), np.int64, len(labels)))
-        if (hashes[1:] != hashes[:-1]).all() and not values.hasnans:
+        hashes = np.fromiter(map(hash, labels.flat), np.int64, len(labels))
+        is_text = pd.api.types.infer_dtype(labels, skipna=False) == "string"
+        if _all_differ(hashes) and (is_text or not values.hasnans):
             return np.arange(len(labels)), values if values.dtype != object else labels
     return pd.factorize(labels)
 
