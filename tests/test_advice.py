@@ -320,6 +320,7 @@ QUOTED = {
         partial(deaths, passive={"age": DEATHS["age"].values[:1]}),
         methodcaller("decompose"),
     ),
+    "groups to reconstruct": (grouped, methodcaller("reconstruct")),
     "test with groups": (grouped, methodcaller("test")),
     "test of an MCA": (partial(xca.mca, ANSWERS), methodcaller("test")),
     "test of a decomposition with terms": (cca, lambda fit: fit.decompose().test(9)),

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
-from itertools import groupby
 from typing import Any
 
 import pandas as pd
 
-from xca.errors import listing, quoted, warn
+from xca.errors import warn
 from xca.formula import Formula, Side, formula_of, unconstrained
+from xca.inputs.beside import covariate_notes
 from xca.inputs.covariates import Source
 from xca.inputs.files import ReadOptions
 from xca.inputs.intake import hold, is_path
@@ -25,18 +25,11 @@ def offered(covariates: Sequence[Source]) -> set[str]:
 
 def beside_counts(frame: pd.DataFrame, aside: Sequence[str], factors: Sequence[str]) -> list[str]:
     """Say which columns of a wide frame are covariates, and warn of counts among them."""
-    names = [name for name in frame.columns if name not in factors]
-    runs = [list(run) for is_aside, run in groupby(names, aside.__contains__) if not is_aside]
-    runs.sort(key=len)
-    notes = [f"Taken as covariates, and not as counts: {listing(map(quoted, aside), len(aside))}."]
-    if strays := [name for run in runs[:-1] for name in run]:
-        notes.append(
-            f"Taken as counts, though they stand among the covariates: "
-            f"{listing(map(quoted, strays), len(strays))}. Drop them, or pass them in covariates=; "
-            "if they are counts, put them beside the others."
-        )
-        warn(notes[-1])
-    return notes
+    note, warning = covariate_notes((n, n in aside) for n in frame.columns if n not in factors)
+    if warning is None:
+        return [note]
+    warn(warning)
+    return [note, warning]
 
 
 def _likely_keys(source: Source, formula: Formula) -> Sequence[str]:

@@ -143,7 +143,7 @@ BANDED = BOTH.set_index("site").set_axis(
     "text",
     [
         BOTH.to_csv(index=False),
-        BOTH[["site", "ash", "use", "elm", "depth"]].to_csv(index=False, sep=";", decimal=","),
+        BOTH[["site", "use", "ash", "elm", "depth"]].to_csv(index=False, sep=";", decimal=","),
         BOTH[["depth", "site", "ash", "elm", "use"]].to_csv(index=False),
         BOTH.set_index("site").to_csv(index_label=""),
         "Trees, depth, use\n\n" + BOTH.to_csv(index=False).replace("depth", "Depth"),
@@ -160,6 +160,13 @@ def test_covariates_come_typed_beside_the_counts(save, text):
         f[list(LONG)].set_index(["site", "tree"]).sort_index() for f in (found.frame, LONG)
     )
     pd.testing.assert_frame_equal(got, wanted.astype({"count": float}))
+
+
+def test_counts_that_stand_among_the_covariates_get_a_warning(save):
+    frame = BOTH.assign(cows=[3, 1, 0, 2])[["site", "ash", "elm", "depth", "cows", "use"]]
+    with pytest.warns(XcaWarning, match=r"among the covariates: 'cows'\."):
+        found = read_lines(save(frame.to_csv()), "site ~ tree", covariates=["use", "depth"])
+    assert "Taken as covariates, and not as counts: 'depth', 'use'." in found.notes
 
 
 def test_a_covariate_is_never_the_counts_nor_a_level(save):

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xca.errors import DataError
+from xca.inputs.beside import covariate_notes
 from xca.inputs.files.labels import numbers_lines, repeats, respell
 from xca.inputs.files.layout import factor_levels, numbers_under
 from xca.inputs.files.margins import worded
@@ -39,6 +40,13 @@ class Aside:
     def rows(self, lines: Indices) -> Indices:
         """The rows of the whole page that are these lines of the file."""
         return np.searchsorted(self.page.lines, lines)
+
+    def notes(self, headings: dict[int, str]) -> list[Note]:
+        """What to say of these columns as covariates, beside the counts under those headings."""
+        places = {number: (label, False) for number, label in headings.items()}
+        places |= {int(self.page.columns[j]): (name, True) for name, j in self.columns.items()}
+        note, warning = covariate_notes(places[number] for number in sorted(places))
+        return [Note(note), Note(warning, loud=True)] if warning else [Note(note)]
 
 
 def _titles(page: Page, names: Collection[str]) -> tuple[int, list[str]]:

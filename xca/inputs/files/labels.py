@@ -28,6 +28,8 @@ class Records(NamedTuple):
     """The line of the file on which each stands."""
     counts: Floats | None
     counts_name: str | None = None
+    headings: dict[int, str] | None = None
+    """In a wide table, the label of each column of counts, by its number in the file."""
 
 
 def respell(names: Sequence[str], wanted: Iterable[str]) -> list[str]:

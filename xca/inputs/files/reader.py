@@ -69,6 +69,7 @@ def read_lines(
         rows, places = np.unique(aside.rows(found.lines), return_inverse=True)
         typed = typed_columns(page, rows, aside.columns, options, notes)
         columns |= {name: values[places] for name, values in typed.items()}
+        notes += aside.notes(found.headings) if found.headings else []
     if found.counts is not None:
         counts = found.counts_name or "count"
         while counts in columns:

@@ -78,7 +78,12 @@ def read_wide(
         _check_labels(page, side, notes)
     labels = {name: np.repeat(codes, values.shape[1]) for name, codes in down.labels.items()}
     labels |= {name: np.tile(codes, len(values)) for name, codes in across.labels.items()}
-    return Records(labels, np.repeat(page.lines[down.places], values.shape[1]), values.ravel())
+    lines, inner = (
+        np.repeat(page.lines[down.places], values.shape[1]),
+        [*across.labels.values()][-1],
+    )
+    headings = dict(zip(page.columns[across.places].tolist(), page.texts[inner], strict=True))
+    return Records(labels, lines, values.ravel(), headings=headings)
 
 
 def _extent(page: Page, outline: Outline, notes: list[Note]) -> tuple[Indices, Indices, Indices]:
