@@ -171,7 +171,7 @@ def finish(panels: Sequence[tuple[Axes, Scene]], is_shared: bool = True) -> None
         engine.execute(figure)
     for (ax, scene), own in zip(panels, bounds, strict=True):
         if scene.is_plane:
-            _limit(ax, view(own, True, ax.bbox.size))
+            _limit(ax, view(own, True, ax.bbox.size if scene.square is None else None))
             ax.set_aspect("equal")
         legend = ax.get_legend()
         Lettering(ax, scene, [*_add_notes(ax, scene), *([legend] if legend else [])])

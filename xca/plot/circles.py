@@ -100,7 +100,7 @@ def _square(
         return _bars(ax, marks, f"{what} axis {axes[0]}")
     scene = Scene([f"{what} axis {axis}" for axis in axes], palette_for(ax), labels=marks)
     scene.dots = [Dots(mark.key, mark.xy[None], 6.5) for mark in marks]
-    scene.reach = np.full((1, 2), top)
+    scene.square = top
     return draw(scene, ax, width=6.4)
 
 

@@ -29,6 +29,7 @@ from xca.utils.atomic import replacing
 _FRAME = np.array([520.0, 400.0])
 _CONFIG = {
     "scrollZoom": True,
+    "doubleClick": "autosize",
     "displaylogo": False,
     "responsive": True,
     "modeBarButtons": [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "autoScale2d", "toImage"]],

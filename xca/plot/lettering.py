@@ -17,10 +17,9 @@ from xca.plot.scene import Label, Scene
 from xca.plot.style import LITERAL, SMALL, background, wrapped
 
 _MOST_MISSES = 150
-# Above this many labels, long leads would make a thicket.
-_MANY = 100
-# What a label may cost, when it was asked for and when it was not.
-_ASKED, _OPEN = 300.0, 64.0
+# What a label that was asked for may cost. The others share a budget, as long leads to many of
+# them would make a thicket.
+_DEAREST, _CHEAPEST, _BUDGET = 300.0, 32.0, 4800.0
 
 
 class Lettering(Artist):
@@ -102,7 +101,7 @@ class Lettering(Artist):
             for artist in fixed
             if artist.axes is not None and artist.get_visible()
         ]
-        dearest = _OPEN if len(scene.labels) <= _MANY else _OPEN / 2
+        share = float(np.clip(_BUDGET / (len(scene.labels) or 1), _CHEAPEST, _DEAREST / 2))
         page = Page(scene, ax.viewLim.get_points(), size, taken)
         before, placed, leads, colours, misses = set(self._positions), set(), [], [], 0
         for place, label in enumerate(readable(scene, size)):
@@ -112,7 +111,7 @@ class Lettering(Artist):
             text.set_visible(True)
             extent = np.array(text.get_window_extent(renderer).size) * 72 / ax.figure.dpi
             is_asked = scene.most_labels is None or label.rank >= 1
-            found = page.place(label.xy, extent, _ASKED if is_asked else dearest)
+            found = page.place(label.xy, extent, _DEAREST if is_asked else share)
             misses = 0 if found else misses + 1
             if found:
                 text.set_position(tuple(to_data.transform(found[0])))

@@ -69,6 +69,7 @@ def _draw(
         ax = figure.add_subplot(down, across, place + 1)
         ax.set_title(wrapped(title, 40), loc="left", fontsize=10, fontweight="bold", **LITERAL)
         if scene:
+            scene.notes += [] if is_shared or count == 1 else ["on its own scale"]
             paint(ax, scene)
             panels.append((ax, scene))
         else:

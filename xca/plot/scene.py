@@ -109,8 +109,8 @@ class Scene:
     """The clouds that `color=` has put into groups."""
     notes: list[str] = field(default_factory=list)
     """What a reader must know of the scales."""
-    reach: Floats = field(default_factory=lambda: np.zeros((1, 2)))
-    """Further spots that the view must hold."""
+    square: float | None = None
+    """If given, the view is the square from the origin to this value, whatever the frame."""
 
     @property
     def is_plane(self) -> bool:
@@ -134,7 +134,8 @@ class Scene:
     def spots(self) -> Floats:
         """The points and the corners of everything drawn, and the origin."""
         rims = [oval.rim() for oval in self.ovals]
-        return np.vstack([[0, 0], self.reach, *(part.xy for part in self._parts()), *rims])
+        corners = [[0, 0], [self.square or 0] * 2]
+        return np.vstack([corners, *(part.xy for part in self._parts()), *rims])
 
     def bounds(self) -> Floats:
         """The lowest and the highest corner of the spots."""

@@ -115,6 +115,7 @@ def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> None:
         )
     sizes = np.sqrt([np.trace(oval.shape) for oval in ovals])
     typical = np.quantile(sizes, 0.4) if len(ovals) > _FEW_ELLIPSES else sizes.max()
+    wide = max(1.6 * typical, np.sort(sizes)[-_FEW_ELLIPSES // 2 :][0])
     names = {(tuple(label.xy), label.key): label for label in scene.labels}
     is_picked = 0 < len(names) <= _FEW_ELLIPSES < len(ovals)
     for oval, size in zip(ovals, sizes, strict=True):
@@ -128,4 +129,4 @@ def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> None:
         fill, opacity = (0.1 if weight > 0.8 else 0.0), max(0.85 * weight, 0.3)
         scene.ovals.append(oval._replace(width=0.4 + 0.5 * weight, opacity=opacity, fill=fill))
         if len(ovals) > _FEW_ELLIPSES and not is_picked:
-            _tie(scene, scene.ovals[-1], label, weight < 0.4)
+            _tie(scene, scene.ovals[-1], label, size >= wide)
