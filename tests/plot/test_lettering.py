@@ -101,3 +101,11 @@ def test_a_mapping_renames_levels_and_points_and_leaves_the_other_labels(ica):
     assert {"Capital", "inferior (am)", "X", "Bolívar"} <= texts(ax)
     assert not {"Bogotá", "Chocó", "None", "low (afternoon)"} & texts(ax)
     assert "score (am)" in legend(ax)
+
+
+def test_two_maps_on_one_axes_keep_their_labels_apart(hair_eye):
+    fit = xca.ca(hair_eye)
+    ax = fit.plot(show="rows", labels=fit.rows.hair[:4])
+    fit.update(metric="hellinger").plot(ax, show="rows")
+    assert len(ax.texts) == 9
+    assert_labels_are_apart_and_inside(ax)

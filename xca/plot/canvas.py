@@ -143,15 +143,13 @@ def add_legend(ax: Axes, scene: Scene) -> None:
         literal_legend(ax, legend_entries(keys), scene.legend_title, **place)
 
 
-def _add_notes(ax: Axes, scene: Scene) -> list[Artist]:
-    if not scene.notes:
-        return []
+def _add_notes(ax: Axes, scene: Scene) -> None:
     style = {"size": SMALL - 0.5, "color": scene.palette.for_text(GREY), **LITERAL}
     is_taken = ax.get_legend() is not None and ax.figure.figure.get_layout_engine() is None
     corner = _emptiest_corners(scene)[1 if is_taken else 0]
     notes = AnchoredText("\n".join(scene.notes), corner, pad=0.1, borderpad=0.4, prop=style)
     notes.patch.set(facecolor=background(ax), alpha=0.6, linewidth=0)
-    return [ax.add_artist(notes)]
+    ax.add_artist(notes)
 
 
 def _limit(ax: Axes, corners: Floats) -> None:
@@ -173,8 +171,9 @@ def finish(panels: Sequence[tuple[Axes, Scene]], is_shared: bool = True) -> None
         if scene.is_plane:
             _limit(ax, view(own, True, ax.bbox.size if scene.square is None else None))
             ax.set_aspect("equal")
-        legend = ax.get_legend()
-        Lettering(ax, scene, [*_add_notes(ax, scene), *([legend] if legend else [])])
+        if scene.notes:
+            _add_notes(ax, scene)
+        Lettering(ax, scene)
     figure.draw_without_rendering()
 
 

@@ -77,8 +77,6 @@ def _labelled(fit: Drawable, color: Any) -> _Found:
     sides: Sequence[SideName] = SIDES
     if hasattr(color, "linkage"):
         color, sides = color.labels, [color.side]
-    if isinstance(color, Mapping):
-        color = pd.Series(color)
     if not isinstance(color, pd.Series | xr.DataArray) or color.ndim != 1:
         raise XcaError(
             "color= takes the name of a factor or covariate, 'cos2', 'contribution', the result of "
@@ -99,7 +97,7 @@ def _labelled(fit: Drawable, color: Any) -> _Found:
         is_whole = color.dtype.kind in "iu" and values.dtype.kind == "f"
         found[side] = values.astype("Int64") if is_whole else values
     if not found:
-        raise failures[0]
+        raise DataError(f"color= is joined to the points as a covariate is. {failures[0]}")
     # Labels such as 1, 2, 3 may find some points of the other side by chance.
     best = max(values.notna().mean() for values in found.values())
     return {side: values for side, values in found.items() if values.notna().mean() == best}
@@ -129,7 +127,7 @@ def _grouped(
         Key(name, colours[place % len(colours)], markers[place % len(markers)])
         for place, name in enumerate(names)
     ]
-    groups = pd.Index(levels, dtype=object).get_indexer(values.astype(object))
+    groups = pd.Index(levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
     return replace(cloud, groups=groups, keys=[*keys, Key("no value", GREY, markers[0])])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.offsetbox import AnchoredText
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox
 
@@ -32,9 +33,9 @@ class Lettering(Artist):
     # Just below the texts, so that they are in place when their turn comes.
     zorder = 2.4
 
-    def __init__(self, ax: Axes, scene: Scene, avoided: list[Artist]) -> None:
+    def __init__(self, ax: Axes, scene: Scene) -> None:
         super().__init__()
-        self._ax, self._scene, self._avoided = ax, scene, avoided
+        self._ax, self._scene = ax, scene
         self._texts: dict[int, Text] = {}
         self._positions: dict[int, tuple[float, float]] = {}
         self._released: set[int] = set()
@@ -84,22 +85,27 @@ class Lettering(Artist):
         text.set_figure(self._ax.figure)
         del self._positions[place]
 
+    def _fixed(self) -> list[Artist]:
+        """The legend, the notes, and every text but the labels that this artist may move."""
+        ax, own = self._ax, {self._texts[place] for place in self._positions}
+        notes = (artist for artist in ax.artists if isinstance(artist, AnchoredText))
+        found = [*ax.texts, *notes, ax.get_legend()]
+        return [one for one in found if one and one.get_visible() and one not in own]
+
     def _current(self, renderer: Any) -> Any:
         """All that the placement depends on."""
         looks = [(t.get_text(), hash(t.get_fontproperties())) for t in self._texts.values()]
         frame = (np.round(self._ax.bbox.size, 1).tolist(), self._ax.viewLim.bounds)
-        return frame, self._ax.figure.dpi, type(renderer).__name__, looks, len(self._released)
+        return frame, self._ax.figure.dpi, type(renderer).__name__, looks, len(self._fixed())
 
     def _arrange(self, renderer: Any) -> list[Text]:
         """Place every label, and return those that were not in the Axes before."""
         ax, scene = self._ax, self._scene
         to_page = Affine2D().translate(*-ax.bbox.p0).scale(72 / ax.figure.dpi)
         to_data, size = (ax.transData + to_page).inverted(), to_page.transform(ax.bbox.p1)
-        fixed = [*self._avoided, *(self._texts[place] for place in self._released)]
         taken = [
             artist.get_window_extent(renderer).transformed(to_page).extents
-            for artist in fixed
-            if artist.axes is not None and artist.get_visible()
+            for artist in self._fixed()
         ]
         share = float(np.clip(_BUDGET / (len(scene.labels) or 1), _CHEAPEST, _DEAREST / 2))
         page = Page(scene, ax.viewLim.get_points(), size, taken)

@@ -134,7 +134,7 @@ class Scene:
     def spots(self) -> Floats:
         """The points and the corners of everything drawn, and the origin."""
         rims = [oval.rim() for oval in self.ovals]
-        corners = [[0, 0], [self.square or 0] * 2]
+        corners = np.array([[0, 0], [self.square or 0] * 2], dtype=float)
         return np.vstack([corners, *(part.xy for part in self._parts()), *rims])
 
     def bounds(self) -> Floats:

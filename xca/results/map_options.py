@@ -9,7 +9,7 @@ from typing import Any, Literal, SupportsIndex, TypedDict, get_args
 import numpy as np
 
 from xca.errors import XcaError, check_choice, suggest
-from xca.table.points import SIDES
+from xca.table.points import SIDES, as_index
 
 Labels = bool | SupportsIndex | Sequence[Any] | Mapping[Any, str] | None
 Scaling = Literal["symmetric", "asymmetric", "row-principal", "column-principal", "contribution"]
@@ -56,6 +56,8 @@ def _checked_labels(labels: Any) -> Labels:
             f"labels= is True, False, a count, a list of labels or a dict that renames some, and "
             f"is {labels}."
         )
+    if getattr(labels, "ndim", None) == 1:
+        return list(as_index(np.asarray(labels)))
     return labels if isinstance(labels, int | Mapping | None) else as_list(labels)
 
 
