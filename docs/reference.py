@@ -23,6 +23,7 @@ INTRODUCTION = """\
 examples take these imports for granted:
 
 ```python
+import numpy as np
 import pandas as pd
 from scipy import sparse
 
