@@ -158,12 +158,13 @@ def rates(trial: Callable[..., bool], kinds: list[str], sizes: dict, trials: int
     )
 
 
-def least_time(call: Callable[[], object], runs: int = 7) -> float:
+def least_time(call: Callable[[], object], runs: int = 5) -> float:
+    """Processor time, which other work on the machine disturbs less than the clock."""
     times = []
     for _ in range(runs):
-        start = time.perf_counter()
+        start = time.process_time()
         call()
-        times.append(time.perf_counter() - start)
+        times.append(time.process_time() - start)
     return min(times)
 
 

@@ -62,6 +62,8 @@ def test_one_point_may_be_a_series_in_any_order(frame):
     assert list(row.row.values) == ["Rye"]
     close(fit.project_columns(frame["green"][::-1]).principal, fit.columns.principal[2:])
     close(WANTED.project_rows(VOTES[1]).principal, row.principal)
+    close(fit.project_rows(frame.loc["Rye"].to_dict()).principal, row.principal)
+    close(xca.ca(xr.DataArray(VOTES)).project_rows(xr.DataArray(VOTES)[1]).principal, row.principal)
 
 
 def test_a_series_in_a_band_is_named_by_a_tuple():

@@ -173,6 +173,13 @@ def test_a_base_beside_percentages_and_a_mean_are_found():
     assert "'Mean' is the mean" in warning_of(xca.ca, BIRDS.assign(Mean=ALL // 6))
 
 
+def test_named_measurements_may_outnumber_the_counts():
+    names = ["pH", "depth_m", "area", "temperature"]
+    measured = pd.DataFrame(np.random.default_rng(0).uniform(1, 90, (9, 4)), BIRDS.index, names)
+    text = warning_of(xca.ca, BIRDS.iloc[:, :3].join(measured))
+    assert re.findall(r"column='(\w+)'", text) == names
+
+
 def test_a_measurement_does_not_hide_a_total():
     frame = BIRDS.assign(north=ODD["north"])
     frame.loc["coast"] = [*BIRDS.sum(), 52.5]
@@ -231,8 +238,23 @@ def test_sound_tables_are_quiet():
         np.random.default_rng(0).permuted(np.tile(np.arange(1, 13), (5, 1)), axis=1),
         BIRDS.set_axis(["index", "year", "mean", "rate", "no", "all"], axis=1),
         BIRDS.set_axis(["0-10%", "10-25%", "25-50%", "50-75%", "75-90%", "90%+"], axis=1),
+        (BIRDS // 9).rename(columns={"b0": "5% cover", "b1": "salt 0.5 %", "b5": "over50%"}),
+        BIRDS.rename(columns={"b0": "", "b1": "level_1", "b2": "Unnamed: 3", "b5": "X"}),
+        [[3, 0, 0.5, 1], [1, 0.1, 0, 2], [5, 0, 0.1, 3], [4, 0, 0, 1]],
     ],
-    ids=["arange", "outer", "flat", "twins", "doubled", "ranks", "words", "classes"],
+    ids=[
+        "arange",
+        "outer",
+        "flat",
+        "twins",
+        "doubled",
+        "ranks",
+        "words",
+        "classes",
+        "doses",
+        "blanks",
+        "cover",
+    ],
 )
 def test_a_pattern_that_is_the_nature_of_a_table_is_quiet(table):
     xca.ca(table)
@@ -272,3 +294,26 @@ def test_covariates_beside_the_factors_do_not_disturb_a_total():
     long = long.assign(line=range(60), wet=np.r_[np.nan, np.linspace(0, 1, 59)], tags=[["a"]] * 60)
     with pytest.warns(xca.XcaWarning, match="Left out as totals"):
         assert xca.ca_wrt_model("site ~ bird", long).n == ALL.sum()
+
+
+def test_a_total_with_one_wrong_cell_is_found():
+    assert "'aves'" in warning_of(xca.ca, BIRDS.assign(aves=ALL.mask(ALL.index == "s2", 0)))
+
+
+def test_a_total_in_a_file_can_be_supplementary(tmp_path):
+    path, aside = as_file(BIRDS.assign(Total=ALL), tmp_path), {"bird": "Total"}
+    with pytest.warns(xca.XcaWarning), pytest.raises(xca.DataError, match="totals='keep'"):
+        xca.ca_wrt_model("site ~ bird", path, supplementary=aside)
+    assert xca.ca_wrt_model("site ~ bird", path, supplementary=aside, totals="keep").n == ALL.sum()
+
+
+def test_the_check_reads_one_corner_of_a_lazy_table(monkeypatch):
+    monkeypatch.setattr("xca.inputs.sources.COPY_BYTES", 0)
+
+    def reads(**options):
+        seen = []
+        lazy = da.from_array(TALL * 97 + TALL[::-1], (500, -1))
+        xca.ca(lazy.map_blocks(lambda x: seen.append(1) or x, meta=TALL[:0]), **options)
+        return len(seen)
+
+    assert reads() == reads(totals="keep") + 1

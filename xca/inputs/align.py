@@ -41,7 +41,8 @@ def new_points(table: Table, data: TwoWay, side: SideName) -> Extra:
             f"Left out for having no counts: {len(new.rows) - len(extra.points):,} of the new "
             f"{side}, the first being {new.rows.describe(empty)}."
         )
-    if facing.rows.side.bands:
+    # A new variable of a stack is always a new band.
+    if facing.rows.side.bands and not facing.rows.side.is_stack:
         known = facing.rows.find(extra.points, facing.rows.side.bands)
         if (point := first_true(known < 0)) is not None:
             warn(

@@ -29,7 +29,6 @@ from xca.table.counts import Counts
 from xca.table.names import name_in
 from xca.table.points import Factor, Points, describe
 from xca.table.selection import marked
-from xca.table.table import Table
 from xca.table.twoway import TwoWay, merge_points
 from xca.utils.arrays import (
     Block,
@@ -58,19 +57,6 @@ class Grid:
     axes: Sequence[Labels]
     notes: tuple[str, ...] = ()
     unstored_is_nan: bool = False
-
-    @classmethod
-    def part(cls, table: Table, rows: Indices | None, columns: Indices | None) -> Grid:
-        """Some rows and columns of a table, as data for another fit. None is all of them."""
-        values: Any = table.counts.storage.take(rows, columns)
-        if table.excluded is not None:
-            excluded = store(table.excluded).take(rows, columns).load()
-            values = np.where(excluded, np.nan, dense(values.load()))
-        axes = [
-            {name: (f if kept is None else f.take(kept)).used() for name, f in p.factors.items()}
-            for p, kept in ((table.rows, rows), (table.columns, columns))
-        ]
-        return cls(values, axes)
 
     @property
     def names(self) -> list[str]:
@@ -136,14 +122,12 @@ def _margin(block: Block, axis: int) -> Swept:
     return Swept((sums,)) if axis else Swept(summed=(sums,))
 
 
-def _plain_factors(labels: Labels, wanted: Collection[str]) -> dict[str, Factor]:
-    """The wanted factors, unless a label reads as a total. Levels are quicker to search."""
+def _wanted_factors(labels: Labels, wanted: Collection[str]) -> dict[str, Factor]:
+    """The wanted factors, whose levels are quicker to search; none if a total has left a gap."""
     try:
-        factors = {name: Factor.of(v, name) for name, v in labels.items() if name in wanted}
+        return {name: Factor.of(v, name) for name, v in labels.items() if name in wanted}
     except DataError:
         return {}
-    searched = (factors[name].levels if name in factors else v for name, v in labels.items())
-    return {} if any(map(total_labels, searched)) else factors
 
 
 def _totals_along(grid: Grid, axis: int, wanted: Collection[str]) -> Totals:
@@ -167,10 +151,9 @@ def _totals_along(grid: Grid, axis: int, wanted: Collection[str]) -> Totals:
 def without_totals(grid: Grid, wanted: Collection[str], wishes: Wishes) -> Grid:
     """The grid less the totals along each of its dimensions."""
     for axis, labels in enumerate(grid.axes):
-        if any(isinstance(values, Factor) for values in labels.values()):
-            continue
-        factors = {} if wishes.totals == "keep" else _plain_factors(labels, wanted)
-        is_plain = factors or wishes.totals == "keep"
+        factors = _wanted_factors(labels, wanted)
+        searched = (factors[name].levels if name in factors else v for name, v in labels.items())
+        is_plain = wishes.totals == "keep" or not any(map(total_labels, searched))
         found = NO_TOTALS if is_plain else _totals_along(grid, axis, wanted)
         lost, notes = settle(found, labels, wishes, partial(grid.point, axis))
         if len(lost):

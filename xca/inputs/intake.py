@@ -15,7 +15,6 @@ from xca.formula import Formula, Side, formula_of
 from xca.inputs.cells import Missing
 from xca.inputs.columnar import as_pandas
 from xca.inputs.files import FileTable, ReadOptions, read_lines
-from xca.inputs.grid import Grid
 from xca.inputs.long import OBSERVATIONS, CountsOption
 from xca.inputs.multiway import as_table
 from xca.inputs.sides import named_as_fitted, named_sides
@@ -62,6 +61,16 @@ def plain(table: Any, counts: Any, reading: ReadOptions) -> tuple[Formula, Any]:
     return formula, hold(table, formula, None, reading)
 
 
+def _refuse_lost_totals(supplementary: Mapping[str, list[Any]], notes: Sequence[str]) -> None:
+    said = " ".join(note for note in notes if note.startswith("Totals were left out"))
+    levels = (level for listed in supplementary.values() for level in listed)
+    if lost := [level for level in levels if isinstance(level, str) and f"{level!r} (" in said]:
+        raise DataError(
+            f"The supplementary level {lost[0]!r} was left out of the file as a total. To place "
+            "it, pass the file with totals='keep'."
+        )
+
+
 def tabulated(
     held: Any,
     formula: Formula,
@@ -74,7 +83,7 @@ def tabulated(
     """Every point of the held data under a formula that only nests.
 
     The table is checked for lines that are not counts, unless it holds new points for the `fitted`
-    one, or is a fit's own.
+    one.
     """
     attrs = getattr(held, "attrs", {})
     check_choice("totals", totals, (None, "drop", "keep"))
@@ -83,6 +92,7 @@ def tabulated(
     if isinstance(held, FileTable):
         held, counts, notes = held.frame, held.counts, held.notes
     aside = {name: levels for name, levels in supplementary.items() if name in formula.factors}
+    _refuse_lost_totals(aside, notes or ())
     # The reader has settled the totals that a file labels as such.
     wishes = Wishes(totals if notes is None else "keep", aside)
 
@@ -93,7 +103,7 @@ def tabulated(
     data = without({})
     if fitted is not None:
         return trimmed_like(data, fitted)
-    if totals == "keep" or isinstance(held, Grid) or OBSERVATIONS in data.notes:
+    if totals == "keep" or OBSERVATIONS in data.notes:
         return data
     finer = list(finer_tables(held, data, counts, wishes))
     return checked(data, finer, aside, without if totals == "drop" else None)

@@ -36,6 +36,10 @@ def as_matrix(values: Any) -> Any:
         return frame_values(values)
     if isinstance(values, xr.DataArray):
         values = values.data
+    if is_dask(values) and hasattr(values, "index"):
+        raise DataError(
+            "A Dask DataFrame is no matrix. Call .compute() or .to_dask_array(True) on it."
+        )
     is_sparse = sparse.issparse(values) or hasattr(values, "asformat")
     if isinstance(values, np.ndarray) or is_sparse or is_dask(values):
         return values

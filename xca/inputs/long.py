@@ -17,7 +17,7 @@ from xca.inputs.cells import Missing, as_numbers, bad_count
 from xca.inputs.chance import is_whole
 from xca.inputs.columnar import column_labels
 from xca.inputs.grid import MOST_ORDERED
-from xca.inputs.measurements import names_no_counts
+from xca.inputs.hints import names_no_counts
 from xca.inputs.totals import (
     NO_TOTALS,
     NO_WISHES,

@@ -10,33 +10,18 @@ import math
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.special import chdtr, gammaln
 
 from xca.inputs.averages import are_shares
 from xca.inputs.chance import ENOUGH, PRECISION, common_unit, is_whole
+from xca.inputs.hints import IDENTIFIER, MEASURE, RATE, SITE_DATA, UNNAMED, names_no_counts
 from xca.utils.arrays import Floats, Indices, Mask, divide
 
-# What pandas, R and readr call a column of row names that has no header.
-_UNNAMED = re.compile(r"Unnamed: \d+(_level_\d+)?|level_\d|\.\.\.1|__index_level_\d__|")
-_IDENTIFIER = re.compile(
-    r"(?i:(.*[\W_])?(index|idx|id|code|fips)|.*_n[or]|n[or]\.|rowid|#)|X|.*[a-z]I[Dd]"
-)
-# "Green %" is a rate, and "over 50%" is a class.
-_RATE = re.compile(
-    r"(?!.*\b\d+ ?(%|p))(.*%.*|(.*[\W_])?(pct|perc|percent|percentage)([\W_].*)?)", re.I
-)
-_UNIT = r"([\W_]\D+\d?\W?)?"
-# Words that hardly name a category, and then words that may.
-_SURVEYED = r"latitude|longitude|easting|northing|elevation|altitude|salinity|numotus|electorate"
-_SITE_DATA = re.compile(f"({_SURVEYED}){_UNIT}", re.I)
-_MEASURE = re.compile(
-    f"({_SURVEYED}|lat|lon|elev|depth|area|distance|ph|temp|temperature|rainfall|year|mean|median"
-    rf"|average|population|pop|registered|turnout){_UNIT}|(.*[\W_])?(rate|ratio|density|mean)",
-    re.I,
-)
+# Braun-Blanquet's r and +, and the midpoints of the usual classes of cover.
+_COVER = (0.01, 0.1, 0.2, 0.25, 0.5, 2.5, 7.5, 8.75, 17.5, 18.75, 37.5, 62.5, 87.5, 97.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,18 +64,21 @@ class _Lines:
         return ENOUGH + 2 * np.log2(1 + self.inwards)
 
     @cached_property
+    def is_cover(self) -> bool:
+        """Whether the table has fractions, and only those of a scale of cover."""
+        if self.whole.all() or self.values.max() > 100:
+            return False
+        fractions = self.values[~self.whole].round(4)
+        return bool(np.isin(fractions, _COVER).all()) and len(np.unique(self.values)) <= 12
+
+    @cached_property
     def is_scale(self) -> bool:
         """Whether the cells may be classes or marks, which vary less than counts do."""
         # Only the middle half of the lines, by size, must keep to a few values.
         size = len(self.values)
         middle = self.values[np.argsort(self.values.sum(axis=1))[size // 4 : size - size // 4]]
-        return len(np.unique(middle[:: 1 + len(middle) // 256])) <= min(11, middle.size / 2)
-
-
-@lru_cache(maxsize=4096)
-def names_no_counts(label: str) -> bool:
-    """Whether a label reads as that of an identifier, a rate or a measurement."""
-    return any(pattern.fullmatch(label) for pattern in (_UNNAMED, _IDENTIFIER, _RATE, _MEASURE))
+        distinct = len(np.unique(middle[:: 1 + len(middle) // 256]))
+        return distinct <= min(11, middle.size / 2) or self.is_cover
 
 
 def _few(mask: Mask, share: float = 1 / 3, most: float = math.inf) -> Mask:
@@ -103,7 +91,7 @@ def _row_numbers(lines: _Lines) -> Mask:
     # Numbers that run on, or would if the table had not been sorted or filtered since.
     spans = np.ptp(values, axis=1)
     runs = (spans == width - 1) | (spans == np.ptp(lines.places))
-    unnamed, named = lines.called(_UNNAMED), lines.called(_IDENTIFIER)
+    unnamed, named = lines.called(UNNAMED), lines.called(IDENTIFIER)
     found, in_step = np.zeros((2, len(values)), dtype=bool)
     for line in np.flatnonzero(runs | unnamed | named):
         own = values[line]
@@ -130,12 +118,12 @@ def _constants(lines: _Lines) -> Mask:
     if width < 3 or not found.any() or are_shares(values):
         return np.zeros_like(found)
     others = values[~found]
-    named = lines.called(_MEASURE) | lines.called(_IDENTIFIER)
+    named = lines.called(MEASURE) | lines.called(IDENTIFIER)
     for line in np.flatnonzero(found):
         value = values[line, 0]
         # A presence, what was added to every cell, or the class of a species that is everywhere.
         is_least = value == others.min()
-        is_class = lines.is_scale and value <= (10 if is_whole(others).all() else 100)
+        is_class = lines.is_scale and value <= (10 if lines.whole.all() else 100)
         # The multinomial probability of an even split, and of a total that allows one.
         each = value / common_unit(common_unit(values)[:, None])[0]
         log = gammaln(width * each + 1) - width * gammaln(each + 1)
@@ -170,16 +158,16 @@ def _have_twins(values: Floats, chosen: Mask) -> Mask:
 
 def _fractions(lines: _Lines) -> Mask:
     """Lines of fractions in a table of whole numbers, unless they are counts times a weight."""
-    broken = (~lines.whole).sum(axis=1)
+    broken = np.count_nonzero(~lines.whole, axis=1)
     found = _few(broken > 0, 1 / 2)
     if not found.any() or are_shares(lines.values) or are_shares(lines.values.T):
         return np.zeros_like(found)
     own, plain = lines.values[found], lines.values[~found]
     # In counts that were shared out or estimated, fractions are scattered over many lines.
     is_scattered = (2 * broken[found] < np.count_nonzero(own, axis=1)).mean() > 0.25
-    if is_scattered or np.count_nonzero(plain) < 4:
+    if is_scattered or lines.is_cover or np.count_nonzero(plain) < 4:
         return np.zeros_like(found)
-    named = lines.called(_MEASURE)[found]
+    named = lines.called(MEASURE)[found]
     # Counts times a weight are small multiples of it; measurements are rounded, or have no unit.
     unit = common_unit(own.T)
     is_rounded = is_whole(1 / unit) & (10**6 % np.maximum(np.rint(1 / unit), 1) == 0)
@@ -196,7 +184,7 @@ def _fractions(lines: _Lines) -> Mask:
 
 
 def _rates(lines: _Lines) -> Mask:
-    return _few(lines.called(_RATE), 2 / 3) & (lines.values.max(axis=1) <= 100)
+    return _few(lines.called(RATE), 2 / 3) & (lines.values.max(axis=1) <= 100)
 
 
 def _bases(lines: _Lines) -> Mask:
@@ -220,7 +208,7 @@ def _steady(lines: _Lines) -> Mask:
         return found
     full, totals = values[lines.full], values.sum(axis=0)
     mean, spread = full.mean(axis=1), full.std(axis=1)
-    named = lines.called(_MEASURE)[lines.full]
+    named = lines.called(MEASURE)[lines.full]
     if lines.whole.all():
         bits = _dispersion_bits(full)
     else:
@@ -229,7 +217,7 @@ def _steady(lines: _Lines) -> Mask:
         usual = divide(others.std(axis=1), others.mean(axis=1))
         bits = (width - 1) * np.log2(divide(usual * mean / 4, spread) + 1e-300)
     bits -= lines.needed[lines.full] + 2
-    if not (picked := np.flatnonzero((spread > 0) & (named | (bits > 0)))).size:
+    if not (picked := np.flatnonzero((spread > PRECISION * mean) & (named | (bits > 0)))).size:
         return found
     rest = totals - full[picked].sum(axis=0)
     ratio = divide(rest.std(), rest.mean()) / (spread / mean)[picked]
@@ -241,12 +229,15 @@ def _steady(lines: _Lines) -> Mask:
 
 def _named(lines: _Lines) -> Mask:
     """Lines without a zero whose label gives them away, if need be with their size."""
-    named = (lines.called(_MEASURE) | lines.called(_IDENTIFIER)) & lines.full
+    named = (lines.called(MEASURE) | lines.called(IDENTIFIER)) & lines.full
     if not named.any() or named.all():
         return np.zeros_like(named)
     sizes = lines.values.sum(axis=1)
     is_outsized = (sizes > 4 * sizes[~named].max()) & (lines.values.min(axis=1) > 20)
-    return _few(named & (is_outsized | (lines.called(_SITE_DATA) & (lines.inwards < 8))), 1 / 2)
+    found = _few(named & (is_outsized | (lines.called(SITE_DATA) & (lines.inwards < 8))), 1 / 2)
+    # However many there are, if only they have fractions.
+    is_whole_line = np.asarray(lines.whole.all(axis=1))
+    return found | (named & ~is_whole_line & is_whole_line[~named].all() & (not lines.is_cover))
 
 
 _RULES: dict[str, Callable[[_Lines], Mask]] = {

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from xca.inputs.foreign import is_anndata, native
 from xca.inputs.labelled import LabelledMatrix, as_matrix
 from xca.inputs.long import COUNT_NAMES
 from xca.inputs.wide import indexed_by, label_columns
+from xca.table.names import name_in
 from xca.table.points import SideName, as_index, locate, other_side
 from xca.table.twoway import TwoWay
 
@@ -157,6 +159,12 @@ def _matrix_as_fitted(values: Any, fitted: TwoWay, formula: Formula, side: SideN
 def named_as_fitted(data: Any, fitted: TwoWay, formula: Formula, side: SideName | None) -> Any:
     """New points of one side, or with None a new table, with a fit's names where they have none."""
     data = native(data)
+    if side is not None and isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
+        data = pd.Series(data)
+    if side is not None and isinstance(data, xr.DataArray) and data.ndim == 1:
+        own = (formula.rows if side == "rows" else formula.columns).factors[-1]
+        if name_in(own, list(map(str, data.coords))) not in data.coords:
+            data = data.to_series().rename(None)
     if isinstance(data, pd.Series):
         if side is None or set(formula.factors) <= set(data.index.names):
             return data

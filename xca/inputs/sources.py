@@ -75,8 +75,6 @@ def count_variable(dataset: xr.Dataset, counts: CountsOption) -> xr.DataArray:
 def as_grid(data: Any, formula: Formula) -> Grid:
     """Any data that are an array with labelled dimensions."""
     data = native(data)
-    if isinstance(data, Grid):
-        return data
     if isinstance(data, xr.DataArray):
         return _from_array(data, formula)
     if isinstance(data, pd.DataFrame):
@@ -106,7 +104,7 @@ def _resolved(data: Any, formula: Formula, counts: CountsOption) -> tuple[Any, C
     ):
         return data, counts
     grid = as_grid(data, formula)
-    if counts not in (None, getattr(data, "name", None)) and not isinstance(data, Grid):
+    if counts not in (None, getattr(data, "name", None)):
         raise DataError(
             f"counts={counts!r} is for a long DataFrame or a Dataset, and the cells of this "
             "table are the counts already. Leave it out."
@@ -135,7 +133,8 @@ def finer_tables(
     """In small data, each factor that was added up to make a table, against that table's sides."""
     formula, values = table.formula, data.values if isinstance(data, LabelledMatrix) else data
     size = math.prod(values.sizes.values() if isinstance(values, xr.Dataset) else values.shape)
-    if size > _MOST_SEARCHED:
+    is_array = isinstance(data, xr.DataArray | LabelledMatrix)
+    if size > _MOST_SEARCHED or (is_array and size <= math.prod(table.counts.shape)):
         return
     data, counts = _resolved(data, formula, counts)
     if isinstance(data, Grid):
@@ -179,7 +178,9 @@ def snapshot(data: Any) -> Any:
     if isinstance(data, xr.DataArray | xr.Dataset):
         arrays = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
         is_small = all(_is_small(array.data) for array in arrays)
-        return data.compute().copy(deep=True) if is_small else data.copy(deep=False)
+        if is_small and any(is_dask(array.data) for array in arrays):
+            data = data.compute()
+        return data.copy(deep=is_small)
     if isinstance(data, pd.DataFrame | pd.Series):
         is_small = data.size * 8 <= COPY_BYTES or np.sum(data.memory_usage()) <= COPY_BYTES
         return data.copy(deep=bool(is_small))

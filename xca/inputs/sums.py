@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +49,11 @@ def _may_match(own: Floats, sums: Floats, share: Floats) -> Mask:
     return is_exact | (is_near & (25 * np.square(miss).sum(axis=-1) < spread))
 
 
+def _has_few_slips(miss: Floats, used: Mask) -> bool:
+    """Whether a sum is exact but for a few cells, as when they were mistyped or suppressed."""
+    return 5 * np.count_nonzero(miss) <= used.sum()
+
+
 class _Judge:
     """The surprise, in bits, that a line of one matrix matches a sum."""
 
@@ -58,34 +63,40 @@ class _Judge:
         self.sampled = np.arange(len(values))[:: 1 + values.size // 8192]
 
     def __call__(self, claim: Sum) -> float:
-        own, parts = claim.times * self.values[claim.line], self.values[claim.parts]
+        line, parts = self.values[claim.line], self.values[claim.parts]
         sums, share = parts.sum(axis=0), parts[::2].sum(axis=0)
-        if not _may_match(own, sums, share):
+        miss = claim.times * line - sums
+        miss[np.abs(miss) <= PRECISION * sums] = 0
+        is_near, used = _may_match(claim.times * line, sums, share), (sums > 0) | (line > 0)
+        if not is_near and not _has_few_slips(miss, used):
             return -math.inf
-        used = (sums > 0) | (own > 0)
         spread = (share - sums * share.sum() / sums.sum())[used] / self.unit[used]
         if len(parts) > 1 and np.mean(spread**2) < 0.2:
-            return 0.0
+            return -math.inf if miss.any() else 0.0
         others = self.values[self.sampled[self.sampled != claim.line]]
-        line = self.values[claim.line]
-        bits = match_bits(line, self.unit, tie_chance(line, others)).sum()
-        miss = np.where(np.abs(own - sums) > PRECISION * sums, own - sums, 0)[used]
-        if miss.any():
-            # The entropy of a normal error of this size, and 3 bits for having chosen the size.
-            variance = np.mean((miss / self.unit[used]) ** 2)
-            bits -= 3 + len(miss) * math.log2(1 + 2 * math.pi * math.e * variance) / 2
-        return float(bits)
+        bits = match_bits(line, self.unit, tie_chance(line, others))
+        size, slips = int(used.sum()), np.count_nonzero(miss)
+        if not slips:
+            return float(bits.sum())
+        # Either a few cells are wrong, which costs their places, or all are a little off, which
+        # costs the entropy of a normal error of that size. Having the choice costs 3 bits.
+        variance = np.mean((miss[used] / self.unit[used]) ** 2)
+        rounded = bits.sum() - size * math.log2(1 + 2 * math.pi * math.e * variance) / 2
+        slipped = bits[miss == 0].sum() - math.log2(math.comb(size, slips))
+        return float(max(rounded if is_near else -math.inf, slipped) - 3)
 
 
 def _grand_totals(values: Floats, multiples: tuple[int, ...] = (1,)) -> Iterator[Sum]:
-    """The largest line, if it is the sum of all the others."""
-    sizes = values.sum(axis=1)
-    line = int(sizes.argmax())
-    cost = 0.0 if line in (0, len(values) - 1) else math.log2(len(values))
-    for times in multiples:
-        miss = abs(sizes.sum() - (times + 1) * sizes[line])
-        if len(values) > 2 * times and miss <= _ROUNDING * times * sizes[line]:
-            yield Sum(line, np.delete(np.arange(len(values)), line), cost + 2 * (times - 1), times)
+    """The largest line and the two at the ends, if they may be the sum of all the others."""
+    sizes, whole, last = values.sum(axis=1), values.sum(axis=0), len(values) - 1
+    for line, times in product({0, int(sizes.argmax()), last}, multiples):
+        if len(values) <= 2 * times or sizes[line] < sizes.max() / 2:
+            continue
+        miss = whole - (times + 1) * values[line]
+        is_near = abs(miss.sum()) <= _ROUNDING * times * sizes[line]
+        if is_near or _has_few_slips(np.abs(miss) > PRECISION * whole, whole > 0):
+            cost = 2 * (times - 1) + (0 if line in (0, last) else math.log2(len(values)))
+            yield Sum(line, np.delete(np.arange(len(values)), line), cost, times)
 
 
 def _running(values: Floats) -> Floats:

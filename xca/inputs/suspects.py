@@ -13,6 +13,7 @@ from xca.inputs.averages import find_averages
 from xca.inputs.measurements import find_measurements
 from xca.inputs.sums import find_sums, size_matches
 from xca.storage import Storage
+from xca.storage.threads import team
 from xca.table.points import Points, label_text
 from xca.table.selection import marked
 from xca.table.twoway import TwoWay, merge_points
@@ -103,11 +104,12 @@ def _sums_among(view: _View, values: Floats, factor: str | None) -> Iterator[Sus
     points = view.points.take(view.lines)
     groups: Any = np.arange(len(points))[:, None]
     if factor is not None:
-        level = points.factors[factor].used()
-        if not 3 <= len(level.levels) < len(points):
+        whole = points.factors[factor]
+        used, codes = np.unique(whole.codes, return_inverse=True)
+        if not 3 <= len(used) < len(points):
             return
-        values, groups = sum_rows(values, level.codes, len(level.levels)), members(level.codes)
-        points = Points.crossed({factor: replace(level, codes=np.arange(len(level.levels)))})
+        values, groups = sum_rows(values, codes, len(used)), members(codes)
+        points = Points.crossed({factor: replace(whole, codes=used)})
     filled = np.flatnonzero(values.any(axis=1))
     for line, parts, _, times in find_sums(values[filled]):
         reason = _sum_reason(lambda i: repr(points.text(filled[i])), parts, times, len(filled))
@@ -192,12 +194,7 @@ def _is_suspect(data: TwoWay, rows: Indices, columns: Indices) -> bool:
     return False
 
 
-def find_suspects(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> list[Suspect]:
-    """The active rows and columns that do not look like counts.
-
-    One suspect can hide another, as a column of latitudes spoils a row of totals. So the search
-    goes on without those that it has found.
-    """
+def _search(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> list[Suspect]:
     rows: Indices
     columns: Indices
     rows, columns = (
@@ -220,6 +217,17 @@ def find_suspects(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> list[
         if not new or min(len(rows), len(columns)) < 2:
             break
     return found
+
+
+def find_suspects(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> list[Suspect]:
+    """The active rows and columns that do not look like counts.
+
+    One suspect can hide another, as a column of latitudes spoils a row of totals. So the search
+    goes on without those that it has found.
+    """
+    # The matrices are small, and waking BLAS's own threads for them would slow the fit.
+    with team():
+        return _search(data, supplementary)
 
 
 def _without(positions: Indices, side: Points, suspects: list[Suspect]) -> Indices:

@@ -69,7 +69,12 @@ def total_labels(values: Any) -> dict[str, str]:
         if len(distinct) > _MOST_PATTERNS:
             return dict.fromkeys(_SPELLINGS.intersection(values.flat), "")
         distinct = set(values.tolist())
-    matches = {v: _TOTAL.fullmatch(v.strip()) for v in distinct if isinstance(v, str)}
+    texts = [v for v in distinct if isinstance(v, str)]
+    # One look at all the text is far quicker than the pattern on each label.
+    joined = "\n".join(texts).lower()
+    if not any(word in joined for word in _WORDS):
+        return {}
+    matches = {v: _TOTAL.fullmatch(v.strip()) for v in texts}
     return {v: (m[1] or m[2] or "").strip("()") for v, m in matches.items() if m}
 
 

@@ -17,7 +17,7 @@ from xca.inputs.grid import Grid, Labels, fills_with_nan
 from xca.table.names import name_in
 
 
-def _holds_labels(column: pd.Series, is_first: bool) -> bool:
+def _holds_labels(column: pd.Series, may_be_codes: bool) -> bool:
     """Whether a column is labels, rather than counts among which some text has strayed."""
     labels = column_labels(column)
     if isinstance(labels, pd.CategoricalIndex) or labels.dtype.kind in "mM":
@@ -26,7 +26,7 @@ def _holds_labels(column: pd.Series, is_first: bool) -> bool:
     if labels.dtype.kind in "biufc" or not entries:
         return False
     is_number = pd.to_numeric(pd.Series(map(str, entries)), errors="coerce").notna()
-    are_codes = is_first and is_number.all() and isinstance(entries[0], str)
+    are_codes = may_be_codes and is_number.all() and isinstance(entries[0], str)
     return bool(are_codes or (is_number.mean() < 0.5 and not isinstance(entries[0], bool)))
 
 
@@ -36,7 +36,10 @@ def label_columns(frame: pd.DataFrame) -> list[Any]:
     if all(dtype.kind in "biuf" for dtype in set(dtypes)):
         return []
     loose = (k for k, dtype in enumerate(dtypes) if dtype.kind not in "biuf")
-    return [frame.columns[k] for k in loose if _holds_labels(frame.iloc[:, k], k == 0)]
+    has_numbers = any(dtype.kind in "biuf" for dtype in dtypes)
+    return [
+        frame.columns[k] for k in loose if _holds_labels(frame.iloc[:, k], has_numbers and k == 0)
+    ]
 
 
 def _has_labels(index: pd.Index) -> bool:
