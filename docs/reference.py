@@ -142,13 +142,23 @@ def members(name: str, kind: type) -> Iterator[str]:
             yield from described(method)
 
 
+def contents() -> Iterator[str]:
+    yield "| chapter | names |\n| --- | --- |"
+    taken = set()
+    for title, things in chapters().items():
+        links = []
+        for name in things:
+            # An anchor has no capitals, so that of Simultaneous is numbered after simultaneous.
+            anchor = name.replace(".", "").lower()
+            anchor += "-1" if anchor in taken else ""
+            taken.add(anchor)
+            links.append(f"[{name.removeprefix('xca.')}](#{anchor})")
+        yield f"| {title} | {', '.join(links)} |"
+
+
 def parts() -> Iterator[str]:
     yield INTRODUCTION
-    contents = ["| chapter | names |", "| --- | --- |"]
-    for title, things in chapters().items():
-        links = (f"[{n.removeprefix('xca.')}](#{n.replace('.', '').lower()})" for n in things)
-        contents.append(f"| {title} | {', '.join(links)} |")
-    yield "\n".join(contents)
+    yield "\n".join(contents())
     for title, things in chapters().items():
         yield f"## {title}"
         for name, thing in things.items():

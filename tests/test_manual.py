@@ -3,6 +3,7 @@
 import doctest
 import re
 import sys
+from collections import Counter
 from pathlib import Path
 
 import nbformat
@@ -21,7 +22,8 @@ WRITTEN = [page for page in PAGES if page != reference.PAGE]
 def anchors(page):
     """The names by which GitHub links to a page's headings."""
     headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+    counts = Counter(re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings)
+    return {f"{name}-{i}" if i else name for name, count in counts.items() for i in range(count)}
 
 
 @pytest.mark.filterwarnings("ignore::xca.XcaWarning")
