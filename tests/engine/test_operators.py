@@ -11,7 +11,8 @@ import xca
 from tests.naive import close
 from tests.regression import STORAGES, check_axes, community
 
-SHAPES = {"tall": (2300, 60), "wide": (60, 2300), "square": (380, 370)}
+# Each is still over 2**17 cells without a third of its rows.
+SHAPES = {"tall": (3400, 60), "wide": (60, 3400), "square": (460, 440)}
 
 
 @cache

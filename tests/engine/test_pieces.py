@@ -219,7 +219,7 @@ def test_new_sites_are_predicted_by_the_regression_of_the_active_ones():
 
 def test_a_new_site_of_an_unseen_level_has_only_its_own_position():
     fit, new = SITES.fit("site[g] ~ species"), SITES.take([0]).assign(site="new", g="d")
-    with pytest.warns(xca.XcaWarning, match="site='new'.* g "):
+    with pytest.warns(xca.XcaWarning, match="site='new' has g='d'"):
         placed = fit.project_rows(new.data())
     assert placed.principal.isnull().all()
     close(placed.projected, fit.rows.projected[:1])

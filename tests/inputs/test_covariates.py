@@ -224,3 +224,12 @@ def test_levels_that_differ_by_a_blank_get_a_notice():
 def test_a_wide_table_without_names_is_told_to_name_its_sides():
     with pytest.raises(xca.XcaError, match="name its sides"):
         eigenvalues(WIDE.rename_axis(index=None, columns=None), SITES)
+
+
+def test_the_reference_level_does_not_depend_on_the_order_of_the_lines():
+    one, two = (
+        xca.ca_wrt_model(FORMULA, WIDE.loc[lines.index], covariates=SITES).row_predictors
+        for lines in (SITES.sort_values("g"), SITES.sort_values("g", ascending=False))
+    )
+    close(one.level_coefficient, two.level_coefficient)
+    close(one.level_vif, two.level_vif)

@@ -211,3 +211,26 @@ def test_the_indicator_matrix_is_never_dense():
         tracemalloc.stop()
     close(fit.total_inertia, 149)
     assert peak < 40_000 * 450 * 8 / 4
+
+
+def test_answers_that_read_alike_are_one_level():
+    mixed = FRAME["C"].astype(object).where(FRAME.index < 40, FRAME["C"].astype(str))
+    check_same(xca.mca(FRAME.assign(C=mixed), ABC), xca.mca(FRAME, ABC))
+
+
+AGES = np.arange(200) % 70 + 18
+
+
+@pytest.mark.parametrize(
+    "values",
+    [AGES.astype(str), ["refused", *AGES[1:]], pd.to_datetime(AGES, unit="D")],
+    ids=["text", "a remark", "dates"],
+)
+def test_measurements_of_other_types_do_not_become_levels(values):
+    with pytest.raises(xca.DataError, match=r"'odd' has .*Drop it, or cut it"):
+        xca.mca(survey(size=200)[ABC].assign(odd=values))
+
+
+def test_one_new_respondent_may_skip_a_question():
+    fit = xca.mca(GAPS, ABC, missing="zero")
+    close(fit.project_rows(GAPS.loc[[14]]).principal, fit.rows.principal[14:15])
