@@ -60,11 +60,12 @@ def _turned(s: Operator, side: SideName) -> Operator:
 
 def _check_terms(table: Table, model: Model, edge: Edge, side: SideName) -> None:
     structure = traits_of(model).structure
-    if structure is None or structure.blocks or table.has_structural_zeros:
+    if table.has_structural_zeros:
+        raise ModelError("Terms need a table without excluded cells. Pass missing='zero'.")
+    if structure is None or structure.blocks:
         raise ModelError(
-            "Terms go with the models independence, intra-row, intra-column and internal, on a "
-            f"table without excluded cells, and this is {model.name}. Leave out model=, and pass "
-            "missing='zero' if cells are excluded."
+            "Terms go with the models independence, intra-row, intra-column and internal, and "
+            f"this is {model.name}. Leave out model=."
         )
     if not edge.is_whole:
         raise ModelError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 from typing import Any
 
@@ -13,14 +14,22 @@ from xca.inputs.beside import covariate_notes
 from xca.inputs.covariates import Source
 from xca.inputs.files import ReadOptions
 from xca.inputs.intake import hold, is_path
-from xca.inputs.long import COUNT_NAMES
 from xca.inputs.surveys import RESPONDENT, read_survey
 
 
-def offered(covariates: Sequence[Source]) -> set[str]:
-    """The names in `covariates=`. A wide table's column of such a name is not counts."""
-    names = (name for s in covariates for name in s.columns if name not in (*s.index, *s.keys))
-    return {name for name in names if name.casefold() not in COUNT_NAMES}
+def repeated_in(frame: pd.DataFrame, covariates: Sequence[Source]) -> set[str]:
+    """The columns of a wide frame that `covariates=` has too, and that are therefore not counts.
+
+    The values have to be the same as well: a document's year is not the word "year".
+    """
+    return {
+        name
+        for source in covariates
+        for name, values in source.columns.items()
+        if name in frame.columns
+        and isinstance(own := frame[name], pd.Series)
+        and (own.dtype.kind not in "iuf" or Counter(own.dropna()) <= Counter(values))
+    }
 
 
 def beside_counts(frame: pd.DataFrame, aside: Sequence[str], factors: Sequence[str]) -> list[str]:
@@ -78,5 +87,5 @@ def hold_for(
         is_counts = all(dtype.kind in "iuf" for dtype in frame.dtypes.iloc[-2:])
         if not lacking or RESPONDENT in plain.factors or not is_counts:
             return frame
-    aside = [name for name in sorted({*named, *offered(covariates)}) if name not in plain.factors]
+    aside = [name for name in sorted(named) if name not in plain.factors]
     return hold(data, plain, counts, reading, covariates=aside)

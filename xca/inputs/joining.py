@@ -148,6 +148,12 @@ def attach(
         except DataError:
             if name in names:
                 raise
+        except TypeError as error:
+            if name in names:
+                raise DataError(
+                    f"The covariate {name!r} cannot be levels ({error}). Use numbers, text or "
+                    "dates."
+                ) from error
     # A factor that a file gave as text is a number in a term, as it would be from a frame.
     for name in points.factors.keys() & points.side.covariates:
         is_text = any(

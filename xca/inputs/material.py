@@ -13,17 +13,18 @@ from typing import Any
 
 import pandas as pd
 
-from xca.errors import DataError, suggest
+from xca.errors import DataError, suggest, warn
 from xca.formula import Formula, Side, error_at, formula_of, unconstrained
 from xca.inputs.covariates import Source, is_wide, own_sources
+from xca.inputs.factors import frame_labels
 from xca.inputs.files import FileTable, ReadOptions
-from xca.inputs.holding import beside_counts, file_formula, hold_for, offered
+from xca.inputs.holding import beside_counts, file_formula, hold_for, repeated_in
 from xca.inputs.intake import tabulated
 from xca.inputs.joining import attach
 from xca.inputs.keys import keyed
 from xca.inputs.long import COUNT_NAMES, CountsOption, read_frame
 from xca.inputs.stacks import Responses, cells_as_lines, stacked
-from xca.inputs.surveys import with_respondents
+from xca.inputs.surveys import RESPONDENT, weights_column, with_respondents
 from xca.inputs.totals import Wishes
 from xca.table.points import SIDES, Factor, Points, SideName
 from xca.table.regroup import as_covariate, regroup
@@ -59,7 +60,7 @@ class Material:
     @cached_property
     def own(self) -> list[Source]:
         sides = self.formula.rows.variables + self.formula.columns.variables
-        return own_sources(self.data, {*self.named, *sides, *offered(self.covariates)})
+        return own_sources(self.data, {*self.named, *sides})
 
     @cached_property
     def labels(self) -> dict[str, pd.Index]:
@@ -130,7 +131,7 @@ class Material:
         if isinstance(frame, pd.DataFrame):
             named = {*self.named, *(data.covariates if isinstance(data, FileTable) else ())}
             if is_wide(frame):
-                named |= offered(self.covariates)
+                named |= repeated_in(frame, self.covariates)
             aside = [
                 n for n in frame.columns if n in named and n not in (*formula.factors, self.counts)
             ]
@@ -262,6 +263,16 @@ class Material:
         notes = (*notes, *data.attrs.get("notes", ()))
         totals = self.totals or data.attrs.get("totals")
         variables = [*self.formula.rows.variables, *self.formula.columns.variables]
+        if isinstance(data, pd.DataFrame) and RESPONDENT in self.formula.factors:
+            counts = weights_column(data, [*variables, *covariates]) if counts is None else counts
+            if (
+                self.fitted is None
+                and not frame_labels(data.filter([RESPONDENT]))[RESPONDENT].is_unique
+            ):
+                warn(
+                    "Some lines have the same respondent, and are added up into one row. If they "
+                    "are different people, give each its own label, or use xca.mca()."
+                )
         lines = read_frame(data, counts, [*variables, *covariates], Wishes(totals))
         labels = dict(lines.labels)
         for name in (n for n in (*variables, *covariates) if n not in lines.labels):

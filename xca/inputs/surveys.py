@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -14,6 +14,7 @@ from xca.inputs.foreign import native
 from xca.inputs.long import COUNT_NAMES
 
 RESPONDENT = "respondent"
+_WEIGHTS = ("weight", "weights", "wt")
 
 
 def read_survey(path: Any, reading: ReadOptions) -> pd.DataFrame:
@@ -43,6 +44,18 @@ def with_respondents(data: Any, formula: Formula) -> Any:
     return data
 
 
+def weights_column(frame: pd.DataFrame, variables: Collection[str]) -> Any:
+    """The column that its name makes the weights, or False. In a survey it may be a question."""
+    named = (n for n in frame if str(n).casefold() in COUNT_NAMES and n not in variables)
+    name = next((name for name in named if frame[name].dtype.kind in "iuf"), False)
+    if name:
+        warn(
+            f"The column {name!r} is taken as each line's weight. Pass counts={name!r} if it is, "
+            "and counts=False if it is not."
+        )
+    return name
+
+
 def survey_formula(
     frame: Any, variables: Iterable[str] | None, counts: Any, supplementary: Mapping[str, list[Any]]
 ) -> tuple[Formula, pd.DataFrame, Any]:
@@ -58,16 +71,14 @@ def survey_formula(
     listed = None
     if variables is not None:
         listed = [variables] if isinstance(variables, str) else list(map(str, variables))
-    if counts is None:
-        found = [n for n in frame if n.casefold() in COUNT_NAMES and n not in (listed or ())]
-        counts = next((name for name in found if frame[name].dtype.kind in "iuf"), False)
-        if counts:
-            warn(
-                f"The column {counts!r} is taken as each line's weight. Pass counts={counts!r} if "
-                "it is, and counts=False if it is not."
-            )
+    counts = weights_column(frame, listed or ()) if counts is None else counts
     names = [name for name in frame if name != counts] if listed is None else listed
     names = list(dict.fromkeys([*names, *map(str, supplementary.get(VARIABLE, ()))]))
+    if listed is None and (weights := [n for n in names if n.casefold() in _WEIGHTS]):
+        warn(
+            f"The column {weights[0]!r} is taken as a variable. Pass counts={weights[0]!r} if it "
+            "holds weights, and else list it in variables=."
+        )
     if len(names) < 2:
         raise DataError(f"mca() needs two or more variables, and has {names}. Give it more.")
     unit = [str(name) for name in frame.index.names]

@@ -188,7 +188,7 @@ def clustered_test(formula: Formula) -> str:
             return f"fit.anova(units={side!r})"
     if formula.covariates or formula.rows.is_stack:
         return "fit.anova() of a formula with [...] terms"
-    return f"fit.anova(units='rows') of unit({formula.rows}) ~ {formula.columns}"
+    return "a row for each sampling unit, and anova(units='rows')"
 
 
 def caveat(formula: Formula, call: str = "") -> str:
