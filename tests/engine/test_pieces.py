@@ -223,7 +223,7 @@ def test_a_new_site_of_an_unseen_level_has_only_its_own_position():
         placed = fit.project_rows(new.data())
     assert placed.principal.isnull().all()
     close(placed.projected, fit.rows.projected[:1])
-    with pytest.raises(xca.DataError, match=r"site='new'.* g,.*drop the point"):
+    with pytest.raises(xca.DataError, match=r"site='new' has g='d'.*drop"):
         SITES.fit("site | g ~ species").project_rows(new.data())
 
 
