@@ -233,3 +233,14 @@ def test_the_reference_level_does_not_depend_on_the_order_of_the_lines():
     )
     close(one.level_coefficient, two.level_coefficient)
     close(one.level_vif, two.level_vif)
+
+
+def test_a_species_may_have_the_name_of_a_covariate():
+    """As the words of a corpus include "year" and "author"."""
+    close(eigenvalues(WIDE.rename(columns={"p0000": "region"}), SITES), WANTED)
+
+
+def test_an_unused_column_of_anything_does_no_harm(tmp_path):
+    fit = xca.ca_wrt_model(FORMULA, WIDE, covariates=SITES.assign(photos=[["a.jpg"]] * 24))
+    fit.save(tmp_path / "fit.nc")
+    close(xca.load(tmp_path / "fit.nc").update(n_axes=3).eigenvalues, WANTED)

@@ -234,3 +234,25 @@ def test_measurements_of_other_types_do_not_become_levels(values):
 def test_one_new_respondent_may_skip_a_question():
     fit = xca.mca(GAPS, ABC, missing="zero")
     close(fit.project_rows(GAPS.loc[[14]]).principal, fit.rows.principal[14:15])
+
+
+def test_a_new_variable_is_placed_with_the_weights_or_not_at_all():
+    fit = xca.mca(FRAME, ABC, counts="w")
+    wanted = xca.mca(FRAME, ABC, counts="w", supplementary={"variable": ["sex"]})
+    close(
+        fit.project_columns(FRAME[["sex", "w"]]).principal, wanted.supplementary_columns.principal
+    )
+    with pytest.raises(xca.DataError, match="'w'"):
+        fit.project_columns(FRAME[["sex"]])
+
+
+def test_a_respondent_who_comes_twice_gets_a_notice():
+    with pytest.warns(xca.XcaWarning, match="respondent"):
+        xca.ca_wrt_model("respondent ~ A + B", pd.concat([FRAME, FRAME[:5]]))
+
+
+def test_a_question_called_frequency_is_not_quietly_a_weight():
+    formula = "respondent ~ A + B + C"
+    check_plain_ca(xca.ca_wrt_model(formula, FRAME.assign(frequency=FRAME["A"])), Z)
+    with pytest.warns(xca.XcaWarning, match=r"'frequency'.*counts=False"):
+        xca.ca_wrt_model(formula, FRAME.assign(frequency=FRAME["C"]))
