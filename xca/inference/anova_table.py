@@ -105,10 +105,11 @@ class Anova:
             "p_columns": ("p columns", chance),
             "p_value": ("Pr(>F)", chance),
         }
+        is_long = self.by == "model" and len(str(self.formula)) > 40
         shown = {name: style for name, style in styles.items() if name in frame}
         lines = [
             [
-                str(name),
+                "all the terms" if name == str(self.formula) and is_long else str(name),
                 *(write(line[c]) for c, (_, write) in shown.items()),
                 stars(line["p_value"]),
             ]

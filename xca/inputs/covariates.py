@@ -127,6 +127,11 @@ def _over(array: xr.DataArray | xr.Dataset, variables: Mapping[str, xr.Variable]
         for dim, place in zip(dims, places, strict=True)
         for name, labels in array_labels(array, dim).items()
     }
+    for dim in dims:
+        # A result's dimension, such as `row`, only repeats the labels of its one factor.
+        twins = (n for n in array.xindexes if n != dim and array[n].dims == (dim,))
+        if dim in ("row", "column") and any(n in columns for n in twins):
+            columns.pop(dim, None)
     index = tuple(str(name) for dim in dims for name in _index_names(array, dim))
     for name, variable in variables.items():
         is_series = len(dims) == 1 and not isinstance(variable.dtype, np.dtype)
@@ -134,7 +139,7 @@ def _over(array: xr.DataArray | xr.Dataset, variables: Mapping[str, xr.Variable]
         # The CF convention's mark for numbers that stand for categories, as clusters do.
         is_coded = "flag_values" in variable.attrs
         columns[name] = pd.CategoricalIndex(values) if is_coded else pd.Index(values).copy()
-    return Source(columns, index=index)
+    return Source(columns, index=tuple(name for name in index if name in columns))
 
 
 def _index_names(array: xr.DataArray | xr.Dataset, dim: Any) -> list[str]:

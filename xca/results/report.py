@@ -158,6 +158,8 @@ def _cell_html(cell: str | Bar, align: str, tag: str) -> str:
     style = f"text-align:{'left' if align == '<' else 'right'};padding:2px 10px;vertical-align:top"
     if isinstance(cell, str) and len(cell) <= 40:
         style += ";white-space:nowrap"
+    elif isinstance(cell, str):
+        style += ";min-width:24em"
     return f'<{tag} style="{style}">{content}</{tag}>'
 
 

@@ -216,7 +216,10 @@ def _leaders(view: View, axis: int, sign: int) -> str:
     leaders = [
         i for i in order if vector[i] > 0 and vector[i] ** 2 > (least if i == order[0] else average)
     ]
-    entries = [f"{shortened(view.points.text(i), 33)} {vector[i] ** 2:.0%}" for i in leaders]
+    names = [shortened(view.points.text(i), 33) for i in leaders]
+    # A bare number would run into its share.
+    names = [f"{name}:" if name.replace(".", "").isdecimal() else name for name in names]
+    entries = [f"{name} {vector[i] ** 2:.0%}" for name, i in zip(names, leaders, strict=True)]
     while len(", ".join(entries)) > _ROOM:
         entries.pop()
     return ", ".join(entries) or "-"
