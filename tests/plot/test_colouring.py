@@ -146,3 +146,8 @@ def test_groups_of_one_or_two_points_can_be_outlined(hair_eye, outline):
     fit = xca.ca(hair_eye)
     ax = fit.plot(color=fit.cluster(4), outline=outline)
     assert len(ax.patches) == (4 if outline == "hull" else 1)
+
+
+def test_columns_drawn_alone_take_the_most_distinct_colours(ica):
+    found = set(colours(ica.plot(show="columns", labels=False), ica.columns))
+    assert found == {(*to_rgb(colour), 1) for colour in LIGHT.colours[1:4]}

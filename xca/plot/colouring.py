@@ -23,13 +23,18 @@ _Found = dict[str, pd.Series]
 
 
 def by_band(
-    fit: Drawable, cloud: Cloud, palette: Palette, most: int, new: Mapping[str, str]
+    fit: Drawable,
+    cloud: Cloud,
+    palette: Palette,
+    most: int,
+    new: Mapping[str, str],
+    is_alone: bool = False,
 ) -> Cloud:
     """A cloud with a key for each band, or with one for all if there are more than `most`."""
     side, opposite = (getattr(fit.formula, name) for name in (cloud.side, other_side(cloud.side)))
     count = len(band_names(points_of(fit, cloud.side))) or 1
     further = band_names(cloud.take(cloud.groups >= count).points)
-    keys = band_keys(fit, cloud.side, palette, most, further)
+    keys = band_keys(fit, cloud.side, palette, most, further, is_alone)
     names = [new.get(key.name, key.name) for key in keys]
     if not side.bands or len(keys) > most:
         names = [cloud.noun] * len(keys)

@@ -193,14 +193,16 @@ def band_keys(
     palette: Palette,
     most: int = MOST_COLOURS,
     further: Sequence[str] = (),
+    is_alone: bool = False,
 ) -> list[Key]:
     """A key named after each active band. Above `most` bands, they all look the same.
 
-    Keys for the `further` bands follow, in the colours that are left.
+    Keys for the `further` bands follow, in the colours that are left. The columns pass over the
+    colours of the rows' bands, unless they are drawn alone.
     """
     names, markers = band_names(points_of(fit, side)) or [""], MARKERS[side]
     taken = 0
-    if side == "columns" and fit.formula.rows.bands:
+    if side == "columns" and fit.formula.rows.bands and not is_alone:
         taken = len(points_of(fit, "rows").bands) - 1
     colours = palette.of_side(side, taken if taken < most else 0)
     keys = [

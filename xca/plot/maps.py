@@ -205,10 +205,9 @@ def compose(
     scene, labels = Scene([axis_title(fit, axis) for axis in axes], palette), options["labels"]
     predictors = triplot.chosen(fit, options["predictors"], axes)
     check_listed(fit, labels, triplot.names(predictors))
-    clouds = [
-        by_band(fit, cloud, palette, most_bands, renames(labels))
-        for cloud in _shown(fit, axes, options)
-    ]
+    clouds = _shown(fit, axes, options)
+    is_alone = len({cloud.side for cloud in clouds}) == 1
+    clouds = [by_band(fit, c, palette, most_bands, renames(labels), is_alone) for c in clouds]
     factors = _magnified(clouds, options["magnify"])
     scene.notes += [f"{side} magnified × {by:g}" for side, by in factors.items() if by != 1]
     banded = [cloud.is_active and bool(cloud.everyone.side.bands) for cloud in clouds]
