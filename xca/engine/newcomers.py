@@ -36,7 +36,9 @@ def _active_variables(side: Side, request: Request) -> Side:
 
 def _new_variables(material: Material, side: Side, opposite: Side) -> Side:
     """The stack's own variables if the data have them all, and else whichever the data have."""
-    if set(side.variables) <= material.labels.keys() or not isinstance(material.data, pd.DataFrame):
+    if set(side.variables) <= material.catalogue.labels.keys() or not isinstance(
+        material.data, pd.DataFrame
+    ):
         return side
     taken = {*opposite.variables, *material.named, material.counts}
     names = [(str(name),) for name in material.data.columns if name not in taken]
@@ -62,7 +64,7 @@ def new_table(
     sides = {name: getattr(request.formula, name) for name in SIDES}
     opposite = _active_variables(sides[other_side(side)].constrained(), request)
     sides[other_side(side)] = opposite
-    known = (*request.material.given, *kept_sources(fitted))
+    known = (*request.material.catalogue.given, *kept_sources(fitted))
     sources = (*given_sources(covariates, reading), *(replace(s, is_fallback=True) for s in known))
     formula = formula_of(*sides.values())
     new = replace(request, formula=request.formula if formula == request.formula else formula)
@@ -79,7 +81,5 @@ def new_table(
         sides[side] = _new_variables(material, sides[side], opposite)
         material = replace(material, formula=formula_of(*sides.values()))
     needs: dict[SideName, list[str]] = {"rows": [], "columns": []}
-    for name in request.needs[side]:
-        if any(name in source.columns for source in material.sources):
-            needs[side].append(name)
+    needs[side] = [name for name in request.needs[side] if name in material.catalogue.names]
     return material.two_way({}, needs, ())

@@ -16,6 +16,7 @@ from xca.inputs.answers import MISSING_CHOICES, answers, check_levels
 from xca.storage import Dense, Storage, store
 from xca.table.counts import Counts
 from xca.table.points import Factor, Points, as_index, describe, label_text
+from xca.table.regroup import as_covariate
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats, Indices, first_true, number_groups
 
@@ -145,9 +146,13 @@ def stacked(lines: Responses, formula: Formula, missing: str, is_new: bool) -> T
     return TwoWay(formula, rows, columns, counts, None, (*lines.notes, *stacker.notes), True)
 
 
-def cells_as_lines(data: TwoWay, labels: Mapping[str, tuple[int, pd.Index]]) -> Responses:
-    """A table's filled cells. Each label is given for the rows (0) or for the columns (1)."""
-    cells = sparse.coo_array(data.counts.storage.load())
-    places = cells.row, cells.col
-    by_line = {name: values.take(places[axis]) for name, (axis, values) in labels.items()}
-    return Responses(by_line, cells.data, data.notes)
+def cells_as_lines(data: TwoWay) -> Responses:
+    """A table's filled cells, each with the factors and covariates of its row and its column."""
+    cells, labels = sparse.coo_array(data.counts.storage.load()), {}
+    for points, places in ((data.rows, cells.row), (data.columns, cells.col)):
+        for name in (*points.covariates, *points.factors):
+            values = as_covariate(points, name)
+            if isinstance(values, pd.CategoricalIndex):
+                values = values.remove_unused_categories()
+            labels[name] = values.take(places)
+    return Responses(labels, cells.data, data.notes)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from xca.errors import DataError, warn
 from xca.formula import VARIABLE, Formula, Side, formula_of
+from xca.inputs.factors import frame_labels
 from xca.inputs.files import ReadOptions, read_columns
 from xca.inputs.foreign import native
 from xca.inputs.long import COUNT_NAMES
@@ -42,6 +43,14 @@ def with_respondents(data: Any, formula: Formula) -> Any:
     data = data.reset_index(named) if named else data.copy(deep=False)
     data.index = index.rename(RESPONDENT)
     return data
+
+
+def check_respondents(frame: pd.DataFrame) -> None:
+    if not frame_labels(frame.filter([RESPONDENT]))[RESPONDENT].is_unique:
+        warn(
+            "Some lines have the same respondent, and are added up into one row. If they are "
+            "different people, give each its own label, or use xca.mca()."
+        )
 
 
 def weights_column(frame: pd.DataFrame, variables: Collection[str]) -> Any:

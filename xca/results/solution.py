@@ -78,14 +78,12 @@ class Solution:
 
     def described(self, side: SideName, names: Sequence[str] | None = None) -> Points:
         """A side's points with the named covariates, or with all that can be found for them."""
-        view, material = self.view(side), self.request.material
-        sources = material.sources
+        view, catalogue = self.view(side), self.request.material.catalogue
         if names is None:
-            known = (name for source in sources for name in source.columns)
-            return attach(view.points, sources, (), [n for n in known if n != material.counts])
-        points = attach(view.points, sources, names)
+            return attach(view.points, catalogue.sources, (), catalogue.names)
+        points = attach(view.points, catalogue.sources, names)
         if lacking := [name for name in names if name not in (*points.factors, *points.covariates)]:
-            raise DataError(material.why_lacking(lacking[0], view.side))
+            raise DataError(catalogue.why_lacking(lacking[0], view.side))
         return points
 
     def lined_up(self, side: SideName | None, values: Any) -> tuple[SideName, Points]:
