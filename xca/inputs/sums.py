@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
-from itertools import pairwise, product
+from itertools import compress, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
@@ -49,9 +49,9 @@ def _may_match(own: Floats, sums: Floats, share: Floats) -> Mask:
     return is_exact | (is_near & (25 * np.square(miss).sum(axis=-1) < spread))
 
 
-def _has_few_slips(miss: Floats, used: Mask) -> bool:
+def _has_few_slips(is_off: Mask, used: Mask) -> Mask:
     """Whether a sum is exact but for a few cells, as when they were mistyped or suppressed."""
-    return 5 * np.count_nonzero(miss) <= used.sum()
+    return 5 * is_off.sum(axis=-1) <= used.sum()
 
 
 class _Judge:
@@ -68,7 +68,7 @@ class _Judge:
         miss = claim.times * line - sums
         miss[np.abs(miss) <= PRECISION * sums] = 0
         is_near, used = _may_match(claim.times * line, sums, share), (sums > 0) | (line > 0)
-        if not is_near and not _has_few_slips(miss, used):
+        if not is_near and not _has_few_slips(miss != 0, used):
             return -math.inf
         spread = (share - sums * share.sum() / sums.sum())[used] / self.unit[used]
         if len(parts) > 1 and np.mean(spread**2) < 0.2:
@@ -89,14 +89,18 @@ class _Judge:
 def _grand_totals(values: Floats, multiples: tuple[int, ...] = (1,)) -> Iterator[Sum]:
     """The largest line and the two at the ends, if they may be the sum of all the others."""
     sizes, whole, last = values.sum(axis=1), values.sum(axis=0), len(values) - 1
-    for line, times in product({0, int(sizes.argmax()), last}, multiples):
-        if len(values) <= 2 * times or sizes[line] < sizes.max() / 2:
-            continue
-        miss = whole - (times + 1) * values[line]
-        is_near = abs(miss.sum()) <= _ROUNDING * times * sizes[line]
-        if is_near or _has_few_slips(np.abs(miss) > PRECISION * whole, whole > 0):
-            cost = 2 * (times - 1) + (0 if line in (0, last) else math.log2(len(values)))
-            yield Sum(line, np.delete(np.arange(len(values)), line), cost, times)
+    largest = int(sizes.argmax())
+    ends = [line for line in sorted({0, largest, last}) if sizes[line] >= sizes[largest] / 2]
+    tried = [(line, times) for line, times in product(ends, multiples) if len(values) > 2 * times]
+    if not tried:
+        return
+    lines, multiple = np.array(tried).T
+    miss = whole - (multiple[:, None] + 1) * values[lines]
+    is_near = np.abs(miss.sum(axis=1)) <= _ROUNDING * multiple * sizes[lines]
+    may_match = is_near | _has_few_slips(np.abs(miss) > PRECISION * whole, whole > 0)
+    for line, times in compress(tried, may_match):
+        cost = 2 * (times - 1) + (0 if line in (0, last) else math.log2(len(values)))
+        yield Sum(line, np.delete(np.arange(len(values)), line), cost, times)
 
 
 def _running(values: Floats) -> Floats:

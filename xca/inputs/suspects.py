@@ -17,7 +17,7 @@ from xca.storage.threads import team
 from xca.table.points import Points, label_text
 from xca.table.selection import marked
 from xca.table.twoway import TwoWay, merge_points
-from xca.utils.arrays import Floats, Indices, dense, members, sum_rows
+from xca.utils.arrays import Floats, Indices, dense, sum_rows
 
 # A table of up to this many cells is searched whole. A larger one is first judged by its corners.
 _SMALL = 2**16
@@ -101,19 +101,19 @@ def _sum_reason(name: Callable[[int], str], parts: Indices, times: int, size: in
 
 def _sums_among(view: _View, values: Floats, factor: str | None) -> Iterator[Suspect]:
     """The sums among the lines, or among the levels of one factor."""
-    points = view.points.take(view.lines)
-    groups: Any = np.arange(len(points))[:, None]
+    points, codes = view.points.take(view.lines), np.arange(len(view.lines))
     if factor is not None:
         whole = points.factors[factor]
-        used, codes = np.unique(whole.codes, return_inverse=True)
+        used = np.flatnonzero(np.bincount(whole.codes))
         if not 3 <= len(used) < len(points):
             return
-        values, groups = sum_rows(values, codes, len(used)), members(codes)
+        codes = used.searchsorted(whole.codes)
+        values = sum_rows(values, codes, len(used))
         points = Points.crossed({factor: replace(whole, codes=used)})
     filled = np.flatnonzero(values.any(axis=1))
     for line, parts, _, times in find_sums(values[filled]):
         reason = _sum_reason(lambda i: repr(points.text(filled[i])), parts, times, len(filled))
-        yield Suspect(view.points, view.lines[groups[filled[line]]], reason, times == 1, factor)
+        yield Suspect(view.points, view.lines[codes == filled[line]], reason, times == 1, factor)
 
 
 def _derived(view: _View, values: Floats) -> list[Suspect]:

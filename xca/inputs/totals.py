@@ -231,6 +231,8 @@ def settle(
     def named(positions: Indices) -> str:
         return listing((f"({name(position)})" for position in positions), len(positions), 3)
 
+    if not any(map(len, found)) and not wishes.left_out:
+        return found.confirmed, ()
     aside = _having(labels, wishes.supplementary if any(map(len, found)) else {})
     confirmed, doubtful = (np.setdiff1d(positions, aside) for positions in found)
     notes = []

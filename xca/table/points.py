@@ -79,9 +79,12 @@ def _factorize(values: pd.Index) -> tuple[Indices, Any]:
     labels = np.asarray(values)
     # Python keeps each string's hash, so distinct labels are told from numbers alone.
     if len(set(head := labels[:256].tolist())) == len(head):
-        hashes = np.fromiter(map(hash, labels.flat), np.int64, len(labels))
+        hashes = map(hash, labels.flat)
+        are_distinct = len(head) == len(labels) or _all_differ(
+            np.fromiter(hashes, np.int64, len(labels))
+        )
         is_text = pd.api.types.infer_dtype(labels, skipna=False) == "string"
-        if _all_differ(hashes) and (is_text or not values.hasnans):
+        if are_distinct and (is_text or not values.hasnans):
             return np.arange(len(labels)), values if values.dtype != object else labels
     return pd.factorize(labels)
 
