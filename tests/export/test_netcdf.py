@@ -73,6 +73,21 @@ def test_a_version_1_file_still_opens(schools):
     assert fit.plot().get_xlabel().startswith("Axis 1: 0.1299")
 
 
+def test_version_2_files_still_open():
+    """The figures are vegan's, FactoMineR's and ca's, as in tests/published."""
+    terms, groups, stack = (
+        xca.load(Path(__file__).parent / f"version_2{kind}.nc")
+        for kind in ("", "_groups", "_stack")
+    )
+    assert terms.eigenvalues.values[:2].round(4).tolist() == [0.3036, 0.1197]
+    assert terms.anova(n_resamples=19)["F"].dropna().round(4).tolist() == [1.9117, 0.7548]
+    assert terms.covariates().loc[14, "manure"] == 0
+    assert groups.update(n_axes=3).eigenvalues.values.round(4).tolist() == [2.2031, 1.8663, 0.9706]
+    assert round(stack.update(n_axes=1).total_inertia, 4) == 3.2319
+    assert stack.supplementary_columns.variable.values.tolist() == ["sex", "sex"]
+    close(stack.project_rows(xca.datasets.science()[:3]).principal, stack.rows.principal[:3])
+
+
 def test_plain_xarray_opens_the_results(ica, path):
     ica.save(path)
     with xr.open_dataset(path) as saved:
