@@ -188,7 +188,7 @@ def clustered_test(formula: Formula) -> str:
             return f"fit.anova(units={side!r})"
     if formula.covariates or formula.rows.is_stack:
         return "fit.anova() of a formula with [...] terms"
-    return "a row for each sampling unit, and anova(units='rows')"
+    return "give each unit a row, then anova(units='rows')"
 
 
 def caveat(formula: Formula, call: str = "") -> str:
