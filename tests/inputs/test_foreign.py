@@ -13,7 +13,6 @@ from xca.inputs.foreign import native
 
 pl = pytest.importorskip("polars")
 pa = pytest.importorskip("pyarrow")
-anndata = pytest.importorskip("anndata")
 
 SCORES = ["inferior", "low", "medium", "high"]
 BIRDS = {"wood": list("abcd"), "wren": [7, 1, 4, 0], "tit": [2, 9, 3, 5], "owl": [1, 2, 8, 3]}
@@ -103,6 +102,7 @@ def test_polars_needs_no_pyarrow():
 
 
 def cells():
+    anndata = pytest.importorskip("anndata")
     obs = pd.DataFrame({"batch": list("ppqq"), "size": [1.5, np.nan, 2.5, 4]}, list("abcd"))
     var = pd.DataFrame({"size": [3, 4, 5]}, pd.Index(WIDE.columns, name="gene"))
     return anndata.AnnData(sparse.csr_matrix(WIDE.to_numpy(np.float32)), obs, var)
@@ -120,6 +120,7 @@ def test_an_anndata_is_obs_by_var_and_stays_sparse():
 
 
 def test_an_anndata_may_be_backed_by_its_file(tmp_path):
+    anndata = pytest.importorskip("anndata")
     cells().write_h5ad(tmp_path / "cells.h5ad")
     backed = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     fit = xca.ca(backed)

@@ -151,7 +151,6 @@ def _read_large(text: str, sep: str, names: Collection[str] = (), marks: str = "
             na_values=measured,
             keep_default_na=False,
             decimal=mark or ".",
-            float_precision="round_trip",
             skip_blank_lines=False,
             skipinitialspace=True,
             # In chunks, pandas cuts a line that is too long if it is the first of its chunk.
