@@ -23,6 +23,9 @@ from xca.utils.arrays import Floats, Indices
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([^"\n\0])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _LARGE = 2**20
+# From 3.1 on, pandas always reads a decimal exactly, and warns of being asked to.
+_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
 _QUOTED = re.compile(r'"[^"]*"')
 
 
@@ -155,6 +158,7 @@ def _read_large(text: str, sep: str, names: Collection[str] = (), marks: str = "
             skipinitialspace=True,
             # In chunks, pandas cuts a line that is too long if it is the first of its chunk.
             low_memory=False,
+            **_EXACT,
         )
     except ValueError:
         return _read_large(text, sep) if measured else None
