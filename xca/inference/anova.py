@@ -34,6 +34,11 @@ def _unit_sides(analysis: Analysis, units: Units | None) -> list[SideName]:
     if units is None:
         if constrained := [side for side in SIDES if getattr(formula, side).terms]:
             return constrained
+        if not any(band_pieces(side) for side in (formula.rows, formula.columns)):
+            raise ModelError(
+                f"{formula} has no bands or [...] terms, so there is nothing to test. Write "
+                "B[x] ~ D to test x, or B(A) ~ D with units='rows' to test A."
+            )
         raise XcaError(
             f"{formula} has no [...] terms, so say which points are the sampling units, such as "
             "sites or documents: units='rows' or units='columns'."

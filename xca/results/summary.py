@@ -118,7 +118,7 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
         facts.append(("Supplementary", "; ".join(extras)))
     passive = []
     for side, edge in analysis.edges.items():
-        if edge.kept is not None:
+        if edge.kept is not None and len(edge.kept):
             points = analysis.table.facing(side).rows
             left_out = np.delete(np.arange(len(points)), edge.kept)
             passive.append(f"{side} {_some(points.take(left_out))}")

@@ -96,6 +96,8 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
     """The usual names of what terms, stacks and passive points make of an analysis."""
+    if any(edge.is_covariate.all() for edge in analysis.edges.values()):
+        return [("Method", "principal axes of the covariates alone, under the table's masses")]
     rows, columns = analysis.table.rows.side, analysis.table.columns.side
     name = "CA"
     if rows.is_stack and rows.stack == columns.stack:
