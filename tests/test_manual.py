@@ -51,6 +51,16 @@ def test_a_pages_links_lead_to_a_file_and_a_heading(page):
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
 
 
+def test_the_readme_lists_every_page_and_notebook():
+    readme = (ROOT / "README.md").read_text("utf-8")
+    files = [*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")]
+    assert not [file.name for file in files if f"({file.parent.name}/{file.name})" not in readme]
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    assert reference.PAGE.read_text("utf-8") == reference.page(), "Run: python -m docs.reference"
+
+
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_has_its_outputs_and_still_runs(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
