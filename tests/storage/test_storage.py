@@ -48,6 +48,19 @@ def solved(shape, model):
     return table, (*np.linalg.svd(residuals, full_matrices=False)[:2], residuals**2)
 
 
+@pytest.mark.parametrize("bands", [(4, 5), (3, 200)], ids=str)
+@pytest.mark.parametrize("model", BAND_MODELS)
+def test_short_sparse_rows_are_packed_without_harm(model, bands, monkeypatch):
+    monkeypatch.setattr("xca.models.bands.residual._PACK_CELLS", 1)
+    monkeypatch.setattr("xca.solve.svd.choose_method", lambda *_: "arpack")
+    monkeypatch.setattr("xca.solve.svd.gram_in_passes", lambda *_: np.inf)
+    table = sample(3, (800, 400), bands, mean=0.03)
+    data = table.data(sparse.csr_array)
+    fit = xca.ca_wrt_model(NESTED, data, model, n_axes=4)
+    assert 2 * 8 * 400 < data.values.nnz < 50 * 800
+    close(fit.eigenvalues, table.eigenvalues(model)[:4])
+
+
 CALLS = {
     "mfact": lambda data, **options: xca.mfact("A:B ~ D(C)", data, **options),
     "mfact of rows": lambda data, **options: xca.mfact("B(A) ~ C:D", data, **options),

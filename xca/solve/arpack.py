@@ -10,7 +10,8 @@ import inspect
 
 import numpy as np
 
-from xca.solve.lanczos import TOLERANCE, Product
+from xca.solve.lanczos import TOLERANCE
+from xca.solve.operator import Product
 from xca.utils.arrays import Floats
 
 # The search overlooks a copy only if its standard normal start holds less than this of it.
@@ -23,7 +24,7 @@ class _OutOfPasses(Exception):
 
 def arpack_basis(count: int) -> int:
     """How many vectors ARPACK holds before it restarts."""
-    return count + max(20, count // 2)
+    return max(20, count + 14, 3 * count // 2)
 
 
 def _has_another_copy(product: Product, values: Floats, vectors: Floats, start: Floats) -> bool:

@@ -7,14 +7,13 @@ eigenvalue as it is wide.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from xca.solve.operator import Product
 from xca.utils.arrays import Floats
-
-Product = Callable[[Floats], Floats]
 
 # The residual at which an iteration stops, as a share of the first eigenvalue. An eigenvalue is
 # off by at most its residual, and usually by its square.

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
 from xca.utils.arrays import Floats, Indices
 
 Kind = Literal["dense", "sparse", "lazy"]
+Product = Callable[[Floats], Floats]
 
 
 class Operator(Protocol):
@@ -52,6 +54,14 @@ class Operator(Protocol):
 
     def take(self, rows: Indices | None = None, columns: Indices | None = None) -> Operator:
         """The part of S in some whole bands of rows or columns."""
+
+
+@runtime_checkable
+class Packable(Protocol):
+    """An operator that can get ready for many products, at the price of a copy."""
+
+    def packed_normal(self) -> Product:
+        """The same function as `normal`, which holds the copy for as long as it lives."""
 
 
 @dataclass(frozen=True, eq=False)

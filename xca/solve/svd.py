@@ -19,8 +19,8 @@ from xca.solve.cost import (
     gram_in_passes,
     passes_left,
 )
-from xca.solve.lanczos import Product, block_lanczos
-from xca.solve.operator import Matrix, Operator, Transposed
+from xca.solve.lanczos import block_lanczos
+from xca.solve.operator import Matrix, Operator, Packable, Product, Transposed
 from xca.storage.threads import team
 from xca.utils.arrays import Floats, Indices, divide, members
 from xca.utils.limits import check_memory
@@ -119,14 +119,11 @@ def _by_blocks(
     return ritz.vectors(), ritz.distance <= 1
 
 
-def _by_iteration(
-    operator: Operator, count: int, noise: float, method: Method, may_turn: bool
-) -> Spectrum | None:
-    """The axes by ARPACK or block Lanczos; None if it turns out that a Gram matrix is cheaper."""
-    squares = operator.squares()
-    size, passes = operator.shape[1], 0
-    if squares[0].sum() <= noise**2:
-        return Spectrum(np.empty((len(squares[0]), 0)), np.empty(0), np.empty((size, 0)), *squares)
+def _iterate(
+    operator: Operator, diagonal: Floats, count: int, noise: float, method: Method, may_turn: bool
+) -> tuple[Floats, bool] | None:
+    """As `_by_blocks`, but it starts with ARPACK if that is the `method`."""
+    passes = 0
 
     def budget(method: Method) -> float:
         return gram_in_passes(operator, count, method) if may_turn else np.inf
@@ -135,17 +132,29 @@ def _by_iteration(
         nonlocal passes
         passes += 1
         bar.update()
-        return operator.normal(x)
+        return normal(x)
 
-    with team(), progress_bar("Finding the axes", "passes") as bar:
+    with progress_bar("Finding the axes", "passes") as bar:
+        normal = operator.packed_normal() if isinstance(operator, Packable) else operator.normal
         if method == "arpack":
             most = min(budget("arpack"), MOST_PASSES * max(1, count / 50))
-            if (v := arpack_vectors(product, squares[1], count, most)) is not None:
-                return _complete(operator, v, *squares)
+            if (v := arpack_vectors(product, diagonal, count, most)) is not None:
+                return v, True
             if passes + 1 > budget("arpack") or budget("lanczos") < USUAL_BLOCK_PASSES:
                 return None
-        if (found := _by_blocks(operator, product, count, noise, budget("lanczos"))) is None:
-            return None
+        return _by_blocks(operator, product, count, noise, budget("lanczos"))
+
+
+def _by_iteration(
+    operator: Operator, count: int, noise: float, method: Method, may_turn: bool
+) -> Spectrum | None:
+    """The axes by an iteration; None if it turns out that the Gram matrix is cheaper."""
+    rows, columns = operator.squares()
+    if rows.sum() <= noise**2:
+        left, right = np.empty((len(rows), 0)), np.empty((len(columns), 0))
+        return Spectrum(left, np.empty(0), right, rows, columns)
+    if (found := _iterate(operator, columns, count, noise, method, may_turn)) is None:
+        return None
     v, converged = found
     if not converged:
         warn(
@@ -153,7 +162,7 @@ def _by_iteration(
             "Ask for fewer axes with n_axes=.",
             ConvergenceWarning,
         )
-    return _complete(operator, v, *squares, converged=converged)
+    return _complete(operator, v, rows, columns, converged=converged)
 
 
 def _solve(operator: Operator, count: int, noise: float, imposed: Method | None) -> Spectrum:
@@ -162,7 +171,8 @@ def _solve(operator: Operator, count: int, noise: float, imposed: Method | None)
         return _direct(operator, count)
     if method == "gram":
         return _by_gram(operator, count)
-    found = _by_iteration(operator, count, noise, method, may_turn=imposed is None)
+    with team():
+        found = _by_iteration(operator, count, noise, method, may_turn=imposed is None)
     return found or _by_gram(operator, count)
 
 

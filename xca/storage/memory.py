@@ -78,6 +78,13 @@ def _even_spans(shape: tuple[int, int], cells: int) -> Spans:
     return list(pairwise([*range(0, max(shape[0], 1), height), shape[0]]))
 
 
+def block_count(stored: int, width: int, cells: int) -> int:
+    """How many blocks to make of a sparse matrix: as many for each thread that is worth having."""
+    threads = min(thread_count(), max(1, stored // BLOCK_CELLS))
+    # Every block also costs some arrays as long as a row, so it must outweigh them.
+    return max(1, stored // max(cells, 8 * width) // threads) * threads
+
+
 def _stacking(function: Callable[..., Block]) -> Kernel:
     return lambda *arguments: Swept((function(*arguments),))
 
@@ -198,10 +205,7 @@ class Sparse:
         if densify:
             spans = _even_spans(self.shape, cells)
             return _dense_sweep(lambda *span: self._block(*span).toarray(), spans, kernel, per_row)
-        # Every block also costs some arrays as long as a row, so it must outweigh them.
-        count = self.stored // max(cells, 8 * self.shape[1])
-        threads = min(thread_count(), max(1, self.stored // BLOCK_CELLS))
-        blocks = self._even_blocks(max(1, count // threads) * threads)
+        blocks = self._even_blocks(block_count(self.stored, self.shape[1], cells))
         return _sweep(lambda *span: blocks[span], list(blocks), kernel, per_row)
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Dense | Sparse:

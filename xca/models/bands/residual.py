@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,14 +15,19 @@ from xca.models.bands.expectation import Expectation
 from xca.models.bands.stripe import Lifted, Stripe
 from xca.models.bands.sums_of_squares import dense_squares, sparse_squares
 from xca.solve import Operator, Transposed
-from xca.solve.operator import Kind
+from xca.solve.operator import Kind, Product
 from xca.storage import BLOCK_CELLS, Storage, Swept, check_dense
-from xca.utils.arrays import Block, Floats, Indices, sum_rows
+from xca.storage.memory import block_count
+from xca.storage.threads import share_out
+from xca.utils.arrays import Block, Floats, Indices, sum_rows, transposed
 
 # A product reads each count once, so larger blocks cost it nothing and save calls.
 _PRODUCT_CELLS = {"dense": 2**18, "lazy": 2**20, "sparse": 2**26}
 # Up to this many directions, one matrix product is cheaper than the residuals cell by cell.
 _NARROW = 64
+# A copy for an iteration pays with up to so many non-zeros a row, and is made of up to so many.
+_SHORT_ROW, _MOST_PACKED = 50, 2**24
+_PACK_CELLS = 3 * BLOCK_CELLS
 
 
 def _on_stripe(kernel: Callable[..., Swept], rule: Expectation, v: Floats, *rows: Any) -> Swept:
@@ -159,6 +165,8 @@ class Residual:
 
     def _product(self, kernel: Callable[..., Swept], per_row: Any) -> Swept:
         cells = _PRODUCT_CELLS[self.kind]
+        if self.kind == "dense" and self.shape[1] <= 2 * _NARROW:
+            cells = BLOCK_CELLS
         return self._sweep(kernel, per_row, cells=cells, densify=self.kind == "dense")
 
     def times(self, x: Floats) -> Floats:
@@ -171,6 +179,37 @@ class Residual:
     def normal(self, x: Floats) -> Floats:
         kernel = partial(_normal, x=self._lifted(x))
         return self._lowered(*self._product(kernel, self._kept_sums).summed)
+
+    def _packs(self) -> list[tuple[Any, Any]]:
+        """A sparse S as packed stripes, each with its transpose, in no set order of the rows."""
+        counts = self.storage.load()
+        # In order of length the processor foresees where a row ends. Dealt out like cards, the
+        # rows give every thread the same work.
+        order = np.argsort(np.diff(counts.indptr).clip(max=255).astype(np.uint8), kind="stable")
+        count = block_count(self.stored, self.shape[1], _PACK_CELLS)
+
+        def pack(rows: Indices) -> tuple[Any, Any]:
+            per_row = counts[rows], self.codes[rows], self.totals[rows], self.u[rows]
+            matrix = Stripe(self.rule, self.v, *per_row).packed()
+            return matrix, transposed(matrix)
+
+        hands = [order[first::count] for first in range(count)]
+        return list(chain(*share_out(lambda run: list(map(pack, run)), hands)))
+
+    def packed_normal(self) -> Product:
+        """For short sparse rows, whose products would be mostly the steps around them."""
+        height, width = self.shape
+        if self.kind != "sparse" or self.stored > min(_SHORT_ROW * height, _MOST_PACKED):
+            return self.normal
+        packs, add = self._packs(), partial(reduce, np.add)
+
+        def normal(x: Floats) -> Floats:
+            centred, modelled = self._lifted(x)
+            z = centred if modelled is None else np.concatenate([centred, -modelled])
+            total = add(share_out(lambda run: add(back @ (s @ z) for s, back in run), packs))
+            return self._lowered(total[:width], None if modelled is None else total[width:])
+
+        return normal
 
     def scaled(self, rows: Floats | float, columns: Floats | float) -> Residual:
         return replace(self, u=self.u * rows, v=self.v * columns)

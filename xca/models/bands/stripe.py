@@ -12,7 +12,16 @@ import numpy as np
 from scipy import sparse
 
 from xca.models.bands.expectation import Expectation
-from xca.utils.arrays import Block, Floats, Indices, one_if_same, sum_rows, transposed
+from xca.utils.arrays import (
+    Block,
+    Floats,
+    Indices,
+    compressed,
+    one_if_same,
+    sum_rows,
+    transposed,
+    with_values,
+)
 
 
 class Lifted(NamedTuple):
@@ -56,6 +65,22 @@ class Stripe(NamedTuple):
             places = self.codes[:, None] * width + np.arange(width)
             parts = sums.ravel(), places.ravel(), np.arange(height + 1) * width
         return sparse.csr_array(parts, shape=(height, len(self.rule.band_sums) * width))
+
+    def packed(self) -> Any:
+        """diag(u) [N, P] for sparse counts: the whole stripe as one CSR array."""
+        counts, left = self.counts, self.block_sums()
+        if left is None and self.rule.profile is not None:
+            parts = self.totals, self.codes, np.arange(len(self.codes) + 1)
+            left = sparse.csr_array(parts, shape=(len(self.codes), len(self.rule.profile)))
+        if left is not None:
+            # A sum is twice as quick as `hstack`. Wider indices would slow every product.
+            kind, (height, width) = counts.indices.dtype, counts.shape
+            shape = (height, width + left.shape[1])
+            places, starts = (left.indices + width).astype(kind), left.indptr.astype(kind)
+            counts = compressed(sparse.csr_array, counts.data, counts.indices, counts.indptr, shape)
+            counts = counts + compressed(sparse.csr_array, left.data, places, starts, shape)
+        scales = np.repeat(self.u, np.diff(counts.indptr))
+        return with_values(counts, np.multiply(scales, counts.data, out=scales))
 
     def times(self, x: Lifted, block_sums: Any = None) -> Floats:
         """S x."""
