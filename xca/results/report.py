@@ -51,7 +51,7 @@ class Report:
             for part in self.parts
         )
         return (
-            '<div class="xca tex2jax_ignore mathjax_ignore" style="max-width:62em">'
+            '<div class="xca tex2jax_ignore mathjax_ignore" style="max-width:62em;overflow-x:auto">'
             f"<p><strong>{_escape(self.title)}</strong></p>{''.join(parts)}</div>"
         )
 
