@@ -10,7 +10,7 @@ import numpy as np
 from xca.solve import Matrix, Operator, Spectrum, Transposed, decompose_operator
 from xca.solve.operator import Kind
 from xca.storage import BLOCK_CELLS, check_dense
-from xca.utils.arrays import Floats, Indices
+from xca.utils.arrays import Floats, Indices, scatter
 
 # A sum of squares that is a difference is zero if it is under this share of what it came from.
 _CANCELLED = 1e-13
@@ -161,13 +161,6 @@ def _gather(values: Floats, places: Indices) -> Floats:
     return gathered
 
 
-def _scatter(values: Floats | float, places: Indices, size: int, fill: float = 0.0) -> Floats:
-    """The values put back at their places; those of the place -1 are lost."""
-    spread = np.full((size + 1, *np.shape(values)[1:]), fill)
-    spread[places] = values
-    return spread[:size]
-
-
 @dataclass(frozen=True, eq=False)
 class Picked:
     """Some rows and columns of S, swept as S is. The place -1 is a line of zeros."""
@@ -195,20 +188,20 @@ class Picked:
     @cached_property
     def _masked(self) -> Operator:
         """S with zeros in the rows that are left out."""
-        return self.base.scaled(_scatter(1.0, self.rows, self.base.shape[0]), 1.0)
+        return self.base.scaled(scatter(1.0, self.rows, self.base.shape[0]), 1.0)
 
     def dense(self) -> Floats:
         return _gather(_gather(self.base.dense(), self.rows).T, self.columns).T
 
     def times(self, x: Floats) -> Floats:
-        return _gather(self.base.times(_scatter(x, self.columns, self.base.shape[1])), self.rows)
+        return _gather(self.base.times(scatter(x, self.columns, self.base.shape[1])), self.rows)
 
     def transposed_times(self, y: Floats) -> Floats:
-        spread = _scatter(y, self.rows, self.base.shape[0])
+        spread = scatter(y, self.rows, self.base.shape[0])
         return _gather(self.base.transposed_times(spread), self.columns)
 
     def normal(self, x: Floats) -> Floats:
-        spread = _scatter(x, self.columns, self.base.shape[1])
+        spread = scatter(x, self.columns, self.base.shape[1])
         return _gather(self._masked.normal(spread), self.columns)
 
     def gram(self) -> tuple[Floats, Floats]:
@@ -216,13 +209,13 @@ class Picked:
         return _gather(gram.T, self.columns), self.squares()[0]
 
     def squares(self) -> tuple[Floats, Floats]:
-        kept = _scatter(1.0, self.columns, self.base.shape[1])
+        kept = scatter(1.0, self.columns, self.base.shape[1])
         rows, columns = self._masked.scaled(1.0, kept).squares()
         return _gather(rows, self.rows), _gather(columns, self.columns)
 
     def scaled(self, rows: Floats | float, columns: Floats | float) -> Picked:
         height, width = self.base.shape
-        scales = _scatter(rows, self.rows, height, 1.0), _scatter(columns, self.columns, width, 1.0)
+        scales = scatter(rows, self.rows, height, 1.0), scatter(columns, self.columns, width, 1.0)
         return replace(self, base=self.base.scaled(*scales))
 
     def take(self, rows: Indices | None = None, columns: Indices | None = None) -> Picked:

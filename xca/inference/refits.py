@@ -14,7 +14,7 @@ from xca.results.clouds import View
 from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices, Mask, divide
+from xca.utils.arrays import Floats, Indices, Mask, divide, scatter
 
 
 def _first_eigenvalue(matrix: Floats) -> float:
@@ -42,12 +42,6 @@ def _places(view: View, analysis: Analysis) -> Indices:
     """Where a resample's points are among the fit's."""
     points = analysis.points(view.side)
     return np.arange(len(points)) if len(points) == len(view.points) else view.points.find(points)
-
-
-def _spread(values: Floats, places: Indices, size: int) -> Floats:
-    spread = np.zeros((size, *values.shape[1:]))
-    spread[places] = values
-    return spread
 
 
 class _Moments:
@@ -104,8 +98,8 @@ class Refits:
         for view in self._views:
             places, size = _places(view, analysis), len(view.points)
             vectors = found.u if view.side == "rows" else found.v
-            clouds.append(_spread(vectors * found.s @ padding[:, self._plane], places, size))
-            masses.append(_spread(analysis.masses(view.side), places, size))
+            clouds.append(scatter(vectors * found.s @ padding[:, self._plane], places, size))
+            masses.append(scatter(analysis.masses(view.side), places, size))
         turn = _rotation(self._views, self._plane, clouds)
         for side, cloud, mass in zip(self.moments.values(), clouds, masses, strict=True):
             side.add(divide(cloud @ turn, np.sqrt(mass)[:, None]), mass > 0)

@@ -69,5 +69,4 @@ def unit_resamples(table: Table, side: SideName, n_resamples: int, seed: Seed) -
             counts = Counts.scan(storage.take(drawn), codes[drawn], facing.counts.column_codes)
             points = facing.rows.take(drawn)
             resample = replace(facing, rows=points, extra_rows=None, extra_columns=None)
-            resample = replace(resample, counts=counts).with_counts(counts)[0]
-            yield resample.facing(side)
+            yield resample.with_counts(counts)[0].facing(side)
