@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy import linalg, stats
 
@@ -15,44 +18,109 @@ LEVEL, RESAMPLES, TRIALS = 0.05, 199, 2000
 Rng = np.random.Generator
 
 
-def _table(means: np.ndarray, rng: Rng, **covariates: Any) -> xr.DataArray:
-    """Negative binomial counts, whose variance is μ + 2 μ². No site is left empty."""
-    counts = rng.poisson(means * rng.gamma(0.5, 2, means.shape))
+def _table(
+    means: np.ndarray, rng: Rng, is_clustered: bool = True, **covariates: Any
+) -> xr.DataArray:
+    """Negative binomial counts, whose variance is μ + 2 μ², or Poisson. No site is empty."""
+    counts = rng.poisson(means * rng.gamma(0.5, 2, means.shape) if is_clustered else means)
     counts[counts.sum(axis=1) == 0, 0] = 1
     coords = {"site": range(len(counts)), "species": range(counts.shape[1])}
     return xr.DataArray(counts, coords, ("site", "species")).assign_coords(covariates)
 
 
-def _p(formula: str, data: xr.DataArray, rng: Rng, line: int = 0, **options: Any) -> float:
+WEIGHTS = ("precision", "mass")
+PValues = list[float]
+
+
+def _p(formula: str, data: xr.DataArray, rng: Rng, line: int = 0, **options: Any) -> PValues:
+    """One line's p-value under each weighting, from the same orderings."""
     fit = xca.ca_wrt_model(formula, data, totals="keep")
-    return float(fit.anova(n_resamples=RESAMPLES, seed=rng, **options).p_value.iloc[line])
+    options |= {"n_resamples": RESAMPLES, "seed": int(rng.integers(2**32))}
+    if variable := options.pop("describe", None):
+        plain = fit.update(formula="site ~ species")
+        return [plain.describe(variable, weights=w, **options).p_value.item() for w in WEIGHTS]
+    return [fit.anova(weights=w, **options).p_value.iloc[line] for w in WEIGHTS]
 
 
-REAL = {"dune": xca.datasets.dune(), "aravo": xca.datasets.aravo()}
+# Oribatid mites in 70 soil cores (Borcard and Legendre 1994), as the R package vegan gives them.
+_MITE = pd.read_csv(Path(__file__).parents[1] / "tests/published/mite.csv", index_col="site")
+REAL = {
+    "dune": xca.datasets.dune(),
+    "aravo": xca.datasets.aravo(),
+    "mite": xr.DataArray(_MITE.rename_axis(columns="species")),
+}
 
 
 def _grouped(name: str, rng: Rng) -> xr.DataArray:
     return REAL[name].assign_coords(g=("site", rng.permutation(np.arange(len(REAL[name])) % 3)))
 
 
-def random_groups(rng: Rng, effect: float, name: str) -> float:
+def random_groups(rng: Rng, effect: float, name: str) -> PValues:
     return _p("site(g) ~ species", _grouped(name, rng), rng, units="rows")
 
 
-def multinomial_groups(rng: Rng, effect: float, name: str) -> float:
+def multinomial_groups(rng: Rng, effect: float, name: str) -> PValues:
     """The same question put to the test that takes the counts as independent."""
-    return xca.ca_wrt_model("g ~ species", _grouped(name, rng), totals="keep").test().p_value
+    return [xca.ca_wrt_model("g ~ species", _grouped(name, rng), totals="keep").test().p_value]
 
 
-def uneven_totals(rng: Rng, effect: float, slope: float, is_even: bool = False) -> float:
+def uneven_totals(
+    rng: Rng, effect: float, slope: float, size: int = 40, kind: str = "", **options: Any
+) -> PValues:
     """The log totals rise by `slope` for each standard deviation of x, and scatter by 0.5."""
-    x = rng.uniform(-1.73, 1.73, 40) if is_even else rng.normal(size=40)
+    x = rng.uniform(-1.73, 1.73, size) if kind == "uniform" else rng.normal(size=size)
     logs = rng.normal(slope * x, 0.5)[:, None] + rng.normal(1.5, 1, 30)
     logs += effect * np.outer(x, rng.normal(size=30))
-    return _p("site[x] ~ species", _table(np.exp(logs), rng, x=("site", x)), rng)
+    data = _table(np.exp(logs), rng, kind != "poisson", x=("site", x))
+    return _p("site[x] ~ species", data, rng, **options)
 
 
-def correlated(rng: Rng, effect: float) -> float:
+def deep_group(rng: Rng, effect: float, n_deep: int, **options: Any) -> PValues:
+    """Of 40 sites, some are sampled seven times as deeply."""
+    x = (np.arange(40) < n_deep).astype(float)
+    logs = rng.normal(np.log(7) * x, 0.5)[:, None] + rng.normal(1.5, 1, 30)
+    logs += effect * np.outer(x, rng.normal(size=30))
+    return _p("site[x] ~ species", _table(np.exp(logs), rng, x=("site", x)), rng, **options)
+
+
+def thinned(
+    rng: Rng, effect: float, depth: float, presences: bool = False, **options: Any
+) -> PValues:
+    """A random half of mite's sites keep each animal with the chance `depth`.
+
+    With an effect, each species there keeps fewer still, by a factor of its own.
+    """
+    table = REAL["mite"]
+    x = rng.permutation(np.arange(len(table)) % 2)
+    chances = depth * np.exp(-effect * rng.uniform(0, 2, table.shape[1]))
+    counts = rng.binomial(table.to_numpy(), np.where(x[:, None], chances, 1))
+    data = table.copy(data=(counts > 0) * 1 if presences else counts).assign_coords(x=("site", x))
+    return _p("site[x] ~ species", data, rng, **options)
+
+
+def ponds(rng: Rng, effect: float, sizes: str, **options: Any) -> PValues:
+    """Twelve ponds differ, and half of them are treated."""
+    treated = rng.permutation(np.arange(12) % 2)
+    samples = {"equal": 4, "unequal": rng.integers(1, 11, 12), "treated": 2 + 6 * treated}[sizes]
+    pond = np.repeat(np.arange(12), samples)
+    logs = rng.normal(1.5, 1, 30) + rng.normal(0, 0.6, (12, 30))[pond]
+    logs += effect * np.outer(treated[pond], rng.normal(size=30))
+    data = _table(np.exp(logs), rng, x=("site", treated[pond]), pond=("site", pond))
+    return _p("site[x] ~ species", data, rng, between="pond", **options)
+
+
+def ponds_over_time(rng: Rng, effect: float) -> PValues:
+    """Twelve ponds and four weeks differ, and the treatment's effect grows with the weeks."""
+    pond, week = np.divmod(np.arange(48), 4)
+    logs = rng.normal(1.5, 1, 30) + rng.normal(0, 0.6, (12, 30))[pond]
+    logs += rng.normal(0, 0.5, (4, 30))[week]
+    logs += effect * np.outer(pond % 2 * week / 3, rng.normal(size=30))
+    labels = {"x": pond % 2, "pond": pond, "week": week}
+    data = _table(np.exp(logs), rng, **{n: ("site", v) for n, v in labels.items()})
+    return _p("site[x:factor(week)] | factor(week) ~ species", data, rng, between="pond")
+
+
+def correlated(rng: Rng, effect: float) -> PValues:
     """z matters, and x, which has a correlation of 0.7 with it, matters only by `effect`."""
     z = rng.normal(size=40)
     x = 0.7 * z + 0.71 * rng.normal(size=40)
@@ -61,7 +129,7 @@ def correlated(rng: Rng, effect: float) -> float:
     return _p("site[x] | z ~ species", _table(np.exp(logs), rng, x=("site", x), z=("site", z)), rng)
 
 
-def blocks(rng: Rng, effect: float) -> float:
+def blocks(rng: Rng, effect: float) -> PValues:
     """Eight blocks differ in their species and in x."""
     block = np.arange(40) // 5
     x = rng.normal(size=8)[block] + rng.normal(size=40)
@@ -71,7 +139,7 @@ def blocks(rng: Rng, effect: float) -> float:
     return _p("site[x] ~ species", data, rng, within="block")
 
 
-def two_sides(rng: Rng, effect: float, matters: str) -> float:
+def two_sides(rng: Rng, effect: float, matters: str) -> PValues:
     """One side's covariate matters, with a hidden one of the other side."""
     (x, hidden_x), (t, hidden_t) = rng.normal(size=(2, 40)), rng.normal(size=(2, 30))
     real = np.outer(x, hidden_t) if matters == "rows" else np.outer(hidden_x, t)
@@ -80,7 +148,7 @@ def two_sides(rng: Rng, effect: float, matters: str) -> float:
     return _p("site[x] ~ species[t]", data, rng)
 
 
-def second_axis(rng: Rng, effect: float) -> float:
+def second_axis(rng: Rng, effect: float) -> PValues:
     """One of three predictors matters, and a second only by `effect`."""
     x = rng.normal(size=(3, 40))
     logs = rng.normal(1.5, 1, 30) + x[:2].T @ (rng.normal(size=(2, 30)) * [[0.5], [effect]])
@@ -88,12 +156,12 @@ def second_axis(rng: Rng, effect: float) -> float:
     return _p("site[a + b + c] ~ species", data, rng, line=1, by="axis")
 
 
-def rejections(words: str, trial: Callable[..., float], effect: float, *more: Any) -> list[str]:
-    """How often a true null is rejected, and how often an effect is found."""
+def rejections(words: str, trial: Callable[..., PValues], effect: float, *more: Any) -> list[str]:
+    """How often a true null is rejected, and how often an effect is found, by each weighting."""
     rng, rates = np.random.default_rng(2024), []
     for size, count in ((0.0, TRIALS), (effect, TRIALS // 4 if effect else 0)):
-        found = [trial(rng, size, *more) <= LEVEL for _ in range(count)]
-        rates.append(f"{100 * np.mean(found):.1f}" if found else "")
+        found = np.array([trial(rng, size, *more) for _ in range(count)]) <= LEVEL
+        rates += [*(f"{100 * np.mean(by_weights):.1f}" for by_weights in found.T), "", ""][:2]
     return [words, *rates]
 
 
@@ -152,29 +220,39 @@ def row_coverage(name: str, formula: str, size: int) -> list[str]:
     return [name, f"`{formula}`", str(size), *rates[:4], ", ".join(rates[4:])]
 
 
+# The words, the trial, the size of a real effect, and the trial's further arguments.
+DESIGNS: list[tuple[Any, ...]] = [
+    ("random groups of dune's sites", random_groups, 0, "dune"),
+    ("random groups of aravo's sites", random_groups, 0, "aravo"),
+    ("totals that follow the predictor, slope 0.3", uneven_totals, 0.2, 0.3),
+    ("the same, slope 0.6", uneven_totals, 0.2, 0.6),
+    ("the same, slope 1", uneven_totals, 0.3, 1),
+    ("the same, slope 1, a uniform predictor", uneven_totals, 0.3, 1, 40, "uniform"),
+    ("the same, slope 1, 150 sites", uneven_totals, 0.15, 1, 150),
+    ("the same, slope 1, Poisson counts", uneven_totals, 0.05, 1, 40, "poisson"),
+    ("two groups of 20, one 7 times as deep", deep_group, 0.5, 20),
+    ("10 sites that are 7 times as deep as 30", deep_group, 0.5, 10),
+    ("30 sites that are 7 times as deep as 10", deep_group, 0.5, 30),
+    ("mite, with half its sites thinned to a tenth", thinned, 0.8, 0.1),
+    ("mite's presences, in random groups", thinned, 1.0, 1, True),
+    ("mite's presences, with half its sites thinned to a half", thinned, 0, 0.5, True),
+    ("`between=`, 12 ponds of 4 samples", ponds, 0.8, "equal"),
+    ("the same, of 1 to 10 samples", ponds, 0.8, "unequal"),
+    ("the same, of 8 if treated and else 2", ponds, 0.8, "treated"),
+    ("the same, treatment by week", ponds_over_time, 1.2),
+    ("a predictor correlated with a `\\|` term", correlated, 0.4),
+    ("blocks that differ, with `within=`", blocks, 0.3),
+    ("terms on both sides; the rows' matters", two_sides, 0.3, "rows"),
+    ("terms on both sides; the columns' matters", two_sides, 0.3, "columns"),
+    ("a second axis after a real one", second_axis, 0.3),
+    ("`describe`, totals with slope 1", partial(uneven_totals, describe="x"), 0.4, 1),
+    ("`describe`, 20 sites 7 times as deep as 20", partial(deep_group, describe="x"), 0.8, 20),
+    ("random groups of aravo's sites, by `test()`", multinomial_groups, 0, "aravo"),
+]
 STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
     "anova": (
-        ["design", "true nulls rejected", "effects found"],
-        [
-            (rejections, "random groups of dune's sites", random_groups, 0, "dune"),
-            (rejections, "random groups of aravo's sites", random_groups, 0, "aravo"),
-            (rejections, "totals that follow the predictor, slope 0.3", uneven_totals, 0.3, 0.3),
-            (rejections, "the same, slope 0.6", uneven_totals, 0.3, 0.6),
-            (rejections, "the same, slope 1", uneven_totals, 0.3, 1),
-            (rejections, "the same, slope 1, a uniform predictor", uneven_totals, 0.3, 1, True),
-            (rejections, "a predictor correlated with a `\\|` term", correlated, 0.4),
-            (rejections, "blocks that differ, with `within=`", blocks, 0.3),
-            (rejections, "terms on both sides; the rows' matters", two_sides, 0.3, "rows"),
-            (rejections, "terms on both sides; the columns' matters", two_sides, 0.3, "columns"),
-            (rejections, "a second axis after a real one", second_axis, 0.3),
-            (
-                rejections,
-                "random groups of aravo's sites, by `test()`",
-                multinomial_groups,
-                0,
-                "aravo",
-            ),
-        ],
+        ["design", "rejected, by precision", "by mass", "found, by precision", "by mass"],
+        [(rejections, *design) for design in DESIGNS],
     ),
     "describe": (
         ["table", "a normal variable", "a skewed one", "three groups"],

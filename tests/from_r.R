@@ -61,6 +61,12 @@ blocks <- how(blocks = droplevels(env$management[1:8]))
 blocked <- suppressMessages(anova(cca(profiles ~ thickness, env[1:8, ]), permutations = blocks))
 say("blocks", blocked[1, "Pr(>F)"])
 
+data(mite, mite.env)
+for (given in c("Substrate + Shrub + Topo", "Topo")) {
+  terms <- as.formula(sprintf("mite ~ WatrCont + SubsDens + Condition(%s)", given))
+  say("adjusted", RsquareAdj(cca(terms, mite.env), permutations = 9999))
+}
+
 new <- data.frame(moisture = 3, thickness = 5, management = "HF", manure = 2)
 say("predict", first(predict(partial, new, type = "lc")))
 

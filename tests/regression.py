@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import dask.array as da
 import numpy as np
 import pandas as pd
-from scipy import sparse
+from scipy import optimize, sparse
 
 import xca
 from tests.naive import close, close_up_to_sign
@@ -42,6 +42,13 @@ class Community:
     def T(self):
         return Community(self.counts.T, self.species, self.sites)
 
+    @property
+    def by_precision(self):
+        """The table whose rows are the profiles times their precisions."""
+        totals = self.counts.sum(axis=1)
+        profiles = self.counts / totals[:, None]
+        return replace(self, counts=precisions(profiles, totals)[:, None] * profiles)
+
     def data(self, convert=np.asarray):
         return xca.LabelledMatrix(convert(self.counts), self.sites, self.species)
 
@@ -72,6 +79,16 @@ class Community:
         if terms is None:
             return np.eye(len(self.r)) - before
         return hat(self.design(f"{given} {terms}"), self.r) - before
+
+
+def precisions(profiles, sizes):
+    t, w = sizes / sizes.mean(), np.ones(len(sizes))
+    for _ in range(6):
+        c = w @ profiles / w.sum()
+        d = np.sum((profiles - c) ** 2 / c, axis=1) / (1 - w / w.sum())
+        a, b = optimize.nnls(np.column_stack([w, w / t]), w * d)[0]
+        w = 1 / (a + b / t)
+    return w / w.sum()
 
 
 def hat(x, masses):

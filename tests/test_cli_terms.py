@@ -26,6 +26,7 @@ def _files(tmp_path, monkeypatch):
     [
         ("site[x + g] | z ~ species", "--by margin", {"by": "margin"}),
         ("site[x] ~ species[t + h]", "--by model", {"by": "model"}),
+        ("site[g] ~ species", "--between g --weights mass", {"between": "g", "weights": "mass"}),
         (
             "site(g) ~ species",
             "--units rows --within region",
@@ -63,3 +64,12 @@ def test_a_survey_file_gives_a_weighted_specific_mca():
 def test_an_error_gives_its_cure_as_flags(command, cure, capsys):
     assert main(shlex.split(command)) == 1
     assert cure in capsys.readouterr().err
+
+
+def test_lines_of_frequencies_get_their_flag(capsys):
+    FRAME.drop(columns="w").value_counts().rename("Freq").to_csv("lines.csv")
+    call = ["respondent[sex] ~ A + B", "lines.csv", "--counts", "Freq", "--anova"]
+    assert main(call) == 0 and "fit with --frequencies." in capsys.readouterr().err
+    assert main([*call, "--frequencies"]) == 0
+    out, err = capsys.readouterr()
+    assert "for each of 90 people" in out and not err

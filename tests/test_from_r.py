@@ -6,6 +6,7 @@ The lines that tests/published holds are not repeated.
 """
 
 from operator import attrgetter
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -143,6 +144,24 @@ def test_vegans_unconstrained_axes_are_the_last_term(partial_cca):
 def test_anova_by_axis_has_vegans_df_inertia_and_f(partial_cca):
     line = partial_cca.anova("axis", n_resamples=1).to_frame().loc["axis 2"]
     assert line[["df", "inertia", "F"]].tolist() == from_r([1, 0.1662118077, 2.102469595])
+
+
+@pytest.mark.parametrize(
+    ("rows", "share", "adjusted"),
+    [
+        ("site[WatrCont + SubsDens] | Substrate + Shrub + Topo", 0.1305641, 0.129),
+        ("site(Topo)[WatrCont + SubsDens]", 0.2265849, 0.209),
+    ],
+)
+def test_the_adjusted_share_of_a_partial_fit_is_close_to_vegans(rows, share, adjusted):
+    """On mite (Borcard and Legendre 1994). The two programs permute in different ways."""
+    folder = Path(__file__).parent / "published"
+    fit = xca.ca_wrt_model(
+        f"{rows} ~ species", folder / "mite.csv", covariates=folder / "mite_sites.csv"
+    )
+    line = fit.anova("model", seed=0).to_frame().iloc[0]
+    assert line["share"] == pytest.approx(share, abs=1e-7)
+    assert line["adjusted_share"] == pytest.approx(adjusted, abs=0.01)
 
 
 def test_within_goes_through_the_orderings_of_vegans_blocks():

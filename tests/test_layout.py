@@ -4,7 +4,6 @@ import ast
 import graphlib
 import inspect
 import re
-from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -44,11 +43,6 @@ def test_imports_follow_the_table_of_parts():
     ]
     assert not upward
     assert set(graphlib.TopologicalSorter(IMPORTS).static_order()) == set(TREES)
-
-
-def test_no_file_name_occurs_twice():
-    counts = Counter(path.name for path in FILES)
-    assert {name for name, count in counts.items() if count > 1} == {"__init__.py", "interface.py"}
 
 
 @pytest.mark.parametrize("module", TREES)

@@ -43,7 +43,7 @@ _READING: dict[str, dict[str, Any]] = {
     "blank": {"choices": ("zero", "missing"), "help": "what a blank cell or a dash is"},
     "totals": {"choices": ("drop", "keep"), "help": "for totals that differ from the sums"},
 }
-_TESTING = ("by", "units", "within", "n_resamples", "seed")
+_TESTING = ("by", "units", "within", "between", "weights", "n_resamples", "seed")
 _FLAGS = (
     *_READING,
     "model",
@@ -53,6 +53,8 @@ _FLAGS = (
     "passive",
     "units",
     "within",
+    "between",
+    "weights",
     "metric",
     "balance",
     "n_axes",
@@ -116,12 +118,19 @@ def _parser() -> argparse.ArgumentParser:
         metavar="FILE",
         help="a file with a line for each row or column; repeat it for more",
     )
+    add(
+        "--frequencies",
+        action=argparse.BooleanOptionalAction,
+        help="whether a survey's line with the weight 3 is three people",
+    )
     add("--covariates-sheet", metavar="NAME", help="their sheet, if they are in a workbook")
     add = parser.add_argument_group("the permutation test").add_argument
     add("--anova", action="store_true", help="test the bands and terms")
     add("--by", choices=("term", "margin", "axis", "model"), help="by default term")
     add("--units", choices=("rows", "columns", "both"), help="by default the side with [terms]")
     add("--within", metavar="FACTOR", help="permute only inside its levels")
+    add("--between", metavar="FACTOR", action="append", help="exchange its levels whole")
+    add("--weights", choices=("precision", "mass"), help="of the units; by default precision")
     add("--n-resamples", type=int, metavar="N", help="by default 999")
     add("--seed", type=int, metavar="N", help="makes the test repeatable")
     reading = parser.add_argument_group("reading the file")
@@ -157,7 +166,8 @@ def _request(arguments: argparse.Namespace) -> Request:
         raise XcaError("Give either a FILE or --dataset NAME. See xca --help.")
     reading = {name: getattr(arguments, name) for name in (*_READING, "counts")}
     options = {
-        n: getattr(arguments, n) for n in ("model", "metric", "balance", "n_axes", "missing")
+        n: getattr(arguments, n)
+        for n in ("model", "metric", "balance", "n_axes", "missing", "frequencies")
     }
     options |= {n: _selection(n, getattr(arguments, n)) for n in ("supplementary", "passive")}
     options["covariates"] = arguments.covariates
@@ -206,6 +216,9 @@ def _run(arguments: argparse.Namespace) -> str:
 def _in_flags(message: str) -> str:
     """A message with the arguments that it recommends spelled as flags."""
     message = message.replace("counts=False", "--no-counts")
+    message = message.replace(", as in fit.update(frequencies=True)", "")
+    message = message.replace("frequencies=True", "--frequencies")
+    message = message.replace("frequencies=False", "--no-frequencies")
     message = message.replace(
         "covariates=xca.read_covariates(path, ...)",
         "--covariates-sheet, or save it as the table is saved",

@@ -11,6 +11,8 @@ from itertools import islice
 from numbers import Integral
 from types import ModuleType
 
+import numpy as np
+
 
 class XcaError(ValueError):
     """The base of every error that xca raises."""
@@ -97,6 +99,13 @@ def check_whole(option: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise XcaError(f"{option} must be a whole number, {least} or more, and is {value!r}.")
     return int(value)
+
+
+def check_flag(option: str, value: object) -> bool:
+    """The value of an option that must be True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise XcaError(f"{option} must be True or False, and is {value!r}.")
+    return bool(value)
 
 
 def import_extra(module: str, extra: str, purpose: str) -> ModuleType:

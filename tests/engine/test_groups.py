@@ -106,3 +106,11 @@ def test_a_bad_group_is_refused(groups, message):
     sites = SITES.assign(flat=1e6 + 0.1, gappy=SITES.sites["x"].shift())
     with pytest.raises(xca.XcaError, match=message):
         xca.mfact(FORMULA, sites.data(), groups=groups)
+
+
+def test_a_factor_of_too_many_levels_is_refused_before_it_is_coded():
+    sites = community(0, (5001, 3)).assign(k=np.arange(5001))
+    with pytest.raises(xca.DataError, match=r"5,001 numbers and levels.*limit is 5,000"):
+        xca.mfact("site ~ species", sites.data(), groups={"a": ["factor(k)"]})
+    with pytest.raises(xca.DataError, match=r"limit is 5,000.*as a band"):
+        sites.fit("site[factor(k)] ~ species")

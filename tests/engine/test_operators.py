@@ -101,7 +101,7 @@ def test_anova(shape, storage):
     columns = np.sqrt(sites.r)[:, None] * (columns - sites.r @ columns)
     inertias = np.sum((s.T @ columns) ** 2, axis=0) / np.sum(columns**2, axis=0)
     f = inertias[0] / (np.sum(s**2) - inertias[0]) * (len(s) - 2)
-    line = fit.anova(permutations=orderings).to_frame().iloc[0]
+    line = fit.anova(permutations=orderings, weights="mass").to_frame().iloc[0]
     close(line[["inertia", "F", "p_value"]], [inertias[0], f, np.mean(inertias >= inertias[0])])
 
 

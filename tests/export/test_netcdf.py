@@ -88,6 +88,16 @@ def test_version_2_files_still_open():
     close(stack.project_rows(xca.datasets.science()[:3]).principal, stack.rows.principal[:3])
 
 
+def test_a_version_3_file_still_counts_its_lines_as_people(path):
+    fit = xca.load(Path(__file__).parent / "version_3.nc")
+    people = xca.ca_wrt_model(fit.formula, xca.datasets.science())
+    found, wanted = (own.anova(n_resamples=9).to_frame() for own in (fit, people))
+    close(found[["inertia", "df", "F"]].fillna(0), wanted[["inertia", "df", "F"]].fillna(0))
+    fit.save(path)
+    with xr.open_dataset(path) as saved:
+        assert saved.attrs["xca_format_version"] == 3
+
+
 def test_plain_xarray_opens_the_results(ica, path):
     ica.save(path)
     with xr.open_dataset(path) as saved:
@@ -119,7 +129,7 @@ def test_a_damaged_foreign_or_newer_file_gets_a_clear_error(ica, path):
             xca.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["xca_format_version"] = 3
+        file.attrs["xca_format_version"] = 99
     with pytest.raises(xca.DataError, match="newer xca"):
         xca.load(path)
     xr.Dataset({"a": 1}).to_netcdf(path, engine="h5netcdf")

@@ -37,18 +37,18 @@ def test_r2_is_that_of_a_weighted_regression(axes):
     close(found.centroid.sel(level="g=b"), centre)
 
 
-def test_p_is_the_share_of_orderings_that_reach_r2():
+@pytest.mark.parametrize("weights", ["precision", "mass"])
+def test_p_is_the_share_of_orderings_that_reach_r2(weights):
     sites = community(3, (6, 5))
+    r = sites.by_precision.r if weights == "precision" else sites.r
     fit = sites.fit("site ~ species")
     scores, orderings = fit.rows.principal.values[:, :2], list(map(list, permutations(range(6))))
+    scores = scores - r @ scores
     x, levels = sites.sites["z"].to_numpy(), sites.design("g")
     r2 = np.array(
-        [
-            [r2_of_number(x[o], scores, sites.r), r2_of_levels(levels[o], scores, sites.r)]
-            for o in orderings
-        ]
+        [[r2_of_number(x[o], scores, r), r2_of_levels(levels[o], scores, r)] for o in orderings]
     )
-    close(fit.describe(["z", "g"]).p_value, np.mean(r2 >= r2[0] - 1e-10, axis=0))
+    close(fit.describe(["z", "g"], weights=weights).p_value, np.mean(r2 >= r2[0] - 1e-10, axis=0))
 
 
 def test_values_are_joined_by_label_and_find_their_side():
@@ -83,3 +83,32 @@ def test_a_gap_or_an_unknown_name_is_refused():
         fit.describe(SITES.sites.set_index("site")["x"].iloc[1:])
     with pytest.raises(xca.XcaError, match="Did you mean 'region'"):
         fit.describe("regoin")
+
+
+@pytest.mark.parametrize("missing", ["level", "zero"])
+@pytest.mark.parametrize("variable", ["C", "A"])
+def test_a_variable_of_the_stack_has_the_levels_and_gaps_of_the_fit(missing, variable, tmp_path):
+    frame = survey().astype({"C": float})
+    frame.iloc[:12, 2], frame.iloc[9:20, 0] = np.nan, None
+    options = {"supplementary": {"variable": ["C"]}, "missing": missing, "counts": "w"}
+    fit = xca.mca(frame, ["A", "B", "sex"], **options)
+    fit.save(tmp_path / "fit.nc")
+    for own in (fit, xca.load(tmp_path / "fit.nc")):
+        found = own.describe(variable, axes=2, n_resamples=9)
+        close(found.r2.item(), fit.correlation_ratios.sel(variable=variable, axis=2))
+    assert ("C=missing" in found.centroid["level"]) == (missing == "level" and variable == "C")
+
+
+def test_a_function_of_a_stacks_variable_is_still_a_number():
+    fit = xca.mca(survey(), ["A", "B"], supplementary={"variable": ["C"]})
+    assert fit.describe("log(C)", n_resamples=1).to_frame()["df"].item() == 1
+
+
+def test_a_factor_of_very_many_levels_needs_no_column_for_each():
+    sites = community(0, (12_000, 4)).assign(k=np.arange(12_000) // 2)
+    fit = sites.fit("site ~ species", totals="keep")
+    scores, r = fit.rows.principal.values[:, 0].reshape(-1, 2), sites.r.reshape(-1, 2)
+    means = np.sum(r * scores, axis=1) / r.sum(axis=1)
+    found = fit.describe("factor(k)", axes=1, n_resamples=3)
+    close(found.centroid.sel(axis=1), means)
+    close(found.r2.item(), r.sum(axis=1) @ means**2 / fit.eigenvalues[0])

@@ -39,3 +39,21 @@ def test_respondents_can_be_resampled():
 def test_a_multinomial_printout_says_what_it_assumes(call):
     text = str(call(SITES.fit("site ~ species")))
     assert any("independent observations" in s and "units=" in s for s in text.splitlines())
+
+
+def test_rows_are_drawn_inside_their_bands():
+    """With equal rows in each band, only a draw across the bands could change the table."""
+    kinds = (np.arange(60) < 20).astype(int)
+    sites = SITES.take(kinds).assign(site=np.arange(60), region=kinds)
+    boot = sites.fit("site(region) ~ species", "independence").bootstrap(19, 0, units="rows")
+    close(boot.columns.covariance, 0 * boot.columns.covariance)
+    close(boot.eigenvalues["bias"], [0])
+
+
+def test_a_point_that_a_resample_lacks_stays_out_of_its_ellipse():
+    """A species of one site lies far out whenever it is drawn, and never at the origin."""
+    counts = np.repeat([[90.0, 10, 0], [10, 90, 0]], 30, axis=0)
+    counts[0, 2] = 0.01
+    boot = xca.ca(counts, n_axes=1).bootstrap(49, seed=0, units="rows")
+    rare = boot.columns.isel(column=2)
+    assert abs(rare.principal.item()) > 0.9 and np.sqrt(rare.covariance.item()) < 0.2

@@ -196,3 +196,21 @@ def test_test_values_centre_a_cloud_that_is_not_centred(mobility):
     )
     correlation = covariance[0, 1:] / np.sqrt(covariance[0, 0] * np.diag(covariance)[1:])
     close(found.markers.loc[1, "test_value"][mobility.son.values], 2 * correlation)
+
+
+def test_in_a_stack_a_share_is_of_the_clusters_people():
+    frame = xca.datasets.science()[list("ABCD")]
+    clusters = xca.mca(frame).cluster(3)
+    line = clusters.markers.loc[(1, "C", 5)]
+    close(line["share"], (frame["C"][clusters.labels.values == 1] == 5).mean())
+    close(line["expected"], (frame["C"] == 5).mean())
+
+
+@pytest.mark.parametrize("side", ["rows", "columns"])
+def test_a_fit_with_groups_has_markers_on_either_side(side):
+    dune = xca.datasets.dune()
+    fit = xca.mfact("site ~ species", dune, groups={"soil": ["thickness", "moisture"]})
+    clusters = fit.cluster(2, side=side)
+    table = dune.values if side == "rows" else dune.values.T
+    sums = table[clusters.labels.values[: len(table)] == 1].sum(axis=0)
+    close(np.sort(clusters.markers["share"].xs(1).dropna()), np.sort(sums / sums.sum()))

@@ -35,6 +35,7 @@ def ca_wrt_model(
     model: ModelOption = None,
     *,
     counts: CountsOption = None,
+    frequencies: bool | None = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
     passive: Selection | None = None,
@@ -63,6 +64,9 @@ def ca_wrt_model(
     counts : str or False, optional
         The column or variable of counts. By default the one called count, counts, freq, frequency
         or n. With none, or with False, each line is one observation.
+    frequencies : bool, optional
+        In a survey, True says that a line with the weight 3 is three respondents, in every test
+        and resample. False says that it is one. It is True for the cells of an array.
     covariates : DataFrame, Series, Dataset, path or list of those, optional
         Values of the rows or of the columns, joined by label. Those in the data need not be given.
     supplementary : dict, optional
@@ -114,6 +118,7 @@ def ca_wrt_model(
         data,
         model=model,
         counts=counts,
+        frequencies=frequencies,
         covariates=covariates,
         supplementary=supplementary,
         passive=passive,
@@ -273,8 +278,8 @@ def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Op
     variables : list of str, optional
         By default every column but the weights.
     **options
-        Those of `ca_wrt_model`. `counts` names a column of survey weights, and
-        ``supplementary={"variable": [...]}`` places whole variables.
+        Those of `ca_wrt_model`. `counts` names a column of survey weights, or of
+        `frequencies`, and ``supplementary={"variable": [...]}`` places whole variables.
 
     Returns
     -------

@@ -95,8 +95,12 @@ class Comparison:
 
     @property
     def correlations(self) -> xr.DataArray:
-        """The correlations of the rows' coordinates, over (fit, axis, other_fit, other_axis)."""
-        rows = [self._rows(name) for name in self]
+        """The correlations of the rows' coordinates, over (fit, axis, other_fit, other_axis).
+
+        An axis that shares its eigenvalue with another has no direction of its own, and has NaN.
+        """
+        tied = {name: solution_of(fit).spectrum.is_tied for name, fit in self._fits.items()}
+        rows = [self._rows(name) * ~tied[name] for name in self]
         most = max(x.shape[1] for x in rows)
         padded = np.hstack([np.pad(x, ((0, 0), (0, most - x.shape[1]))) for x in rows])
         values = correlations(padded, padded, self._masses).reshape((len(self), most) * 2)

@@ -18,13 +18,15 @@ from xca.errors import ModelError, XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.formula import Formula
-from xca.inference.anova import Units, anova
+from xca.inference.anova import UnitSides, anova
 from xca.inference.anova_lines import By
 from xca.inference.anova_table import Anova
 from xca.inference.bootstrap import Bootstrap, bootstrap
 from xca.inference.description import Description, describe
+from xca.inference.design import TestOptions
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.resampling import Seed
+from xca.inference.units import Units, Weighting
 from xca.inputs.cells import Missing
 from xca.inputs.files import ReadOptions
 from xca.inputs.long import CountsOption
@@ -344,7 +346,9 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).cluster(2).labels.values
         array([1, 1, 1, 2, 2])
         """
-        return cluster(self._solution.view(side), n_clusters, n_axes, _draw_dendrogram)
+        view = self._solution.view(side)
+        n_units = Units.of(self._solution, view.side).count
+        return cluster(view, n_clusters, n_axes, _draw_dendrogram, n_units)
 
     def decompose(self) -> Decomposition[Fit]:
         """Split the inertia of plain CA by the formula's nesting and terms.
@@ -590,6 +594,9 @@ class Fit:
         side: SideName | None = None,
         *,
         axes: Sequence[int] | int | None = None,
+        within: str | Sequence[str] | None = None,
+        between: str | Sequence[str] | None = None,
+        weights: Weighting = "precision",
         n_resamples: int = 999,
         seed: Seed = None,
     ) -> Description:
@@ -604,8 +611,10 @@ class Fit:
             By default the side that the variables describe.
         axes : int or sequence of int, optional
             The axes that `r2` and the p-value are for; by default the first two.
+        within, between, weights
+            As for `anova`, but the bands are no blocks.
         n_resamples : int
-            How often each variable is permuted among the points, whose masses stay in place.
+            How often each variable is permuted among the points, whose weights stay in place.
         seed : int or numpy.random.Generator, optional
             Makes the result repeatable.
 
@@ -626,7 +635,8 @@ class Fit:
         >>> xca.ca(xca.datasets.dune()).describe("moisture", seed=0).p_value.item()
         0.001
         """
-        return describe(self._solution, self._draw, variables, side, axes, n_resamples, seed)
+        options = TestOptions(within, between, weights, n_resamples, seed)
+        return describe(self._solution, self._draw, variables, side, axes, options)
 
     def relations(self, side: SideName | None = None) -> xr.Dataset:
         """The Lg and RV coefficients between bands, and of each band with the whole.
@@ -771,8 +781,10 @@ class Fit:
         self,
         by: By = "term",
         *,
-        units: Units | None = None,
+        units: UnitSides | None = None,
         within: str | Sequence[str] | None = None,
+        between: str | Sequence[str] | None = None,
+        weights: Weighting = "precision",
         permutations: Any = None,
         n_resamples: int = 999,
         seed: Seed = None,
@@ -791,6 +803,12 @@ class Fit:
         within : str or list of str, optional
             The factors or covariates inside whose levels the units are permuted; by default the
             side's bands.
+        between : str or list of str, optional
+            The factors or covariates whose levels are exchanged whole: plots, ponds or patients.
+            With `within`, they are exchanged inside its levels.
+        weights : {"precision", "mass"}
+            How the units count in the p-values: by how precisely each profile is known, or by
+            their totals. The other figures are the fit's either way.
         permutations : array, optional
             Your own orderings, one a line, as positions in `rows` or `columns`. With both sides
             as units, a dict of such arrays by side.
@@ -816,7 +834,8 @@ class Fit:
         >>> fit.anova(seed=0)["F"].dropna().round(2).to_dict()
         {'site[moisture] | management ~ species': 3.11}
         """
-        return anova(self._solution, by, units, within, permutations, n_resamples, seed)
+        options = TestOptions(within, between, weights, n_resamples, seed, permutations)
+        return anova(self._solution, by, units, options)
 
     def bootstrap(
         self,

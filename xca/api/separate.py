@@ -187,7 +187,8 @@ class Separate(Mapping[Any, FitT]):
         related = np.full((len(self), most, len(axes)), np.nan)
         for place, (key, spectrum) in enumerate(zip(self, spectra, strict=True)):
             eigenvalues[place, : len(spectrum.s)] = spectrum.s**2
-            related[place, : len(spectrum.s)] = self._correlate(key)
+            is_tied = spectrum.is_tied[:, None] | self._shared.solved.is_tied
+            related[place, : len(spectrum.s)] = np.where(is_tied, np.nan, self._correlate(key))
         variables = {
             "inertia": (("band",), np.array([s.total for s in spectra])),
             "eigenvalue": (("band", "separate_axis"), eigenvalues),
@@ -200,7 +201,8 @@ class Separate(Mapping[Any, FitT]):
     def correlations(self) -> xr.DataArray:
         """Each part's axes against the global ones, over (`band`, `separate_axis`, `axis`).
 
-        They are taken over the rows, or over the columns when the parts are bands of rows.
+        They are taken over the rows, or over the columns when the parts are bands of rows. An axis
+        that shares its eigenvalue with another has no direction of its own, and has NaN.
         """
         return self._results["correlation"].copy(deep=False)
 
@@ -234,5 +236,7 @@ class Separate(Mapping[Any, FitT]):
             lines.append([name, number(float(results["inertia"][place])), number(first), *related])
         header = ["part", "inertia", "axis 1", "r with global 1", "axis 2: r with global 2"]
         more = [f"to_frame() has all {len(self):,} parts."] * (len(self) > _MOST_LINES)
+        if any(self._solved(key).spectrum.is_tied[:2].any() for key in self):
+            more.append("Axes with equal eigenvalues have no direction, and so no correlation.")
         title = f"Separate analyses of the {self._by.replace('_', ' ')}"
         return Report(title, [Sheet(header, lines, "<>>>>"), *more])

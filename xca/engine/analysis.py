@@ -12,7 +12,7 @@ import numpy as np
 from xca.engine.edges import Edge, projected
 from xca.engine.groups import Grouped, Groups
 from xca.engine.operators import LowRank, picked
-from xca.engine.signs import rule_signs
+from xca.engine.signs import rule_rotation, rule_signs
 from xca.errors import ModelError
 from xca.formula import Formula, formula_of
 from xca.metrics import METRICS, Geometry, Metric
@@ -270,8 +270,17 @@ class Analysis:
         s = self.residual
         shortest = min(*s.shape, s.left.shape[1]) if isinstance(s, LowRank) else min(s.shape)
         count = n_axes or (max(shortest, 1) if shortest <= ALL_AXES_UP_TO else DEFAULT_AXES)
-        found = self.spectrum(count)
-        signs = rule_signs([(self.points("rows"), found.u), (self.points("columns"), found.v)])
-        for vectors in (found.u, found.v):
-            vectors *= signs
-        return found
+        # Where it costs little, one more axis shows whether the last that is kept is tied.
+        found = self.spectrum(count + 1 if count < shortest <= ALL_AXES_UP_TO else count)
+        if len(found.s) > count and found.is_tied[count]:
+            found = self.spectrum(shortest)
+        clouds = [(self.points("rows"), found.u), (self.points("columns"), found.v)]
+        points, vectors = min(clouds, key=lambda cloud: (len(cloud[0]), cloud[0].side.factors))
+        for run in found.ties:
+            rotation = rule_rotation(points, vectors[:, run])
+            for _, turned in clouds:
+                turned[:, run] = turned[:, run] @ rotation
+        signs = rule_signs(clouds)
+        for _, turned in clouds:
+            turned *= signs
+        return found.first(count)

@@ -133,7 +133,7 @@ class Coding:
         named = listing(map(level_text, self.levels), len(self.levels), 5)
         return f"polynomial in the order {named}" if self.atom.degree else f"levels {named}"
 
-    def _places(self, points: Points) -> Floats:
+    def places(self, points: Points) -> Floats:
         """Each point's level, from 0; NaN for a gap, or for a level that no active point has."""
         assert self.levels is not None
         codes, own = pd.factorize(as_covariate(points, self.atom.name))
@@ -142,7 +142,7 @@ class Coding:
 
     def _numbers(self, points: Points) -> Floats:
         if self.levels is not None:
-            return self._places(points) + 1
+            return self.places(points) + 1
         atom, values = self.atom, as_covariate(points, self.atom.name)
         x = np.asarray(
             pd.to_numeric(values.astype(object), errors="coerce")
@@ -167,7 +167,7 @@ class Coding:
         if self.atom.name not in (*points.factors, *points.covariates):
             return np.full((len(points), len(self.labels)), np.nan)
         if self.is_categorical:
-            places = self._places(points)[:, None]
+            places = self.places(points)[:, None]
             return np.where(np.isnan(places), np.nan, places == np.arange(len(self.labels)))
         x = self._numbers(points)
         if not self.atom.degree:

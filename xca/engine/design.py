@@ -16,7 +16,7 @@ from xca.formula import Atom, Predictor
 from xca.table.points import Points, describe
 from xca.table.regroup import as_covariate
 from xca.utils.arrays import Floats
-from xca.utils.limits import check_memory
+from xca.utils.limits import check_columns
 
 
 def _interaction(x: Floats, y: Floats) -> Floats:
@@ -68,7 +68,7 @@ class Design:
 
     def matrix(self, points: Points) -> Floats:
         cure = "Use fewer terms or levels. A factor of many levels is cheap as a band: B(A)."
-        check_memory(len(points) * self.blocks[-1].stop, "The predictors", cure, copies=6)
+        check_columns(len(points), self.blocks[-1].stop, "The terms", cure)
         return np.hstack([self.block(place, points) for place in range(len(self.predictors))])
 
     def lack(self, points: Points, position: int) -> str:

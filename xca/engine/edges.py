@@ -38,6 +38,13 @@ class Edge:
         added = len(self.groups.bands) if self.groups else 0
         return np.arange(len(self.points)) >= len(self.points) - added
 
+    @property
+    def in_table(self) -> Indices:
+        """Each point's place among the table's; -1 for a covariate."""
+        added = len(self.groups.bands) if self.groups else 0
+        own = np.arange(len(self.points) - added) if self.kept is None else self.kept
+        return np.append(own, np.full(added, -1))
+
     def less_passive(self, passive: Listed, side: SideName, has_groups: bool) -> Edge:
         is_passive = marked(self.points, passive)
         if not is_passive.any():

@@ -21,6 +21,7 @@ from xca.formula import Atom, Side
 from xca.solve import Operator
 from xca.table.points import Factor, Points, as_index, locate
 from xca.utils.arrays import Floats, first_cell, first_true
+from xca.utils.limits import check_columns
 
 GroupsOption = Mapping[Any, Iterable[str]]
 Grouped = Mapping[Any, tuple[str, ...]]
@@ -64,6 +65,7 @@ class Groups:
         members = [(g, Coding.of(atom_of(n), shared, masses)) for g in groups for n in groups[g]]
         codings = tuple(coding for _, coding in members)
         bands = tuple(group for group, coding in members for _ in coding.labels)
+        check_columns(len(shared), len(bands), "The groups", "Merge levels, or drop that factor.")
         x, weights = np.hstack([c.columns(shared, True) for c in codings]), masses / masses.sum()
         means = weights @ x
         deviations = np.sqrt(weights @ (x - means) ** 2)

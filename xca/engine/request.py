@@ -13,7 +13,7 @@ import xarray as xr
 from xca.engine.analysis import Analysis, Method
 from xca.engine.groups import Grouped, GroupsOption, atom_of, listed_groups
 from xca.engine.notices import notices
-from xca.errors import DataError, check_arguments, check_whole, warn
+from xca.errors import DataError, check_arguments, check_flag, check_whole, warn
 from xca.formula import Formula
 from xca.inputs.cells import Missing
 from xca.inputs.covariates import Source, given_sources, kept_sources
@@ -23,7 +23,7 @@ from xca.inputs.intake import is_path, plain
 from xca.inputs.long import CountsOption
 from xca.inputs.material import Material
 from xca.inputs.sources import snapshot
-from xca.inputs.surveys import read_survey, survey_formula
+from xca.inputs.surveys import RESPONDENT, read_survey, survey_formula
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
@@ -52,6 +52,7 @@ _TAKE: dict[str, Callable[[Any], Any]] = {
     "passive": partial(listed_levels, option="passive"),
     "groups": listed_groups,
     "model": snapshot,
+    "frequencies": lambda v: None if v is None else check_flag("frequencies", v),
     "n_axes": lambda v: None if v is None else check_whole("n_axes", v),
 }
 
@@ -61,6 +62,7 @@ class Options(ReadOptions, total=False):
 
     model: ModelOption
     counts: CountsOption
+    frequencies: bool | None
     covariates: Any
     supplementary: Selection | None
     passive: Selection | None
@@ -94,6 +96,7 @@ class Request:
     covariates: tuple[Source, ...] = ()
     passive: Listed = field(default_factory=dict)
     groups: Grouped = field(default_factory=dict)
+    frequencies: bool | None = None
     named: frozenset[str] = frozenset()
     """Every name that has been used as a covariate so far. Its column never becomes counts."""
     reading: ReadOptions = field(default_factory=ReadOptions)
@@ -161,6 +164,12 @@ class Request:
         return Method(self.model, metric, self.balance, self.passive, self.groups)
 
     @property
+    def has_frequencies(self) -> bool | None:
+        """Whether a line's weight is its number of people; None if that has not been said."""
+        is_array = isinstance(self.data, xr.DataArray) and RESPONDENT in self.formula.factors
+        return True if self.frequencies is None and is_array else self.frequencies
+
+    @property
     def material(self) -> Material:
         totals = self.reading.get("totals")
         return Material(
@@ -197,9 +206,22 @@ class Request:
         check_selection("passive", self.passive, data.rows, data.columns)
         table = activate(data, self.supplementary)
         if not self.is_quiet:
+            self._check_frequencies(table)
             for note in vanished_notes(table):
                 warn(note)
         return data, table
+
+    def _check_frequencies(self, table: Table) -> None:
+        if self.frequencies is False and not self.formula.has_stack:
+            raise DataError(
+                f"frequencies=False is for the weights of a survey's lines, and {self.formula} "
+                "has no stack of answers. Pass frequencies=None."
+            )
+        if self.has_frequencies and not table.counts.are_whole():
+            raise DataError(
+                "Frequencies are numbers of people, and some of these are not whole. Correct them, "
+                f"or pass frequencies={False if self.formula.has_stack else None} for weights."
+            )
 
     def analyse(self, table: Table) -> Analysis:
         """The request's method on a table."""
@@ -214,7 +236,8 @@ class Request:
     def of_part(self, formula: Formula, data: TwoWay, **options: Any) -> Request:
         """A quiet fit of a table made from this fit's, with the passive points that it has."""
         options.setdefault("passive", present(self.passive, data.rows, data.columns))
-        request = Request(formula, data, missing=self.missing, is_quiet=True, **options)
+        options |= {"missing": self.missing, "frequencies": self.has_frequencies}
+        request = Request(formula, data, is_quiet=True, **options)
         return replace(request, named=frozenset(request._covariate_names))
 
     def for_term(self, data: TwoWay, term: Formula) -> Request:

@@ -29,7 +29,7 @@ from xca.table.coordinates import cell_array, coordinates
 from xca.table.points import SIDES
 from xca.utils.atomic import as_path, replacing
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 def _need_netcdf() -> None:
@@ -81,9 +81,11 @@ def _metric_entry(analysis: Analysis, variables: Variables) -> Any:
 
 def _version(request: Request) -> int:
     """The lowest format version whose readers get this fit right."""
+    if request.has_frequencies:
+        return 3
     formula = request.formula
     is_new = formula.covariates or formula.has_stack or request.passive or request.groups
-    return FORMAT_VERSION if is_new or request.selectors else 1
+    return 2 if is_new or request.selectors else 1
 
 
 def save(path: str | os.PathLike[str], solution: Solution) -> None:
@@ -111,10 +113,12 @@ def save(path: str | os.PathLike[str], solution: Solution) -> None:
         "missing": request.missing,
         "supplementary": {n: list(map(encode, v)) for n, v in request.supplementary.items()},
         "counts": request.counts if isinstance(request.counts, str | bool) else None,
+        "frequencies": request.has_frequencies,
         "passive": {n: list(map(encode, v)) for n, v in request.passive.items()},
         "groups": [[encode(group), names] for group, names in request.groups.items()],
         **of_table,
         "converged": spectrum.converged,
+        "next_singular_value": spectrum.next_s,
     }
     saved = xr.Dataset(variables | {"header": ((), np.array(json.dumps(header), dtype=object))})
     saved.attrs = {
@@ -166,7 +170,7 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
         for option in ("supplementary", "passive")
     }
     groups = {decode(group): names for group, names in header.get("groups", ())}
-    options = {name: header[name] for name in ("balance", "n_axes")}
+    options = {name: header.get(name) for name in ("balance", "n_axes", "frequencies")}
     request = request.changed(model=model, metric=metric, groups=groups, **selections, **options)
     return replace(request, is_quiet=True)
 
@@ -189,5 +193,6 @@ def read(path: str | os.PathLike[str]) -> Solution:
             "copy, or fit and save again."
         ) from error
     data, table = request.tables()
-    spectrum = Spectrum(u, s, v, rows, columns, header["converged"])
+    next_s = header.get("next_singular_value", 0.0)
+    spectrum = Spectrum(u, s, v, rows, columns, header["converged"], next_s)
     return Solution(request, data, request.analyse(table), spectrum)

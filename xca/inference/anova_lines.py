@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
-import pandas as pd
 
-from xca.engine.analysis import Analysis
-from xca.engine.pieces import Pieces
-from xca.formula import Atom, Predictor, Side, formula_of
-from xca.inference.orderings import Orderings
-from xca.inference.permutation import Hypothesis, Response, permutation_p
-from xca.models.bands.expectation import Structure
-from xca.models.bands.structures import NAMES
-from xca.results.terms import Term, band_pieces, rest_piece, term_pieces
-from xca.table.points import Points, SideName, other_side
-from xca.utils.arrays import Floats, Indices
+from xca.formula import Predictor, Side, formula_of
+from xca.inference.design import PermutationDesign
+from xca.inference.hypothesis import Hypothesis, permutation_p
+from xca.inference.regression import Regression
+from xca.inference.units import Units
+from xca.results.terms import band_pieces, rest_piece, term_pieces
+from xca.table.points import Points
+from xca.utils.arrays import Floats
 
 By = Literal["term", "margin", "axis", "model"]
-Line = dict[str, Any]
+Line = dict[str, float]
 
 
 def outer_terms(side: Side) -> list[Predictor]:
@@ -45,135 +43,104 @@ def tested_pieces(side: Side, by: By, with_bands: bool) -> list[Side]:
     ]
 
 
-def _hypothesis(points: Points, masses: Floats, piece: Side) -> Hypothesis:
-    if piece.factors != points.side.factors:
-        # A depth of bands is a categorical term, inside the bands above it.
-        inner = tuple(name for name in points.side.factors if name not in piece.bands)
-        side = Side((*piece.groups[:-1], inner), (Predictor((Atom("band", "factor"),)),))
-        points = Points(side, points.factors, {"band": pd.Index(points.group(piece.factors)[0])})
-    else:
-        points = points.under(piece)
-    pieces = Pieces.of(points, masses)
-    return Hypothesis(masses, points.band_codes, pieces.given, pieces.kept)
+def _axes_of(regression: Regression, model: Hypothesis) -> tuple[Floats, Floats]:
+    """A model's eigenvalues, descending, and its basis turned to their axes."""
+    values, vectors = np.linalg.eigh(model.observed(regression.response))
+    return values[::-1], model.tested @ vectors[:, ::-1]
 
 
 @dataclass(frozen=True, eq=False)
 class Tester:
-    """The tests that have one side's points as their units."""
+    """The tests of one side's pieces against one piece of the other side.
 
-    analysis: Analysis
-    side: SideName
-    n_resamples: int
-    seed: int
-    blocks: Indices | None
-    listed: Indices | None
-    used: list[Orderings] = field(default_factory=list)
-    tilts: list[float] = field(default_factory=list)
+    The figures are those of the fit. The p-values are from the table under the units' weights.
+    """
 
-    @property
-    def points(self) -> Points:
-        return self.analysis.points(self.side)
+    units: Units
+    design: PermutationDesign
+    opposite: Side
+    unmoved: list[str] = field(default_factory=list)
+    """The terms that the design was found to leave in place."""
+    slopes: list[float] = field(default_factory=list)
+    """In a test by mass, how steeply the log totals follow each tested term."""
 
-    def name(self, piece: Side, opposite: Side) -> str:
-        return str(
-            formula_of(piece, opposite) if self.side == "rows" else formula_of(opposite, piece)
-        )
+    @cached_property
+    def fitted(self) -> Regression:
+        return Regression(self.units.analysis, self.units.table, self.units.side, self.opposite)
 
-    def _term(self, piece: Side, removes_bands: bool, opposite: Side) -> Term:
-        """A piece of the units' side with one of the other. The fit's own piece keeps its model."""
-        analysis, structure = self.analysis, self.analysis.traits.structure
-        across = bool(opposite.bands)
-        if not analysis.is_chi2:
-            removes_bands, across = (
-                getattr(structure, self.side),
-                getattr(structure, other_side(self.side)),
-            )
-        elif opposite.is_stack:
-            across = getattr(structure, other_side(self.side))
-        model, sides = Structure(removes_bands, across), (piece, opposite)
-        if self.side == "columns":
-            model, sides = model.T, (opposite, piece)
-        return Term.of(analysis.table, *sides, replace(analysis.method, model=NAMES[model]))
+    @cached_property
+    def weighted(self) -> Regression:
+        table = self.units.weighted
+        return self.fitted if table is self.units.table else replace(self.fitted, table=table)
 
-    def _permuted(self, hypothesis: Hypothesis, response: Response) -> Floats:
-        blocks = hypothesis.bands if self.blocks is None else self.blocks
-        if self.listed is None:
-            orderings = Orderings.of(blocks, hypothesis.residuals, self.n_resamples, self.seed)
-        else:
-            orderings = Orderings(blocks, len(self.listed), self.seed, self.listed)
-        self.used.append(orderings)
-        self.tilts.append(hypothesis.tilt)
-        return hypothesis.permuted(response, orderings)
+    def name(self, piece: Side) -> str:
+        sides = (piece, self.opposite) if self.units.side == "rows" else (self.opposite, piece)
+        return str(formula_of(*sides))
 
-    def lines(self, pieces: Sequence[Side], opposite: Side, by: By, most: int) -> dict[str, Line]:
+    def lines(self, pieces: Sequence[Side], by: By, most_axes: int) -> dict[str, Line]:
         """A line for each piece, or for each axis of the one piece, and then the rest."""
-        side, masses = self.points.side, self.analysis.edges[self.side].weights
-        response = Response.of(
-            self._term(side.constrained(), False, opposite).analysis().facing(self.side)
-        )
-        term = self._term(rest_piece(side), bool(side.bands), opposite)
-        rest = _Rest(term.inertia, term.side_df(self.side), self.analysis.noise**2)
-        hypotheses = [_hypothesis(self.points, masses, piece) for piece in pieces]
         if by == "axis":
-            lines = dict(self._axes(hypotheses[0], response, rest, most))
+            lines = self._axes(pieces[0], most_axes)
         else:
-            names = (self.name(piece, opposite) for piece in pieces)
-            lines = {
-                n: self._line(h, response, rest) for n, h in zip(names, hypotheses, strict=True)
-            }
-        return lines | {
-            self.name(rest_piece(side), opposite): {"inertia": rest.inertia, "df": rest.df}
-        }
+            lines = {self.name(piece): self.line(piece, by == "model") for piece in pieces}
+        rest = {"inertia": self.fitted.rest, "df": self.fitted.rest_df}
+        return lines | {self.name(rest_piece(self.fitted.points.side)): rest}
 
-    def _line(self, hypothesis: Hypothesis, response: Response, rest: _Rest) -> Line:
+    def line(self, piece: Side, with_adjusted: bool = False) -> Line:
         """F rises with the inertia that a term explains, so that is what the orderings compare."""
-        inertia = float(np.trace(hypothesis.observed(response))) if hypothesis.df else 0.0
-        line = rest.line(inertia, hypothesis.df)
-        if not np.isnan(line["F"]):
-            permuted = self._permuted(hypothesis, response).sum(axis=1)
-            whole = inertia + rest.inertia
-            line["p_value"] = permutation_p(permuted, inertia, whole)
-            # Peres-Neto et al. (2006): the share beyond that which permuted predictors explain.
-            chance = float(permuted.mean()) if len(permuted) else np.nan
-            line["adjusted"] = (inertia - chance) * whole / ((whole - chance) or np.nan)
+        fitted, points = self.fitted, self.fitted.tested(piece)
+        hypothesis = fitted.hypothesis(points)
+        line = self._figures(float(np.trace(hypothesis.observed(fitted.response))), hypothesis.df)
+        if np.isnan(line["F"]):
+            return line
+        if with_adjusted:
+            line["adjusted"] = fitted.adjusted(hypothesis, line["inertia"], self.design)
+        if self._can_move(piece, points):
+            if self.weighted is not fitted:
+                hypothesis = self.weighted.hypothesis(points)
+            observed = float(np.trace(hypothesis.observed(self.weighted.response)))
+            permuted = self._permuted(points, hypothesis)[0]
+            line["p_value"] = permutation_p(permuted, observed, line["inertia"] + fitted.rest)
         return line
 
-    def _axes(
-        self, model: Hypothesis, response: Response, rest: _Rest, most: int
-    ) -> Iterator[tuple[str, Line]]:
+    def _figures(self, inertia: float, df: int) -> Line:
+        rest, rest_df = self.fitted.rest, self.fitted.rest_df
+        inertia, f = inertia if inertia > self.units.analysis.noise**2 else 0.0, np.nan
+        if df and rest_df and (inertia or rest):
+            f = inertia / df / (rest / rest_df) if rest else np.inf
+        return {"inertia": inertia, "df": df, "F": f}
+
+    def _can_move(self, piece: Side, points: Points) -> bool:
+        unmoved = self.design.unmoved(points)
+        self.unmoved.extend(str(term if piece.terms else piece) for term in unmoved)
+        return len(unmoved) < len(points.side.terms)
+
+    def _permuted(self, points: Points, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
+        if self.units.precisions is None:
+            self.slopes.append(hypothesis.slope)
+        if (cells := self.design.cells(points)) is not None:
+            hypothesis = hypothesis.by_cell(cells)
+        permutations = self.design.permutations(points, hypothesis.residuals)
+        return hypothesis.permuted(self.weighted.response, permutations)
+
+    def _axes(self, piece: Side, most: int) -> dict[str, Line]:
         """Each axis against the first of permuted predictors, given the axes before it.
 
         An axis is no more significant than one before it (Legendre, Oksanen and ter Braak 2011).
         """
-        values, vectors = np.linalg.eigh(model.observed(response) if model.df else np.empty((0, 0)))
-        values, basis, least = values[::-1], model.tested @ vectors[:, ::-1], 0.0
-        count = int(np.sum(values > max(rest.noise, 1e-13 * values.max(initial=0))))
-        for axis in range(min(count, most)):
-            line = rest.line(float(values[axis]), 1)
-            if not np.isnan(line["F"]):
+        points = self.fitted.tested(piece)
+        values = _axes_of(self.fitted, self.fitted.hypothesis(points))[0]
+        least = max(self.units.analysis.noise**2, 1e-13 * values.max(initial=0))
+        lines = [self._figures(float(value), 1) for value in values[values > least][:most]]
+        if lines and not np.isnan(lines[0]["F"]) and self._can_move(piece, points):
+            model, rest, p = self.weighted.hypothesis(points), self.weighted.rest, 0.0
+            values, basis = _axes_of(self.weighted, model)
+            for axis, line in enumerate(lines):
                 conditions = np.hstack([model.conditions, basis[:, :axis]])
                 later = replace(model, conditions=conditions, tested=basis[:, axis:])
-                permuted, whole = (
-                    self._permuted(later, response),
-                    rest.inertia + values[axis:].sum(),
-                )
+                inertias, first = self._permuted(points, later)
                 # λ₁ / (λ₁ + the rest) rises with F, and stays finite where nothing is left.
-                first = permuted[:, -1] / (permuted[:, -1] + whole - permuted.sum(axis=1))
-                observed = values[axis] / (values[axis] + rest.inertia)
-                line["p_value"] = least = max(least, permutation_p(first, observed, 1.0))
-            yield f"axis {axis + 1}", line
-
-
-@dataclass(frozen=True)
-class _Rest:
-    """What all the bands and terms leave on the units' side."""
-
-    inertia: float
-    df: int
-    noise: float
-
-    def line(self, inertia: float, df: int) -> Line:
-        inertia, f = inertia if inertia > self.noise else 0.0, np.nan
-        if df and self.df and (inertia or self.inertia):
-            f = inertia / df / (self.inertia / self.df) if self.inertia else np.inf
-        return {"inertia": inertia, "df": df, "F": f}
+                shares = first / (first + rest + values[axis:].sum() - inertias)
+                observed = values[axis] / (values[axis] + rest)
+                line["p_value"] = p = max(p, permutation_p(shares, observed, 1.0))
+        return {f"axis {axis + 1}": line for axis, line in enumerate(lines)}

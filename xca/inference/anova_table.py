@@ -25,6 +25,11 @@ def stars(p: float) -> str:
     return next((mark for mark, level in _STARS.items() if p <= level), "")
 
 
+def weighting_text(weights: str) -> str:
+    """How the units counted, and in which figures."""
+    return f"{weights} for p, and by mass for the rest" if "precision" in weights else weights
+
+
 @shown
 @dataclass(frozen=True, eq=False, repr=False)
 class Anova:
@@ -38,6 +43,8 @@ class Anova:
         The most orderings that a line went through, besides the observed one.
     permutations : str
         Which orderings those were.
+    weights : str
+        How the units counted in the p-values.
 
     Examples
     --------
@@ -54,6 +61,7 @@ class Anova:
     n_resamples: int
     permutations: str
     notes: tuple[str, ...]
+    weights: str = "by mass"
 
     @property
     def p_value(self) -> pd.Series:
@@ -119,7 +127,12 @@ class Anova:
         units = (
             "rows and columns; p is the larger of the two" if self.units == "both" else self.units
         )
-        facts = [("Tests", _ORDER[self.by]), ("Units", units), ("Permutations", self.permutations)]
+        facts = [
+            ("Tests", _ORDER[self.by]),
+            ("Units", units),
+            ("Weights", weighting_text(self.weights)),
+            ("Permutations", self.permutations),
+        ]
         return Report(
             f"Permutation test of {self.formula}",
             [

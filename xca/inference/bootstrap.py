@@ -13,12 +13,18 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaError, check_choice, check_whole, warn
+from xca.errors import ModelError, XcaError, check_choice, warn
 from xca.inference.refits import Refits
-from xca.inference.resampling import Seed, multinomial, sparseness_notes, whole_counts
+from xca.inference.resampling import (
+    Seed,
+    check_resamples,
+    multinomial,
+    sparseness_notes,
+    whole_counts,
+)
 from xca.inference.term_tests import resampled_terms
-from xca.inference.units import check_units, unit_resamples
-from xca.results.clouds import View, axis_index, check_axes, dataset
+from xca.inference.units import Units, check_units, unit_resamples
+from xca.results.clouds import View, axis_index, check_axes, dataset, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.report import Report, Sheet, counted, number, shown
 from xca.results.solution import Solution
@@ -228,7 +234,7 @@ def bootstrap(
     if not (isinstance(level, Real) and 0 < level < 1):
         raise XcaError(f"level must lie between 0 and 1, as 0.95 does, and is {level!r}.")
     check_choice("units", units, (None, *SIDES))
-    n_resamples = check_whole("n_resamples", n_resamples, least=2)
+    n_resamples = check_resamples(n_resamples, least=2)
     analysis, method, eigenvalues = (
         solution.analysis,
         solution.analysis.method,
@@ -244,7 +250,7 @@ def bootstrap(
     index = pd.RangeIndex(len(estimates))
     if units:
         check_units(analysis, units)
-        for table in unit_resamples(analysis.table, units, n_resamples, seed):
+        for table in unit_resamples(Units.of(solution, units).table, units, n_resamples, seed):
             if refits.add(table):
                 of_terms.append(
                     [term.inertia for term in split(table, method.passive)] if terms else []
@@ -281,6 +287,7 @@ def bootstrap(
         )
         notes = sparseness_notes(counts, "the intervals and ellipses")
         line = caveat(analysis.formula, "fit.bootstrap(units='rows'), or 'columns'")
+    notes += split_ties(solution.spectrum, axes, "the ellipses")
     if refits.failures:
         notes.insert(
             0,

@@ -3,25 +3,28 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
 import scipy.linalg
 import xarray as xr
+from scipy import sparse
 
-from xca.engine.design import Design
+from xca.engine.coding import Coding
 from xca.engine.groups import atom_of
 from xca.engine.pieces import Pieces
-from xca.errors import DataError, check_whole, listing
+from xca.errors import DataError, listing
 from xca.formula import VARIABLE, Atom, Predictor, Side
-from xca.inference.anova_table import stars
-from xca.inference.orderings import Orderings
-from xca.inference.permutation import Hypothesis, Response, permutation_p
-from xca.inference.resampling import Seed, generator
-from xca.results.clouds import View, active_points, check_axes
+from xca.inference.anova_table import stars, weighting_text
+from xca.inference.design import PermutationDesign, TestOptions
+from xca.inference.hypothesis import Hypothesis, Response, permutation_p
+from xca.inference.permutations import Permutations
+from xca.inference.units import Units
+from xca.results.clouds import View, active_points, check_axes, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
 from xca.results.relations import centred
@@ -29,7 +32,7 @@ from xca.results.report import Report, Sheet, probability, shortened, shown
 from xca.results.solution import Solution
 from xca.solve import Matrix
 from xca.table.points import SIDES, Points, SideName
-from xca.utils.arrays import Floats, divide
+from xca.utils.arrays import Floats, Indices, divide, number_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,6 +54,8 @@ class Description:
     side : {"rows", "columns"}
     axes : tuple of int
         The axes that `r2` and `p_value` are for.
+    permutations, weights : str
+        Which orderings the p-values are from, and how the points counted in them.
 
     Examples
     --------
@@ -68,6 +73,8 @@ class Description:
     notes: tuple[str, ...]
     _frame: pd.DataFrame
     _draw: Callable[..., Axes]
+    permutations: str = ""
+    weights: str = "by mass"
 
     @property
     def correlation(self) -> xr.DataArray:
@@ -143,13 +150,13 @@ class Description:
             if len(levels) > _MOST_LEVELS:
                 lines.append([f"- and {len(levels) - _MOST_LEVELS:,} more", *[""] * (len(own) + 3)])
         header = ["variable", *(f"axis {axis}" for axis in self.axes), "r2", "p", ""]
+        facts = [("Weights", weighting_text(self.weights)), ("Permutations", self.permutations)]
         return Report(
             f"Covariates of the {self.side} against the axes",
             [
+                Sheet(None, facts, "<<"),
                 Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<"),
-                "A number has its correlations, and a level its centroid. Each p is from "
-                f"{self.n_resamples:,} permutations among the {self.side}, or from all if they are "
-                "fewer.",
+                "A number has its correlations, and a level its centroid.",
                 *self.notes,
             ],
         )
@@ -170,7 +177,9 @@ def _variables(
         raise DataError("There is no variable to describe. Name at least one.")
     for own in SIDES if side is None else [side]:
         try:
-            return solution.view(own), solution.described(own, [a.name for a in atoms]), atoms
+            numbers = [atom.name for atom in atoms if atom.function not in ("", "factor")]
+            points = solution.described(own, [atom.name for atom in atoms], as_given=numbers)
+            return solution.view(own), points, atoms
         except DataError as error:
             refusals.append(error)
     raise refusals[0]
@@ -183,22 +192,90 @@ def _builders(solution: Solution, view: View) -> set[str]:
     return {*solution.request.needs[view.side], *stacked}
 
 
-def _line(
-    pieces: Pieces, cloud: Floats, orderings: Callable[[Hypothesis], Orderings] | None
-) -> list[float]:
-    """A variable's df, r2 and p-value, and its r2 with each axis alone."""
-    hypothesis = Hypothesis(pieces.masses, pieces.points.band_codes, pieces.given, pieces.kept)
-    by_axis = divide(np.sum((pieces.kept.T @ cloud) ** 2, axis=0), np.sum(cloud**2, axis=0))
-    if not hypothesis.df:
-        return [0, 0.0, np.nan, *by_axis]
-    if pieces.design.is_categorical(pieces.design.predictors[0]):
-        response = Response.of(Matrix(divide(cloud, np.linalg.norm(cloud))))
-    else:
-        response = Response.of(Matrix(scipy.linalg.orth(cloud)))
-    r2, p = float(np.trace(hypothesis.observed(response))), np.nan
-    if orderings:
-        p = permutation_p(hypothesis.permuted(response, orderings(hypothesis)).sum(axis=1), r2, 1.0)
-    return [hypothesis.df, r2, p, *by_axis]
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One covariate at the units that have it, beside their coordinates."""
+
+    points: Points
+    """With the covariate as their one term."""
+    principal: Floats
+    masses: Floats
+
+    @classmethod
+    def of(cls, atom: Atom, points: Points, principal: Floats, masses: Floats) -> Variable:
+        side = Side.crossing(points.side.factors).constrained([Predictor((atom,))])
+        return cls(points.under(side), principal, masses)
+
+    @cached_property
+    def coding(self) -> Coding:
+        return Coding.of(self.points.side.terms[0].atoms[0], self.points, self.masses)
+
+    @cached_property
+    def hypothesis(self) -> Hypothesis:
+        """A number is a basis. Levels are bands, which cost the same however many they are."""
+        none = np.empty((len(self.masses), 0))
+        if self.coding.is_categorical:
+            levels = self.coding.places(self.points).astype(np.intp)
+            return Hypothesis(self.masses, levels, none, none)
+        basis = Pieces.of(self.points, self.masses).kept
+        return Hypothesis(self.masses, self.points.band_codes, none, basis)
+
+    @property
+    def df(self) -> int:
+        return self.hypothesis.df + int(self.hypothesis.bands.max())
+
+    def r2(self, axes: Sequence[int], permutations: Permutations | None = None) -> Floats:
+        """For each ordering: a number's share that the axes explain, or theirs between levels."""
+        cloud = centred(self.principal[:, np.array(axes) - 1], self.masses)
+        if not self.df or not cloud.any():
+            return np.zeros(1)
+        if self.coding.is_categorical:
+            y = divide(cloud, np.linalg.norm(cloud))
+        else:
+            y = scipy.linalg.orth(cloud)
+        permutations = permutations or Permutations.identity(len(y))
+        return self.hypothesis.with_bands(Response(Matrix(y)), permutations)
+
+    def p_value(self, axes: Sequence[int], design: PermutationDesign) -> float:
+        values = np.column_stack([self.hypothesis.bands, self.hypothesis.residuals])
+        permuted = self.r2(axes, design.permutations(self.points, values))
+        return permutation_p(permuted, self.r2(axes).item(), 1.0)
+
+
+def _columns(
+    variables: Mapping[str, Variable], places: Mapping[str, Indices], view: View
+) -> Columns:
+    """The variables over the fit's points: each number, and each level's share of a mass."""
+    labels, terms, is_level, blocks = [], [], [], []
+    for name, variable in variables.items():
+        coding, at = variable.coding, places[name]
+        shares = variable.masses / view.masses[at]
+        if not coding.is_categorical:
+            shares = shares * coding.columns(variable.points, is_centred=False)[:, 0]
+        cells, shape = (at, variable.hypothesis.bands), (len(view.points), len(coding.labels))
+        blocks.append(sparse.csc_array((shares, cells), shape))
+        labels += coding.labels
+        terms += [name] * shape[1]
+        is_level += [coding.is_categorical] * shape[1]
+    # Both x and factor(x) give the levels of a categorical.
+    once = np.sort(number_groups([pd.factorize(np.array(labels, object))[0]])[1])
+    values = sparse.hstack(blocks, format="csc")[:, once]
+    labels, terms = [labels[i] for i in once], [terms[i] for i in once]
+    return Columns(once, labels, terms, np.array(is_level)[once], values)
+
+
+def _counted(
+    solution: Solution, units: Units, atom: Atom, is_named: bool
+) -> tuple[Indices, Floats]:
+    """The units that a variable is taken over, and their masses.
+
+    A variable of the stack is taken as in its correlation ratios: over those who answered it.
+    """
+    answers = solution.answers(units.side, atom.name)
+    if answers is None or not is_named or atom.function not in ("", "factor"):
+        return np.arange(len(units.masses)), units.masses
+    weights = units.shared(answers.weights)
+    return np.flatnonzero(weights), weights[weights > 0] / weights.sum()
 
 
 def describe(
@@ -207,34 +284,50 @@ def describe(
     variables: Any,
     side: SideName | None,
     axes: Sequence[int] | int | None,
-    n_resamples: int,
-    seed: Seed,
+    options: TestOptions,
 ) -> Description:
     """Fit each variable alone to some axes, and permute it among the points."""
     view, points, atoms = _variables(solution, variables, side)
-    count, start = check_whole("n_resamples", n_resamples), int(generator(seed).integers(2**63))
     plane = check_axes(axes, len(view.axes), most=2 if axes is None else None)
-    cloud = centred(view.principal[:, np.array(plane) - 1], view.masses)
-    builders, bare = _builders(solution, view), Side.crossing(points.side.factors)
-
-    def orderings(hypothesis: Hypothesis) -> Orderings:
-        return Orderings.of(hypothesis.bands, hypothesis.residuals, count, start)
-
-    names, lines = {str(atom): str(atom) if atom.function else atom.name for atom in atoms}, []
+    (units, design), builders = options.designs(solution, [view.side])[0], _builders(solution, view)
+    fitted, places, lines, unmoved = {}, {}, [], []
     for atom in atoms:
-        pieces = Pieces.of(points.under(bare.constrained([Predictor((atom,))])), view.masses)
-        lines.append(_line(pieces, cloud, None if atom.name in builders else orderings))
+        name = str(atom) if atom.function else atom.name
+        kept, masses = _counted(solution, units, atom, isinstance(variables, str | list | tuple))
+        at, own = units.positions[kept], design.take(kept)
+        variable = Variable.of(atom, points.take(at), view.principal[at], masses)
+        fitted[name], places[name], p_value = variable, at, np.nan
+        if variable.df and atom.name not in builders:
+            if own.unmoved(variable.points):
+                unmoved.append(name)
+            elif units.precisions is None:
+                p_value = variable.p_value(plane, own)
+            else:
+                p_value = replace(variable, masses=units.weights).p_value(plane, own)
+        by_axis = (variable.r2([axis]).item() for axis in plane)
+        lines.append([variable.df, variable.r2(plane).item(), p_value, *by_axis])
     columns = ["df", "r2", "p_value", *(f"r2_{axis}" for axis in plane)]
-    frame = pd.DataFrame(lines, pd.Index(names.values(), name="variable"), columns)
-    every = points.under(bare.constrained(Predictor((atom,)) for atom in atoms))
-    given = Columns.of(Design.of(every, view.masses), every)
-    predictors = relate(view, replace(given, terms=[names[term] for term in given.terms]), {})
+    frame = pd.DataFrame(lines, pd.Index(fitted, name="variable"), columns)
+    predictors = relate(view, _columns(fitted, places, view), {})
     for axis in plane:
         frame[f"correlation_{axis}"] = predictors["correlation"].sel(axis=axis).to_pandas()
-    notes = []
+    notes = [*design.notes, *split_ties(view.solved, plane, "r2 and p")]
+    if unmoved:
+        notes.append(design.why_unmoved(unmoved))
     if used := [atom.name for atom in atoms if atom.name in builders]:
         notes.append(
             f"These variables built the axes, and so have no test: {listing(used, len(used))}."
         )
     principal = solution.kept(active_points, view.side)["principal"]
-    return Description(predictors, principal, view.side, plane, count, tuple(notes), frame, draw)
+    return Description(
+        predictors,
+        principal,
+        view.side,
+        plane,
+        design.count,
+        tuple(notes),
+        frame,
+        draw,
+        design.words,
+        units.words,
+    )

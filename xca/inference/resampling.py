@@ -11,6 +11,7 @@ from xca.errors import DataError, ModelError, XcaError, check_whole, warn
 from xca.formula import Formula
 from xca.table.table import Table
 from xca.utils.arrays import Floats, first_cell
+from xca.utils.limits import RESAMPLES
 from xca.utils.progress import progress_bar
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -27,6 +28,16 @@ def generator(seed: Seed) -> np.random.Generator:
         raise XcaError(
             f"seed must be a whole number, 0 or more, or a NumPy Generator, and is {seed!r}."
         ) from error
+
+
+def check_resamples(n_resamples: int, least: int = 1) -> int:
+    count = check_whole("n_resamples", n_resamples, least)
+    if count > RESAMPLES:
+        raise XcaError(
+            f"n_resamples is {count:,}, and the limit is {RESAMPLES:,}. Pass n_resamples=9999, "
+            "which gives p-values down to 0.0001."
+        )
+    return count
 
 
 def refuse_stack(formula: Formula) -> None:
@@ -79,7 +90,7 @@ def sparseness_notes(counts: Floats, what: str) -> list[str]:
 
 def batches(n_resamples: int, cells: int) -> Iterator[int]:
     """The size of each batch, with a progress bar once they take long."""
-    total, step = check_whole("n_resamples", n_resamples), max(1, min(_BATCH_CELLS // cells, 250))
+    total, step = check_resamples(n_resamples), max(1, min(_BATCH_CELLS // cells, 250))
     with progress_bar("Resampling", "tables", total) as bar:
         for start in range(0, total, step):
             yield (size := min(step, total - start))

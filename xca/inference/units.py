@@ -1,20 +1,28 @@
-"""Resamples of whole rows or columns, for counts that are clustered in them."""
+"""Whole rows or columns as the sampling units, for counts that are clustered in them."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
 from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaError, warn
+from xca.errors import ModelError, XcaError, check_choice, warn
+from xca.inference.precision import plot_weights, precision_weights
 from xca.inference.resampling import Seed, batches, generator
+from xca.results.multiple import respondent_weights, respondents_side
+from xca.results.solution import Solution
 from xca.storage import store
 from xca.table.counts import Counts
-from xca.table.points import SideName, other_side
+from xca.table.points import Points, SideName, other_side
 from xca.table.table import Table
+from xca.utils.arrays import Floats, Indices
 from xca.utils.limits import check_memory
+
+Weighting = Literal["precision", "mass"]
 
 _FEW = 10
 
@@ -47,6 +55,142 @@ def check_units(analysis: Analysis, side: SideName) -> None:
         )
 
 
+def head_counts(solution: Solution, side: SideName) -> Indices | None:
+    """How many people each of the table's points stands for, if some stand for several."""
+    analysis, frequencies = solution.analysis, solution.request.has_frequencies
+    if frequencies is False or not (frequencies or analysis.table.formula.has_stack):
+        return None
+    weights = respondent_weights(analysis.table.facing(side))
+    if weights is None or (weights == 1).all() or (weights != weights.round()).any():
+        return None
+    if frequencies is None:
+        warn(
+            f"Every weight is whole, and each of the {len(weights):,} {side} is taken as one "
+            f"respondent. If they stand for {weights.sum():,.0f} people, fit with "
+            "frequencies=True, as in fit.update(frequencies=True). For survey weights, pass "
+            "frequencies=False."
+        )
+        return None
+    if not _follows_totals(analysis, side):
+        raise ModelError(
+            "This metric weights the lines itself, so a line cannot stand for several people. Give "
+            "one line a person, or use fit.update(metric='chi2')."
+        )
+    return weights.astype(np.intp)
+
+
+def _follows_totals(analysis: Analysis, side: SideName) -> bool:
+    """Whether the metric weights a side's points by their totals."""
+    totals = analysis.table.facing(side).counts.row_totals
+    weights = analysis.geometry.weights[side == "columns"]
+    return np.allclose(weights / weights.sum(), totals / totals.sum(), rtol=1e-9, atol=0)
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """One side's points as a sample. A line of frequencies is one unit for each of its people."""
+
+    analysis: Analysis
+    side: SideName
+    weighting: Weighting
+    heads: Indices | None
+    plots: Points | None = None
+    """Each unit's plot, if whole plots are exchanged."""
+
+    @classmethod
+    def of(cls, solution: Solution, side: SideName, weights: str = "mass") -> Units:
+        check_choice("weights", weights, ("precision", "mass"))
+        heads = head_counts(solution, side)
+        return cls(solution.analysis, side, "mass" if weights == "mass" else "precision", heads)
+
+    @cached_property
+    def _heads(self) -> Indices:
+        """The number of units at each of the fit's points."""
+        places = self.analysis.edges[self.side].in_table
+        return np.ones(len(places), np.intp) if self.heads is None else self.heads[places]
+
+    @property
+    def count(self) -> int:
+        return int(self._heads.sum(dtype=float))
+
+    @cached_property
+    def positions(self) -> Indices:
+        """Each unit's place among the fit's points."""
+        if self.heads is not None:
+            answers = self.analysis.table.facing(self.side).counts.n_bands[1]
+            cure = "Use the fit's figures without a test, or test a sample of the people."
+            check_memory(self.count * answers, "One line a person", cure, copies=24)
+        return np.repeat(np.arange(len(self._heads)), self._heads)
+
+    def of_points(self, points: Points) -> Points:
+        """The fit's points, with any covariates, as one for each unit."""
+        return points if self.heads is None else points.take(self.positions)
+
+    def shared(self, weights: Floats) -> Floats:
+        """The weights of the fit's points, each shared among its units."""
+        return (weights / self._heads)[self.positions]
+
+    @cached_property
+    def masses(self) -> Floats:
+        return self.shared(self.analysis.masses(self.side))
+
+    @cached_property
+    def table(self) -> Table:
+        """The fit's table, with one point a unit. The side must have no passive points."""
+        if self.heads is None:
+            return self.analysis.table
+        facing = self.analysis.table.facing(self.side)
+        facing = replace(facing, counts=facing.counts.scaled(1 / self.heads))
+        return _drawn(facing, self.positions).facing(self.side)
+
+    @cached_property
+    def words(self) -> str:
+        """How the units count in a test."""
+        analysis, edge = self.analysis, self.analysis.edges[self.side]
+        if self.heads is not None:
+            return f"equal, for each of {self.count:,} people"
+        if respondents_side(analysis) == self.side:
+            return "the respondents' own"
+        if edge.groups or not _follows_totals(analysis, self.side):
+            return "the metric's own"
+        return "by mass" if edge.points.side.is_stack else f"by {self.weighting}"
+
+    @cached_property
+    def precisions(self) -> Floats | None:
+        """The weights of the table's points in a test; None where they keep their masses."""
+        if self.words != "by precision":
+            return None
+        counts = self.table.facing(self.side).counts
+        weights = precision_weights(counts, counts.row_totals)
+        if self.plots is None or not self.analysis.edges[self.side].is_whole:
+            return weights
+        return plot_weights(counts, weights, self.plots.combinations)
+
+    @property
+    def weights(self) -> Floats:
+        """The units' weights in a test."""
+        if self.precisions is None:
+            return self.masses
+        return self.precisions[self.analysis.edges[self.side].in_table]
+
+    @cached_property
+    def weighted(self) -> Table:
+        """The table whose masses are the units' weights in a test."""
+        if self.precisions is None:
+            return self.table
+        facing = self.table.facing(self.side)
+        counts = facing.counts.scaled(self.precisions / facing.counts.row_totals)
+        return replace(facing, counts=counts).facing(self.side)
+
+
+def _drawn(table: Table, rows: Indices) -> Table:
+    """Some rows, in order and with repeats, less the columns that they leave empty."""
+    counts = table.counts
+    drawn = Counts.scan(counts.storage.take(rows), counts.row_codes[rows], counts.column_codes)
+    part = replace(table, rows=table.rows.take(rows), extra_rows=None, extra_columns=None)
+    return part.with_counts(drawn)[0]
+
+
 def unit_resamples(table: Table, side: SideName, n_resamples: int, seed: Seed) -> Iterator[Table]:
     """Tables of points drawn with replacement, with their covariates, inside each band."""
     facing, rng = table.facing(side), generator(seed)
@@ -61,12 +205,10 @@ def unit_resamples(table: Table, side: SideName, n_resamples: int, seed: Seed) -
     if storage.is_lazy:
         if not storage.is_sparse:
             check_memory(int(np.prod(table.shape)), "Resampling the table", "Fit fewer levels.", 2)
-        storage = store(storage.load())
+        loaded = Counts.scan(store(storage.load()), codes, facing.counts.column_codes)
+        facing = replace(facing, counts=loaded)
     starts = np.cumsum(sizes) - sizes
     for size in batches(n_resamples, int(np.prod(table.shape)) * 16):
         for _ in range(size):
             drawn = np.sort(order[starts[codes] + rng.integers(sizes[codes])])
-            counts = Counts.scan(storage.take(drawn), codes[drawn], facing.counts.column_codes)
-            points = facing.rows.take(drawn)
-            resample = replace(facing, rows=points, extra_rows=None, extra_columns=None)
-            yield resample.with_counts(counts)[0].facing(side)
+            yield _drawn(facing, drawn).facing(side)

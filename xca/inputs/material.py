@@ -12,6 +12,7 @@ from functools import cached_property
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from xca.errors import DataError
 from xca.formula import Formula, Side
@@ -172,6 +173,7 @@ class Material:
         totals = self.totals or data.attrs.get("totals")
         variables = [*self.formula.rows.variables, *self.formula.columns.variables]
         if isinstance(data, pd.DataFrame) and RESPONDENT in self.formula.factors:
+            counts = "count" if isinstance(self.held, xr.DataArray) else counts
             counts = weights_column(data, [*variables, *covariates]) if counts is None else counts
             if self.fitted is None:
                 check_respondents(data)

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from xca.errors import DataError, warn
 from xca.formula import VARIABLE, Formula, Side, formula_of
@@ -31,7 +32,12 @@ def read_survey(path: Any, reading: ReadOptions) -> pd.DataFrame:
 
 def with_respondents(data: Any, formula: Formula) -> Any:
     """Opposite a stack, the name `respondent` stands for the lines of a frame that has no such."""
-    if not (isinstance(data, pd.DataFrame) and formula.has_stack and RESPONDENT in formula.factors):
+    if not (formula.has_stack and RESPONDENT in formula.factors):
+        return data
+    if isinstance(data, xr.DataArray) and RESPONDENT not in {*data.coords, *data.dims}:
+        cells = data.to_dataframe("count").reset_index()
+        data = cells[cells["count"] != 0].reset_index(drop=True)
+    if not isinstance(data, pd.DataFrame):
         return data
     if RESPONDENT in data.columns or RESPONDENT in data.index.names:
         return data

@@ -1,4 +1,4 @@
-"""What can make a correct map mislead: a disconnected table, and an axis of a few rare points."""
+"""What can make a correct map mislead: tied axes, a disconnected table, an axis of rare points."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from xca.engine.analysis import Analysis
 from xca.errors import listing
 from xca.formula import LEVEL, VARIABLE
 from xca.models.bands.expectation import Structure
-from xca.results.clouds import View
+from xca.results.clouds import View, tie_text
 from xca.results.parts import connected_parts
 from xca.results.report import counted, shortened
 from xca.results.solution import Solution
@@ -39,7 +39,12 @@ def cautions(solution: Solution) -> list[str]:
     if not len(solution.spectrum.s):
         return []
     views = solution.views
-    return [*_disconnected(views), *_rare_points(views, solution.request.supplementary)]
+    ties = [
+        f"{tie_text(solution.spectrum, run)} Read them together, and no figure of one alone."
+        for run in solution.spectrum.ties
+        if run[0] < _AXES
+    ]
+    return [*ties, *_disconnected(views), *_rare_points(views, solution.request.supplementary)]
 
 
 def _is_plain(analysis: Analysis) -> bool:
@@ -130,7 +135,7 @@ def _is_rare(view: View) -> Mask:
     Where a metric gives equal masses, the commonest of many columns is no rare point.
     """
     table = view.analysis.table.facing(view.side)
-    of_counts = np.append(table.counts.row_totals / table.counts.n, 1)[table.rows.find(view.points)]
+    of_counts = np.append(table.counts.row_totals / table.counts.n, 1)[view.edge.in_table]
     shares = np.maximum(view.masses / view.masses.sum(), of_counts)
     is_rare = shares < max(_TINY_SHARE, _TINY_OF_MEAN / len(shares))
     # One point alone has no axes, so there would be nothing to fall back on.

@@ -18,7 +18,7 @@ from xca.solve import Spectrum
 from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.table import Extra
-from xca.utils.arrays import Floats, divide, first_true, members, sum_by, sum_rows
+from xca.utils.arrays import Floats, Indices, divide, first_true, members, sum_by, sum_rows
 
 Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
 
@@ -236,3 +236,23 @@ def check_axes(
             "n_axes if the table has more."
         )
     return chosen
+
+
+def tie_text(spectrum: Spectrum, run: Indices) -> str:
+    first, last = run[0] + 1, run[-1] + 1
+    axes = f"{first} {'and' if last == first + 1 else 'to'} {last}"
+    more = ", and perhaps more," if last > len(spectrum.s) else ""
+    return f"Axes {axes}{more} have the same eigenvalue, so any rotation of them is as good."
+
+
+def split_ties(spectrum: Spectrum, axes: Sequence[int], what: str) -> list[str]:
+    """Warn of figures that rest on some of a run of tied axes, and not on the others."""
+    for run in spectrum.ties:
+        if 0 < np.isin(run + 1, axes).sum() < len(run):
+            note = (
+                f"{tie_text(spectrum, run)} Only some are used here, which makes {what} arbitrary. "
+                "Use all of those axes or none."
+            )
+            warn(note)
+            return [note]
+    return []

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.errors import DataError, XcaError, check_whole, listing
-from xca.results.clouds import View, check_axes
+from xca.results.clouds import View, check_axes, split_ties
 from xca.results.frames import free_name
 from xca.results.markers import marker_figures
 from xca.results.report import Report, Sheet, counted, number, percent, shortened, shown
@@ -81,6 +81,8 @@ class Clusters:
     _view: View
     _linkage: Floats
     _draw: Callable[..., Any]
+    _n_units: int
+    """The number of points, or of people if the points are lines of frequencies."""
 
     @property
     def side(self) -> SideName:
@@ -130,13 +132,14 @@ class Clusters:
 
     @cached_property
     def _markers(self) -> pd.DataFrame:
-        return marker_figures(self._view, self._codes)
+        return marker_figures(self._view, self._codes, self._n_units)
 
     @property
     def markers(self) -> pd.DataFrame:
         """For each cluster, the points of the other side, from the most to the least typical.
 
         `share` is the point's share of the cluster's counts, and `expected` that under the model.
+        In a stack they are shares of the variable's answers, and so of the cluster's people.
         `test_value` is the weighted correlation of its residuals with being in the cluster, times
         sqrt(I − 1) for I clustered points. So it counts points and not individuals, and does not
         grow with the counts. It gives no p-value: the clusters were made to differ.
@@ -269,7 +272,7 @@ def _axes_used(view: View, n_axes: int | None) -> int:
 
 
 def cluster(
-    view: View, n_clusters: int | None, n_axes: int | None, draw: Callable[..., Any]
+    view: View, n_clusters: int | None, n_axes: int | None, draw: Callable[..., Any], n_units: int
 ) -> Clusters:
     """Join one side's active points by Ward's method, on their principal coordinates."""
     size, n_axes = len(view.points), _axes_used(view, n_axes)
@@ -286,4 +289,6 @@ def cluster(
             f"scipy.cluster.vq.kmeans2({points}, {n_clusters or 5}, minit='++')[1]"
         )
     linkage = ward_linkage(view.principal[:, :n_axes], view.masses)
-    return Clusters(n_clusters or suggested_number(linkage[:, 2]), n_axes, view, linkage, draw)
+    split_ties(view.solved, range(1, n_axes + 1), "the clusters")
+    n_clusters = n_clusters or suggested_number(linkage[:, 2])
+    return Clusters(n_clusters, n_axes, view, linkage, draw, n_units)

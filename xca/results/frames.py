@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.errors import XcaError, check_choice
+from xca.errors import XcaError, check_choice, check_flag
 from xca.formula import Side
 from xca.inputs.sources import array_labels
 from xca.results.clouds import check_axes
@@ -74,8 +74,7 @@ def point_frame(
 
     `cloud` is the index of the wide form, and the first column of the long one.
     """
-    if not isinstance(long, bool | np.bool_):
-        raise XcaError(f"long must be True or False, and is {long!r}.")
+    check_flag("long", long)
     known = list(dict.fromkeys(str(name) for cloud in clouds.values() for name in cloud))
     wanted = known if measures is None else _check_measures(measures, known)
     frames, labels = {}, dict[str, type]()

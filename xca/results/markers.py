@@ -7,15 +7,15 @@ import pandas as pd
 
 from xca.results.clouds import View
 from xca.table.counts import Counts
-from xca.utils.arrays import Floats, Indices, divide
+from xca.utils.arrays import Floats, Indices, divide, scatter, sum_columns
 from xca.utils.limits import check_memory
 
 
-def _test_values(view: View, indicators: Floats) -> Floats:
+def _test_values(view: View, indicators: Floats, n_units: int) -> Floats:
     """sqrt(I − 1) times the weighted correlation of each group's indicator with each column of X.
 
     With equal masses this is the test value of a mean: how many standard errors it lies from
-    the mean of a group of that size drawn at random from the I points.
+    the mean of a group of that size drawn at random from the I units.
     """
     weights = view.masses / view.masses.sum()
     shares = weights @ indicators
@@ -27,25 +27,27 @@ def _test_values(view: View, indicators: Floats) -> Floats:
     spread = squares - products[-1] ** 2
     spread[spread <= 1e-12 * squares] = 0
     norms = np.sqrt(np.outer(np.maximum(shares * (1 - shares), 0), spread))
-    return np.sqrt(len(weights) - 1) * divide(products[:-1], norms * (len(shares) > 1))
+    return np.sqrt(n_units - 1) * divide(products[:-1], norms * (len(shares) > 1))
 
 
 def _profiles(view: View, codes: Indices, count: int) -> list[Floats]:
-    """Each group's observed and expected counts, over its total."""
+    """Each group's observed and expected counts, over its total: in a stack, for each variable."""
     table, residual = view.analysis.table.facing(view.side), view.analysis.model.residual()
     counts, residual = table.counts, residual if view.side == "rows" else residual.T
     # The table's points that are not on the map make one more group.
-    groups = np.append(codes, count)[view.points.find(table.rows)]
+    groups = scatter(codes, view.edge.in_table, len(table.rows), count).astype(np.intp)
     indicators = (groups[:, None] == np.arange(count)).astype(float)
     sums = Counts.scan(counts.storage, groups, counts.column_codes, counts.by_rows).band_sums
     observed = np.pad(sums, ((0, count), (0, 0)))[:count]
     expected = observed - residual.transposed_times(indicators).T
-    totals, places = observed.sum(axis=1, keepdims=True), table.columns.find(view.opposite.points)
+    variables = counts.column_codes * table.columns.side.is_stack
+    totals = sum_columns(observed, variables, int(variables.max()) + 1)[:, variables]
+    places = view.opposite.edge.in_table
     shares = (divide(cells, totals, np.nan) for cells in (observed, expected))
     return [np.where(places < 0, np.nan, share[:, places]) for share in shares]
 
 
-def marker_figures(view: View, codes: Indices) -> pd.DataFrame:
+def marker_figures(view: View, codes: Indices, n_units: int) -> pd.DataFrame:
     """For each group of a side's points, a line for each point of the other side, best first.
 
     The index has the group's code and the other point's position.
@@ -53,7 +55,7 @@ def marker_figures(view: View, codes: Indices) -> pd.DataFrame:
     count, size = int(codes.max()) + 1, sum(view.analysis.table.shape)
     check_memory(count * size, "The markers of the clusters", "Ask for fewer clusters.", copies=12)
     indicators = (codes[:, None] == np.arange(count)).astype(float)
-    values = _test_values(view, indicators)
+    values = _test_values(view, indicators, n_units)
     observed, expected = _profiles(view, codes, count)
     order = np.argsort(-values.round(9), axis=1, kind="stable")
     lines = np.repeat(np.arange(count), order.shape[1]), order.ravel()

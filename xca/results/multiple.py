@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy import sparse
 
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError
-from xca.formula import VARIABLE
+from xca.formula import LEVEL, VARIABLE
 from xca.results.clouds import View, axis_index, dataset
 from xca.solve import decompose_operator
 from xca.storage import Storage, Swept
-from xca.table.points import SIDES, SideName
+from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Table
+from xca.table.twoway import TwoWay
 from xca.utils.arrays import (
     Block,
     Floats,
     Indices,
     divide,
+    entry_rows,
     stored,
     sum_columns,
     sum_rows,
@@ -29,26 +33,59 @@ from xca.utils.arrays import (
 )
 
 
-def _most_answers(block: Block, codes: Indices, size: int) -> Swept:
+def _count_answers(block: Block, codes: Indices, size: int) -> Swept:
     answers = sum_columns(with_values(block, 1.0 * (stored(block) > 0)), codes, size)
-    return Swept(summed=(float(stored(answers).max(initial=0) > 1), answers.sum()))
+    return Swept((answers @ np.ones(size),), (float(stored(answers).max(initial=0) > 1),))
 
 
-def _answers(table: Table) -> tuple[bool, bool]:
-    """Whether each row has at most one level of each variable, and whether it has exactly one."""
-    counts = table.counts
-    kernel = partial(_most_answers, codes=counts.column_codes, size=counts.n_bands[1])
-    has_more, total = counts.storage.sweep(kernel).summed
-    return not has_more, not has_more and total == counts.shape[0] * counts.n_bands[1]
+def _answers(table: Table) -> Floats | None:
+    """How many variables each row has answered; None if some row has two levels of one."""
+    counts, is_stack = table.counts, table.columns.side.is_stack
+    variables = counts.column_codes * is_stack
+    kernel = partial(_count_answers, codes=variables, size=int(variables.max()) + 1)
+    (answers,), (has_more,) = counts.storage.sweep(kernel)
+    return None if has_more else answers
+
+
+def respondent_weights(table: Table) -> Floats | None:
+    """The weight of each row, if the rows are single lines of a survey."""
+    answers = None if table.rows.side.is_stack else _answers(table)
+    return None if answers is None else table.counts.row_totals / answers
 
 
 def respondents_side(analysis: Analysis) -> SideName | None:
     """The side whose points are single respondents, if the table is an indicator matrix."""
     for side in SIDES:
         table = analysis.table.facing(side)
-        if table.columns.side.is_stack and not table.rows.side.is_stack and _answers(table)[0]:
+        if table.columns.side.is_stack and respondent_weights(table) is not None:
             return side
     return None
+
+
+class Answers(NamedTuple):
+    """What each respondent answered to one variable, and with what weight; NaN and 0 for none."""
+
+    levels: pd.Index
+    weights: Floats
+
+
+def given_answers(data: TwoWay, respondents: Points, variable: str) -> Answers | None:
+    """A variable of the columns' stack, as the table has it; None unless each row has one level."""
+    if data.rows.side.is_stack or (variable,) not in data.columns.side.stack:
+        return None
+    columns = np.flatnonzero(data.columns.factors[VARIABLE].values() == variable)
+    cells = sparse.csr_array(data.counts.storage.take(None, columns).load())
+    cells = cells[data.rows.find(respondents), :]
+    cells.eliminate_zeros()
+    if np.diff(cells.indptr).max() > 1:
+        return None
+    codes = np.full(len(respondents), -1)
+    codes[entry_rows(cells)] = cells.indices
+    levels = data.columns.factors[LEVEL].take(columns).values()
+    return Answers(
+        pd.CategoricalIndex(pd.Categorical.from_codes(codes, levels, ordered=True)),
+        cells @ np.ones(len(columns)),
+    )
 
 
 def _mca_eigenvalues(view: View) -> tuple[Floats, SideName]:
@@ -63,7 +100,9 @@ def _mca_eigenvalues(view: View) -> tuple[Floats, SideName]:
         )
     facing = table.facing(side)
     sizes = np.bincount(facing.counts.column_codes, facing.counts.column_totals)
-    is_complete = np.allclose(sizes, sizes[0]) if is_burt else _answers(facing)[1]
+    is_complete = (
+        np.allclose(sizes, sizes[0]) if is_burt else np.all(_answers(facing) == len(sizes))
+    )
     is_within = not is_burt and facing.rows.side.bands and getattr(analysis.traits.structure, side)
     is_plain = analysis.is_chi2 and not (analysis.has_terms or analysis.balance or is_within)
     if (

@@ -16,7 +16,7 @@ from xca.results.clouds import Variables, View, dataset
 from xca.results.relations import correlations
 from xca.results.report import Sheet, shortened
 from xca.table.points import Points
-from xca.utils.arrays import Floats, Indices, Mask, divide
+from xca.utils.arrays import Block, Floats, Indices, Mask, dense, divide
 
 # Above this variance inflation a predictor is mostly a combination of the others.
 _COLLINEAR = 10
@@ -31,7 +31,7 @@ class Columns:
     labels: list[str]
     terms: list[str]
     is_level: Mask
-    values: Floats
+    values: Block
 
     @classmethod
     def of(cls, design: Design, points: Points) -> Columns:
@@ -57,17 +57,12 @@ def relate(view: View, columns: Columns, more: Variables) -> xr.Dataset:
         np.array(columns.labels, object),
         np.array(columns.terms, object),
     )
-    numbers, weighted = (
-        columns.values[:, ~is_level],
-        view.masses[:, None] * columns.values[:, is_level],
-    )
+    numbers, levels = dense(columns.values[:, ~is_level]), columns.values[:, is_level].T
+    moments = levels @ (view.masses[:, None] * view.principal)
     variables = {
         "correlation": (("predictor", "axis"), correlations(numbers, view.principal, view.masses)),
         **{name: (("predictor", *dims), x[~is_level]) for name, (dims, x) in more.items()},
-        "centroid": (
-            ("level", "axis"),
-            divide(weighted.T @ view.principal, weighted.sum(0)[:, None]),
-        ),
+        "centroid": (("level", "axis"), divide(moments, (levels @ view.masses)[:, None])),
         **{f"level_{name}": (("level", *dims), x[is_level]) for name, (dims, x) in more.items()},
     }
     dims = {

@@ -20,6 +20,7 @@ from xca.inputs.covariates import given_sources
 from xca.inputs.joining import attach
 from xca.inputs.keys import keyed
 from xca.results.clouds import View, check_axes, further_points, supplementary_points
+from xca.results.multiple import Answers, given_answers
 from xca.results.relations import agreement
 from xca.solve import Spectrum
 from xca.table.names import coordinate_name
@@ -76,12 +77,25 @@ class Solution:
         data = new_table(self.request, self.data, side, data, covariates, options)
         return further_points(self.view(side), new_points(self.analysis.table, data, side), None)
 
-    def described(self, side: SideName, names: Sequence[str] | None = None) -> Points:
-        """A side's points with the named covariates, or with all that can be found for them."""
+    def answers(self, side: SideName, variable: str) -> Answers | None:
+        """What one side's points answered, if they are respondents and this is in their stack."""
+        data = self.data if side == "rows" else self.data.T
+        return given_answers(data, self.view(side).points, variable)
+
+    def described(
+        self, side: SideName, names: Sequence[str] | None = None, as_given: Sequence[str] = ()
+    ) -> Points:
+        """A side's points with the named covariates, or with all that can be found for them.
+
+        A named variable of the stack has the levels that the fit gave it, unless it is `as_given`.
+        """
         view, catalogue = self.view(side), self.request.material.catalogue
         if names is None:
             return attach(view.points, catalogue.sources, (), catalogue.names)
-        points = attach(view.points, catalogue.sources, names)
+        found = {name: self.answers(view.side, name) for name in names if name not in as_given}
+        stacked = {name: answers.levels for name, answers in found.items() if answers}
+        points = attach(view.points, catalogue.sources, [n for n in names if n not in stacked])
+        points = replace(points, covariates={**points.covariates, **stacked})
         if lacking := [name for name in names if name not in (*points.factors, *points.covariates)]:
             raise DataError(catalogue.why_lacking(lacking[0], view.side))
         return points

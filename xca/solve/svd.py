@@ -22,7 +22,7 @@ from xca.solve.cost import (
 from xca.solve.lanczos import block_lanczos
 from xca.solve.operator import Matrix, Operator, Packable, Product, Transposed
 from xca.storage.threads import team
-from xca.utils.arrays import Floats, Indices, divide, members
+from xca.utils.arrays import Floats, Indices, Mask, divide, members
 from xca.utils.limits import check_memory
 from xca.utils.progress import progress_bar
 
@@ -31,6 +31,8 @@ _THREADED_EIGH = 500
 # A Gram matrix cannot tell a smaller share of the first eigenvalue from zero. Every method
 # stops there, so that all give the same axes.
 _SMALLEST_SHARE = 1e-13
+# Singular values that differ by less than this share are equal.
+_TIE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,12 +45,32 @@ class Spectrum:
     row_squares: Floats
     column_squares: Floats
     converged: bool = True
+    next_s: float = 0.0
+    """The first singular value that is not kept, where that is known."""
 
     @property
     def T(self) -> Spectrum:
-        return Spectrum(
-            self.v, self.s, self.u, self.column_squares, self.row_squares, self.converged
-        )
+        rows, columns = self.column_squares, self.row_squares
+        return replace(self, u=self.v, v=self.u, row_squares=rows, column_squares=columns)
+
+    @property
+    def ties(self) -> list[Indices]:
+        """Each run of axes with one eigenvalue, from 0. The last may end in an axis not kept."""
+        s = np.append(self.s, self.next_s)
+        runs = members(np.append(0, np.cumsum(s[1:] < (1 - _TIE) * s[:-1])))
+        return [run for run in runs if len(run) > 1]
+
+    @property
+    def is_tied(self) -> Mask:
+        """Which axes share their eigenvalue, and so are defined only up to a rotation."""
+        return np.isin(np.arange(len(self.s)), [axis for run in self.ties for axis in run])
+
+    def first(self, count: int) -> Spectrum:
+        """The leading axes."""
+        if count >= len(self.s):
+            return self
+        u, s, v = self.u[:, :count], self.s[:count], self.v[:, :count]
+        return replace(self, u=u, s=s, v=v, next_s=float(self.s[count]))
 
     @property
     def total(self) -> float:

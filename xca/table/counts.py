@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
+from scipy import sparse
 
 from xca.storage import Dense, Storage, Swept
 from xca.utils.arrays import (
@@ -13,10 +14,13 @@ from xca.utils.arrays import (
     Floats,
     Indices,
     dense,
+    entry_rows,
     number_groups,
     stored,
     sum_columns,
     sum_rows,
+    transposed,
+    with_values,
 )
 from xca.utils.limits import check_memory
 
@@ -30,6 +34,25 @@ def _scan(block: Block, codes: Indices, size: int) -> Swept:
 
 def _merge(block: Block, codes: Indices, size: int) -> Swept:
     return Swept((dense(sum_columns(block, codes, size)),))
+
+
+def _times(block: Block, down: Floats | None, across: Floats | None, squared: bool) -> Swept:
+    block = with_values(block, stored(block) ** 2) if squared else block
+    return Swept((block @ across,)) if down is None else Swept(summed=(transposed(block) @ down,))
+
+
+def _fractions(block: Block) -> Swept:
+    return Swept(summed=(np.count_nonzero(stored(block) % 1),))
+
+
+def _rows_scaled(block: Block, scales: Floats) -> Block:
+    factors = scales[entry_rows(block)] if sparse.issparse(block) else scales[:, None]
+    return with_values(block, stored(block) * factors)
+
+
+def _columns_scaled(block: Block, scales: Floats) -> Block:
+    factors = scales[block.indices] if sparse.issparse(block) else scales
+    return with_values(block, stored(block) * factors)
 
 
 def _check_sums(bands: int, points: int) -> None:
@@ -128,6 +151,24 @@ class Counts:
         _check_sums(self.n_bands[0], self.shape[1])
         kernel = partial(_merge, codes=self.row_codes, size=self.n_bands[0])
         return self.swept.sweep(kernel).stacked[0].T
+
+    def are_whole(self) -> bool:
+        return not self.swept.sweep(_fractions).summed[0]
+
+    def times(self, x: Floats, squared: bool = False) -> Floats:
+        """N x in one pass, or the same with each count squared."""
+        kernel = partial(_times, across=x if self.by_rows else None, squared=squared)
+        stacked, summed = self.swept.sweep(kernel, None if self.by_rows else x)
+        return np.asarray((*stacked, *summed)[0])
+
+    def scaled(self, rows: Floats) -> Counts:
+        """The counts with each row times a positive number."""
+        width = self.swept.shape[1]
+        if self.by_rows:
+            storage = self.swept.map(_rows_scaled, rows, width=width)
+        else:
+            storage = self.swept.map(partial(_columns_scaled, scales=rows), width=width).T
+        return Counts.scan(storage, self.row_codes, self.column_codes, self.by_rows)
 
     def without_empty(self) -> tuple[Counts, Indices, Indices]:
         """The counts less their empty rows and columns, and the positions that remain."""

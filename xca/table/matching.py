@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import Any
-
 import numpy as np
 
-from xca.storage import Swept
 from xca.table.points import Points
 from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices
+from xca.utils.arrays import Indices
 
 
 def _order(points: Points, like: Points) -> Indices | None:
     """The position among `points` of each point of `like`, if they are the same points."""
     found = points.match(like)
     return found if np.array_equal(np.sort(found), np.arange(len(points))) else None
-
-
-def _times(block: Any, probe: Floats) -> Swept:
-    return Swept((block @ probe,))
 
 
 def matching(table: Table, first: Table) -> tuple[Indices, Indices] | str:
@@ -32,9 +24,6 @@ def matching(table: Table, first: Table) -> tuple[Indices, Indices] | str:
         return rows, columns
     # Equal products with a random vector show equal counts, at any size and in any storage.
     probe = np.random.default_rng(0).uniform(1, 2, len(columns))
-    mine, theirs = (
-        t.counts.storage.sweep(partial(_times, probe=p)).stacked[0]
-        for t, p in ((table, probe[np.argsort(columns)]), (first, probe))
-    )
+    mine, theirs = table.counts.times(probe[np.argsort(columns)]), first.counts.times(probe)
     same = np.allclose(mine[rows], theirs, rtol=1e-11, atol=0)
     return (rows, columns) if same else "their counts differ"

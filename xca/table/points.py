@@ -178,6 +178,11 @@ class Points:
         return number_groups([self.factors[name].codes for name in names])
 
     @cached_property
+    def combinations(self) -> Indices:
+        """A number for each point, which is the same for points with the same labels."""
+        return self.group(self.side.factors)[0]
+
+    @cached_property
     def band_codes(self) -> Indices:
         """Each point's band. A side without bands is one band."""
         if len(self.side.bands) == 1:

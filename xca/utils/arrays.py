@@ -37,7 +37,7 @@ def first_cell(mask: Mask) -> tuple[int, int] | None:
     return divmod(int(mask.argmax()), mask.shape[1]) if mask.any() else None
 
 
-def scatter(values: Floats | float, places: Indices, size: int, fill: float = 0.0) -> Floats:
+def scatter(values: ArrayLike, places: Indices, size: int, fill: float = 0.0) -> Floats:
     """The values put back at their places; those of the place -1 are lost."""
     spread = np.full((size + 1, *np.shape(values)[1:]), fill)
     spread[places] = values

@@ -11,6 +11,8 @@ from xca.errors import DataError
 
 FORMULA_LENGTH = 10_000
 FORMULA_DEPTH = 32
+RESAMPLES = 10_000_000
+PREDICTOR_COLUMNS = 5_000
 COPY_BYTES = 64 * 2**20
 UNPACKED_BYTES = 512 * 2**20
 
@@ -46,3 +48,13 @@ def check_memory(cells: int, what: str, cure: str, copies: int = 1) -> None:
             f"{what} would have {cells:,} cells and need {needed / 2**30:,.1f} GiB, more than "
             f"half of the memory here ({memory_bytes() / 2**30:,.1f} GiB). {cure}"
         )
+
+
+def check_columns(points: int, columns: int, what: str, cure: str) -> None:
+    """Refuse predictors that are too many to factorise, or to hold."""
+    if columns > PREDICTOR_COLUMNS:
+        raise DataError(
+            f"{what} have {columns:,} numbers and levels in all, and the limit is "
+            f"{PREDICTOR_COLUMNS:,}. {cure}"
+        )
+    check_memory(points * columns, what, cure, copies=6)
