@@ -1,14 +1,15 @@
-"""How often the check for lines that are not counts warns in vain, and finds planted faults.
+"""How often the check for points that are not counts warns in vain, and finds planted faults.
 
-python benchmarks/false_alarms.py [alarms] [detection] [cost] [--trials 1000]
+python benchmarks/false_alarms.py [alarms] [dropped] [detection] [cost] [--trials 1000]
 
-Every line has a neutral label, so these are the rates from the numbers alone.
+Every point has a neutral label, so these are the rates from the numbers alone.
 """
 
 from __future__ import annotations
 
 import argparse
 import time
+import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -18,8 +19,8 @@ from scipy import sparse
 
 import xca
 from xca.formula import Formula
-from xca.inputs.sources import two_way
-from xca.inputs.suspects import find_suspects
+from xca.inputs.pipeline import TableBuilder
+from xca.inputs.screening.search import search
 from xca.table.twoway import TwoWay
 
 Generator, Shape = np.random.Generator, tuple[int, int]
@@ -53,6 +54,12 @@ def rarefied(rng: Generator, shape: Shape) -> np.ndarray:
     return rng.multinomial(1000, shares(means(rng, shape, 100, 1.5) + 1)).astype(float)
 
 
+def species(rng: Generator, shape: Shape, mean: float) -> np.ndarray:
+    """A few common species, and many that are seen once or twice."""
+    abundance = np.exp(rng.normal(0, 2, shape[1]))
+    return rng.negative_binomial(1, 1 / (1 + mean * abundance / abundance.mean()), shape) * 1.0
+
+
 SOUND: dict[str, Callable[[Generator, Shape], np.ndarray]] = {
     "counts, mean 2": partial(counts, mean=2),
     "counts, mean 10": partial(counts, mean=10),
@@ -75,6 +82,8 @@ SOUND: dict[str, Callable[[Generator, Shape], np.ndarray]] = {
         counts(rng, shape, 10) * rng.choice([1, 1, 2, 0.5, 1.25, 1.37], (shape[0], 1))
     ),
     "counts plus 0.5": lambda rng, shape: counts(rng, shape, 1, 1) + 0.5,
+    "sparse species": partial(species, mean=1),
+    "very sparse species": partial(species, mean=0.2),
 }
 
 
@@ -129,25 +138,36 @@ PLANTED: dict[str, Callable[[Generator, np.ndarray], tuple[np.ndarray, set[int]]
 }
 
 
-def tabulated(values: np.ndarray) -> TwoWay:
+def tabulated(values: np.ndarray, totals: str = "keep") -> TwoWay:
     rows, columns = (np.arange(size) for size in values.shape)
     frames = pd.DataFrame({"row": rows}), pd.DataFrame({"column": columns})
-    return two_way(xca.LabelledMatrix(values, *frames), FORMULA, None, "raise")
+    matrix = xca.LabelledMatrix(values, *frames)
+    return TableBuilder(FORMULA, matrix, reading={"totals": totals}).build()
 
 
 def is_alarm(kind: str, rng: Generator, shape: Shape) -> bool:
-    return bool(find_suspects(tabulated(SOUND[kind](rng, shape)), {}))
+    return bool(search(tabulated(SOUND[kind](rng, shape)), {}))
+
+
+def sound_points_dropped(kind: str, rng: Generator, shape: Shape) -> int:
+    """What totals="drop" removes from a sound table, as it is and with a true total beside it."""
+    values = SOUND[kind](rng, shape)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", xca.XcaWarning)
+        tables = [tabulated(own, "drop") for own in (values, with_total(rng, values)[0])]
+    left_out = [label for table in tables for label in table.provenance.left_out]
+    return sum(label != {"column": shape[1]} for label in left_out)
 
 
 def is_detected(kind: str, rng: Generator, shape: Shape) -> bool:
     """Whether every planted line is named and no other, as columns or, by a toss, as rows."""
     values, planted = PLANTED[kind](rng, counts(rng, shape, 50) + 1)
     side = str(rng.choice(["row", "column"]))
-    suspects = find_suspects(tabulated(values if side == "column" else values.T), {})
+    suspects = search(tabulated(values if side == "column" else values.T), {})
     return {item for s in suspects for item in s.label.items()} == {(side, p) for p in planted}
 
 
-def rates(trial: Callable[..., bool], kinds: list[str], sizes: dict, trials: int) -> pd.DataFrame:
+def rates(trial: Callable[..., int], kinds: list[str], sizes: dict, trials: int) -> pd.DataFrame:
     def rate(kind: str, least: int, most: int) -> float:
         rng = np.random.default_rng([kinds.index(kind), least])
         shapes = rng.integers(least, most + 1, (trials, 2)).tolist()
@@ -180,19 +200,22 @@ def cost() -> None:
     }
     for name, values in tables.items():
         fit = least_time(partial(xca.ca, values, totals="keep"))
-        check = least_time(partial(find_suspects, tabulated(values), {}))
+        check = least_time(partial(search, tabulated(values), {}))
         print(f"{name}: fit {1e3 * fit:.1f} ms, check {1e3 * check:.1f} ms ({check / fit:.1%})")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", default=["alarms", "detection", "cost"])
+    parser.add_argument("sections", nargs="*", default=["alarms", "dropped", "detection", "cost"])
     parser.add_argument("--trials", type=int, default=1000)
     options = parser.parse_args()
     if "alarms" in options.sections:
         found = rates(is_alarm, list(SOUND), SIZES, options.trials)
         found.loc["all"] = found.mean()
         print(f"Sound tables that get a warning, % of {options.trials}", found.round(2), sep="\n")
+    if "dropped" in options.sections:
+        found = rates(sound_points_dropped, list(SOUND), SIZES, options.trials) / 100
+        print("Sound points that totals='drop' removes", found * options.trials, sep="\n")
     if "detection" in options.sections:
         found = rates(is_detected, list(PLANTED), PLANTED_SIZES, options.trials)
         print(f"Faults named exactly, % of {options.trials}", found.round(1), sep="\n")

@@ -8,8 +8,10 @@ from xca.api.calls import ca, ca_wrt_model, decompose, load, mca, mfact, model_m
 from xca.api.comparison import Comparison, compare
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit
+from xca.api.juxtapose import juxtapose
 from xca.api.scaling import metric_scaling
 from xca.api.separate import Separate
+from xca.api.tables import as_table, read_covariates, read_table
 from xca.errors import (
     ConvergenceWarning,
     DataError,
@@ -24,11 +26,7 @@ from xca.inference.bootstrap import Bootstrap
 from xca.inference.description import Description
 from xca.inference.goodness import GoodnessOfFit
 from xca.inference.term_tests import TermTests
-from xca.inputs.covariates import read_covariates
-from xca.inputs.files import read_table
-from xca.inputs.juxtapose import juxtapose
-from xca.inputs.labelled import LabelledMatrix
-from xca.inputs.multiway import as_table
+from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
 from xca.results.clusters import Clusters
 from xca.results.summary import Summary

@@ -19,7 +19,7 @@ from xca.engine.request import Request
 from xca.errors import XcaError
 from xca.export.outputs import check_output, check_picture, write_output, write_picture
 from xca.formula import Formula
-from xca.inputs.cells import MISSING_CHOICES
+from xca.inputs.counts import MISSING_CHOICES
 from xca.metrics import METRICS
 from xca.results.solution import solve
 

@@ -7,15 +7,23 @@ import importlib
 import inspect
 import warnings
 from collections.abc import Collection, Iterable
-from itertools import islice
+from itertools import accumulate, islice
 from numbers import Integral
 from types import ModuleType
 
 import numpy as np
 
+# The most characters of a message, of a list in it, and of one label.
+_LONGEST, _LONGEST_LIST, _LONGEST_LABEL = 599, 260, 80
+
 
 class XcaError(ValueError):
     """The base of every error that xca raises."""
+
+    def __init__(self, message: object = "", *more: object) -> None:
+        super().__init__(
+            shortened(message, _LONGEST) if isinstance(message, str) else message, *more
+        )
 
 
 class FormulaError(XcaError):
@@ -58,25 +66,42 @@ def warn(message: str, category: type[XcaWarning] = XcaWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("xca", "functools"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(shortened(message, _LONGEST), category, stacklevel=level)
+
+
+def shortened(text: str, most: int) -> str:
+    """Text cut in its middle, as long labels tend to differ at their ends."""
+    if len(text) <= most:
+        return text
+    tail = (most - 3) // 3
+    return f"{text[: most - 3 - tail]}...{text[-tail:]}"
 
 
 def quoted(value: object) -> str:
     """A label as a message shows it: text in quotes, anything else bare."""
-    return repr(str(value)) if isinstance(value, str) else str(value)
+    text = shortened(str(value), _LONGEST_LABEL)
+    return repr(text) if isinstance(value, str) else text
 
 
-def listing(items: Iterable[str], total: int, most: int = 8) -> str:
-    """Join the first few of `total` items, and count the others."""
-    shown = ", ".join(islice(items, most))
-    return f"{shown} and {total - most:,} more" if total > most else shown
+def listing(items: Iterable[str], total: int, most: int = 8, between: str = ", ") -> str:
+    """Join as many of `total` items as a message has room for, and count the rest."""
+    shown = list(islice(items, most))
+    ends = accumulate(len(item) + len(between) for item in shown)
+    shown = shown[: max(1, sum(end <= _LONGEST_LIST for end in ends))]
+    more = f" and {total - len(shown):,} more" if total > len(shown) else ""
+    return between.join(shown) + more
+
+
+def nearest(wrong: object, known: Iterable[object], cutoff: float = 0.6) -> object | None:
+    """The known name with the nearest spelling, if any is near."""
+    names = {str(name).casefold(): name for name in islice(known, 5000)}
+    close = difflib.get_close_matches(str(wrong).casefold()[:200], names, 1, cutoff)
+    return names[close[0]] if close else None
 
 
 def suggest(wrong: object, known: Collection[object], what: str) -> str:
     """The nearest of the known names, then a list of them."""
-    names = {str(name).casefold(): name for name in islice(known, 5000)}
-    close = difflib.get_close_matches(str(wrong).casefold()[:200], names, n=1)
-    guess = f"Did you mean {quoted(names[close[0]])}? " if close else ""
+    guess = "" if (close := nearest(wrong, known)) is None else f"Did you mean {quoted(close)}? "
     return f"{guess}The {what} are: {listing(map(quoted, known), len(known), 12) or 'none'}."
 
 
@@ -115,5 +140,5 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         raise MissingExtraError(
             f"{purpose} needs {module}, which is part of xca's {extra!r} extra. "
-            f"Install it with: pip install {module}"
+            f"Install it with: pip install {module.partition('.')[0]}"
         ) from error

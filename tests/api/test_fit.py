@@ -143,8 +143,11 @@ def test_a_whole_supplementary_band_is_centred_on_itself(schools):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda t: t.drop_sel(score="low"), "lack the column"),
-        (lambda t: t.assign_coords(score=["inferior", "lwo", "medium", "high"]), "'lwo'"),
+        (lambda t: t.drop_sel(score="low"), "lack these columns: low"),
+        (
+            lambda t: t.assign_coords(score=["inferior", "lwo", "medium", "high"]),
+            "has not: lwo.* lack these columns: low",
+        ),
     ],
 )
 def test_new_data_with_other_columns_are_refused(ica, schools, change, words):

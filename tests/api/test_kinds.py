@@ -43,8 +43,12 @@ def fitted(kind):
 
 def check_whole(got, fit):
     assert got.formula == fit.formula and str(got.summary()) == str(fit.summary())
-    names = [*RESULTS, *{"row_predictors", "column_predictors", "correlation_ratios"} & {*dir(fit)}]
-    for name in names:
+    applies = {
+        "row_predictors": fit.formula.rows.terms,
+        "column_predictors": fit.formula.columns.terms,
+        "correlation_ratios": fit.formula.has_stack,
+    }
+    for name in (*RESULTS, *filter(applies.get, applies)):
         xr.testing.assert_allclose(getattr(got, name), getattr(fit, name), atol=1e-10)
     if fit.formula.rows.terms:
         pd.testing.assert_frame_equal(

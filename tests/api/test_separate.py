@@ -56,7 +56,7 @@ def test_a_fit_without_bands_has_nothing_to_separate(hair_eye):
 def test_a_part_does_not_sum_the_other_parts_into_new_points(ibca, schools):
     part = ibca.separate("column_bands")["morning"]
     close(part.project_rows(schools.sel(shift="morning")).principal[0], part.rows.principal[0])
-    with pytest.raises(xca.DataError, match="shift='full day'"):
+    with pytest.raises(xca.DataError, match=r"has not: inferior \(full day"):
         part.project_rows(schools)
 
 

@@ -15,9 +15,8 @@ from xca.engine.request import Options, Request
 from xca.errors import ModelError, XcaError, check_arguments
 from xca.export.netcdf import read
 from xca.formula import Formula
-from xca.inputs.cells import Missing
-from xca.inputs.files import ReadOptions
-from xca.inputs.long import CountsOption
+from xca.inputs.counts import CountsOption, Missing
+from xca.inputs.files.options import ReadOptions
 from xca.metrics import MetricOption, Simultaneous
 from xca.metrics.balance import Balance
 from xca.metrics.simultaneous import TableWeight

@@ -83,8 +83,8 @@ class Comparison:
     @property
     def _masses(self) -> Floats:
         analysis = solution_of(self._first).analysis
-        edge = analysis.edges["rows"]
-        return analysis.table.counts.row_totals if edge.is_whole else edge.weights
+        analysed = analysis.sides["rows"]
+        return analysis.table.counts.row_totals if analysed.is_whole else analysed.weights
 
     @property
     def rv(self) -> pd.DataFrame:

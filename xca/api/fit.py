@@ -27,16 +27,14 @@ from xca.inference.design import TestOptions
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.resampling import Seed
 from xca.inference.units import Units, Weighting
-from xca.inputs.cells import Missing
-from xca.inputs.files import ReadOptions
-from xca.inputs.long import CountsOption
-from xca.inputs.lookup import labelled_side
+from xca.inputs.counts import CountsOption, Missing
+from xca.inputs.files.options import ReadOptions
 from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
 from xca.metrics.balance import Balance
 from xca.results import clouds, matrices, multiple, relations
 from xca.results.clusters import Clusters, cluster
 from xca.results.coefficients import coefficients
-from xca.results.frames import covariate_frame, point_frame
+from xca.results.frames import covariate_frame, own_names, point_frame
 from xca.results.map_options import MapOptions
 from xca.results.partials import partial_points
 from xca.results.predictors import predictors
@@ -74,17 +72,6 @@ class Fit:
 
     def _report(self) -> Report:
         return brief(self._solution)
-
-    def __dir__(self) -> list[str]:
-        """Completion offers the results of terms and stacks only where the formula has those."""
-        formula = self.formula
-        applies = {
-            "row_predictors": formula.rows.terms,
-            "column_predictors": formula.columns.terms,
-            "adjusted": formula.has_stack,
-            "correlation_ratios": formula.has_stack,
-        }
-        return [name for name in object.__dir__(self) if applies.get(name, True)]
 
     @property
     def formula(self) -> Formula:
@@ -544,7 +531,7 @@ class Fit:
 
         Parameters
         ----------
-        variables : Series, DataFrame, DataArray or Dataset
+        variables : Series, DataFrame, DataArray, Dataset or path
             One value a point, labelled by some or all of one side's factors.
         side : {"rows", "columns"}, optional
             By default the side whose factors label the variables.
@@ -561,8 +548,8 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).correlate(shade).sel(axis=1).round(2).item()
         0.96
         """
-        side = side or labelled_side(variables, self._solution.analysis.table)
-        return relations.correlate(self._solution.view(side), variables)
+        side, points = self._solution.lined_up(side, variables)
+        return relations.correlate(self._solution.view(side), points, own_names(variables, points))
 
     def covariates(self, side: SideName = "rows", values: Any = None) -> pd.DataFrame:
         """The covariates of one side's active points, in the order of `rows` or `columns`.

@@ -10,9 +10,9 @@ import xarray as xr
 
 from xca.engine.signs import rule_signs
 from xca.errors import DataError, check_whole, warn
-from xca.inputs.cells import as_numbers
-from xca.inputs.factors import index_labels
-from xca.inputs.labelled import as_array
+from xca.inputs.adapters.frames import index_labels
+from xca.inputs.adapters.matrices import as_array
+from xca.inputs.counts import as_numbers
 from xca.metrics.weights import positive_weights
 from xca.results.clouds import axis_index, dataset
 from xca.results.frames import factor_labels

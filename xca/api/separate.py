@@ -137,13 +137,13 @@ class Separate(Mapping[Any, FitT]):
             metric = "chi2"
         request, positions = self._request, self._positions(key)
         for place, (view, inside) in enumerate(zip(self._views, positions, strict=True)):
-            if inside is None or view.edge.is_whole:
+            if inside is None or view.analysed.is_whole:
                 continue
-            if view.edge.is_covariate[inside[0]]:
+            if view.analysed.is_covariate[inside[0]]:
                 return self._group_request(view, key)
             # The band's passive points belong to its table too.
             own = analysis.table.facing(view.side).rows
-            first = inside[0] if view.edge.kept is None else view.edge.kept[inside[0]]
+            first = inside[0] if view.analysed.kept is None else view.analysed.kept[inside[0]]
             positions[place] = np.flatnonzero(own.band_codes == own.band_codes[first])
         part = part_of(analysis.table, *positions)
         return request.of_part(

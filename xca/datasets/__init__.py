@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.inputs.multiway import as_table
+from xca.inputs.adapters.frames import Frame, long_records
+from xca.inputs.tabulate.multiway import multiway
 
 __all__ = ["aravo", "ardeche", "dune", "hair_eye", "mobility", "mortality", "schools", "science"]
 
@@ -19,7 +20,11 @@ def _read(name: str) -> pd.DataFrame:
 
 
 def _load(name: str, source: str) -> xr.DataArray:
-    return as_table(_read(name)).astype(np.int64).assign_attrs(source=source)
+    return (
+        multiway(long_records(Frame(_read(name)), None, ()))
+        .astype(np.int64)
+        .assign_attrs(source=source)
+    )
 
 
 def _community(name: str, source: str, **covariates: str) -> xr.DataArray:

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xca.engine.edges import Edge, projected
 from xca.engine.groups import Grouped, Groups
 from xca.engine.operators import LowRank, picked
+from xca.engine.sides import AnalysedSide, projected
 from xca.engine.signs import rule_rotation, rule_signs
 from xca.errors import ModelError
 from xca.formula import Formula, formula_of
@@ -25,7 +25,7 @@ from xca.models.interface import Traits, traits_of
 from xca.solve import Operator, Spectrum, decompose_operator
 from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.selection import Listed
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Mask, divide
 
 ALL_AXES_UP_TO = 200
@@ -58,7 +58,7 @@ def _turned(s: Operator, side: SideName) -> Operator:
     return s if side == "rows" else s.T
 
 
-def _check_terms(table: Table, model: Model, edge: Edge, side: SideName) -> None:
+def _check_terms(table: Table, model: Model, analysed: AnalysedSide, side: SideName) -> None:
     structure = traits_of(model).structure
     if table.has_structural_zeros:
         raise ModelError("Terms need a table without excluded cells. Pass missing='zero'.")
@@ -67,10 +67,10 @@ def _check_terms(table: Table, model: Model, edge: Edge, side: SideName) -> None
             "Terms go with the models independence, intra-row, intra-column and internal, and "
             f"this is {model.name}. Leave out model=."
         )
-    if not edge.is_whole:
+    if not analysed.is_whole:
+        other = "groups" if analysed.groups else "passive points"
         raise ModelError(
-            f"The {side} cannot have both terms and {'groups' if edge.groups else 'passive points'}"
-            ". Leave out one of the two."
+            f"The {side} cannot have both terms and {other}. Leave out one of the two."
         )
 
 
@@ -82,7 +82,7 @@ class Analysis:
     method: Method
     model: Model
     geometry: Geometry
-    edges: Mapping[SideName, Edge]
+    sides: Mapping[SideName, AnalysedSide]
     unconstrained: Operator
     """S before its predictors and its balance."""
     unbalanced: Operator
@@ -99,28 +99,28 @@ class Analysis:
             raise ModelError("This metric weights its tables itself. Leave out balance=.")
         noise, structure = model.noise * geometry.scale, traits_of(model).structure
         tables = (tables_side(structure) or "columns") if method.groups else None
-        edges = {
-            side: Edge(table.facing(side).rows, weights).less_passive(
+        sides = {
+            side: AnalysedSide(table.facing(side).rows, weights).less_passive(
                 method.passive, side, side == tables
             )
             for side, weights in zip(SIDES, geometry.weights, strict=True)
         }
-        s = picked(geometry.residual, edges["rows"].kept, edges["columns"].kept)
+        s = picked(geometry.residual, sides["rows"].kept, sides["columns"].kept)
         if tables:
             shared = other_side(tables)
-            points, weights = edges[shared].points, edges[shared].weights
+            points, weights = sides[shared].points, sides[shared].weights
             groups = Groups.of(method.groups, points, weights)
-            edges[tables] = edges[tables].with_groups(groups, points)
+            sides[tables] = sides[tables].with_groups(groups, points)
             s = _turned(groups.beside(_turned(s, shared), points, np.sqrt(weights)), shared)
         for side in (side for side in SIDES if table.facing(side).rows.side.predictors):
-            _check_terms(table, model, edges[side], side)
-            is_free = getattr(structure, side) or not edges[side].points.side.bands
+            _check_terms(table, model, sides[side], side)
+            is_free = getattr(structure, side) or not sides[side].points.side.bands
             is_free = is_free and method.metric == METRICS["chi2"] and not tables
-            edges[side] = edges[side].with_pieces(_turned(s, side), side, noise, is_free)
-        unbalanced = projected(s, edges)
-        sides = [(edge.points, edge.weights) for edge in edges.values()]
-        factors, notes = band_factors(method.balance, unbalanced, sides, noise)
-        return cls(table, method, model, geometry, edges, s, unbalanced, factors, notes)
+            sides[side] = sides[side].with_pieces(_turned(s, side), side, noise, is_free)
+        unbalanced = projected(s, sides)
+        weighted = [(analysed.points, analysed.weights) for analysed in sides.values()]
+        factors, notes = band_factors(method.balance, unbalanced, weighted, noise)
+        return cls(table, method, model, geometry, sides, s, unbalanced, factors, notes)
 
     @property
     def metric(self) -> Metric:
@@ -147,11 +147,11 @@ class Analysis:
     @property
     def is_whole(self) -> bool:
         """Whether S has the table's points and no others."""
-        return all(edge.is_whole for edge in self.edges.values())
+        return all(analysed.is_whole for analysed in self.sides.values())
 
     @property
     def has_terms(self) -> bool:
-        return any(edge.pieces for edge in self.edges.values())
+        return any(analysed.pieces for analysed in self.sides.values())
 
     @property
     def formula(self) -> Formula:
@@ -159,14 +159,14 @@ class Analysis:
 
     def points(self, side: SideName) -> Points:
         """The points that have coordinates."""
-        return self.edges[side].points
+        return self.sides[side].points
 
     def _factors(self, side: SideName) -> Floats:
         return self.band_factors[SIDES.index(side)][self.points(side).band_codes]
 
     def masses(self, side: SideName) -> Floats:
         """The weights of one side's points, balanced."""
-        weights = self.edges[side].weights
+        weights = self.sides[side].weights
         return weights * self._factors(side) if self.balance else weights
 
     def _balanced(self, s: Operator) -> Operator:
@@ -183,7 +183,7 @@ class Analysis:
 
     def own_counts(self, side: SideName) -> Operator:
         """As `facing`, but with this side's points as they are, and not as their terms fit them."""
-        return _turned(self._balanced(projected(self.unconstrained, self.edges, side)), side)
+        return _turned(self._balanced(projected(self.unconstrained, self.sides, side)), side)
 
     @cached_property
     def noise(self) -> float:
@@ -207,21 +207,31 @@ class Analysis:
 
     def side_df(self, side: SideName) -> int:
         """The dimensions that a band model and the terms leave to one side."""
-        edge, points = self.edges[side], self.table.facing(side).rows
-        if edge.pieces:
-            return edge.pieces.kept.shape[1] if edge.pieces.is_constrained else edge.pieces.rest_df
+        analysed, points = self.sides[side], self.table.facing(side).rows
+        if analysed.pieces:
+            return (
+                analysed.pieces.kept.shape[1]
+                if analysed.pieces.is_constrained
+                else analysed.pieces.rest_df
+            )
         codes = points.band_codes * getattr(self.traits.structure or nesting(self.formula), side)
         sizes = np.bincount(codes)
-        kept = sizes if edge.kept is None else np.bincount(codes[edge.kept], minlength=len(sizes))
+        kept = (
+            sizes
+            if analysed.kept is None
+            else np.bincount(codes[analysed.kept], minlength=len(sizes))
+        )
         return int(np.minimum(kept, sizes - 1).sum())
 
     def distance_noise(self, side: SideName) -> float:
         """The squared distance from the origin that rounding alone can give a point."""
         return float(divide(self.noise**2, self.masses(side).sum()))
 
-    def place(self, side: SideName, extra: Extra, mirror: Extra | None = None) -> Placed:
+    def place(
+        self, side: SideName, extra: SupplementaryPoints, mirror: SupplementaryPoints | None = None
+    ) -> Placed:
         """Further points of one side, in the space of its active points."""
-        edge, opposite = self.edges[side], self.edges[other_side(side)]
+        analysed, opposite = self.sides[side], self.sides[other_side(side)]
         residual = self.model.residual_of(side, extra, mirror)
         positions, masses = self.geometry.place(side, extra, residual)
         positions = picked(positions, None, opposite.kept)
@@ -230,12 +240,14 @@ class Analysis:
         active = _turned(self.unconstrained, side)
         if opposite.pieces:
             positions = opposite.pieces.project(positions.T).T
-            active = opposite.pieces.project(active.T).T if edge.pieces else active
+            active = opposite.pieces.project(active.T).T if analysed.pieces else active
         own, is_unfitted = positions, np.zeros(len(masses), dtype=bool)
-        if edge.pieces:
-            own, left, right = edge.pieces.place(active, extra.points, positions)
+        if analysed.pieces:
+            own, left, right = analysed.pieces.place(active, extra.points, positions)
             is_unfitted = np.isnan(left.sum(axis=1))
-            positions = LowRank(np.nan_to_num(left), right) if edge.pieces.is_constrained else own
+            positions = (
+                LowRank(np.nan_to_num(left), right) if analysed.pieces.is_constrained else own
+            )
         if self.balance:
             scale = np.sqrt(self._factors(other_side(side)))
             positions, own = positions.scaled(1.0, scale), own.scaled(1.0, scale)

@@ -16,7 +16,7 @@ _RARE, _RARE_OF_MEAN = 0.01, 0.2
 
 
 def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
-    if (pieces := analysis.edges[side].pieces) is None:
+    if (pieces := analysis.sides[side].pieces) is None:
         return []
     codings = pieces.design.codings.values()
     notes = [note for coding in codings for note in coding.doubts(len(pieces.points))]
@@ -30,7 +30,7 @@ def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
 
 
 def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
-    table, kept = analysis.table.facing(side), analysis.edges[side].kept
+    table, kept = analysis.table.facing(side), analysis.sides[side].kept
     points, totals, notes = table.rows, table.counts.row_totals, []
     if not points.side.is_stack:
         return []
@@ -42,7 +42,7 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
             f"A variable with one level tells nothing apart, and shrinks the eigenvalues: {named}. "
             "Drop it."
         )
-    extra = table.extra_rows
+    extra = table.supplementary_rows
     if extra and (
         parted := np.flatnonzero(points.bands.find(extra.points, [VARIABLE]) >= 0).tolist()
     ):

@@ -14,16 +14,17 @@ from xca.engine.analysis import Analysis, Method
 from xca.engine.groups import Grouped, GroupsOption, atom_of, listed_groups
 from xca.engine.notices import notices
 from xca.errors import DataError, check_arguments, check_flag, check_whole, warn
-from xca.formula import Formula
-from xca.inputs.cells import Missing
-from xca.inputs.covariates import Source, given_sources, kept_sources
-from xca.inputs.files import FileTable, ReadOptions
-from xca.inputs.foreign import native
-from xca.inputs.intake import is_path, plain
-from xca.inputs.long import CountsOption
-from xca.inputs.material import Material
-from xca.inputs.sources import snapshot
-from xca.inputs.surveys import RESPONDENT, read_survey, survey_formula
+from xca.formula import VARIABLE, Formula
+from xca.inputs.adapters.foreign import as_pandas
+from xca.inputs.adapters.normalise import snapshot
+from xca.inputs.adapters.surveys import has_respondents, survey_formula
+from xca.inputs.counts import CountsOption, Missing
+from xca.inputs.covariates.sources import Source, given_sources, kept_sources
+from xca.inputs.files.options import ReadOptions
+from xca.inputs.files.reader import is_path
+from xca.inputs.forms import Array, Records
+from xca.inputs.loading import load, load_plain, load_survey
+from xca.inputs.pipeline import TableBuilder
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
@@ -33,6 +34,7 @@ from xca.table.points import SIDES, SideName, other_side
 from xca.table.selection import (
     Listed,
     Selection,
+    check_apart,
     check_selection,
     listed_levels,
     marked,
@@ -46,12 +48,12 @@ _READING = ReadOptions.__optional_keys__
 
 
 # How each argument is checked and made safe from later changes.
-_TAKE: dict[str, Callable[[Any], Any]] = {
+_CHECKS: dict[str, Callable[[Any], Any]] = {
     "formula": Formula,
     "supplementary": listed_levels,
     "passive": partial(listed_levels, option="passive"),
     "groups": listed_groups,
-    "model": snapshot,
+    "model": lambda model: snapshot(as_pandas(model)),
     "frequencies": lambda v: None if v is None else check_flag("frequencies", v),
     "n_axes": lambda v: None if v is None else check_whole("n_axes", v),
 }
@@ -113,38 +115,41 @@ class Request:
         """The request for a two-way table, whose own sides make the formula."""
         reading: Any = {name: options.pop(name) for name in _READING & options.keys()}
         counts = options.pop("counts", None)
-        formula, held = plain(table, counts, reading)
+        formula, data = load_plain(table, counts, reading)
         counts = counts if isinstance(table, xr.Dataset) else None
-        return cls(formula, held, counts=counts, reading=reading).changed(**options)
+        return cls(formula, data, counts=counts, reading=reading).changed(**options)
 
     @classmethod
     def survey(cls, frame: Any, variables: Iterable[str] | None, **options: Any) -> Request:
         """The request for the multiple CA of a frame or a file."""
         reading: Any = {name: options.pop(name) for name in _READING & options.keys()}
-        held = read_survey(frame, reading) if is_path(frame) else native(frame)
-        supplementary = listed_levels(options.get("supplementary"))
-        formula, held, counts = survey_formula(
-            held, variables, options.get("counts"), supplementary
+        further = listed_levels(options.get("supplementary")).get(VARIABLE, ())
+        formula, data, options["counts"] = survey_formula(
+            load_survey(frame, reading), variables, options.get("counts"), further
         )
-        options |= {"counts": counts, "data": held} | ({} if is_path(frame) else reading)
-        return replace(cls(formula, None).changed(**options), reading=reading)
+        return cls(formula, data, reading=reading).changed(**options)
 
     def changed(self, **changes: Any) -> Request:
         """The request with other arguments, each checked, and copied if it could change."""
         check_arguments(changes, Changes.__optional_keys__)
         reading: Any = {name: changes.pop(name) for name in _READING & changes.keys()}
-        changes |= {name: _TAKE[name](changes[name]) for name in _TAKE.keys() & changes.keys()}
-        if "covariates" in changes:
-            changes["covariates"] = given_sources(changes["covariates"], self.reading | reading)
-        elif "data" in changes and isinstance(self.data, TwoWay):
-            changes["covariates"] = (*self.covariates, *kept_sources(self.data))
-        request = replace(self, is_quiet=False, reading=self.reading | reading, **changes)
+        changes |= {name: _CHECKS[name](changes[name]) for name in _CHECKS.keys() & changes.keys()}
+        options = {name: value for name, value in changes.items() if name != "covariates"}
+        request = replace(self, is_quiet=False, reading=self.reading | reading, **options)
         resolve_metric(request.metric)
         if isinstance(request.model, str):
             model_name(request.model, request.formula)
         request = replace(request, named=self.named | request._covariate_names)
+        if "covariates" in changes:
+            inner = [s.factors[-1] for s in (request.formula.rows, request.formula.columns)]
+            keys = [name for name in inner if name not in request.named]
+            sources = given_sources(changes["covariates"], request.reading, keys, request.named)
+            request = replace(request, covariates=sources)
+        elif "data" in changes and isinstance(self.data, TwoWay):
+            request = replace(request, covariates=(*self.covariates, *kept_sources(self.data)))
+        check_apart(request.supplementary, request.passive)
         if "data" not in changes:
-            is_read = isinstance(self.data, FileTable | TwoWay)
+            is_read = isinstance(self.data, Array | Records | TwoWay)
             is_stacked = isinstance(self.data, TwoWay) and self.data.formula.has_stack
             if (
                 reading.keys() - {"totals"}
@@ -156,7 +161,7 @@ class Request:
         if not is_path(request.data):
             # How an earlier file was read says nothing of data in memory.
             request = replace(request, reading={"totals": self.reading.get("totals")} | reading)
-        return replace(request, data=request.material.hold(request.reading))
+        return replace(request, data=load(request.builder))
 
     @property
     def method(self) -> Method:
@@ -166,14 +171,22 @@ class Request:
     @property
     def has_frequencies(self) -> bool | None:
         """Whether a line's weight is its number of people; None if that has not been said."""
-        is_array = isinstance(self.data, xr.DataArray) and RESPONDENT in self.formula.factors
+        is_array = isinstance(self.data, xr.DataArray) and has_respondents(self.formula)
         return True if self.frequencies is None and is_array else self.frequencies
 
     @property
-    def material(self) -> Material:
-        totals = self.reading.get("totals")
-        return Material(
-            self.formula, self.data, self.covariates, self.named, self.counts, self.missing, totals
+    def builder(self) -> TableBuilder:
+        return TableBuilder(
+            self.formula,
+            self.data,
+            self.covariates,
+            self.named,
+            self.counts,
+            self.missing,
+            self.reading,
+            self.supplementary,
+            self.needs,
+            self.selectors,
         )
 
     @property
@@ -202,7 +215,7 @@ class Request:
 
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""
-        data = self.material.two_way(self.supplementary, self.needs, self.selectors)
+        data = self.builder.build()
         check_selection("passive", self.passive, data.rows, data.columns)
         table = activate(data, self.supplementary)
         if not self.is_quiet:
@@ -265,7 +278,7 @@ class Request:
             columns = facing.all_columns.find(facing.columns)
             if side == "rows":
                 cells[np.ix_(table.all_rows.find(table.rows), columns)] = model.expected()
-            if extra := facing.extra_rows:
+            if extra := facing.supplementary_rows:
                 rows = facing.all_rows.find(extra.points)
                 cells[np.ix_(rows, columns)] = expected_of(side, extra)
         expected = cell_array(values, table.all_rows, table.all_columns, "expected")

@@ -93,7 +93,7 @@ def save(path: str | os.PathLike[str], solution: Solution) -> None:
     _need_netcdf()
     request, data, views = solution.request, solution.data, solution.views
     analysis, spectrum = solution.analysis, solution.spectrum
-    variables, of_table = write_table(request.material.with_all_covariates(data), request.named)
+    variables, of_table = write_table(request.builder.with_all_covariates(data), request.named)
     variables |= _result_variables(views[0]) | _result_variables(views[1])
     variables |= {
         "axis": ("axis", views[0].axes.to_numpy()),

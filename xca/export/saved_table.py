@@ -11,11 +11,12 @@ import xarray as xr
 from scipy import sparse
 
 from xca.errors import DataError
-from xca.export.levels import decode_levels, encode_levels
+from xca.export.levels import decode, decode_levels, encode, encode_levels
 from xca.formula import Formula
 from xca.storage import store
 from xca.table.counts import Counts
 from xca.table.points import Factor, Points
+from xca.table.provenance import Note, Provenance
 from xca.table.twoway import TwoWay
 
 CELLS = ("table_row", "table_column")
@@ -51,7 +52,7 @@ def _covariate_entries(
 
 def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[str, Any]]:
     """The table's variables, and its part of the header."""
-    counts = data.counts.storage.load()
+    counts, provenance = data.counts.storage.load(), data.provenance
     if sparse.issparse(counts):
         variables: Variables = {
             "counts_data": ("entry", counts.data),
@@ -67,7 +68,11 @@ def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[
         "levels": {},
         "column_levels": {},
         "covariates": {},
-        "notes": data.notes,
+        "notes": provenance.texts,
+        "read": provenance.read,
+        "added_up": provenance.added_up,
+        "left_out": [{n: encode(v) for n, v in label.items()} for label in provenance.left_out],
+        "is_observations": provenance.is_observations,
     }
     for dim, points in zip(CELLS, (data.rows, data.columns), strict=True):
         codes = np.array([factor.codes for factor in points.factors.values()])
@@ -110,4 +115,11 @@ def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
         counts = sparse.csr_array(parts, shape=(len(rows), len(columns)))
         counts.check_format()
     scanned = Counts.scan(store(counts), rows.band_codes, columns.band_codes)
-    return TwoWay(formula, rows, columns, scanned, excluded, tuple(header["notes"]))
+    provenance = Provenance(
+        tuple(map(Note, header["notes"])),
+        header.get("read", ""),
+        tuple({n: decode(v) for n, v in label.items()} for label in header.get("left_out", ())),
+        tuple(header.get("added_up", ())),
+        is_observations=header.get("is_observations", False),
+    )
+    return TwoWay(formula, rows, columns, scanned, excluded, provenance)

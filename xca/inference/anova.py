@@ -63,11 +63,11 @@ def _check(analysis: Analysis, side: SideName, by: By) -> None:
 
 def _opposite_pieces(analysis: Analysis, side: SideName, by: By, is_both: bool) -> list[Side]:
     """The pieces of the other side that the units' pieces are crossed with."""
-    edge = analysis.edges[other_side(side)]
-    own = edge.points.side
+    analysed = analysis.sides[other_side(side)]
+    own = analysed.points.side
     if is_both:
         return tested_pieces(own, by, analysis.is_chi2)
-    if by in ("term", "margin") and analysis.is_chi2 and edge.is_whole and not own.is_stack:
+    if by in ("term", "margin") and analysis.is_chi2 and analysed.is_whole and not own.is_stack:
         return [*band_pieces(own), *(tested_pieces(own, by, False) or [own])]
     is_removed = getattr(analysis.traits.structure, other_side(side))
     return [own if is_removed or own.predictors or own.is_stack else Side.crossing(own.factors)]

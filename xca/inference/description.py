@@ -17,7 +17,7 @@ from scipy import sparse
 from xca.engine.coding import Coding
 from xca.engine.groups import atom_of
 from xca.engine.pieces import Pieces
-from xca.errors import DataError, listing
+from xca.errors import DataError, listing, shortened
 from xca.formula import VARIABLE, Atom, Predictor, Side
 from xca.inference.anova_table import stars, weighting_text
 from xca.inference.design import PermutationDesign, TestOptions
@@ -28,7 +28,7 @@ from xca.results.clouds import View, active_points, check_axes, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
 from xca.results.relations import centred
-from xca.results.report import Report, Sheet, probability, shortened, shown
+from xca.results.report import Report, Sheet, probability, shown
 from xca.results.solution import Solution
 from xca.solve import Matrix
 from xca.table.points import SIDES, Points, SideName

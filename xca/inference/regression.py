@@ -63,7 +63,7 @@ class Regression:
 
     @property
     def masses(self) -> Floats:
-        return self._unconstrained.edges[self.side].weights
+        return self._unconstrained.sides[self.side].weights
 
     @cached_property
     def _rest(self) -> tuple[float, int]:
@@ -86,7 +86,7 @@ class Regression:
         return self._rest[1]
 
     def _pieces(self, points: Points) -> Pieces:
-        own = self.analysis.edges[self.side].pieces
+        own = self.analysis.sides[self.side].pieces
         is_fitted = own and self.table is self.analysis.table and points.side == own.points.side
         return own if own and is_fitted else Pieces.of(points, self.masses)
 

@@ -29,8 +29,8 @@ _FEW = 10
 
 def check_units(analysis: Analysis, side: SideName) -> None:
     """Refuse a side whose points cannot be a sample."""
-    edge, structure = analysis.edges[side], analysis.traits.structure
-    if edge.points.side.is_stack:
+    analysed, structure = analysis.sides[side], analysis.traits.structure
+    if analysed.points.side.is_stack:
         is_both = analysis.points(other_side(side)).side.is_stack
         cure = (
             "Fit respondent ~ A + B, and use units='rows'."
@@ -43,7 +43,7 @@ def check_units(analysis: Analysis, side: SideName) -> None:
             f"Whole {side} can be the units only under a band model, without excluded cells, and "
             f"this is {analysis.model.name}. Use fit.update(model=None, missing='zero')."
         )
-    if not edge.is_whole:
+    if not analysed.is_whole:
         raise ModelError(
             f"Some of the {side} are passive or are covariates, so the {side} are no sample. Use "
             "fit.update(passive=None, groups=None, balance=None)."
@@ -106,7 +106,7 @@ class Units:
     @cached_property
     def _heads(self) -> Indices:
         """The number of units at each of the fit's points."""
-        places = self.analysis.edges[self.side].in_table
+        places = self.analysis.sides[self.side].in_table
         return np.ones(len(places), np.intp) if self.heads is None else self.heads[places]
 
     @property
@@ -146,14 +146,14 @@ class Units:
     @cached_property
     def words(self) -> str:
         """How the units count in a test."""
-        analysis, edge = self.analysis, self.analysis.edges[self.side]
+        analysis, analysed = self.analysis, self.analysis.sides[self.side]
         if self.heads is not None:
             return f"equal, for each of {self.count:,} people"
         if respondents_side(analysis) == self.side:
             return "the respondents' own"
-        if edge.groups or not _follows_totals(analysis, self.side):
+        if analysed.groups or not _follows_totals(analysis, self.side):
             return "the metric's own"
-        return "by mass" if edge.points.side.is_stack else f"by {self.weighting}"
+        return "by mass" if analysed.points.side.is_stack else f"by {self.weighting}"
 
     @cached_property
     def precisions(self) -> Floats | None:
@@ -162,7 +162,7 @@ class Units:
             return None
         counts = self.table.facing(self.side).counts
         weights = precision_weights(counts, counts.row_totals)
-        if self.plots is None or not self.analysis.edges[self.side].is_whole:
+        if self.plots is None or not self.analysis.sides[self.side].is_whole:
             return weights
         return plot_weights(counts, weights, self.plots.combinations)
 
@@ -171,7 +171,7 @@ class Units:
         """The units' weights in a test."""
         if self.precisions is None:
             return self.masses
-        return self.precisions[self.analysis.edges[self.side].in_table]
+        return self.precisions[self.analysis.sides[self.side].in_table]
 
     @cached_property
     def weighted(self) -> Table:
@@ -187,7 +187,9 @@ def _drawn(table: Table, rows: Indices) -> Table:
     """Some rows, in order and with repeats, less the columns that they leave empty."""
     counts = table.counts
     drawn = Counts.scan(counts.storage.take(rows), counts.row_codes[rows], counts.column_codes)
-    part = replace(table, rows=table.rows.take(rows), extra_rows=None, extra_columns=None)
+    part = replace(
+        table, rows=table.rows.take(rows), supplementary_rows=None, supplementary_columns=None
+    )
     return part.with_counts(drawn)[0]
 
 

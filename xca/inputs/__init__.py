@@ -1,1 +1,1 @@
-"""Arrays, frames and files to a table."""
+"""Any data to a table. `pipeline.py` has the stages in their order."""

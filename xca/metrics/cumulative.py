@@ -14,7 +14,7 @@ from xca.metrics.power import Ratios, check_exponent
 from xca.models import Model
 from xca.solve import Matrix, Operator
 from xca.table.points import SIDES, Points, SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, divide, first_true, members
 
 # Up to this many levels, a product with a triangle of ones is the quickest running sum.
@@ -137,7 +137,7 @@ class CumulativeGeometry:
             )
         return Matrix(self._cumulated).scaled(1 / np.sqrt(r), np.sqrt(w))
 
-    def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
         """A point of a cumulated side adds its own residuals to those of the points before it."""
         facing, (r, w) = self.table.facing(side), self.weights
         margins = extra.totals / facing.counts.n

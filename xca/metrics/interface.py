@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, runtime_checkable
 from xca.models import Model
 from xca.solve import Operator
 from xca.table.points import SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats
 
 
@@ -35,7 +35,7 @@ class Geometry(Protocol):
     def scale(self) -> float:
         """The norm of S if every expected count were off by all of itself."""
 
-    def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
         """X diag(q)^(1/2) for further points whose N − A is `residual`."""
 
     def counts_from(self, s: Floats) -> Floats:

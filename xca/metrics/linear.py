@@ -13,7 +13,7 @@ from xca.models import Model, traits_of
 from xca.models.bands.structures import INDEPENDENCE
 from xca.solve import Operator
 from xca.table.points import Points, SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats
 
 # Takes some points and their margins, and returns d and the points' weights.
@@ -61,7 +61,7 @@ class Linear:
         rows, columns = u * (counts.row_totals / counts.n), v * (counts.column_totals / counts.n)
         return float(np.sqrt(np.sum(rows**2) * np.sum(columns**2)))
 
-    def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
         n = self.table.counts.n
         divisors, masses = getattr(self, side)(extra.points, extra.totals / n)
         _, opposite = self._sides[1 if side == "rows" else 0]

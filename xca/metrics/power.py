@@ -17,7 +17,7 @@ from xca.models import Model
 from xca.solve import Matrix, Operator
 from xca.storage import Dense
 from xca.table.points import Points, SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, Mask, first_cell
 
 # An expected ratio this small is the rounding of a zero.
@@ -113,7 +113,7 @@ class Ratios:
     def active(self) -> Floats:
         return self.by_rows(lambda gap, _: gap)
 
-    def of(self, side: SideName, extra: Extra, residual: Operator) -> Floats:
+    def of(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Floats:
         """The gap of further points, one row a point."""
         facing, observed = self.table.facing(side), extra.dense()
         h = np.outer(extra.totals / facing.counts.n, facing.counts.column_totals)
@@ -241,7 +241,7 @@ class PowerGeometry:
 
         return Matrix(Dense(self.ratios.active).map(block, p, width=len(q)).load())
 
-    def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
         x = self._centred(side, self.ratios.of(side, extra, residual))
         opposite = self.weights[1 if side == "rows" else 0]
         return Cloud(Matrix(x * np.sqrt(opposite)), self._masses(side, extra.totals))

@@ -19,7 +19,7 @@ from xca.models.bands.structures import tables_side
 from xca.solve import Operator, first_eigenvalues
 from xca.storage import Swept
 from xca.table.points import Points, SideName, other_side
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Block, Floats, Indices, at_entries, divide, stored, sum_by, with_values
 
 TableWeight = Literal["first-eigenvalue", "inertia", "none"]
@@ -172,7 +172,7 @@ class SimultaneousGeometry:
     def scale(self) -> float:
         return float(np.sqrt(self.table_weights.sum()))
 
-    def place(self, side: SideName, extra: Extra, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
         assert isinstance(residual, Residual)
         standard = _standardised(residual)
         if side == self.shared_side:

@@ -13,9 +13,10 @@ import pandas as pd
 import xarray as xr
 
 from xca.errors import ModelError
-from xca.inputs.cells import as_numbers
-from xca.inputs.foreign import native
-from xca.inputs.lookup import by_label
+from xca.formula import formula_of
+from xca.inputs.adapters.foreign import as_pandas
+from xca.inputs.counts import as_numbers
+from xca.inputs.covariates.join import lined_up
 from xca.metrics.interface import Nature
 from xca.metrics.linear import Linear, by_margin
 from xca.models import Model
@@ -29,7 +30,10 @@ def _lookup(given: Any, side: SideName, active: Points, points: Points) -> Float
     """The weight of each of some points, or NaN."""
     what = f"The weights of the {side}"
     if isinstance(given, pd.Series | pd.DataFrame | xr.DataArray | Mapping):
-        return by_label(given, points, what).iloc[:, 0].to_numpy()
+        found = lined_up(given, {side: points}, formula_of(points.side, points.side), True)[1]
+        name = getattr(given, "name", None)
+        values = found.covariates.get(str(name), next(iter(found.covariates.values())))
+        return as_numbers(np.asarray(values), points.describe, "weight").astype(float)
     values = as_numbers(np.asarray(given), lambda place: f"position {place}", "weight")
     if values.shape != (len(active),):
         raise ModelError(
@@ -76,7 +80,7 @@ class Weights:
     columns: Any = None
 
     def __post_init__(self) -> None:
-        self.__dict__.update({side: deepcopy(native(getattr(self, side))) for side in SIDES})
+        self.__dict__.update({side: deepcopy(as_pandas(getattr(self, side))) for side in SIDES})
 
     def __repr__(self) -> str:
         given = (f"{side}=..." for side in SIDES if getattr(self, side) is not None)

@@ -13,15 +13,15 @@ import xarray as xr
 
 from xca.errors import ModelError
 from xca.formula import Side, formula_of
-from xca.inputs.grid import numeric, stack
-from xca.inputs.sources import as_grid
+from xca.inputs.adapters.normalise import native, normalise
+from xca.inputs.forms import Array
+from xca.inputs.tabulate.arrays import Flattened
 from xca.models.interface import ROUNDING, Traits
 from xca.solve import Matrix
 from xca.storage import Dense, load_dense
 from xca.table.coordinates import cell_array
-from xca.table.names import name_in
 from xca.table.points import Points, SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.table.twoway import merge_points
 from xca.utils.arrays import Floats, Mask, first_cell
 
@@ -32,10 +32,10 @@ _WEIGHTS = (2.0**-60, 2.0**-50)
 def aligned(model: xr.DataArray | pd.DataFrame, rows: Points, columns: Points) -> Floats:
     """The model's value in each cell of rows x columns, found by label; NaN where it has none."""
     formula = formula_of(rows.side, columns.side)
-    grid = numeric(as_grid(model, formula))
+    array = normalise(native(model), formula)
     sides = []
     for points in (rows, columns):
-        names = [f for f in points.side.factors if name_in(f, grid.names) in grid.names]
+        names = [f for f in points.side.factors if isinstance(array, Array) and f in array.names]
         if not names or len(points.group(names)[1]) < len(points.group(points.side.factors)[1]):
             lacking = next(f for f in points.side.factors if f not in names)
             raise ModelError(
@@ -43,7 +43,8 @@ def aligned(model: xr.DataArray | pd.DataFrame, rows: Points, columns: Points) -
                 "table's. Give it the dimensions and coordinates of the data."
             )
         sides.append(Side.crossing(names))
-    stacked = stack(grid, formula_of(*sides))
+    assert isinstance(array, Array)
+    stacked = Flattened.of(array, formula_of(*sides))
     values = load_dense(stacked.storage, "The model matrix", copies=6)
     sums, present = (
         merge_points(Dense(part), *stacked.merges).load()
@@ -134,7 +135,7 @@ class Given:
     def residual(self) -> Matrix:
         return Matrix(self._counts - self._expected)
 
-    def expected_of(self, side: SideName, extra: Extra) -> Floats:
+    def expected_of(self, side: SideName, extra: SupplementaryPoints) -> Floats:
         """The expected counts of further points, one row a point."""
         facing = self.table.facing(side)
         if callable(self.source):
@@ -143,7 +144,7 @@ class Given:
             expected = aligned(self.source, extra.points, facing.columns)
         return _complete(expected, extra.excluded, lambda i, k: facing.cell(i, k, extra.points))
 
-    def _in_the_limit(self, side: SideName, extra: Extra) -> Floats:
+    def _in_the_limit(self, side: SideName, extra: SupplementaryPoints) -> Floats:
         facing, flip = self.table.facing(side), side == "columns"
         points = facing.rows.followed_by(extra.points), facing.columns
         counts, found = self._counts.T if flip else self._counts, []
@@ -167,5 +168,7 @@ class Given:
             raise refusal
         return found[0]
 
-    def residual_of(self, side: SideName, extra: Extra, mirror: Extra | None) -> Matrix:
+    def residual_of(
+        self, side: SideName, extra: SupplementaryPoints, mirror: SupplementaryPoints | None
+    ) -> Matrix:
         return Matrix(extra.dense() - self.expected_of(side, extra))

@@ -13,7 +13,7 @@ from xca.models.bands.expectation import Structure
 from xca.models.discrepancy import Discrepancy, cell_by_cell
 from xca.solve import Operator
 from xca.table.points import Points, SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, Mask
 
 # The margins that a log-linear model keeps, each a tuple of factors.
@@ -49,7 +49,7 @@ class Traits:
     """Its X² and deviance, if they are not simply added up over `expected()`."""
     sampler: Callable[[Floats], Sampler] | None = None
     """Takes the counts, and gives tables that have all that the model keeps of them."""
-    expected_of: Callable[[SideName, Extra], Floats] | None = None
+    expected_of: Callable[[SideName, SupplementaryPoints], Floats] | None = None
     """Further points' expected counts, for a model that is saved as numbers and not by name."""
     warning: type[XcaWarning] = XcaWarning
     """The kind of warning that its notes are."""
@@ -89,7 +89,9 @@ class Model(Protocol):
     def residual(self) -> Operator:
         """N − A, in counts."""
 
-    def residual_of(self, side: SideName, extra: Extra, mirror: Extra | None) -> Operator:
+    def residual_of(
+        self, side: SideName, extra: SupplementaryPoints, mirror: SupplementaryPoints | None
+    ) -> Operator:
         """N − A for further points of one side, one row a point, with the active fit unchanged.
 
         `mirror` holds the further points of the other side, which the symmetric models need.

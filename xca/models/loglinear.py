@@ -13,7 +13,7 @@ from xca.models.interface import Classifier, Generators, Traits
 from xca.models.ipf import Scaling, design_rank, fit_margins
 from xca.solve import Matrix
 from xca.table.points import Points, SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, Mask, first_cell, number_groups
 
 
@@ -142,7 +142,9 @@ class LogLinear:
     def residual(self) -> Matrix:
         return Matrix(self._counts - self.expected())
 
-    def residual_of(self, side: SideName, extra: Extra, mirror: Extra | None) -> Matrix:
+    def residual_of(
+        self, side: SideName, extra: SupplementaryPoints, mirror: SupplementaryPoints | None
+    ) -> Matrix:
         """Keep the multipliers of the classes with active cells, and fit the rest on the new."""
         table, mirror = self.table, mirror if self.needs_mirror else None
         below, beside = (extra, mirror) if side == "rows" else (mirror, extra)

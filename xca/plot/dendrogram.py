@@ -11,9 +11,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from xca.errors import shortened
 from xca.plot.palette import GREY
 from xca.plot.style import LITERAL, SMALL, new_axes, open_frame, palette_for
-from xca.results.report import shortened, visible
+from xca.results.report import visible
 from xca.table.points import Points
 from xca.utils.arrays import Floats, Indices
 

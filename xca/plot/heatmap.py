@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from matplotlib.axes import Axes
 
+from xca.errors import shortened
 from xca.plot.drawable import Drawable, points_of
 from xca.plot.style import LITERAL, SMALL, new_axes
-from xca.results.report import shortened, visible
+from xca.results.report import visible
 from xca.table.points import SIDES, Points, label_text
 from xca.utils.arrays import Indices
 

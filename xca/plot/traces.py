@@ -11,10 +11,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from xca.errors import shortened
 from xca.plot.captions import point_names
 from xca.plot.placement import Page, readable
 from xca.plot.scene import CROWD, Dots, Key, Scene, Source, Stroke
-from xca.results.report import shortened, visible
+from xca.results.report import visible
 from xca.table.points import label_text
 from xca.utils.arrays import Floats, Indices
 

@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
 from xca.engine.analysis import Analysis
-from xca.errors import listing
+from xca.errors import listing, shortened
 from xca.formula import LEVEL, VARIABLE
 from xca.models.bands.expectation import Structure
 from xca.results.clouds import View, tie_text
 from xca.results.parts import connected_parts
-from xca.results.report import counted, shortened
+from xca.results.report import counted
 from xca.results.solution import Solution
 from xca.solve import Operator
-from xca.table.points import SIDES, label_text
+from xca.table.points import SIDES, literal
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices, Mask, divide, sum_by, sum_rows
 
@@ -135,7 +133,7 @@ def _is_rare(view: View) -> Mask:
     Where a metric gives equal masses, the commonest of many columns is no rare point.
     """
     table = view.analysis.table.facing(view.side)
-    of_counts = np.append(table.counts.row_totals / table.counts.n, 1)[view.edge.in_table]
+    of_counts = np.append(table.counts.row_totals / table.counts.n, 1)[view.analysed.in_table]
     shares = np.maximum(view.masses / view.masses.sum(), of_counts)
     is_rare = shares < max(_TINY_SHARE, _TINY_OF_MEAN / len(shares))
     # One point alone has no axes, so there would be nothing to fall back on.
@@ -184,21 +182,11 @@ def _levels_of(view: View, chosen: Indices) -> list[Levels] | None:
     return found
 
 
-def _literal(level: Any) -> Any:
-    """A level as plain Python that finds it again; a label is also found by its text."""
-    if isinstance(level, bool | np.bool_):
-        return bool(level)
-    if isinstance(level, Integral):
-        return int(level)
-    is_float = isinstance(level, Real) and math.isfinite(level)
-    return float(level) if is_float else label_text(level)
-
-
 def _joined(*selections: Levels) -> dict[str, list[Any]]:
     joined: dict[str, list[Any]] = {}
     for selection in selections:
         for name, levels in selection.items():
-            joined[name] = list(dict.fromkeys([*joined.get(name, ()), *map(_literal, levels)]))
+            joined[name] = list(dict.fromkeys([*joined.get(name, ()), *map(literal, levels)]))
     return joined
 
 

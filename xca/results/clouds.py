@@ -11,13 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
-from xca.engine.edges import Edge
+from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError, XcaError, check_whole, warn
 from xca.results.report import counted
 from xca.solve import Spectrum
 from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName, other_side
-from xca.table.table import Extra
+from xca.table.table import SupplementaryPoints
 from xca.utils.arrays import Floats, Indices, divide, first_true, members, sum_by, sum_rows
 
 Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
@@ -62,8 +62,8 @@ class View:
         return View(self.analysis, self.solved, other_side(self.side))
 
     @property
-    def edge(self) -> Edge:
-        return self.analysis.edges[self.side]
+    def analysed(self) -> AnalysedSide:
+        return self.analysis.sides[self.side]
 
     @property
     def points(self) -> Points:
@@ -126,12 +126,12 @@ def active_points(view: View) -> xr.Dataset:
     }
     if view.analysis.has_terms:
         variables["projected"] = ((dim, "axis"), _projected(view))
-    found, edge = dataset(variables, **{dim: view.points}, axis=view.axes), view.edge
-    if edge.groups is None:
+    found, analysed = dataset(variables, **{dim: view.points}, axis=view.axes), view.analysed
+    if analysed.groups is None:
         return found
-    is_level = edge.is_covariate
-    is_level[edge.is_covariate] = edge.groups.is_level
-    return found.assign_coords(is_covariate=(dim, edge.is_covariate), is_level=(dim, is_level))
+    is_level = analysed.is_covariate
+    is_level[analysed.is_covariate] = analysed.groups.is_level
+    return found.assign_coords(is_covariate=(dim, analysed.is_covariate), is_level=(dim, is_level))
 
 
 def _projected(view: View) -> Floats:
@@ -142,7 +142,9 @@ def _projected(view: View) -> Floats:
     return own / np.sqrt(view.masses)[:, None]
 
 
-def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.Dataset:
+def further_points(
+    view: View, extra: SupplementaryPoints | None, mirror: SupplementaryPoints | None
+) -> xr.Dataset:
     """The same for points that take no part in the axes, by the transition formula."""
     dim, s = view.dim, view.spectrum.s
     points = extra.points if extra else view.points.take(np.empty(0, dtype=np.intp))
@@ -157,10 +159,10 @@ def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.
             projected = placed.own.times(view.spectrum.v) if view.points.side.terms else principal
         if (first := first_true(placed.is_unfitted)) is not None:
             principal[placed.is_unfitted], distances[placed.is_unfitted] = np.nan, np.nan
-            assert view.edge.pieces
+            assert view.analysed.pieces
             warn(
                 f"The terms cannot fit {counted(int(placed.is_unfitted.sum()), view.dim)}: "
-                f"{points.describe(first)} {view.edge.pieces.design.lack(points, first)}. So "
+                f"{points.describe(first)} {view.analysed.pieces.design.lack(points, first)}. So "
                 "`principal` is NaN there, and `projected` holds the counts' own place. Give the "
                 "values in covariates=."
             )
@@ -179,7 +181,7 @@ def further_points(view: View, extra: Extra | None, mirror: Extra | None) -> xr.
 
 def supplementary_points(view: View) -> xr.Dataset:
     facing = view.analysis.table.facing(view.side)
-    return further_points(view, facing.extra_rows, facing.extra_columns)
+    return further_points(view, facing.supplementary_rows, facing.supplementary_columns)
 
 
 def band_aids(view: View) -> xr.Dataset:

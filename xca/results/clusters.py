@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.errors import DataError, XcaError, check_whole, listing
+from xca.errors import DataError, XcaError, check_whole, listing, shortened
 from xca.results.clouds import View, check_axes, split_ties
 from xca.results.frames import free_name
 from xca.results.markers import marker_figures
-from xca.results.report import Report, Sheet, counted, number, percent, shortened, shown
+from xca.results.report import Report, Sheet, counted, number, percent, shown
 from xca.results.ward import ward_linkage
 from xca.table.coordinates import coordinates, point_index
 from xca.table.points import Points, SideName, other_side

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xca.errors import XcaError, check_choice, check_flag
 from xca.formula import Side
-from xca.inputs.sources import array_labels
+from xca.inputs.adapters.arrays import array_labels
 from xca.results.clouds import check_axes
 from xca.table.coordinates import point_index
 from xca.table.points import Factor, Points
@@ -114,3 +114,18 @@ def covariate_frame(points: Points) -> pd.DataFrame:
     """Some points' covariates, indexed by their labels."""
     columns = {name: v.array for name, v in points.covariates.items() if name not in points.factors}
     return pd.DataFrame(columns, point_index(points), copy=True)
+
+
+def own_names(values: Any, points: Points) -> dict[str, Any]:
+    """The variables among the covariates that some values gave, under their own names and types."""
+    if isinstance(values, xr.Dataset):
+        given = list(values.data_vars)
+    elif isinstance(values, xr.DataArray):
+        levels = (level for index in values.indexes.values() for level in index if values.ndim > 1)
+        given = ["value" if values.name is None else values.name, *levels]
+    else:
+        named = {
+            str(name): name for name in getattr(values, "columns", [getattr(values, "name", None)])
+        }
+        return {name: named.get(name, name) for name in points.covariates}
+    return {str(name): name for name in given if str(name) in points.covariates}

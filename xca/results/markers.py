@@ -35,14 +35,14 @@ def _profiles(view: View, codes: Indices, count: int) -> list[Floats]:
     table, residual = view.analysis.table.facing(view.side), view.analysis.model.residual()
     counts, residual = table.counts, residual if view.side == "rows" else residual.T
     # The table's points that are not on the map make one more group.
-    groups = scatter(codes, view.edge.in_table, len(table.rows), count).astype(np.intp)
+    groups = scatter(codes, view.analysed.in_table, len(table.rows), count).astype(np.intp)
     indicators = (groups[:, None] == np.arange(count)).astype(float)
     sums = Counts.scan(counts.storage, groups, counts.column_codes, counts.by_rows).band_sums
     observed = np.pad(sums, ((0, count), (0, 0)))[:count]
     expected = observed - residual.transposed_times(indicators).T
     variables = counts.column_codes * table.columns.side.is_stack
     totals = sum_columns(observed, variables, int(variables.max()) + 1)[:, variables]
-    places = view.opposite.edge.in_table
+    places = view.opposite.analysed.in_table
     shares = (divide(cells, totals, np.nan) for cells in (observed, expected))
     return [np.where(places < 0, np.nan, share[:, places]) for share in shares]
 

@@ -162,9 +162,9 @@ def correlation_ratios(view: View) -> xr.DataArray:
     table, count = view.analysis.table.facing(units.side), len(view.axes)
     scores = np.zeros((table.shape[0], 1 + 2 * count))
     own = np.column_stack([np.ones(len(units.points)), units.principal, units.principal**2])
-    scores[slice(None) if units.edge.kept is None else units.edge.kept] = own
+    scores[slice(None) if units.analysed.kept is None else units.analysed.kept] = own
     levels, sums = table.columns, _level_sums(table.counts.storage, scores)
-    if extra := table.extra_columns:
+    if extra := table.supplementary_columns:
         levels = levels.followed_by(extra.points)
         sums = np.vstack([sums, _level_sums(extra.storage.T, scores)])
     variable = levels.factors[VARIABLE].used()

@@ -11,10 +11,10 @@ import xarray as xr
 
 from xca.engine.design import Design
 from xca.engine.pieces import Pieces
-from xca.errors import ModelError, listing
+from xca.errors import ModelError, listing, shortened
 from xca.results.clouds import Variables, View, dataset
 from xca.results.relations import correlations
-from xca.results.report import Sheet, shortened
+from xca.results.report import Sheet
 from xca.table.points import Points
 from xca.utils.arrays import Block, Floats, Indices, Mask, dense, divide
 
@@ -106,7 +106,7 @@ def _regression(pieces: Pieces) -> tuple[Floats, Floats]:
 
 def predictors(view: View) -> xr.Dataset:
     """The `[...]` terms of one side against its principal coordinates."""
-    pieces = view.edge.pieces
+    pieces = view.analysed.pieces
     if pieces is None or not pieces.is_constrained:
         example = "B[x] ~ D" if view.side == "rows" else "B ~ D[x]"
         raise ModelError(
@@ -126,7 +126,7 @@ def term_sheet(views: list[View]) -> tuple[Sheet, list[str]]:
     """How each term was read, and notes on those that add nothing or are nearly collinear."""
     lines, idle, collinear = [], [], []
     for view in views:
-        if (pieces := view.edge.pieces) is None:
+        if (pieces := view.analysed.pieces) is None:
             continue
         design, vif = pieces.design, _regression(pieces)[1]
         for place, (term, df) in enumerate(zip(design.predictors, pieces.df, strict=True)):

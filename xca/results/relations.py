@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +12,12 @@ import xarray as xr
 from scipy.spatial.distance import pdist, squareform
 
 from xca.errors import DataError
-from xca.inputs.lookup import by_label
+from xca.inputs.counts import as_numbers
 from xca.results.clouds import View, dataset
 from xca.solve import first_eigenvalues
 from xca.table.coordinates import coordinates
 from xca.table.points import Points
+from xca.table.regroup import as_covariate
 from xca.utils.arrays import Floats, divide, first_cell, members, sum_rows
 from xca.utils.limits import check_memory
 
@@ -45,19 +48,25 @@ def rv_coefficient(x: Floats, y: Floats, weights: Floats) -> float:
     return float(divide(np.sum((x.T @ y) ** 2), norms, np.nan))
 
 
-def correlate(view: View, variables: Any) -> xr.DataArray:
-    """Each variable's correlation with each axis, over one side's points and by their masses."""
-    frame = by_label(variables, view.points, "The variables")
-    if not frame.shape[1]:
+def _cell(points: Points, name: str, position: int) -> str:
+    return f"{points.describe(position)} of {name!r}"
+
+
+def correlate(view: View, points: Points, names: Mapping[str, Any]) -> xr.DataArray:
+    """The correlations of some of the points' covariates with each axis, by their masses."""
+    if not names:
         raise DataError("There is no variable to correlate. Pass at least one column of numbers.")
-    if bad := first_cell(~np.isfinite(frame.to_numpy())):
-        point, variable = bad
+    x = np.empty((len(points), len(names)))
+    for place, name in enumerate(names):
+        values = np.asarray(as_covariate(points, name))
+        x[:, place] = as_numbers(values, partial(_cell, points, name), "value")
+    if bad := first_cell(~np.isfinite(x)):
         raise DataError(
-            f"The variable {frame.columns[variable]!r} has no finite value for "
-            f"{view.points.describe(point)}. Give it one, or make that point supplementary."
+            f"The variable {list(names.values())[bad[1]]!r} has no finite value for "
+            f"{points.describe(bad[0])}. Give it one, or make that point supplementary."
         )
-    values = correlations(frame.to_numpy(), view.principal, view.masses)
-    coords = {"variable": frame.columns.rename(None), "axis": view.axes}
+    coords = {"variable": pd.Index(names.values()), "axis": view.axes}
+    values = correlations(x, view.principal, view.masses)
     return xr.DataArray(values, coords, ("variable", "axis"), name="correlation")
 
 

@@ -88,14 +88,6 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def shortened(text: str, most: int) -> str:
-    """Text cut in its middle, as long labels tend to differ at their ends."""
-    if len(text) <= most:
-        return text
-    tail = (most - 3) // 3
-    return f"{text[: most - 3 - tail]}...{text[-tail:]}"
-
-
 def visible(text: str) -> str:
     """Text with its control characters spelled out, so that a label cannot drive a terminal."""
     return "".join(

@@ -12,18 +12,14 @@ import numpy as np
 import xarray as xr
 
 from xca.engine.analysis import Analysis
-from xca.engine.newcomers import named_for, new_table
 from xca.engine.request import Request
 from xca.errors import DataError, check_choice
-from xca.inputs.align import new_points
-from xca.inputs.covariates import given_sources
-from xca.inputs.joining import attach
-from xca.inputs.keys import keyed
+from xca.inputs.covariates.join import attach, lined_up
+from xca.inputs.new_data import named_as_fitted, new_points, new_table
 from xca.results.clouds import View, check_axes, further_points, supplementary_points
 from xca.results.multiple import Answers, given_answers
 from xca.results.relations import agreement
 from xca.solve import Spectrum
-from xca.table.names import coordinate_name
 from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
@@ -64,7 +60,7 @@ class Solution:
     def updated(self, changes: Mapping[str, Any]) -> Solution:
         """With other arguments. The table is built again only if they can change it."""
         if "data" in changes and "formula" not in changes:
-            named = named_for(self.request, self.data, changes["data"], None)
+            named = named_as_fitted(changes["data"], self.request.builder, self.data, None)
             changes = {**changes, "data": named}
         same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
         tables = (self.data, self.analysis.table) if same_table else None
@@ -74,7 +70,7 @@ class Solution:
         self, side: SideName, data: Any, covariates: Any, options: Mapping[str, Any]
     ) -> xr.Dataset:
         """New points on the axes."""
-        data = new_table(self.request, self.data, side, data, covariates, options)
+        data = new_table(self.request.builder, self.data, side, data, covariates, options)
         return further_points(self.view(side), new_points(self.analysis.table, data, side), None)
 
     def answers(self, side: SideName, variable: str) -> Answers | None:
@@ -89,33 +85,18 @@ class Solution:
 
         A named variable of the stack has the levels that the fit gave it, unless it is `as_given`.
         """
-        view, catalogue = self.view(side), self.request.material.catalogue
+        view, known = self.view(side), self.request.builder.names
         if names is None:
-            return attach(view.points, catalogue.sources, (), catalogue.names)
+            return attach(view.points, known.sources, (), known.all)
         found = {name: self.answers(view.side, name) for name in names if name not in as_given}
         stacked = {name: answers.levels for name, answers in found.items() if answers}
-        points = attach(view.points, catalogue.sources, [n for n in names if n not in stacked])
-        points = replace(points, covariates={**points.covariates, **stacked})
-        if lacking := [name for name in names if name not in (*points.factors, *points.covariates)]:
-            raise DataError(catalogue.why_lacking(lacking[0], view.side))
-        return points
+        points = known.described(view.points, view.side, [n for n in names if n not in stacked])
+        return replace(points, covariates={**points.covariates, **stacked})
 
     def lined_up(self, side: SideName | None, values: Any) -> tuple[SideName, Points]:
         """The points of the side that some values label, with just those as their covariates."""
         views = self.views if side is None else [self.view(side)]
-        labels = {n: f.used().levels for view in views for n, f in view.points.factors.items()}
-        sources = [keyed(s, labels, self.analysis.formula) for s in given_sources(values, {})]
-        for view in views:
-            if sources and all(set(s.keys) <= set(view.points.factors) for s in sources):
-                own = {view.dim, *labels, *map(coordinate_name, labels)}
-                names = [n for s in sources for n in s.columns if n not in own]
-                points = attach(replace(view.points, covariates={}), sources, names)
-                if any(values.notna().any() for values in points.covariates.values()):
-                    return view.side, points
-        raise DataError(
-            f"These values are labelled by none of the {' or the '.join(v.side for v in views)}, "
-            f"or by both. Give one value a point, with the labels of one of {list(labels)}."
-        )
+        return lined_up(values, {view.side: view.points for view in views}, self.analysis.formula)
 
     def flipped(self, axes: int | Sequence[int]) -> Solution:
         signs = np.ones(len(self.spectrum.s))
@@ -148,6 +129,6 @@ def solve(request: Request, tables: tuple[TwoWay, Table] | None = None) -> Solut
     solution = Solution(request, data, analysis, analysis.solve(request.n_axes))
     # A supplementary point that cannot be placed is an error of the call, not of a later look.
     for side in SIDES:
-        if table.facing(side).extra_rows:
+        if table.facing(side).supplementary_rows:
             solution.kept(supplementary_points, side)
     return solution

@@ -10,14 +10,13 @@ import pandas as pd
 
 from xca.engine.analysis import Analysis
 from xca.engine.notices import notices
-from xca.errors import ModelError, listing
-from xca.inputs.long import OBSERVATIONS
+from xca.errors import ModelError, listing, shortened
 from xca.results.cautions import cautions
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
 from xca.results.multiple import adjusted, correlation_ratios, respondents_side
 from xca.results.predictors import term_sheet
-from xca.results.report import Bar, Report, Sheet, counted, number, percent, shortened, shown
+from xca.results.report import Bar, Report, Sheet, counted, number, percent, shown
 from xca.results.solution import Solution
 from xca.results.wording import margin_notes, method_facts, metric_text, model_facts, table_text
 from xca.solve import Spectrum
@@ -97,6 +96,7 @@ def brief(solution: Solution) -> Report:
     axes = (f"{number(v, first)} ({percent(share)})" for v, share, _ in frame.to_numpy())
     facts = [
         *(fact for fact in _table_facts(analysis) if fact[0] in ("Table", "Passive", "Groups")),
+        *_data_facts(solution),
         *method_facts(analysis),
         model_facts(analysis)[0],
         ("Metric", metric_text(analysis)),
@@ -114,13 +114,15 @@ def _extra_text(table: Table, points: Points) -> str:
 
 def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
     facts, sides = [("Table", table_text(analysis))], [analysis.table.facing(s) for s in SIDES]
-    if extras := [_extra_text(t, t.extra_rows.points) for t in sides if t.extra_rows]:
+    if extras := [
+        _extra_text(t, t.supplementary_rows.points) for t in sides if t.supplementary_rows
+    ]:
         facts.append(("Supplementary", "; ".join(extras)))
     passive = []
-    for side, edge in analysis.edges.items():
-        if edge.kept is not None and len(edge.kept):
+    for side, analysed in analysis.sides.items():
+        if analysed.kept is not None and len(analysed.kept):
             points = analysis.table.facing(side).rows
-            left_out = np.delete(np.arange(len(points)), edge.kept)
+            left_out = np.delete(np.arange(len(points)), analysed.kept)
             passive.append(f"{side} {_some(points.take(left_out))}")
     if passive:
         facts.append(("Passive", "; ".join(passive)))
@@ -129,6 +131,16 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
         facts.append(("Groups", "; ".join(named)))
     if empty := [f"{t.side} {_some(points, 2)}" for t in sides if len(points := t.empty_rows())]:
         facts.append(("Empty", "; ".join(empty)))
+    return facts
+
+
+def _data_facts(solution: Solution) -> list[tuple[str, str]]:
+    """What was read from a file, and what was summed over."""
+    data, facts = solution.data, []
+    if read := data.provenance.read:
+        facts += [("Read", read), ("Rows", _some(data.rows)), ("Columns", _some(data.columns))]
+    if summed := list(dict.fromkeys(data.provenance.added_up)):
+        facts.append(("Added up", f"over {listing(summed, len(summed))}"))
     return facts
 
 
@@ -239,10 +251,11 @@ def summarise(solution: Solution) -> Summary:
     """Put the summary of a fit together."""
     analysis, spectrum, views = solution.analysis, solution.spectrum, solution.views
     frame, n_axes = eigenvalue_frame(spectrum), solution.request.n_axes
-    notes = [*analysis.model.notes, *analysis.notes, *solution.data.notes]
+    notes = [*analysis.model.notes, *analysis.notes, *solution.data.provenance.texts]
     notes += [*vanished_notes(analysis.table), *margin_notes(analysis)]
     facts = [
         *_table_facts(analysis),
+        *_data_facts(solution),
         *method_facts(analysis),
         *model_facts(analysis),
         ("Metric", metric_text(analysis)),
@@ -255,7 +268,8 @@ def summarise(solution: Solution) -> Summary:
         notes += of_terms
     if len(frame):
         people = respondents_side(analysis)
-        notes = [note for note in notes if not (people and note == OBSERVATIONS)]
+        if solution.data.provenance.is_observations and not people:
+            notes.append("Each line is one observation.")
         parts.append(
             _with_adjusted(_scree(frame), solution)
             if analysis.table.formula.has_stack

@@ -96,7 +96,7 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
     """The usual names of what terms, stacks and passive points make of an analysis."""
-    if any(edge.is_covariate.all() for edge in analysis.edges.values()):
+    if any(analysed.is_covariate.all() for analysed in analysis.sides.values()):
         return [("Method", "principal axes of the covariates alone, under the table's masses")]
     rows, columns = analysis.table.rows.side, analysis.table.columns.side
     name = "CA"
@@ -105,7 +105,7 @@ def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
     elif rows.is_stack or columns.is_stack:
         name = "multiple CA (MCA)" if respondents_side(analysis) else "CA of stacked tables"
     words = []
-    if any(edge.kept is not None for edge in analysis.edges.values()):
+    if any(analysed.kept is not None for analysed in analysis.sides.values()):
         words.append("specific" if "MCA" in name else "subset")
     if rows.given or columns.given:
         words.append("partial")

@@ -34,6 +34,13 @@ def level_text(level: object) -> str:
     return f"{level:.15g}" if isinstance(level, float) else label_text(level)
 
 
+def literal(level: Any) -> Any:
+    """A level as plain Python that finds it again; a label is also found by its text."""
+    level = level.item() if isinstance(level, np.number | np.bool_) else level
+    is_number = isinstance(level, int) or (isinstance(level, float) and np.isfinite(level))
+    return level if is_number else label_text(level)
+
+
 def as_index(values: Iterable[Any]) -> pd.Index:
     """Labels as a flat Index of their own type, never a MultiIndex or a Categorical."""
     if isinstance(values, pd.MultiIndex):
@@ -155,6 +162,8 @@ class Points:
     covariates: Mapping[str, pd.Index] = field(default_factory=dict)
     """One value a point, which may be missing: numbers, or else a Categorical. It is marked as
     ordered unless it was plain text, whose levels come in no order that the user chose."""
+    unjoined: Mapping[str, pd.Index] = field(default_factory=dict)
+    """For a covariate with gaps, the labels in its source that no point has."""
 
     @classmethod
     def crossed(cls, factors: Mapping[str, Factor]) -> Points:
@@ -201,9 +210,8 @@ class Points:
 
     def take(self, positions: Indices) -> Points:
         factors = {name: factor.take(positions) for name, factor in self.factors.items()}
-        return Points(
-            self.side, factors, {n: v.take(positions) for n, v in self.covariates.items()}
-        )
+        covariates = {name: values.take(positions) for name, values in self.covariates.items()}
+        return Points(self.side, factors, covariates, self.unjoined)
 
     def under(self, side: Side) -> Points:
         """The same points under other terms."""

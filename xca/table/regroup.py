@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from xca.errors import DataError, quoted
+from xca.errors import DataError, listing, nearest, quoted
 from xca.formula import Formula, Side
 from xca.storage import Dense
 from xca.table.counts import Counts
@@ -28,11 +28,18 @@ def as_covariate(points: Points, name: str) -> pd.Index:
 
 
 def refuse_gaps(points: Points, name: str, values: pd.Index) -> None:
-    if (gap := first_true(np.asarray(values.isna()))) is not None:
-        raise DataError(
-            f"The covariate {name!r} has no value for {points.describe(gap)}. Give it one, under "
-            "that very label, with the same case and spaces, or drop the point from the data."
-        )
+    """Refuse a covariate that some points lack, and show the labels that might have been theirs."""
+    if not len(gaps := np.flatnonzero(values.isna()).tolist()):
+        return
+    named = listing(map(points.describe, gaps), len(gaps), 3, "; ")
+    spare = points.unjoined.get(name, ())
+    near = nearest(list(points.label(gaps[0]).values())[-1], spare)
+    hint = f" Its source has {len(spare):,} label(s) that no point has." if len(spare) else ""
+    hint += "" if near is None else f" The nearest spelling is {quoted(near)}."
+    raise DataError(
+        f"The covariate {name!r} has no value for {named}.{hint} Give it one, under that very "
+        "label, with the same case and spaces, or drop the point from the data."
+    )
 
 
 def as_factor(points: Points, name: str) -> Factor:
@@ -62,7 +69,8 @@ def _regrouped(
     points: Points, side: Side, optional: Iterable[str]
 ) -> tuple[Points, Indices | None]:
     """The points of a side, and which of them each old point adds to, if any merge."""
-    named = Points(side, {name: as_factor(points, name) for name in side.factors})
+    factors = {name: as_factor(points, name) for name in side.factors}
+    named = Points(side, factors, unjoined=points.unjoined)
     spare = {name: as_covariate(points, name) for name in points.factors.keys() - side.factors}
     covariates = {**spare, **points.covariates}
     if set(points.factors) <= set(side.factors) or named.are_distinct():
@@ -93,6 +101,9 @@ def regroup(data: TwoWay, formula: Formula, optional: Iterable[str]) -> TwoWay:
             excluded = merge_points(Dense(1.0 * ~excluded), down, across).load() == 0
     elif not all(map(np.array_equal, codes, (counts.row_codes, counts.column_codes))):
         counts = Counts.scan(counts.storage, *codes)
-    return replace(
-        data, formula=formula, rows=rows, columns=columns, counts=counts, excluded=excluded
+    merged = (
+        own for own, codes in ((data.rows, down), (data.columns, across)) if codes is not None
     )
+    summed = [name for own in merged for name in own.factors if name not in formula.factors]
+    provenance = replace(data.provenance, added_up=(*data.provenance.added_up, *summed))
+    return TwoWay(formula, rows, columns, counts, excluded, provenance)

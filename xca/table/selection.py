@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import compress
 from typing import Any
 
@@ -75,6 +75,18 @@ def marked(points: Points, selection: Listed) -> Mask:
     return mask
 
 
+def labelled(points: Points, labels: Sequence[Mapping[str, Any]]) -> Mask:
+    """Which points have all the levels of one of the labels."""
+    mask = np.zeros(len(points), dtype=bool)
+    for names in {
+        tuple(label) for label in labels if label and label.keys() <= points.factors.keys()
+    }:
+        alike = [label for label in labels if tuple(label) == names]
+        factors = {n: Factor.of(as_index([label[n] for label in alike]), n) for n in names}
+        mask |= Points.crossed(factors).find(points, names) >= 0
+    return mask
+
+
 def _known(selection: Listed, rows: Points, columns: Points) -> dict[str, Mask]:
     known: dict[str, Mask] = {}
     for name, _, found in (*_found(rows, selection), *_found(columns, selection)):
@@ -103,3 +115,14 @@ def check_selection(option: str, selection: Listed, rows: Points, columns: Point
             levels = _levels(rows if name in selectors(rows) else columns, name).levels
             level, hint = describe({name: wanted[bad]}), suggest(wanted[bad], levels, "levels")
             raise DataError(f"The {option} level {level} is not in the data. {hint}")
+
+
+def check_apart(supplementary: Listed, passive: Listed) -> None:
+    """Refuse a level that is to be both out of the margins and in them."""
+    for name in supplementary.keys() & passive.keys():
+        found = locate(as_index(supplementary[name]).unique(), as_index(passive[name]))
+        if (both := first_true(found >= 0)) is not None:
+            raise DataError(
+                f"The level {describe({name: passive[name][both]})} is both passive and "
+                "supplementary. List it in one of the two."
+            )

@@ -28,7 +28,7 @@ class Dropped(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Extra:
+class SupplementaryPoints:
     """Points that are placed on the axes but do not shape them.
 
     Whatever their side, each is a row of `storage`, over the active points of the other side.
@@ -40,7 +40,9 @@ class Extra:
     excluded: Mask | None = None
 
     @classmethod
-    def nonempty(cls, points: Points, storage: Storage, excluded: Mask | None) -> Extra | None:
+    def nonempty(
+        cls, points: Points, storage: Storage, excluded: Mask | None
+    ) -> SupplementaryPoints | None:
         """The points that have any counts, or None if none has."""
         totals = Counts.unbanded(storage).row_totals
         if not len(kept := np.flatnonzero(totals)):
@@ -65,8 +67,8 @@ class Table:
     """Every row of the data in its order, also the supplementary and the empty ones."""
     all_columns: Points
     excluded: Mask | None = None
-    extra_rows: Extra | None = None
-    extra_columns: Extra | None = None
+    supplementary_rows: SupplementaryPoints | None = None
+    supplementary_columns: SupplementaryPoints | None = None
     transposed: bool = field(default=False, kw_only=True)
 
     @classmethod
@@ -88,8 +90,8 @@ class Table:
             self.all_columns,
             self.all_rows,
             None if self.excluded is None else self.excluded.T,
-            self.extra_columns,
-            self.extra_rows,
+            self.supplementary_columns,
+            self.supplementary_rows,
             transposed=not self.transposed,
         )
 
@@ -116,7 +118,7 @@ class Table:
 
     @property
     def has_structural_zeros(self) -> bool:
-        parts = (self, self.extra_rows, self.extra_columns)
+        parts = (self, self.supplementary_rows, self.supplementary_columns)
         return any(part is not None and part.excluded is not None for part in parts)
 
     def dense(self, what: str = "The dense table", copies: int = 2) -> Floats:
@@ -142,7 +144,11 @@ class Table:
 
     @cached_property
     def _placed(self) -> Points:
-        return self.rows.followed_by(self.extra_rows.points) if self.extra_rows else self.rows
+        return (
+            self.rows.followed_by(self.supplementary_rows.points)
+            if self.supplementary_rows
+            else self.rows
+        )
 
     def empty_rows(self) -> Points:
         """The rows of the data that have no count in the active columns."""
@@ -203,11 +209,13 @@ def vanished_notes(table: Table) -> tuple[str, ...]:
     )
 
 
-def _extra(whole: Table, wanted: Indices, columns: Indices) -> Extra | None:
+def _extra(whole: Table, wanted: Indices, columns: Indices) -> SupplementaryPoints | None:
     if not len(wanted):
         return None
     storage = whole.counts.storage.take(wanted, columns)
-    return Extra.nonempty(whole.rows.take(wanted), storage, _part(whole.excluded, wanted, columns))
+    return SupplementaryPoints.nonempty(
+        whole.rows.take(wanted), storage, _part(whole.excluded, wanted, columns)
+    )
 
 
 def activate(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> Table:
@@ -239,6 +247,6 @@ def activate(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> Table:
     return replace(
         table,
         excluded=_part(data.excluded, rows[kept_rows], columns[kept_columns]),
-        extra_rows=_extra(whole, np.flatnonzero(aside[0]), columns[kept_columns]),
-        extra_columns=_extra(whole.T, np.flatnonzero(aside[1]), rows[kept_rows]),
+        supplementary_rows=_extra(whole, np.flatnonzero(aside[0]), columns[kept_columns]),
+        supplementary_columns=_extra(whole.T, np.flatnonzero(aside[1]), rows[kept_rows]),
     )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +13,7 @@ from xca.formula import Formula, formula_of
 from xca.storage import Storage, Swept, in_memory
 from xca.table.counts import Counts
 from xca.table.points import Points
+from xca.table.provenance import Provenance
 from xca.utils.arrays import Block, Indices, Mask, dense, sum_columns, sum_rows
 
 
@@ -26,9 +27,7 @@ class TwoWay:
     counts: Counts
     excluded: Mask | None = None
     """The structural zeros, if there are any."""
-    notes: tuple[str, ...] = ()
-    lists_cells: bool = False
-    """Whether the data listed cells, so that a point that they lack is simply empty."""
+    provenance: Provenance = field(default_factory=Provenance)
 
     @property
     def T(self) -> TwoWay:

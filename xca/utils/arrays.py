@@ -102,6 +102,16 @@ def number_groups(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
     return (np.cumsum(used) - 1)[key], first[used]
 
 
+def first_repeat(codes: Sequence[Indices]) -> int | None:
+    """The first item that has the same codes as an earlier one, or None."""
+    groups, first = number_groups(codes)
+    return (
+        None
+        if len(first) == len(groups)
+        else int(np.argmax(first[groups] != np.arange(len(groups))))
+    )
+
+
 def one_if_same(codes: Indices) -> Indices:
     """The codes, or just one to be broadcast if they are all the same."""
     return codes[:1] if (codes == codes[:1]).all() else codes

@@ -2,8 +2,8 @@ import warnings
 
 import pytest
 
+from tests.inputs.files.reading import read_records
 from xca.errors import XcaWarning
-from xca.inputs.files import read_lines
 
 
 @pytest.fixture
@@ -35,13 +35,13 @@ def read(save):
         path = save(content) if isinstance(content, str | bytes | dict) else content
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", XcaWarning)
-            found = read_lines(path, formula, **options)
+            found = read_records(path, formula, **options)
         messages = [str(warning.message) for warning in caught]
         assert any(warns in m for m in messages) if warns else not messages, messages
         assert set(messages) <= set(found.notes)
-        names = sorted(name for name in found.frame if name != found.counts)
+        names = sorted(name for name in found.frame if name != "count")
         groups = found.frame.groupby(names, sort=False)
-        sums = groups[found.counts].sum(min_count=1) if found.counts else groups.size()
+        sums = groups["count"].sum(min_count=1) if found.has_counts else groups.size()
         return {
             " ".join(f"{n}={v}" for n, v in zip(names, k, strict=True)): c for k, c in sums.items()
         }

@@ -4,8 +4,8 @@ import re
 
 import pytest
 
+from tests.inputs.files.reading import read_columns, read_records
 from xca.errors import XcaError
-from xca.inputs.files import read_columns, read_lines
 
 SEEDS = [
     "a,b,count\nx,u,1\nx,v,2\ny,u,3\ny,v,4\nTotal,,10\n",
@@ -47,14 +47,14 @@ def test_a_mangled_file_gives_a_sound_table_or_an_error_of_ours(save, seed):
     for _ in range(300):
         options = {name: rng.choice(v) for name, v in OPTIONS.items() if rng.random() < 0.12}
         with contextlib.suppress(XcaError):
-            found = read_lines(
+            found = read_records(
                 save(mutated(rng)),
                 rng.choice(FORMULAS),
                 covariates=rng.choice([[], [], ["c"], ["u", "n"]]),
                 **options,
             )
             assert len(found.frame)
-            assert not (found.counts and (found.frame[found.counts] < 0).any())
+            assert not (found.has_counts and (found.frame["count"] < 0).any())
 
 
 @pytest.mark.filterwarnings("ignore::xca.XcaWarning")
@@ -74,4 +74,4 @@ def test_flipped_bytes_give_a_table_or_an_error_of_ours(save):
         data = bytearray(original)
         data[rng.randrange(len(data))] = rng.randrange(256)
         with contextlib.suppress(XcaError):
-            read_lines(save(bytes(data)), "a ~ b")
+            read_records(save(bytes(data)), "a ~ b")

@@ -1,19 +1,12 @@
-"""What the caller says about a file, and what the reader says back."""
+"""What the caller says about a file."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypedDict
+from typing import Literal, TypedDict
 
 from xca.errors import XcaError, check_choice, check_whole
 from xca.formula import Formula
-
-
-class Note(NamedTuple):
-    """Something left out or assumed. A loud note is also a warning."""
-
-    text: str
-    loud: bool = False
 
 
 class ReadOptions(TypedDict, total=False):

@@ -19,7 +19,7 @@ from xca.solve import Matrix, Operator
 from xca.storage import BLOCK_CELLS, Swept, check_dense
 from xca.table.counts import Counts
 from xca.table.points import SideName
-from xca.table.table import Extra, Table
+from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import (
     Block,
     Floats,
@@ -66,7 +66,9 @@ def _add_rows(block: Block, codes: Indices, size: int) -> Swept:
     return Swept(summed=(sum_rows(block, codes, size),))
 
 
-def extra_residual(table: Table, structure: Structure, extra: Extra) -> Residual:
+def supplementary_residual(
+    table: Table, structure: Structure, extra: SupplementaryPoints
+) -> Residual:
     """N − A for further rows. A band with no active row is measured against its own sums."""
     codes: Indices = np.zeros(len(extra.points), dtype=np.intp)
     more = None
@@ -174,6 +176,8 @@ class BandModel:
     def residual(self) -> Operator:
         return band_residual(self.table.counts, self.structure)
 
-    def residual_of(self, side: SideName, extra: Extra, mirror: Extra | None) -> Residual:
+    def residual_of(
+        self, side: SideName, extra: SupplementaryPoints, mirror: SupplementaryPoints | None
+    ) -> Residual:
         structure = self.structure if side == "rows" else self.structure.T
-        return extra_residual(self.table.facing(side), structure, extra)
+        return supplementary_residual(self.table.facing(side), structure, extra)

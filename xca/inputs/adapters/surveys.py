@@ -1,0 +1,111 @@
+"""A frame with one line a respondent."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, warn
+from xca.formula import Formula, Side, formula_of
+from xca.inputs.adapters.frames import Frame, frame_labels
+from xca.inputs.counts import CountsOption, counts_column
+from xca.inputs.forms import Array, Records
+from xca.table.provenance import Note
+
+RESPONDENT = "respondent"
+_WEIGHTS = ("weight", "weights", "wt")
+
+
+def has_respondents(formula: Formula) -> bool:
+    """Opposite a stack, the name `respondent` stands for the records, unless the data have it."""
+    return formula.has_stack and RESPONDENT in formula.factors
+
+
+def weights_column(frame: pd.DataFrame, taken: Collection[str]) -> tuple[Any, list[Note]]:
+    """The column that its name makes the weights, or False. In a survey it may be a question."""
+    numeric = [name for name, dtype in frame.dtypes.items() if dtype.kind in "iuf"]
+    if (name := counts_column(numeric, None, taken)) is None:
+        return False, []
+    text = (
+        f"The column {name!r} is taken as each line's weight. Pass counts={name!r} if it is, and "
+        "counts=False if it is not."
+    )
+    return name, [Note(text, is_warning=True)]
+
+
+def with_respondents(
+    data: Frame, counts: CountsOption, taken: Collection[str]
+) -> tuple[Frame, Any]:
+    """A frame with a label for each respondent, and its column of weights."""
+    frame, index, notes = data.frame, data.frame.index, list[Note]()
+    if counts is None:
+        counts, notes = weights_column(frame, taken)
+    if RESPONDENT not in (*frame.columns, *index.names):
+        if index.nlevels > 1 or not index.is_unique or index.hasnans:
+            text = "The frame's index does not tell its lines apart, so they are numbered from 0."
+            index, notes = pd.RangeIndex(len(frame)), [*notes, Note(text, is_warning=True)]
+        named = [n for n in frame.index.names if n is not None and n not in frame.columns]
+        frame = frame.reset_index(named) if named else frame.copy(deep=False)
+        frame.index = index.rename(RESPONDENT)
+    elif not frame_labels(frame.filter([RESPONDENT]))[RESPONDENT].is_unique:
+        text = (
+            "Some lines have the same respondent, and are added up into one row. If they are "
+            "different people, give each its own label, or use xca.mca()."
+        )
+        notes.append(Note(text, is_warning=True))
+    return replace(data, frame=frame, provenance=data.provenance.noting(*notes)), counts
+
+
+def cells_as_respondents(array: Array) -> Records:
+    """A record for each filled cell, which stands for the people in it."""
+    records = array.records()
+    records = records.take(0, np.flatnonzero(records.along(0).load()))
+    labels = {RESPONDENT: pd.RangeIndex(len(records.axis)), **records.axis.labels}
+    return replace(records, axis=replace(records.axis, labels=labels))
+
+
+def survey_formula(
+    data: Any, variables: Iterable[str] | None, counts: Any, supplementary: Iterable[Any]
+) -> tuple[Formula, Frame, Any]:
+    """A frame's formula for multiple CA, the frame under those names, and its weights' column."""
+    if not isinstance(data, Frame):
+        raise DataError(
+            f"mca() takes a DataFrame or a path, with one line a respondent, and was given a "
+            f"{type(data).__name__}. For a table of counts, use ca_wrt_model('A + B ~ A + B', "
+            "data)."
+        )
+    listed = [variables] if isinstance(variables, str) else list(map(str, variables or ()))
+    further = list(map(str, supplementary))
+    data = replace(data, frame=data.frame.rename(columns=str).rename_axis(columns=None))
+    data = data.respelt((), [*listed, *further, *([counts] if isinstance(counts, str) else ())])
+    frame, notes = data.frame, list[Note]()
+    if counts is None:
+        counts, notes = weights_column(frame, listed)
+    names = [name for name in frame if name != counts] if variables is None else listed
+    names = list(dict.fromkeys([*names, *further]))
+    if variables is None and (weights := [n for n in names if n.casefold() in _WEIGHTS]):
+        warn(
+            f"The column {weights[0]!r} is taken as a variable. Pass counts={weights[0]!r} if it "
+            "holds weights, and else list it in variables=."
+        )
+    if len(names) < 2:
+        raise DataError(f"mca() needs two or more variables, and has {names}. Give it more.")
+    unit = [str(name) for name in frame.index.names]
+    is_taken = set(unit) & {*frame.columns, *Side.stacking(()).factors}
+    if None in frame.index.names or not frame.index.is_unique or is_taken:
+        unit = [RESPONDENT]
+        if RESPONDENT in frame and RESPONDENT not in names and not frame[RESPONDENT].is_unique:
+            frame = frame.drop(columns=RESPONDENT)
+        if RESPONDENT in frame.index.names:
+            frame = frame.rename_axis([None] * frame.index.nlevels)
+    if set(unit) & set(names):
+        raise DataError(
+            f"The column {RESPONDENT!r} holds identifiers, and is no variable. List the variables "
+            "in variables=, and it labels the lines; or else drop it."
+        )
+    formula = formula_of(Side.crossing(unit), Side.stacking((name,) for name in names))
+    return formula, replace(data, frame=frame, provenance=data.provenance.noting(*notes)), counts

@@ -1,0 +1,103 @@
+"""Which column holds the counts, and what a count may be."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from decimal import Decimal
+from numbers import Real
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, listing, quoted, suggest
+from xca.inputs.labels import COVER_CODES, fold, names_no_counts
+
+COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
+CountsOption = Hashable | Literal[False] | None
+Missing = Literal["raise", "zero", "exclude"]
+MISSING_CHOICES = ("raise", "zero", "exclude")
+
+
+def counts_column(names: Collection[Any], counts: CountsOption, taken: Collection[str]) -> Any:
+    """The column that `counts=` names, or else the one with a name such as "count"; or None."""
+    if counts is None:
+        found = [n for n in names if fold(str(n)) in COUNT_NAMES and n not in taken]
+        if len(found) > 1:
+            named = listing(map(quoted, found), len(found))
+            raise DataError(f"Several columns could be the counts: {named}. Choose with counts=.")
+        return found[0] if found else None
+    if counts is False:
+        return None
+    if not isinstance(counts, Hashable) or counts is True or counts not in names:
+        hint = suggest(counts, list(names), "columns")
+        raise DataError(f"counts= must name a column, and {counts!r} does not. {hint}")
+    if str(counts) in taken:
+        raise DataError(f"{counts!r} cannot be the counts and in the formula too. Choose one.")
+    return counts
+
+
+def likely_counts(columns: Mapping[str, pd.Index], is_text: bool) -> list[str]:
+    """The columns of numbers that could be the counts, the likeliest first.
+
+    Whole numbers come before shares, and those before row numbers, years and other measurements.
+    """
+    doubts = {}
+    for name, values in reversed(list(columns.items())):
+        if is_text and values.dtype.kind == "O":
+            texts = values[:1000].astype(str).str.replace(",", ".")
+            values = pd.to_numeric(texts[texts != ""], errors="coerce")
+            values = values if 2 * values.isna().sum() < len(values) else texts
+        x = values.dropna().to_numpy(float) if values.dtype.kind in "iuf" else np.zeros(1)
+        if (x > 0).any() and not (x < 0).any():
+            are_years = x.min() >= 1800 and x.max() <= 2100
+            runs_on = len(x) > 2 and bool((np.diff(x) == 1).all())
+            doubts[name] = names_no_counts(name), are_years or runs_on, bool((x % 1).any())
+    return sorted(doubts, key=doubts.__getitem__)
+
+
+def cover_cure(cells: Iterable[Any], frame: str) -> str | None:
+    """The call that makes numbers of the cover codes among some cells, if there are any."""
+    texts = set(map(str, cells))
+    if not (codes := {code: str(x) for code, x in COVER_CODES.items() if code in texts}):
+        return None
+    codes |= {blank: "0" for blank in (".", "-") if blank in texts}
+    return (
+        "If these are codes of cover, give each a number of your choice, as in "
+        f"{frame}.replace({codes}).astype(float), and pass that."
+    )
+
+
+def as_numbers(values: Any, where: Callable[[int], str], what: str = "count") -> Any:
+    """An array of real numbers, or an error that names an entry by `where(flat position)`."""
+    if isinstance(values, np.ma.MaskedArray):
+        return as_numbers(np.ma.filled(values.astype(float), np.nan), where)
+    if isinstance(values, np.matrix):
+        return np.asarray(values)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "biuf":
+        return values
+    entries = np.asarray(values, dtype=object).ravel()
+    absent = pd.isna(entries)
+    is_number = np.array([isinstance(entry, Real | Decimal | np.bool_) for entry in entries], bool)
+    wrong = np.flatnonzero((~absent & ~is_number) | (values.dtype.kind in "mM"))
+    if not len(wrong):
+        return np.where(absent, np.nan, entries).astype(float).reshape(np.shape(values))
+    # Where one bad entry has turned a column into text, that entry is the one to name.
+    unreadable = pd.to_numeric(pd.Series(entries[wrong].astype(str)), errors="coerce").isna()
+    first = int(wrong[np.argmax(unreadable.to_numpy())])
+    cure = cover_cure(entries[wrong], "frame" if values.ndim > 1 else "column")
+    raise DataError(
+        f"The {what} at {where(first)} is {quoted(entries[first])}, which is not a real number. "
+        + (cure or f"Correct it, or convert the {what}s with pandas.to_numeric.")
+    )
+
+
+def bad_count(value: float, where: str) -> DataError:
+    """The error for a count that is negative, infinite or missing."""
+    if np.isnan(value):
+        return DataError(
+            f"The count at {where} is missing (NaN). Pass missing='zero' if such cells are zeros, "
+            "or missing='exclude' if they cannot occur (structural zeros, for log-linear models)."
+        )
+    fault = "infinite" if np.isinf(value) else f"negative ({value:g})"
+    return DataError(f"The count at {where} is {fault}. Correct it: counts are finite and >= 0.")

@@ -1,0 +1,1 @@
+"""Where a name is found, and the one join by label."""

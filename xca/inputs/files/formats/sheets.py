@@ -1,0 +1,109 @@
+"""The cells of a workbook's sheets: .xlsx through openpyxl, .xls and .ods through calamine.
+
+Calamine is faster, but gives neither formats nor formulas, and turns an error into a blank.
+"""
+
+from __future__ import annotations
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any, NamedTuple
+
+from xca.errors import import_extra
+from xca.inputs.files.formats.unpacking import ZIP
+
+_ESCAPE = re.compile(r"_x(000[9AD]|005F)_", re.IGNORECASE)
+_UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcOnSave="(?:0|false)"')
+
+
+class Cell(NamedTuple):
+    """A cell that is not empty. Rows and columns count from 1."""
+
+    row: int
+    column: int
+    value: Any
+    style: str = ""
+    is_uncomputed: bool = False
+    """Whether it is a formula of a workbook that no spreadsheet program has computed."""
+
+    def text(self) -> str:
+        """The cell as text, keeping what its format adds to its meaning."""
+        value = self.value
+        if isinstance(value, bool):
+            return str(value).upper()
+        if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+            return value.date().isoformat()
+        if not isinstance(value, int | float):
+            return "" if value is None else re.sub("\r\n?", "\n", str(value))
+        if "%" in self.style and re.search(r"[0#] ?%", self.style):
+            return f"{100 * value:g}%"
+        if float(value).is_integer() and abs(value) < 1e18:
+            return str(int(value)).zfill(len(self.style) if set(self.style) == {"0"} else 0)
+        return repr(value)
+
+
+class Book(NamedTuple):
+    """A workbook, whatever reads it."""
+
+    is_visible: dict[str, bool]
+    """For the title of each sheet, in order."""
+    cells: Callable[[str], Iterator[Cell]]
+
+
+def open_book(data: bytes) -> Book:
+    """A workbook of any kind."""
+    if data.startswith(ZIP):
+        archive = zipfile.ZipFile(io.BytesIO(data))
+        if parts := [n for n in archive.namelist() if re.search(r"workbook\d*\.xml$", n.lower())]:
+            return _xlsx(data, bool(_UNCOMPUTED.search(archive.read(parts[0]))))
+    calamine = import_extra("python_calamine", "excel", "Reading an .xls or .ods file")
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
+
+    def cells(title: str) -> Iterator[Cell]:
+        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
+        for i, values in enumerate(rows, 1):
+            yield from (Cell(i, j, value) for j, value in enumerate(values, 1) if value != "")
+
+    sheets = (s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet)
+    return Book({s.name: s.visible == calamine.SheetVisibleEnum.Visible for s in sheets}, cells)
+
+
+def _xlsx(data: bytes, is_uncomputed: bool) -> Book:
+    openpyxl = import_extra("openpyxl", "excel", "Reading an Excel file")
+
+    @cache
+    def book(values: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=values)
+
+    def stored(title: str, values: bool) -> Iterator[Any]:
+        sheet = book(values)[title]
+        # Some programs state a size that is too small, which would cut the table short.
+        sheet.reset_dimensions()
+        return (cell for row in sheet.iter_rows() for cell in row if hasattr(cell, "row"))
+
+    def cells(title: str) -> Iterator[Cell]:
+        formulas = set()
+        for cell in stored(title, values=False):
+            if cell.data_type == "f":
+                formulas.add((cell.row, cell.column))
+            elif cell.value is not None:
+                yield _cell(cell, False)
+        for cell in stored(title, values=True) if formulas else ():
+            if (cell.row, cell.column) in formulas:
+                if cell.value is not None:
+                    yield _cell(cell, is_uncomputed)
+                elif cell.data_type == "n":
+                    yield _cell(cell, True)
+
+    return Book({s.title: s.sheet_state == "visible" for s in book(False).worksheets}, cells)
+
+
+def _cell(cell: Any, is_uncomputed: bool) -> Cell:
+    value = cell.value
+    if isinstance(value, str):
+        value = _ESCAPE.sub(lambda found: chr(int(found[1], 16)), value)
+    return Cell(cell.row, cell.column, value, cell.number_format or "", is_uncomputed)

@@ -1,0 +1,1 @@
+"""A grid of cells to labelled data: long, wide, or a list of variables."""

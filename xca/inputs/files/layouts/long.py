@@ -1,0 +1,120 @@
+"""Read a grid that has a column for each factor, and a line for each cell or observation."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from xca.errors import DataError, listing, quoted
+from xca.inputs.counts import counts_column
+from xca.inputs.files.grid import Grid
+from xca.inputs.files.layouts.columns import NamedColumns
+from xca.inputs.files.layouts.footnotes import table_end
+from xca.inputs.files.layouts.header import no_factors, refuse_wide
+from xca.inputs.files.layouts.labels import (
+    Labels,
+    as_labels,
+    carry_down,
+    odd_levels,
+    repeats,
+    worded,
+)
+from xca.inputs.files.layouts.numerals import read_counts, refuse_blanks
+from xca.inputs.files.layouts.variables import lines_under, named_columns, refuse_unnamed
+from xca.inputs.files.options import Options
+from xca.inputs.forms import Axis, Records
+from xca.inputs.labels import respell
+from xca.table.provenance import Note, Provenance
+from xca.utils.arrays import Indices, Mask, first_cell, first_true
+
+
+def read_long(
+    grid: Grid, header: int, typed: NamedColumns, options: Options, notes: list[Note]
+) -> Records:
+    """The labels, the `typed` covariates and the count of each line."""
+    names = respell(grid.row(header), filter(None, [*options.factors, options.counts or ""]))
+    if options.formula:
+        advice = (
+            f"These are the cells of {grid.line(header)}. Pass layout='wide' if they are levels."
+        )
+        options.formula.require(list(filter(None, names)), advice + grid.or_sep())
+    columns = named_columns(grid, header, names, ", or pass layout='wide' if they are levels")
+    counts = counts_column(columns, options.counts, options.factors)
+    counted = np.array([columns.pop(counts)] if counts else [], dtype=int)
+    if len(columns) < 2:
+        raise DataError(
+            f"A table needs two factors, and {grid.line(header)} reads {grid.excerpt(header)}. "
+            f"Pass layout='wide' if these are levels.{grid.or_sep()}"
+        )
+    needed = np.array([columns[name] for name in options.factors or columns])
+    rows = lines_under(grid, header, table_end(grid, header + 1, needed, counted, notes))
+    refuse_unnamed(grid, header, rows, names)
+    labels = {name: grid.codes[rows, j] for name, j in columns.items()}
+    spare, is_total, values = no_factors(grid, labels, options), np.zeros(len(rows), bool), None
+    factors = {name: codes for name, codes in labels.items() if name not in spare}
+    if counts:
+        refuse_wide(grid, grid.codes[rows, 0], labels, counts, options)
+        values, is_total = read_counts(grid, rows, counted, options, notes), worded(grid, factors)
+        refuse_blanks(grid, rows, counted, np.isnan(values) & ~is_total[:, None], options)
+        values = np.nan_to_num(values) if options.blank == "zero" else values
+        labels |= (factors := _completed(grid, factors, rows, is_total, notes))
+    else:
+        options.refuse("a file without counts", "decimal", "thousands", "totals")
+        if options.blank == "zero":
+            options.refuse("a file without counts, unless it is 'missing'", "blank")
+    wanted = {name: labels[name] for name in options.factors or factors}
+    kept = is_total | ~_unlabelled(grid, wanted, rows, is_total, columns, options, notes)
+    labels, rows = {name: codes[kept] for name, codes in labels.items()}, rows[kept]
+    for name in wanted:
+        notes += odd_levels(grid, name, labels[name], grid.places(rows))
+    found = as_labels(grid, labels) | typed.values(grid.lines[rows], options, notes)
+    axis = Axis(found, is_text=True, measured=spare, place=grid.places(rows))
+    read = f"the header on {grid.line(header)}, then a record a line"
+    numbers = None if values is None else values[kept, 0]
+    return Records(axis, numbers, counts or options.counts, Provenance(read=read))
+
+
+def _completed(
+    grid: Grid, typed: Labels, rows: Indices, is_total: Mask, notes: list[Note]
+) -> Labels:
+    """The labels, with those of a band carried down if that leaves no two lines alike."""
+    labels = carry_down(typed, is_total)
+    carried = [name for name in typed if labels[name] is not typed[name]]
+    again, first = repeats(labels.values())
+    if carried and (again & ~is_total).any():
+        labels, (again, first) = typed, repeats(typed.values())
+    elif carried:
+        names = listing(map(quoted, carried), len(carried))
+        notes.append(Note(f"Blank labels of {names} were taken to repeat the one above."))
+    if (i := first_true(again & ~is_total)) is not None:
+        text = (
+            f"Lines with the same labels were added up, such as {grid.line(rows[first[i]])} and "
+            f"{grid.line(rows[i])}."
+        )
+        # Many repeats are weighted observations, whereas a few are more likely a slip.
+        notes.append(Note(text, is_warning=bool(again.sum() <= max(1, len(rows) / 10))))
+    return labels
+
+
+def _unlabelled(
+    grid: Grid,
+    labels: Labels,
+    rows: Indices,
+    is_total: Mask,
+    columns: dict[str, int],
+    options: Options,
+    notes: list[Note],
+) -> Mask:
+    """The lines that lack a label, if they may be left out."""
+    blank = np.array([(codes == 0) & ~is_total for codes in labels.values()]).T
+    lacking = np.asarray(blank.any(axis=1))
+    if cell := first_cell(blank):
+        row, name = rows[cell[0]], list(labels)[cell[1]]
+        problem = f"{name!r} has no label at {grid.cell(row, columns[name])}"
+        if options.blank != "missing" or lacking.all():
+            raise DataError(
+                f"{problem}, in {grid.excerpt(row)}. Fill it in, or pass blank='missing' to leave "
+                "out such lines."
+            )
+        text = f"Lines without a label were left out, {lacking.sum():,} in all: {problem}."
+        notes.append(Note(text, is_warning=True))
+    return lacking

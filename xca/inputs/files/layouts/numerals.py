@@ -1,0 +1,210 @@
+"""Cells to numbers, under the decimal mark that the file shows."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, quoted
+from xca.inputs.counts import cover_cure
+from xca.inputs.files.grid import ABSENT, HEAD, Grid
+from xca.inputs.files.options import Options
+from xca.table.provenance import Note
+from xca.utils.arrays import Floats, Indices, Mask, first_cell
+
+_OTHER = {".": ",", ",": "."}
+# Sums of larger numbers could overflow.
+_LARGEST = 1e290
+
+
+@dataclass(frozen=True, eq=False)
+class _Cells:
+    """The distinct texts of a block of cells, each read under the decimal marks that may hold."""
+
+    grid: Grid
+    rows: Indices
+    columns: Indices
+    codes: Indices
+    inverse: Indices
+    """For each cell, row by row, its place among the distinct ones."""
+    readings: dict[str, Floats]
+
+    @classmethod
+    def of(cls, grid: Grid, rows: Indices, columns: Indices, options: Options) -> _Cells:
+        block = np.ix_(rows, columns)
+        keys = 2 * grid.codes[block].astype(np.int64)
+        if grid.exact is not None:
+            keys += grid.exact[block]
+        inverse, distinct = pd.factorize(keys.ravel())
+        codes, exact = distinct // 2, distinct % 2 == 1
+        typed = (grid.kinds[codes] > ABSENT) & ~exact
+        texts, stored = grid.texts[codes[typed]], np.full(len(codes), np.nan)
+        stored[exact] = _parse(grid.texts[codes[exact]], ".", None)
+        marks = options.decimal or _OTHER.get(options.thousands or "") or ".,"
+        readings = {}
+        for mark in marks if len(marks) == 1 else _possible_marks(texts, options.thousands):
+            values = stored.copy()
+            values[typed] = _parse(texts, mark, options.thousands)
+            readings[mark] = np.where(np.abs(values) < _LARGEST, values, np.nan)
+        return cls(grid, rows, columns, codes, inverse, readings)
+
+    def unread(self, marks: Iterable[str]) -> Mask:
+        """The texts that are no number under any of these marks, and no blank either."""
+        fails = np.isnan([self.readings[mark] for mark in marks]).all(axis=0)
+        return fails & (self.grid.kinds[self.codes] > ABSENT)
+
+    def needs(self, mark: str) -> Mask:
+        """The texts that are numbers under this mark alone."""
+        return self.unread(_OTHER[mark]) & ~self.unread(mark)
+
+    def earliest(self, among: Mask) -> str:
+        """The first cell with one of these texts, as a message names it."""
+        i, j = divmod(int(among[self.inverse].argmax()), len(self.columns))
+        row, column = self.rows[i], self.columns[j]
+        return f"{quoted(self.grid.row(row)[column])} at {self.grid.cell(row, column)}"
+
+
+def read_counts(
+    grid: Grid, rows: Indices, columns: Indices, options: Options, notes: list[Note]
+) -> Floats:
+    """The counts in a block of cells, with NaN for a blank, a dash or "NA"."""
+    cells = _Cells.of(grid, rows, columns, options)
+    if (bad := cells.unread(cells.readings)).any():
+        given = options.decimal or options.thousands
+        cure = "Check decimal= and thousands=, or correct" if given else "Correct"
+        cure += " the cell, or remove its line or column if that is no part of the table."
+        read = f"read_csv(path, sep={grid.sep!r}," if grid.sheet is None else "read_excel(path,"
+        codes = cover_cure(grid.texts[cells.codes], f"pandas.{read} index_col=0)")
+        raise DataError(f"{cells.earliest(bad)} is not a count. {codes or cure}")
+    marks = _marks_shown(cells)
+    if len(marks) > 1:
+        raise DataError(
+            f"The counts are written in two ways: {cells.earliest(cells.needs('.'))}, and "
+            f"{cells.earliest(cells.needs(','))}. Use one decimal mark throughout."
+        )
+    values = cells.readings[next(iter(marks), None) or _guess_mark(cells, notes)]
+    if (values < 0).any():
+        raise DataError(
+            f"{cells.earliest(values < 0)} is negative, which a count cannot be. Correct it."
+        )
+    return values[cells.inverse].reshape(len(rows), len(columns))
+
+
+def read_measures(
+    grid: Grid, rows: Indices, names: Mapping[int, str], options: Options, notes: list[Note]
+) -> dict[int, Floats]:
+    """The values of those columns that hold more numbers than words, with NaN for the rest.
+
+    A column that does not show its own decimal mark has that of the others.
+    """
+    numeric = {}
+    for j in names:
+        cells = _Cells.of(grid, rows, np.array([j]), options)
+        present = grid.kinds[grid.codes[rows, j]] > ABSENT
+        if 2 * cells.unread(cells.readings)[cells.inverse].sum() < max(1, present.sum()):
+            numeric[j] = cells
+    shown = {j: _marks_shown(cells) for j, cells in numeric.items()}
+    shared = {marks[0] for marks in shown.values() if marks}
+    values = {}
+    for j, cells in numeric.items():
+        marks = shown[j] or (list(shared) if len(shared) == 1 else [])
+        mark = marks[0] if marks else _guess_mark(cells, notes, names[j])
+        values[j] = cells.readings[mark][cells.inverse]
+        if (parsed := grid.measures.get(int(grid.columns[j]))) is not None:
+            lines = grid.lines[rows]
+            values[j] = np.where(lines > HEAD, parsed[lines - 1], values[j])
+    return values
+
+
+def _possible_marks(texts: Any, thousands: str | None) -> str:
+    """Both decimal marks, or one if the first texts need it and no text has the other."""
+    joined = "".join(texts)
+    for mark, other in _OTHER.items():
+        if other not in joined:
+            own, rival = (_parse(texts[:HEAD], each, thousands) for each in (mark, other))
+            if (np.isnan(rival) & ~np.isnan(own)).any():
+                return mark
+    return ".,"
+
+
+def _parse(texts: Any, mark: str, thousands: str | None) -> Floats:
+    """Texts as numbers under one decimal mark, with NaN for those that are none."""
+    joined = "\n".join(texts)
+    if joined.isascii() and not joined.encode().translate(
+        None, b"0123456789eE+-\n" + mark.encode()
+    ):
+        with suppress(ValueError):
+            return np.array(joined.replace(mark, ".").split("\n")[: len(texts)], dtype=float)
+    return np.fromiter(map(_parser(mark, thousands), texts), float, len(texts))
+
+
+def _parser(mark: str, thousands: str | None) -> Callable[[str], float]:
+    """A function from text to its number, or to NaN, under one decimal mark."""
+    between = {None: _OTHER[mark] + " '’", "'": "'’"}.get(thousands, thousands)
+    # Indian grouping has pairs before the last three digits: 1,23,456.
+    grouped = rf"(?!0)\d{{1,3}}(?P<gap>[{between}])(?:(?:\d{{3}}(?P=gap))*|(?:\d\d,)+)\d{{3}}"
+    number = re.compile(
+        rf"[-+−]?(?:{grouped}(?:[{mark}]\d*)?|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?)"
+    )
+    plain = str.maketrans({**dict.fromkeys(between or ""), mark: ".", "−": "-"})
+
+    def parse(text: str) -> float:
+        if text.replace(mark, "", 1).isdecimal():
+            return float(text.replace(mark, "."))
+        return float(text.translate(plain)) if number.fullmatch(text) else np.nan
+
+    return parse
+
+
+def _marks_shown(cells: _Cells) -> list[str]:
+    """The only possible decimal mark, or those that some text needs, the commoner first."""
+    if len(cells.readings) == 1:
+        return list(cells.readings)
+    needed = {mark: cells.needs(mark).sum() for mark in _OTHER}
+    return sorted(filter(needed.get, needed), key=lambda mark: -needed[mark])
+
+
+def _guess_mark(cells: _Cells, notes: list[Note], name: str | None = None) -> str:
+    """The decimal mark where no text shows it, if one result is likely. Counts have no name."""
+    point, comma = cells.readings["."], cells.readings[","]
+    open_cells = ~np.isnan(point) & (point != comma)
+    if not open_cells.any():
+        return "."
+    example = cells.earliest(open_cells)
+    # Where the comma is the decimal mark, spreadsheets separate their cells with semicolons.
+    has_commas = (np.abs(point) >= np.abs(comma))[open_cells]
+    if cells.grid.sep == "," and has_commas.all():
+        message = (
+            f"The comma in {example} was taken to separate thousands. Pass thousands=',' if it "
+            "does, and decimal=',' if not."
+        )
+        notes.append(Note(message, is_warning=True, column=name))
+        return "."
+    if cells.grid.sep in (",", " ") and name is not None and not has_commas.any():
+        return "."
+    mark = "," if has_commas[0] else "."
+    raise DataError(
+        f"{example} could be a number with decimals or with thousands, and no other number tells "
+        f"which. Pass decimal={mark!r} or thousands={mark!r}."
+    )
+
+
+def refuse_blanks(
+    grid: Grid, rows: Indices, columns: Indices, blank: Mask, options: Options
+) -> None:
+    """Refuse cells without a count, unless the caller has said what they mean."""
+    if options.blank is None and (cell := first_cell(blank)):
+        i, j = cell
+        text = grid.texts[grid.codes[rows[i], columns[j]]]
+        others = f", like {blank.sum() - 1:,} more" if blank.sum() > 1 else ""
+        raise DataError(
+            f"The count at {grid.cell(rows[i], columns[j])} is {repr(text) if text else 'blank'}"
+            f"{others}. Fill it in, or pass blank='zero' if such cells are zeros and "
+            "blank='missing' if they are unknown, which a fit then treats as its missing= says."
+        )

@@ -1,0 +1,79 @@
+"""The first stage: a file is read, and data in memory are made safe from later changes."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import xarray as xr
+
+from xca.errors import DataError
+from xca.formula import Formula, Side, formula_of
+from xca.inputs.adapters.arrays import count_variable
+from xca.inputs.adapters.normalise import native, snapshot
+from xca.inputs.adapters.plain import USE_A_FORMULA, named_sides
+from xca.inputs.adapters.surveys import RESPONDENT
+from xca.inputs.covariates.names import layout_formula
+from xca.inputs.files.options import ReadOptions
+from xca.inputs.files.reader import is_path, read_counts, read_variables
+from xca.inputs.forms import Array, Records
+from xca.inputs.pipeline import TableBuilder
+from xca.inputs.tabulate.multiway import dimensions
+
+
+def in_memory(data: Any, reading: ReadOptions) -> Any:
+    if given := [name for name, value in reading.items() if value is not None and name != "totals"]:
+        raise DataError(f"{given[0]}= is for a file, and these data are in memory. Leave it out.")
+    return snapshot(native(data))
+
+
+def load_survey(data: Any, reading: ReadOptions) -> Any:
+    """Data with one record a respondent."""
+    if not is_path(data):
+        return in_memory(data, reading)
+    options: Any = {name: value for name, value in reading.items() if name != "totals"}
+    return read_variables(data, (), None, **options)
+
+
+def load(builder: TableBuilder) -> Any:
+    """The builder's data as a fit keeps them. A stack's file lists variables, or else counts."""
+    reading = builder.reading
+    if not is_path(builder.data):
+        return in_memory(builder.data, reading)
+    formula, plain = builder.formula, layout_formula(builder.formula, builder.sources)
+    if formula.has_stack and not reading.get("layout") and reading.get("blank") != "zero":
+        found = load_survey(builder.data, reading).respelt(plain.factors, ())
+        lacking = set(plain.factors) - {*found.frame.columns, RESPONDENT}
+        is_counts = all(dtype.kind in "iuf" for dtype in found.frame.dtypes.iloc[-2:])
+        if not lacking or RESPONDENT in plain.factors or not is_counts:
+            return found
+    covariates = [name for name in sorted(builder.named) if name not in plain.factors]
+    return read_counts(builder.data, plain, builder.counts, covariates, **reading)
+
+
+def _file_sides(form: Array | Records) -> list[list[str]]:
+    """The labels that tell a file's rows apart, and its columns."""
+    if isinstance(form, Array):
+        unique = ([n for n, v in axis.labels.items() if v.is_unique] for axis in form.axes)
+        return [own[:1] or list(axis.labels) for own, axis in zip(unique, form.axes, strict=True)]
+    if len(names := dimensions(form)[0]) != 2:
+        raise DataError(
+            f"ca() takes a two-way table, and this has the factors {names}. {USE_A_FORMULA}."
+        )
+    return [[name] for name in names]
+
+
+def load_plain(table: Any, counts: Any, reading: ReadOptions) -> tuple[Formula, Any]:
+    """A two-way table with named sides, and the formula of those names."""
+    if is_path(table):
+        table, reading = read_counts(table, None, counts, (), **reading), {}
+    elif isinstance(table, xr.Dataset):
+        table = count_variable(table, counts)
+    elif counts not in (None, getattr(table, "name", None)):
+        raise DataError(
+            f"counts={counts!r} is for a long table, and the cells of this one are the counts "
+            "already. Leave it out, or use ca_wrt_model() with a formula."
+        )
+    table, sides = (
+        (table, _file_sides(table)) if isinstance(table, Array | Records) else named_sides(table)
+    )
+    return formula_of(*map(Side.crossing, sides)), in_memory(table, reading)

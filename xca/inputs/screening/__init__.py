@@ -1,0 +1,1 @@
+"""Detectors of what is not counts, and the one policy that keeps, drops or warns."""

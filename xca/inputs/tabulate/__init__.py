@@ -1,0 +1,1 @@
+"""Either form to a two-way table: summed, crossed or stacked."""

@@ -1,0 +1,106 @@
+"""One variable of a stack: its answers as levels in their order."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import DataError, listing, quoted
+from xca.table.points import Factor, as_index, label_text, level_text
+from xca.utils.arrays import first_true, number_groups
+
+MISSING_CHOICES = ("raise", "level", "zero")
+
+# More distinct values than these are taken for measurements or identifiers, and not for levels.
+_MOST_FRACTIONS, _MOST_WHOLE, _MOST_TEXTS = 10, 30, 1000
+_LEAST_IDENTIFIERS = 10
+
+
+def _in_order(levels: pd.Index) -> Any:
+    """Numbers, and text that is numbers, by their size; anything else by its text."""
+    with suppress(ValueError, TypeError):
+        return np.argsort(np.asarray(pd.to_numeric(levels), dtype=float), kind="stable")
+    return np.argsort(np.array(list(map(label_text, levels))), kind="stable")
+
+
+def _coded(values: pd.Index) -> Factor:
+    """Levels in an order that the lines' order does not change. A gap has the code -1."""
+    if isinstance(values, pd.CategoricalIndex):
+        return Factor(values.categories, values.codes)
+    codes, levels = pd.factorize(values, size_hint=_MOST_TEXTS)
+    levels = as_index(list(levels) if len(levels) <= _MOST_TEXTS else levels)
+    if levels.dtype.kind == "f" and np.isfinite(levels).all() and (levels % 1 == 0).all():
+        levels = levels.astype(np.int64)
+    if len(levels) > _MOST_TEXTS:
+        return Factor(levels, codes)
+    # 1, 1.0 and "1" are one answer, as happens where files were joined.
+    same = pd.factorize(np.array(list(map(level_text, levels)), dtype=object))[0]
+    first = number_groups([same])[1]
+    order = [i for i in first[_in_order(levels[first])] if str(levels[i]).strip()]
+    places = np.full(len(levels) + 1, -1, dtype=np.min_scalar_type(-len(levels) - 1))
+    places[order] = np.arange(len(order))
+    places[:-1] = places[first[same]]
+    return Factor(levels.take(order), places.take(codes))
+
+
+def _kind(levels: pd.Index) -> str:
+    """The kind: "f" for fractions, "i" for whole numbers and dates, also as text, or else "O"."""
+    if levels.inferred_type.startswith(("date", "time")):
+        return "i"
+    texts = pd.Series(levels[:_MOST_TEXTS].astype(str))
+    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").dropna()
+    if texts.str.match(r"\d{1,4}[-/.]\d\d?[-/.]\d").mean() > 0.5:
+        return "i"
+    return "O" if len(numbers) <= len(texts) / 2 else "f" if (numbers % 1 != 0).any() else "i"
+
+
+def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) -> None:
+    """Refuse identifiers and measurements. A Categorical is the user's word that it is neither."""
+    count, lines, kind = len(factor.levels), len(values), _kind(factor.levels)
+    if not (factor.codes >= 0).any():
+        raise DataError(f"The variable {name!r} has no answer at all. Drop it.")
+    is_declared = isinstance(values, pd.CategoricalIndex)
+    is_each_own = are_people and lines >= _LEAST_IDENTIFIERS and count > 0.9 * lines
+    if is_each_own and is_declared:
+        is_each_own = len(np.unique(factor.codes)) > 0.9 * lines
+    most = {"f": _MOST_FRACTIONS, "i": _MOST_WHOLE}.get(
+        kind, min(_MOST_TEXTS, max(_MOST_WHOLE, lines // 2))
+    )
+    if is_each_own or (count > most and not is_declared):
+        otherwise = (
+            "" if is_each_own else " If these are its levels, convert it with astype('category')."
+        )
+        raise DataError(
+            f"The variable {name!r} has {count:,} different values in {lines:,} lines, as "
+            "identifiers or measurements do. Drop it, or cut it into a few classes, as with "
+            f"pandas.cut or pandas.qcut.{otherwise}"
+        )
+
+
+def answers(
+    name: str, values: pd.Index, missing: str, where: Callable[[int], str]
+) -> tuple[Factor, list[str]]:
+    """A variable's used levels, with the code -1 where `missing` leaves a gap, and any notes."""
+    factor, notes = _coded(values), []
+    levels, codes = factor.levels, factor.codes
+    sizes = np.bincount(np.add(codes, 1, dtype=np.intp), minlength=len(levels) + 1)
+    if len(unused := levels[sizes[1:] == 0]):
+        named = listing(map(quoted, unused), len(unused), 5)
+        notes.append(f"Left out as unused levels of {name}: {named}.")
+        levels, codes = levels[sizes[1:] > 0], np.append(np.cumsum(sizes[1:] > 0) - 1, -1)[codes]
+    if sizes[0] and missing == "raise":
+        raise DataError(
+            f"The variable {name!r} has {sizes[0]:,} missing answer(s), the first at "
+            f"{where(first_true(codes < 0) or 0)}. Pass missing='level' to make that a level, or "
+            "missing='zero' to measure each variable against those who answered it; or drop "
+            "those lines."
+        )
+    if sizes[0] and missing == "level":
+        label = "(missing)" if "missing" in list(levels) else "missing"
+        codes = np.where(codes < 0, len(levels), codes.astype(np.intp))
+        levels = as_index([*levels, label])
+    return Factor(levels, codes), notes

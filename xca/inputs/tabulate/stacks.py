@@ -1,0 +1,155 @@
+"""Tables laid end to end: N = Z' diag(w) Y, where Z and Y mark each record's rows and columns."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from xca.errors import DataError, check_choice
+from xca.formula import LEVEL, VARIABLE, Formula, Side
+from xca.inputs.forms import Axis, Records
+from xca.inputs.tabulate.answers import MISSING_CHOICES, answers, check_levels
+from xca.inputs.tabulate.records import DENSE_CELLS
+from xca.storage import Dense, Storage, store
+from xca.table.counts import Counts
+from xca.table.points import Factor, Points, as_index, describe, label_text
+from xca.table.provenance import Note
+from xca.table.regroup import as_covariate
+from xca.table.twoway import TwoWay
+from xca.utils.arrays import Floats, Indices, first_true, number_groups
+
+
+def _crossed(factors: list[Factor]) -> Factor:
+    """The combinations of some variables' levels; a gap in any is a gap."""
+    if len(factors) == 1:
+        return factors[0]
+    records = np.flatnonzero(np.all([factor.codes >= 0 for factor in factors], axis=0))
+    groups, first = number_groups([factor.codes[records] for factor in factors])
+    texts = [":".join(label_text(f.levels[f.codes[i]]) for f in factors) for i in records[first]]
+    codes = np.full(len(factors[0].codes), -1)
+    codes[records] = groups
+    return Factor(pd.Index(texts, object), codes)
+
+
+def _stack_points(side: Side, levels: list[pd.Index]) -> Points:
+    """One point for each level of each variable. Levels that read alike share a label."""
+    labels = [level for own in levels for level in own]
+    if len({isinstance(level, bool | np.bool_) for level in labels}) > 1:
+        # True would otherwise be the same label as 1.
+        labels = [str(v) if isinstance(v, bool | np.bool_) else v for v in labels]
+    codes = pd.factorize(np.array(list(map(label_text, labels)), dtype=object))[0]
+    shared = as_index([labels[i] for i in number_groups([codes])[1]])
+    names = pd.Index([":".join(names) for names in side.stack], object)
+    bands = np.repeat(np.arange(len(levels)), list(map(len, levels)))
+    return Points(side, {VARIABLE: Factor(names, bands), LEVEL: Factor(shared, codes)})
+
+
+def _indicator(places: Indices, width: int, weights: Floats | None) -> Any:
+    """A record's weight in each of its places, which are its row of `places`; -1 is no place."""
+    height, depth = places.shape
+    values = np.ones(places.size) if weights is None else np.repeat(weights, depth)
+    kind = np.int32 if places.size < 2**31 else np.int64
+    starts: Indices = np.arange(0, places.size + 1, depth, dtype=kind)
+    columns: Indices = places.ravel().astype(kind, copy=False)
+    if places.min(initial=0) < 0:
+        starts = np.append(0, np.cumsum((places >= 0).sum(axis=1))).astype(kind)
+        values, columns = values[columns >= 0], columns[columns >= 0]
+    matrix = sparse.csr_array((values, columns, starts), shape=(height, width))
+    matrix.has_canonical_format = True
+    return matrix
+
+
+class _Stacker:
+    """Turns the records into each side's points, and into the places of each record among them."""
+
+    def __init__(self, records: Records, formula: Formula, missing: str, is_new: bool) -> None:
+        self.records, self.missing, self.is_new = records, missing, is_new
+        self.notes: dict[str, None] = {}
+        self.units = [s for s in (formula.rows, formula.columns) if not s.is_stack]
+
+    def _where(self, record: int) -> str:
+        names = self.units[0].factors if self.units else ()
+        return (
+            describe({n: self.records.axis.labels[n][record] for n in names})
+            or f"position {record}"
+        )
+
+    def _variable(self, name: str) -> Factor:
+        values = self.records.axis.labels[name]
+        factor, notes = answers(name, values, self.missing, self._where)
+        if not self.is_new:
+            check_levels(
+                name, values, factor, are_people=self.records.counts is None or bool(self.units)
+            )
+            self.notes |= dict.fromkeys(notes)
+        return factor
+
+    def _stack(self, side: Side) -> tuple[Points, Indices]:
+        factors = [_crossed([self._variable(name) for name in names]) for names in side.stack]
+        levels, codes = [f.levels for f in factors], np.stack([f.codes for f in factors]).T
+        starts = np.cumsum([0, *map(len, levels[:-1])], dtype=np.int32)
+        places = np.add(codes, starts, dtype=np.int32, order="C")
+        if codes.min(initial=0) < 0:
+            places[codes < 0] = -1
+        return _stack_points(side, levels), places
+
+    def _factor(self, name: str) -> Factor:
+        values = self.records.axis.labels[name]
+        if self.missing == "level" and values.hasnans:
+            return answers(name, values, "level", self._where)[0]
+        return Factor.of(values, name)
+
+    def side(self, side: Side) -> tuple[Points, Indices | None]:
+        """A side's points, and each record's places; None if each record is its own point."""
+        if side.is_stack:
+            return self._stack(side)
+        points = Points(side, {name: self._factor(name) for name in side.factors})
+        if points.are_distinct():
+            return points, None
+        points, codes = points.merged(side)
+        return points, codes[:, None]
+
+
+def stacked(records: Records, formula: Formula, missing: str, is_new: bool) -> TwoWay:
+    """The table of a formula that has a stack. New data are not held to the rules for levels."""
+    check_choice("missing", missing, MISSING_CHOICES)
+    formula.require(records.axis.labels)
+    if records.counts is not None and (gap := first_true(np.isnan(records.counts))) is not None:
+        record = describe({name: records.axis.labels[name][gap] for name in formula.rows.variables})
+        raise DataError(
+            f"The count or weight at {record} is missing. Fill it in, or drop the line."
+        )
+    stacker = _Stacker(records, formula, missing, is_new)
+    (rows, down), (columns, across) = stacker.side(formula.rows), stacker.side(formula.columns)
+    storage: Storage
+    if down is None or across is None:
+        places = across if down is None else down
+        assert places is not None
+        storage = store(_indicator(places, len(columns if down is None else rows), records.counts))
+        storage = storage if down is None else storage.T
+    else:
+        sums = _indicator(down, len(rows), None).T @ _indicator(
+            across, len(columns), records.counts
+        )
+        is_small = len(rows) * len(columns) <= min(DENSE_CELLS, 4 * sums.nnz)
+        storage = Dense(sums.toarray()) if is_small else store(sums)
+    counts = Counts.scan(storage, rows.band_codes, columns.band_codes)
+    notes = (Note(text, is_warning=True) for text in stacker.notes)
+    provenance = replace(records.provenance.noting(*notes), is_observations=records.counts is None)
+    return TwoWay(formula, rows, columns, counts, None, replace(provenance, lists_cells=True))
+
+
+def cells_as_records(data: TwoWay) -> Records:
+    """A table's filled cells, each with the factors and covariates of its row and its column."""
+    cells, labels = sparse.coo_array(data.counts.storage.load()), {}
+    for points, places in ((data.rows, cells.row), (data.columns, cells.col)):
+        for name in (*points.covariates, *points.factors):
+            values = as_covariate(points, name)
+            if isinstance(values, pd.CategoricalIndex):
+                values = values.remove_unused_categories()
+            labels[name] = values.take(places)
+    return Records(Axis(labels), cells.data, None, data.provenance)

@@ -1,0 +1,57 @@
+"""The record of how a table was built from its data."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from xca.errors import warn
+
+Label = Mapping[str, Any]
+
+
+class Note(NamedTuple):
+    """Something that was left out or assumed."""
+
+    text: str
+    is_warning: bool = False
+    """Whether it has yet to be given as a warning."""
+    column: str | None = None
+    """The column that it is about, if it matters only where that is used."""
+
+
+def announced(notes: Iterable[Note], used: Collection[str] = ()) -> tuple[Note, ...]:
+    """Give each warning that is due, once. Those on other columns stay due."""
+    found = []
+    for note in dict.fromkeys(notes):
+        is_due = note.column is None or note.column in used
+        if note.is_warning and is_due:
+            warn(note.text)
+        found.append(Note(note.text) if is_due else note)
+    return tuple(found)
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What was read, left out and added up. Printouts show it, and new data follow it."""
+
+    notes: tuple[Note, ...] = ()
+    read: str = ""
+    """Where a file has its header and its labels."""
+    left_out: tuple[Label, ...] = ()
+    """The labels of the totals that were left out."""
+    added_up: tuple[str, ...] = ()
+    """The factors that were summed over."""
+    lists_cells: bool = False
+    """Whether the data listed cells, so that a point that they lack is simply empty."""
+    is_observations: bool = False
+    """Whether each record was counted as 1."""
+
+    def noting(self, *notes: Note) -> Provenance:
+        return replace(self, notes=(*self.notes, *notes))
+
+    @property
+    def texts(self) -> list[str]:
+        """The notes that concern the table."""
+        return list(dict.fromkeys(note.text for note in self.notes if note.column is None))
