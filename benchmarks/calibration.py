@@ -1,6 +1,6 @@
 """Seeded simulations of how often the tests reject true nulls, and the intervals cover the truth.
 
-python benchmarks/calibration.py [anova] [describe] [units] [tests] [terms] [bootstrap]
+python benchmarks/calibration.py [anova] [describe] [step] [units] [tests] [terms] [bootstrap]
 """
 
 from __future__ import annotations

@@ -182,6 +182,24 @@ def described(name: str) -> list[str]:
     return [name, *(f"{100 * rate:.1f}" for rate in np.mean(found, axis=0))]
 
 
+def selection(words: str, effect: float, slope: float, with_factors: bool) -> list[str]:
+    """How often `step` takes one of 20 useless terms, and the real one if there is an effect."""
+    rng, useless, real = np.random.default_rng(2024), [], []
+    for _ in range(TRIALS // 2):
+        x, *noise = rng.normal(size=(21, 40))
+        if with_factors:
+            noise[::2] = [rng.choice(list("abcd"), 40) for _ in noise[::2]]
+        logs = rng.normal(slope * noise[1], 0.5)[:, None] + rng.normal(1.5, 1, 30)
+        means = np.exp(logs + effect * np.outer(x, rng.normal(size=30)))
+        terms = {f"z{k}": ("site", z) for k, z in enumerate(noise)}
+        data = _table(means, rng, **terms, **({"x": ("site", x)} if effect else {}))
+        fit = xca.ca_wrt_model("site[.] ~ species", data, totals="keep")
+        chosen = set(fit.step(LEVEL, n_resamples=RESAMPLES, seed=rng).terms)
+        useless.append(bool(chosen - {"x"}))
+        real.append("x" in chosen)
+    return [words, f"{100 * np.mean(useless):.1f}", f"{100 * np.mean(real):.1f}" if effect else ""]
+
+
 def _gradients(size: int) -> xr.DataArray:
     """Sites along a long and a short gradient, each measured with error, and a useless z."""
     rng = np.random.default_rng(1)
@@ -257,6 +275,15 @@ STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
     "describe": (
         ["table", "a normal variable", "a skewed one", "three groups"],
         [(described, "dune"), (described, "aravo")],
+    ),
+    "step": (
+        ["20 useless terms", "one is taken", "the real one is found"],
+        [
+            (selection, "numbers, alone", 0, 0, False),
+            (selection, "numbers, beside a real one", 0.4, 0, False),
+            (selection, "half of them factors, and the totals follow one", 0, 1, True),
+            (selection, "the same, beside a real one", 0.4, 1, True),
+        ],
     ),
     "units": (
         ["population", "formula", "sites", "ellipses", "axis 1", "axis 2", "axis 3", "terms"],

@@ -142,6 +142,21 @@ def anova(rounds: int) -> None:
     judge(title, measured, measured["xca"].figures)
 
 
+def step(rounds: int) -> None:
+    counts, predictors = tables.sites(1_000, 2_000, 5)
+    noise = np.random.default_rng(0).normal(size=(len(counts), 45))
+    covariates = predictors.join(pd.DataFrame(noise, predictors.index).add_prefix("noise"))
+    fit = xca.ca_wrt_model("site[.] ~ species", counts, covariates=covariates)
+    runs: dict[str, Run] = {
+        "xca anova": lambda: fit.anova(seed=0).p_value.to_numpy(),
+        "xca step": lambda: np.array([len(fit.step(seed=0).terms)]),
+    }
+    measured = in_turn(runs, rounds)
+    report(
+        f"choosing {measured['xca step'].figures[0]} of 50 terms, 999 permutations", measured, {}
+    )
+
+
 def scaling(rounds: int) -> None:
     print("\nten times the rows")
     for design, is_sparse in ((replace(TALL, rows=10**6), False), (SPARSE, True)):
@@ -177,6 +192,7 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "metrics": metrics,
     "mca": mca,
     "anova": anova,
+    "step": step,
     "scaling": scaling,
     "resampling": resampling,
     "dask": dask,

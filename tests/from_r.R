@@ -172,6 +172,10 @@ say("contrib", max(fviz_contrib(miner, "row")$data$contrib))
 dendrogram <- suppressWarnings(fviz_dend(HCPC(miner, 4, consol = FALSE, graph = FALSE)))
 say("dend", max(layer_data(dendrogram)$y))
 
+# The Hellinger RDA
+
+say("rda", rda(decostand(Y, "hellinger") ~ thickness + management, env)$CCA$eig)
+
 # Moving a table
 
 counts <- xtabs(count ~ hair + eye, read("hair_eye"))[c("dark", "fair"), c("blue", "dark")]

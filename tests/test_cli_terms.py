@@ -2,7 +2,9 @@
 
 import shlex
 
+import pandas as pd
 import pytest
+import xarray as xr
 
 import xca
 from tests.naive import close
@@ -73,3 +75,18 @@ def test_lines_of_frequencies_get_their_flag(capsys):
     assert main([*call, "--frequencies"]) == 0
     out, err = capsys.readouterr()
     assert "for each of 90 people" in out and not err
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".nc"])
+def test_the_output_holds_the_test(suffix, tmp_path):
+    path, formula = tmp_path / f"fit{suffix}", "site[moisture] ~ species"
+    assert (
+        main([formula, "--dataset", "dune", "--anova", "--seed", "0", "--output", str(path)]) == 0
+    )
+    read = {
+        ".csv": lambda: pd.read_csv(path, index_col="cloud").loc["anova", "anova_p_value"],
+        ".xlsx": lambda: pd.read_excel(path, "anova")["p_value"],
+        ".nc": lambda: xca.load(path) and xr.load_dataset(path)["anova_p_value"].to_series(),
+    }
+    wanted = xca.ca_wrt_model(formula, xca.datasets.dune()).anova(seed=0).p_value
+    assert read[suffix]().iloc[0] == wanted.iloc[0]

@@ -465,3 +465,10 @@ def test_a_frame_and_its_covariates_that_r_wrote_are_joined(tmp_path):
     fit = xca.ca_wrt_model("site[thickness] ~ species", table, covariates=env)
     sites = DUNE.sel(site=[1, 2, 3], species=["Elymrepe", "Poatriv"])
     assert fit.total_inertia == from_r(xca.ca_wrt_model(fit.formula, sites).total_inertia)
+
+
+def test_hellinger_on_profiles_is_the_rda_of_the_transformed_table():
+    profiles = DUNE / DUNE.sum("species")
+    fit = xca.ca_wrt_model("site[thickness + management] ~ species", profiles, metric="hellinger")
+    wanted = [0.09736590768, 0.07311074312, 0.02666329991, 0.01723380066]
+    assert (fit.eigenvalues * 20 / 19 / 4).values == from_r(wanted)

@@ -25,6 +25,8 @@ from xca.inference.anova_table import Anova
 from xca.inference.bootstrap import Bootstrap
 from xca.inference.description import Description
 from xca.inference.goodness import GoodnessOfFit
+from xca.inference.partition import Partition
+from xca.inference.steps import Steps
 from xca.inference.term_tests import TermTests
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
@@ -49,9 +51,11 @@ __all__ = [
     "GoodnessOfFit",
     "LabelledMatrix",
     "ModelError",
+    "Partition",
     "Power",
     "Separate",
     "Simultaneous",
+    "Steps",
     "Summary",
     "TermTests",
     "Weights",

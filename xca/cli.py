@@ -200,7 +200,7 @@ def _run(arguments: argparse.Namespace) -> str:
     test = {n: v for n in _TESTING if (v := getattr(arguments, n)) is not None}
     if test and not arguments.anova:
         raise XcaError(f"--{next(iter(test)).replace('_', '-')} is for --anova. Add that flag.")
-    fit = xca.Fit(solve(_request(arguments)))
+    fit = xca.Fit(solution := solve(_request(arguments)))
     views: list[Any] = [fit.summary()]
     with suppress(xca.ModelError):
         views.append(fit.decompose())
@@ -209,7 +209,7 @@ def _run(arguments: argparse.Namespace) -> str:
     if arguments.plot:
         write_picture(arguments.plot, fit)
     if arguments.output:
-        write_output(arguments.output, fit, views)
+        write_output(arguments.output, fit, solution, views)
     return "\n\n".join(map(str, views))
 
 

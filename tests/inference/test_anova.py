@@ -332,7 +332,7 @@ def test_the_printout_names_its_units_and_orderings():
         "Units         rows",
         "99 random orderings",
         "by precision",
-        "region ~ species",
+        "\nregion ",
     ):
         assert part in text
 

@@ -1,6 +1,7 @@
 """Predictors, stacks and groups of variables on the map."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.patches import Ellipse, FancyArrowPatch
 
@@ -150,3 +151,55 @@ def test_the_circle_shows_the_numeric_variables_of_groups():
     close(tips[:2], correlations(fit.rows, "moisture", "manure"))
     assert {"moisture", "manure", "soil: axis 1"} <= texts(ax)
     assert legend(fit.plot(labels=False)) == ["site", "species", "soil", "use"]
+
+
+def fit_of(terms):
+    return xca.ca_wrt_model(f"site{terms} ~ species", xca.datasets.dune())
+
+
+def test_one_constrained_axis_is_drawn_against_the_first_residual_one():
+    fit, rest = fit_of("[thickness]"), fit_of(" | thickness")
+    ax = fit.plot(show="rows")
+    assert ax.get_xlabel() == "Axis 1: 0.2248 (10.6% of total inertia)"
+    assert ax.get_ylabel() == "First residual axis: 0.4073 (19.3% of total inertia)"
+    wanted = np.column_stack([fit.rows.principal, rest.rows.principal[:, 0]])
+    close(ax.collections[0].get_offsets(), wanted)
+    assert not fit.plot(axes=1).get_ylabel()
+
+
+def test_one_side_is_thinned_and_labelled_alone():
+    fit = fit_of("[thickness + moisture]")
+    goodness = fit.columns.goodness.sum("axis").to_series()
+    options = {"min_goodness": {"columns": 0.3}, "labels": {"columns": 3}, "label_by": "goodness"}
+    ax = fit.plot(predictors=False, **options)
+    assert [len(dots.get_offsets()) for dots in ax.collections] == [20, (goodness >= 0.3).sum()]
+    assert {text.get_text() for text in ax.texts} == set(goodness.nlargest(3).index)
+
+
+def test_arrows_are_thinned_by_their_p_value():
+    found = fit_of("").describe(["moisture", "thickness"], seed=0)
+    ax = found.plot(max_p=0.005, labels=False)
+    assert [text.get_text() for text in ax.texts] == ["moisture"]
+
+
+def test_levels_that_add_nothing_are_left_out():
+    ax = fit_of("[management + use] | use").plot(labels=False)
+    assert {text.get_text().split("=")[0] for text in ax.texts} == {"management"}
+
+
+def test_lines_follow_a_covariate_through_the_means_of_each_group():
+    fit = fit_of("[management + moisture]")
+    ax = fit.plot(show="rows", color="management", lines="moisture", predictors=False)
+    sites = fit.covariates().assign(x=fit.rows.principal[:, 0], mass=fit.rows.mass)
+    own = sites[sites["management"] == "NM"].groupby("moisture")
+    wanted = [np.average(part.x, weights=part.mass) for _, part in own]
+    assert any(
+        len(line.get_xdata()) == len(wanted) and np.allclose(line.get_xdata(), wanted)
+        for line in ax.lines
+    )
+
+
+def test_two_points_get_no_ellipse():
+    groups = pd.Series(["pair"] * 2 + ["rest"] * 18, pd.Index(range(1, 21), name="site"))
+    ax = fit_of("").plot(show="rows", color=groups, outline="ellipse")
+    assert sorted(type(patch).__name__ for patch in ax.patches) == ["Ellipse", "Polygon"]

@@ -71,3 +71,47 @@ def test_the_summary_says_how_terms_were_read_and_which_are_nearly_collinear():
     for part in ("z rows removed 1 numeric", "g rows kept 2 levels a, b, c", "twin (VIF"):
         assert part in text
     assert f"{fit.total_inertia / np.sum(SITES.s**2):.1%}" in text
+
+
+DUNE = xca.datasets.dune()
+
+
+@pytest.mark.parametrize("side", ["site[x + g]", "site(region)[log1p(z) + x:g] | g"])
+def test_covariates_alone_give_the_fitted_places(side, tmp_path):
+    fit = SITES.fit(f"{side} ~ species")
+    SITES.sites.to_csv(tmp_path / "new.csv", index=False)
+    for new in (SITES.sites, SITES.sites.set_index("site").rename_axis(None), tmp_path / "new.csv"):
+        found = fit.project_rows(covariates=new)
+        close(found.principal, fit.rows.principal)
+        assert found.site.values.tolist() == fit.rows.site.values.tolist()
+
+
+def test_a_new_level_has_no_fitted_place():
+    with pytest.raises(xca.DataError, match="no active point has"):
+        SITES.fit("site[g] ~ species").project_rows(covariates=SITES.sites.assign(g="new"))
+
+
+def test_goodness_is_a_share_of_the_inertia_before_the_conditions():
+    """The figures are vegan 2.6-4's."""
+    fit = xca.ca_wrt_model("site[thickness + moisture] | management ~ species", DUNE)
+    close(fit.columns.goodness[0].cumsum(), [0.1262365226, 0.1352426074], 1e-9)
+    close(fit.rows.goodness[0].cumsum(), [0.27339966532, 0.27717982426], 1e-9)
+    close(fit.project_rows(DUNE).goodness, fit.rows.goodness)
+
+
+def test_the_frame_of_predictors_has_a_line_for_each_number_and_level():
+    fit = SITES.fit("site[g + x] ~ species")
+    found, wanted = fit.predictors(), fit.row_predictors
+    assert list(found.index) == [*wanted.level.values, "x"]
+    close(found["centroid_2"].dropna(), wanted.centroid.sel(axis=2))
+    close(found.loc["x", ["vif", "correlation_1"]], [wanted.vif[0], wanted.correlation[0, 0]])
+
+
+def test_a_description_can_take_the_projected_points():
+    fit = xca.ca_wrt_model("site[thickness + moisture] ~ species", DUNE)
+    found = fit.describe("manure", projected=True, n_resamples=9)
+    x, roots = DUNE.manure.values, np.sqrt(fit.rows.mass.values)
+    y = roots * (x - roots**2 @ x)
+    scores = roots[:, None] * fit.rows.projected.values
+    close(found.r2, [1 - np.linalg.lstsq(scores, y, rcond=None)[1][0] / (y @ y)])
+    close(found.plot(show="rows").collections[0].get_offsets(), fit.rows.projected)

@@ -1,6 +1,7 @@
 import html
 import re
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -40,3 +41,17 @@ def test_labels_stay_text_in_every_view():
     for label in ("<b>", "$5-$10"):
         assert label in shown
         assert label in str(fit.summary())
+
+
+def test_no_printout_is_wider_than_the_page():
+    rng, aravo = np.random.default_rng(0), xca.datasets.aravo()
+    names = {f"spatial_eigenvector_{k}": ("site", rng.normal(size=75)) for k in range(22)}
+    data, quick = aravo.assign_coords(names), {"n_resamples": 19, "seed": 0}
+    fit = xca.ca_wrt_model(f"site[snow + form] | {' + '.join(names)} ~ species", data)
+    plain = xca.ca(data)
+    views = [fit, fit.summary(), fit.decompose(), fit.anova(**quick), fit.partition(**quick)]
+    views += [fit.step(**quick), plain.describe("form", axes=range(1, 15), **quick)]
+    views += [xca.compare(fit, plain), fit.cluster(3), fit.bootstrap(units="rows", **quick)]
+    for view in views:
+        assert max(map(len, str(view).splitlines())) <= 100
+    assert re.search(r"^snow +1 .*\nform +4 .*\nresidual ", str(views[3]), re.MULTILINE)

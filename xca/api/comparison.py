@@ -163,10 +163,12 @@ class Comparison:
         >>> models = xca.compare("father ~ son", xca.datasets.mobility())
         >>> figure = models.plot(labels=False)
         """
+        from xca.plot import Drawable
         from xca.plot.panels import side_by_side
 
         aligned = {name: fit.align(self._first) for name, fit in self._fits.items()}
-        return side_by_side(aligned, figure, scales, **options)
+        drawn = {name: Drawable(fit, solution_of(fit)) for name, fit in aligned.items()}
+        return side_by_side(drawn, figure, scales, **options)
 
     def _report(self) -> Report:
         return comparison_report(self._frame, self.rv.iloc[0], self._first.formula)

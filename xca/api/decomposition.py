@@ -13,7 +13,7 @@ from xca.inference.resampling import Seed
 from xca.inference.term_tests import TermTests, judge_terms
 from xca.results.report import Report, Sheet, number, percent, shown
 from xca.results.terms import Term
-from xca.results.wording import term_interactions
+from xca.results.wording import brief_name, term_interactions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -148,12 +148,12 @@ class Decomposition(Mapping[str, FitT]):
         """
         from xca.plot.charts import split_bars
 
-        return split_bars(self.to_frame(), ax)
+        return split_bars(self.to_frame().rename(index=brief_name), ax)
 
     def _report(self) -> Report:
         frame, total = self.to_frame(), self.total_inertia
         lines = [
-            [term, number(inertia, total), percent(share), f"{df:,}", describes]
+            [brief_name(term), number(inertia, total), percent(share), f"{df:,}", describes]
             for term, inertia, share, df, describes in frame.itertuples()
         ]
         whole = percent(frame["share"].sum())

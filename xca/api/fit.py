@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
@@ -25,7 +25,9 @@ from xca.inference.bootstrap import Bootstrap, bootstrap
 from xca.inference.description import Description, describe
 from xca.inference.design import TestOptions
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
+from xca.inference.partition import Partition, partition
 from xca.inference.resampling import Seed
+from xca.inference.steps import Steps, step
 from xca.inference.units import Units, Weighting
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.files.options import ReadOptions
@@ -37,7 +39,7 @@ from xca.results.coefficients import coefficients
 from xca.results.frames import covariate_frame, own_names, point_frame
 from xca.results.map_options import MapOptions
 from xca.results.partials import partial_points
-from xca.results.predictors import predictors
+from xca.results.predictors import predictor_frame, predictors
 from xca.results.report import Report, shown
 from xca.results.solution import Solution, solve
 from xca.results.summary import Summary, brief, summarise
@@ -128,7 +130,8 @@ class Fit:
     def rows(self) -> xr.Dataset:
         """The active rows' coordinates, contributions, cos2, masses and inertias.
 
-        With terms in the formula, `projected` holds each row's own counts on the axes.
+        With terms in the formula, `projected` holds each row's own counts on the axes, and
+        `goodness` each axis's share of the row's whole inertia.
         """
         return self._solution.kept(clouds.active_points, "rows")
 
@@ -219,9 +222,9 @@ class Fit:
     @property
     def plot(self) -> FitPlots:
         """Call it for the map. Its methods `scree`, `partial` and others draw the rest."""
-        from xca.plot import FitPlots
+        from xca.plot import Drawable, FitPlots
 
-        return FitPlots(self)
+        return FitPlots(Drawable(self, self._solution))
 
     def explore(self, **options: Unpack[MapOptions]) -> Explorer:
         """The map to hover over, zoom and turn to other axes. It needs the `explore` extra.
@@ -243,9 +246,10 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).explore(color="cos2")
         <Interactive map of hair ~ eye: show it in a notebook, or .save('map.html')>
         """
+        from xca.plot import Drawable
         from xca.plot.explore import explore
 
-        return explore(self, **options)
+        return explore(Drawable(self, self._solution), **options)
 
     def summary(self) -> Summary:
         """What was fitted, the eigenvalues, and the points that build the first axes.
@@ -453,7 +457,7 @@ class Fit:
 
     def project_rows(
         self,
-        data: Any,
+        data: Any = None,
         *,
         counts: CountsOption = None,
         covariates: Any = None,
@@ -466,7 +470,8 @@ class Fit:
         ----------
         data
             Any data that `ca_wrt_model` takes, with the formula's factors. Its columns are
-            matched with the fit's by label.
+            matched with the fit's by label. Without any, the `[...]` terms place the rows of
+            `covariates`, which get `principal` and `standard` alone.
         counts : str, optional
             The column of counts in a long table.
         covariates : optional
@@ -496,7 +501,7 @@ class Fit:
 
     def project_columns(
         self,
-        data: Any,
+        data: Any = None,
         *,
         counts: CountsOption = None,
         covariates: Any = None,
@@ -584,6 +589,7 @@ class Fit:
         within: str | Sequence[str] | None = None,
         between: str | Sequence[str] | None = None,
         weights: Weighting = "precision",
+        projected: bool = False,
         n_resamples: int = 999,
         seed: Seed = None,
     ) -> Description:
@@ -600,6 +606,8 @@ class Fit:
             The axes that `r2` and the p-value are for; by default the first two.
         within, between, weights
             As for `anova`, but the bands are no blocks.
+        projected : bool
+            Takes the points where their own counts put them, and not where the terms fit them.
         n_resamples : int
             How often each variable is permuted among the points, whose weights stay in place.
         seed : int or numpy.random.Generator, optional
@@ -623,7 +631,29 @@ class Fit:
         0.001
         """
         options = TestOptions(within, between, weights, n_resamples, seed)
-        return describe(self._solution, self._draw, variables, side, axes, options)
+        return describe(self._solution, self._draw, variables, side, axes, projected, options)
+
+    def predictors(self, side: SideName = "rows") -> pd.DataFrame:
+        """One side's `[...]` terms against the axes, with a line for each number and level.
+
+        Parameters
+        ----------
+        side : {"rows", "columns"}
+
+        Returns
+        -------
+        DataFrame
+            The figures of `row_predictors`: `term`, `vif`, and for each axis, as in `centroid_1`,
+            a number's `correlation`, a level's `centroid`, and the `coefficient`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca_wrt_model("site[moisture + use] ~ species", xca.datasets.dune())
+        >>> fit.predictors()["term"].tolist()
+        ['moisture', 'use', 'use', 'use']
+        """
+        return predictor_frame(self._solution.view(side))
 
     def relations(self, side: SideName | None = None) -> xr.Dataset:
         """The Lg and RV coefficients between bands, and of each band with the whole.
@@ -824,6 +854,94 @@ class Fit:
         options = TestOptions(within, between, weights, n_resamples, seed, permutations)
         return anova(self._solution, by, units, options)
 
+    def step(
+        self,
+        alpha: float = 0.05,
+        *,
+        side: SideName | None = None,
+        within: str | Sequence[str] | None = None,
+        between: str | Sequence[str] | None = None,
+        weights: Weighting = "precision",
+        n_resamples: int = 999,
+        seed: Seed = None,
+    ) -> Steps[Fit]:
+        """Choose among the `[...]` terms by forward selection.
+
+        Each step adds the term that raises the adjusted share most. Its test takes the best
+        candidate under each permutation too. An interaction waits for its main effects.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance that a useless term gets in, however many there are.
+        side : {"rows", "columns"}, optional
+            Needed if both have terms.
+        within, between, weights, n_resamples, seed
+            As for `anova`.
+
+        Returns
+        -------
+        Steps
+            The chosen `terms`, and their `fit`.
+
+        References
+        ----------
+        Blanchet, Legendre and Borcard (2008), Forward selection of explanatory variables.
+
+        Examples
+        --------
+        >>> import xca
+        >>> steps = xca.ca_wrt_model("site[.] ~ species", xca.datasets.dune()).step(seed=0)
+        >>> steps.fit.formula
+        Formula('site[management + moisture] ~ species')
+        """
+        options = TestOptions(within, between, weights, n_resamples, seed)
+        return step(self._solution, Fit, alpha, side, options)
+
+    def partition(
+        self,
+        sets: Mapping[str, str | Sequence[str]] | Sequence[str] | None = None,
+        *,
+        side: SideName | None = None,
+        within: str | Sequence[str] | None = None,
+        between: str | Sequence[str] | None = None,
+        weights: Weighting = "precision",
+        permutations: Any = None,
+        n_resamples: int = 999,
+        seed: Seed = None,
+    ) -> Partition:
+        """Split the inertia into what sets of `[...]` terms explain alone, and what they share.
+
+        Parameters
+        ----------
+        sets : dict or list, optional
+            Two to four sets of terms, as ``{"soil": ["pH", "clay"], "use": ["management"]}``; by
+            default one set a term. A term in no set is left out.
+        side : {"rows", "columns"}, optional
+            Needed if both have terms.
+        within, between, weights, permutations, n_resamples, seed
+            As for `anova`.
+
+        Returns
+        -------
+        Partition
+            Each part's share, as it is and adjusted, and a test of each set's own part.
+
+        References
+        ----------
+        Borcard, Legendre and Drapeau (1992), Partialling out the spatial component of ecological
+        variation.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca_wrt_model("site[moisture + management] ~ species", xca.datasets.dune())
+        >>> list(fit.partition(seed=0).to_frame().index)
+        ['moisture', 'management', 'moisture & management', 'residual']
+        """
+        options = TestOptions(within, between, weights, n_resamples, seed, permutations)
+        return partition(self._solution, _draw_venn, sets, side, options)
+
     def bootstrap(
         self,
         n_resamples: int = 999,
@@ -922,6 +1040,12 @@ def _draw_dendrogram(*arguments: Any) -> Any:
     from xca.plot.dendrogram import dendrogram
 
     return dendrogram(*arguments)
+
+
+def _draw_venn(*arguments: Any) -> Any:
+    from xca.plot.venn import venn
+
+    return venn(*arguments)
 
 
 def solution_of(fit: Fit) -> Solution:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -191,29 +191,38 @@ class Analysis:
         stretch = np.sqrt(self.band_factors[0].max() * self.band_factors[1].max())
         return float(self.model.noise * self.geometry.scale * stretch)
 
+    @cached_property
+    def squares(self) -> dict[SideName, Floats]:
+        """The sum of squares of S at each point."""
+        return dict(zip(SIDES, self.residual.squares(), strict=True))
+
     @property
     def inertia(self) -> float:
         """The sum of squares of S, which needs no axes."""
-        total = float(self.residual.squares()[0].sum())
+        total = float(self.squares["rows"].sum())
         return total if total > self.noise**2 else 0.0
 
-    @property
-    def plain_inertia(self) -> float:
-        """The inertia under independence and without terms. A stack still loses its bands."""
+    @cached_property
+    def plain(self) -> Analysis:
+        """The analysis under independence and without terms. A stack still loses its bands."""
         rows, columns = self.table.rows.side, self.table.columns.side
         model = NAMES[Structure(rows.is_stack, columns.is_stack)]
         table = self.table.under(rows.constrained(), columns.constrained())
-        return Analysis.of(table, Method(model, self.metric, passive=self.method.passive)).inertia
+        return Analysis.of(table, Method(model, self.metric, passive=self.method.passive))
+
+    @cached_property
+    def whole(self) -> Analysis:
+        """That of which a fit with terms is a part: the plain one, under any balance and groups."""
+        if not (self.balance or self.method.groups):
+            return self.plain
+        sides = {side: replace(own, pieces=None) for side, own in self.sides.items()}
+        return replace(self, sides=sides, unbalanced=self.unconstrained)
 
     def side_df(self, side: SideName) -> int:
         """The dimensions that a band model and the terms leave to one side."""
         analysed, points = self.sides[side], self.table.facing(side).rows
-        if analysed.pieces:
-            return (
-                analysed.pieces.kept.shape[1]
-                if analysed.pieces.is_constrained
-                else analysed.pieces.rest_df
-            )
+        if pieces := analysed.pieces:
+            return pieces.kept.shape[1] if pieces.is_constrained else pieces.rest_df
         codes = points.band_codes * getattr(self.traits.structure or nesting(self.formula), side)
         sizes = np.bincount(codes)
         kept = (

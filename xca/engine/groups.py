@@ -45,8 +45,8 @@ def listed_groups(groups: GroupsOption | None) -> Grouped:
 
 
 def atom_of(name: str) -> Atom:
-    """A group's covariate, which may be written as factor(x), log(x) or sqrt(x)."""
-    call = re.fullmatch(r"(factor|log|sqrt)\((.+)\)", name)
+    """A group's covariate, which may be written as factor(x), log(x), log1p(x) or sqrt(x)."""
+    call = re.fullmatch(r"(factor|log|log1p|sqrt)\((.+)\)", name)
     return Atom(call[2], call[1]) if call else Atom(name)
 
 

@@ -148,10 +148,7 @@ class Pieces:
         is_known = gaps.max(axis=1, initial=0) <= 1e-4 * (1 + np.abs(rows).sum(axis=1))
         return np.where(is_known[:, None], rows, np.nan)
 
-    def place(
-        self, s: Operator, points: Points, positions: Operator
-    ) -> tuple[Operator, Floats, Floats]:
-        """Further points' own positions after the bands and `|` terms, and their fit as L and R."""
+    def _bands_of(self, points: Points) -> Indices:
         side = self.points.side
         bands = self.points.bands.find(points, side.bands) if side.bands else points.band_codes
         if (new := first_true(bands < 0)) is not None:
@@ -159,7 +156,18 @@ class Pieces:
                 f"The band of {points.describe(new)} has no active point, so its covariates have "
                 "nothing to be measured against. Check its label, or drop it from the data."
             )
-        given = self._rows_of(points, bands, len(side.given))
+        return bands
+
+    def fitted(self, points: Points) -> Floats:
+        """Further points' rows of the basis of the `[...]` terms; NaN where they have none."""
+        return self._rows_of(points, self._bands_of(points), len(self.df))[:, self.given_df :]
+
+    def place(
+        self, s: Operator, points: Points, positions: Operator
+    ) -> tuple[Operator, Floats, Floats]:
+        """Further points' own positions after the bands and `|` terms, and their fit as L and R."""
+        bands = self._bands_of(points)
+        given = self._rows_of(points, bands, len(self.points.side.given))
         if (new := first_true(np.isnan(given.sum(axis=1)))) is not None:
             raise DataError(
                 f"The point {points.describe(new)} {self.design.lack(points, new)}, so the | terms "
@@ -167,7 +175,7 @@ class Pieces:
             )
         removed = self._with_bands(given, bands, np.ones(len(points)))
         own = corrected(positions, _part(s, self._conditions, -removed))
-        fitted = self._rows_of(points, bands, len(self.df))[:, self.given_df :]
+        fitted = self.fitted(points)
         return own, fitted, _part(s, self.kept, fitted).right
 
 

@@ -19,6 +19,7 @@ from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.normalise import snapshot
 from xca.inputs.adapters.surveys import has_respondents, survey_formula
 from xca.inputs.counts import CountsOption, Missing
+from xca.inputs.covariates.dot import has_dot
 from xca.inputs.covariates.sources import Source, given_sources, kept_sources
 from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import is_path
@@ -131,6 +132,13 @@ class Request:
 
     def changed(self, **changes: Any) -> Request:
         """The request with other arguments, each checked, and copied if it could change."""
+        request = self._with(dict(changes))
+        if has_dot(request.formula):
+            # A file is read again, as its columns are typed once they are known to be covariates.
+            return self._with(changes | {"formula": request.builder.without_dots()})
+        return request
+
+    def _with(self, changes: dict[str, Any]) -> Request:
         check_arguments(changes, Changes.__optional_keys__)
         reading: Any = {name: changes.pop(name) for name in _READING & changes.keys()}
         changes |= {name: _CHECKS[name](changes[name]) for name in _CHECKS.keys() & changes.keys()}

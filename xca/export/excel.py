@@ -87,9 +87,9 @@ def _fits(name: str, height: int, width: int) -> bool:
     return fits
 
 
-def _sheets(fit: Any) -> Iterator[tuple[str, Lines]]:
+def _sheets(fit: Any, test: pd.DataFrame | None) -> Iterator[tuple[str, Lines]]:
     yield "summary", _report_lines(fit.summary().report)
-    for name, frame in _frames(fit):
+    for name, frame in (*_frames(fit), *([] if test is None else [("anova", test.reset_index())])):
         if _fits(name, *frame.shape):
             yield name, [list(frame.columns), *frame.itertuples(index=False, name=None)]
     if _fits("the table itself", fit.rows.sizes["row"], fit.columns.sizes["column"]):
@@ -107,14 +107,14 @@ def _value(value: Any) -> Any:
     return visible(label_text(value))
 
 
-def write_fit(path: str | os.PathLike[str], fit: Any) -> None:
-    """Write every table of a `Fit` that fits on a sheet."""
+def write_fit(path: str | os.PathLike[str], fit: Any, test: pd.DataFrame | None = None) -> None:
+    """Write every table of a `Fit` that fits on a sheet, and any table of tests."""
     if as_path(path).suffix.lower() != ".xlsx":
         raise XcaError(f"A workbook's name ends in .xlsx, and {os.fspath(path)} does not.")
     openpyxl = import_extra("openpyxl", "excel", "Writing a workbook")
     with replacing(path) as temporary:
         workbook = openpyxl.Workbook(write_only=True)
-        for name, lines in _sheets(fit):
+        for name, lines in _sheets(fit, test):
             sheet = workbook.create_sheet(name)
             sheet.sheet_format.defaultColWidth = 17
             for line in lines:

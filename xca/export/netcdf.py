@@ -9,6 +9,7 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
@@ -81,15 +82,17 @@ def _metric_entry(analysis: Analysis, variables: Variables) -> Any:
 
 def _version(request: Request) -> int:
     """The lowest format version whose readers get this fit right."""
-    if request.has_frequencies:
-        return 3
     formula = request.formula
+    if request.has_frequencies or "log1p(" in f"{formula} {request.groups}":
+        return 3
     is_new = formula.covariates or formula.has_stack or request.passive or request.groups
     return 2 if is_new or request.selectors else 1
 
 
-def save(path: str | os.PathLike[str], solution: Solution) -> None:
-    """Write a fit's table, options and axes."""
+def save(
+    path: str | os.PathLike[str], solution: Solution, test: pd.DataFrame | None = None
+) -> None:
+    """Write a fit's table, options and axes, and any table of tests beside them."""
     _need_netcdf()
     request, data, views = solution.request, solution.data, solution.views
     analysis, spectrum = solution.analysis, solution.spectrum
@@ -100,6 +103,9 @@ def save(path: str | os.PathLike[str], solution: Solution) -> None:
         "singular_value": ("axis", spectrum.s),
         "eigenvalue": ("axis", spectrum.s**2),
     }
+    if test is not None:
+        columns = test.rename(index=visible).reset_index().items()
+        variables |= {f"anova_{name}": ("anova_line", v.to_numpy()) for name, v in columns}
     model = model_name(request.model if isinstance(request.model, str) else None, request.formula)
     if analysis.traits.expected_of:
         model = "user"

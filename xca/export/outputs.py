@@ -10,6 +10,10 @@ from typing import Any
 import pandas as pd
 
 from xca.errors import XcaError
+from xca.export.excel import write_fit
+from xca.export.netcdf import save
+from xca.inference.anova_table import Anova
+from xca.results.solution import Solution
 from xca.utils.atomic import as_path, replacing
 
 _OUTPUTS = (".xlsx", ".csv", ".nc", ".html", ".txt")
@@ -55,9 +59,15 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
-def _write_text(file: Path, suffix: str, fit: Any, views: Sequence[Any]) -> None:
+def _write_text(file: Path, suffix: str, fit: Any, views: Sequence[Any], test: Any) -> None:
     if suffix == ".csv":
-        frame = fit.to_frame().rename(columns=_inert)
+        frame = fit.to_frame()
+        if test is not None:
+            lines = test.reset_index().astype({"term": object}).add_prefix("anova_")
+            frame = pd.concat(
+                [frame, lines.set_axis(pd.Index(["anova"] * len(test), name="cloud"))]
+            )
+        frame = frame.rename(columns=_inert)
         # Series.map would make floats of whole labels, in a column that has gaps.
         for name in frame.columns[frame.dtypes == "object"]:
             frame[name] = pd.Series(list(map(_inert, frame[name])), frame.index, dtype=object)
@@ -74,13 +84,17 @@ def _write_text(file: Path, suffix: str, fit: Any, views: Sequence[Any]) -> None
         file.write_text("\n\n".join(map(str, views)) + "\n", "utf-8")
 
 
-def write_output(path: str, fit: Any, views: Sequence[Any]) -> None:
-    """Write a `Fit` whole (.xlsx, .nc), its points (.csv), or its printouts (.html, .txt)."""
+def write_output(path: str, fit: Any, solution: Solution, views: Sequence[Any]) -> None:
+    """Write a `Fit` whole (.xlsx, .nc), its points (.csv), or its printouts (.html, .txt).
+
+    An `Anova` among the views goes into any of them.
+    """
     suffix = check_output(path)
+    test = next((view.to_frame() for view in views if isinstance(view, Anova)), None)
     if suffix == ".xlsx":
-        fit.to_excel(path)
+        write_fit(path, fit, test=test)
     elif suffix == ".nc":
-        fit.save(path)
+        save(path, solution, test)
     else:
         with replacing(path) as temporary:
-            _write_text(temporary, suffix, fit, views)
+            _write_text(temporary, suffix, fit, views, test)

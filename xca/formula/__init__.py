@@ -1,10 +1,11 @@
 """Text to an immutable `Formula`. A formula is parsed, never evaluated."""
 
 from xca.formula.formula import Formula, error_at, formula_of, unconstrained
-from xca.formula.syntax import LEVEL, VARIABLE, Atom, Predictor, Side
+from xca.formula.syntax import DOT, LEVEL, VARIABLE, Atom, Predictor, Side
 from xca.formula.tokens import point_at, spell, tokenize
 
 __all__ = [
+    "DOT",
     "LEVEL",
     "VARIABLE",
     "Atom",

@@ -20,8 +20,9 @@ class Formula:
     text : str or Formula
         ``rows ~ columns``. ``B(A)``, ``A/B`` and ``B %in% A`` nest B in A, and ``A:B`` crosses
         the two. ``A + B`` stacks them. After a side, ``[x + z]`` keeps what covariates explain
-        and ``| x + z`` removes it; their terms take ``:``, ``*``, ``log(x)``, ``sqrt(x)``,
-        ``poly(x, k)`` and ``factor(x)``. A name that is no identifier goes in backticks.
+        and ``| x + z`` removes it; their terms take ``:``, ``*``, ``log(x)``, ``log1p(x)``,
+        ``sqrt(x)``, ``poly(x, k)`` and ``factor(x)``, and ``.`` is every other covariate. A name
+        that is no identifier goes in backticks.
 
     Examples
     --------

@@ -5,8 +5,8 @@ side    = (nest | stack) ["[" terms "]"] ["|" terms]
 nest    = B(A), A/B or B %in% A, of factors that ":" may cross
 stack   = factors "+" factors {"+" factors}
 terms   = term {"+" term}
-term    = atom {(":" | "*") atom}
-atom    = name | log(name) | sqrt(name) | poly(name, k) | factor(name)
+term    = "." | atom {(":" | "*") atom}
+atom    = name | log(name) | log1p(name) | sqrt(name) | poly(name, k) | factor(name)
 
 Precedence is R's: ":" binds tightest, then "%in%", then "/" and "*", then "+".
 """
@@ -14,7 +14,7 @@ Precedence is R's: ":" binds tightest, then "%in%", then "/" and "*", then "+".
 from __future__ import annotations
 
 from xca.errors import FormulaError, suggest
-from xca.formula.syntax import FUNCTIONS, Atom, Crossings, Predictor, Side, distinct
+from xca.formula.syntax import DOT, FUNCTIONS, Atom, Crossings, Predictor, Side, distinct
 from xca.formula.tokens import Token, misspelt, point_at, tokenize
 from xca.utils.limits import FORMULA_DEPTH, FORMULA_LENGTH
 
@@ -22,6 +22,7 @@ MOST_TERMS = 255
 MOST_DEGREE = 20
 
 _OPERATORS = ("%in%", *"~():/+*|[],")
+_DOT = "A '.' is a whole term, as in B[. + x:z] | w. It stands for the other covariates."
 _UNEXPECTED = {
     "name": "Two names need an operator between them: A:B crosses and B(A) nests. "
     "A name with spaces goes in backticks, as in `age group`.",
@@ -89,7 +90,10 @@ class Parser:
         if self.accept("["):
             terms = self.terms()
             self.expect("]", "A '[' is still open. Add ']' here.")
-        return side.constrained(terms, self.terms() if self.accept("|") else ())
+        bar, given = self.tokens[-1], self.terms() if self.accept("|") else ()
+        if DOT in terms and DOT in given:
+            raise self.fail("A side has one '.'. List the terms in the other place.", bar)
+        return side.constrained(terms, given)
 
     def stack(self, first: tuple[str, ...]) -> Side:
         variables = {frozenset(first): first}
@@ -139,6 +143,8 @@ class Parser:
 
     def name(self, message: str) -> Token:
         token = self.tokens[-1]
+        if self.next == ".":
+            raise self.fail(_DOT)
         if not self.accept("name"):
             raise self.fail(
                 misspelt(token.text, token.text[0]) if self.next == "number" else message
@@ -155,6 +161,10 @@ class Parser:
 
     def product(self) -> tuple[Predictor, ...]:
         """a*b is a + b + a:b."""
+        if self.accept("."):
+            if self.next in (":", "*"):
+                raise self.fail(_DOT)
+            return (DOT,)
         terms: tuple[Predictor, ...] = (self.interaction(),)
         while self.accept("*"):
             start, new = self.tokens[-1], self.interaction()
@@ -181,6 +191,8 @@ class Parser:
             raise self.fail(f"There is no function {first.text!r}. {hint}", first)
         name = self.name(f"{first.text}() takes the name of one covariate.").text
         degree = self.degree() if first.text == "poly" else 0
+        if first.text == "log" and [t.text for t in self.tokens[-3:]] == [")", "1", "+"]:
+            raise self.fail(f"Terms take no arithmetic. Write {Atom(name, 'log1p')}.")
         if not self.accept(")"):
             raise self.fail(f"{first.text}() takes the name of one covariate. Add ')' here.")
         return Atom(name, first.text, degree)

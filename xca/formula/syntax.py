@@ -10,7 +10,7 @@ from xca.formula.tokens import spell
 Crossings = tuple[tuple[str, ...], ...]
 
 VARIABLE, LEVEL = "variable", "level"
-FUNCTIONS = ("log", "sqrt", "poly", "factor")
+FUNCTIONS = ("log", "log1p", "sqrt", "poly", "factor")
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,11 @@ class Predictor:
     atoms: tuple[Atom, ...]
 
     def __str__(self) -> str:
-        return ":".join(map(str, self.atoms))
+        return ":".join(map(str, self.atoms)) or "."
+
+
+DOT = Predictor(())
+"""All the covariates that the formula does not otherwise use. A fit writes them out."""
 
 
 def distinct(predictors: Iterable[Predictor]) -> tuple[Predictor, ...]:

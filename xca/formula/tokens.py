@@ -11,7 +11,6 @@ from xca.utils.limits import FORMULA_LENGTH
 # What people who come from R's formulas mean by these.
 _HABITS = {
     "^": "For a power write poly(x, 2), and for interactions a * b.",
-    ".": "A dot does not stand for all the covariates: list them.",
     "-": "Terms are only added. Put what is to be removed after '|'.",
 }
 
@@ -79,7 +78,7 @@ def tokenize(text: str, operators: Collection[str]) -> Iterator[Token]:
                 place += 1
             name = text[start:place]
             is_number = name.isascii() and name.isdecimal()
-            if spell(name) != name and not is_number:
+            if spell(name) != name and not is_number and name != ".":
                 raise point_at(text, start, misspelt(name, character))
-            yield Token("number" if is_number else "name", name, start)
+            yield Token("." if name == "." else "number" if is_number else "name", name, start)
     yield Token("end", "", len(text))

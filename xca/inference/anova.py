@@ -73,7 +73,7 @@ def _opposite_pieces(analysis: Analysis, side: SideName, by: By, is_both: bool) 
     return [own if is_removed or own.predictors or own.is_stack else Side.crossing(own.factors)]
 
 
-def _notes(testers: Sequence[Tester], by: By) -> list[str]:
+def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
     """The notes on the tests that have one side as their units."""
     units, design, side = testers[0].units, testers[0].design, testers[0].fitted.points.side
     notes = design.notes
@@ -121,9 +121,9 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
             lines |= tester.lines(pieces, by, most_axes)
         columns = ["inertia", "df", "F", "p_value", "adjusted"]
         frames.append(pd.DataFrame(list(lines.values()), list(lines), columns))
-        notes += _notes(testers, by)
+        notes += notes_on(testers, by)
     frame = frames[0] if len(frames) == 1 else _larger(*frames)
-    total = analysis.plain_inertia or np.nan
+    total = analysis.plain.inertia or np.nan
     frame.insert(1, "share", frame["inertia"] / total)
     adjusted = frame.pop("adjusted") / total
     if by == "model":
@@ -138,6 +138,27 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
         tuple(notes),
         "; ".join(dict.fromkeys(sample.words for sample in samples)),
     )
+
+
+def side_with_terms(analysis: Analysis, side: SideName | None, call: str) -> SideName:
+    """The side whose `[...]` terms a call works on."""
+    check_choice("side", side, (None, *SIDES))
+    found = [own for own in SIDES if side in (None, own) and analysis.points(own).side.terms]
+    if not found:
+        raise ModelError(
+            f"{call} works on [...] terms, and {analysis.formula} has none"
+            f"{f' on the {side}' if side else ''}. Write some, as in B[x + z] ~ D or B[.] ~ D."
+        )
+    if len(found) > 1:
+        raise XcaError("Both sides have terms. Choose with side='rows' or side='columns'.")
+    _check(analysis, found[0], "model")
+    return found[0]
+
+
+def tester_of(solution: Solution, side: SideName, options: TestOptions) -> Tester:
+    """The tests of one side's terms, against the other side as the fit has it."""
+    ((units, design),) = options.designs(solution, [side])
+    return Tester(units, design, _opposite_pieces(solution.analysis, side, "model", False)[0])
 
 
 def _larger(rows: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:

@@ -95,7 +95,7 @@ class Tester:
             return line
         if with_adjusted:
             line["adjusted"] = fitted.adjusted(hypothesis, line["inertia"], self.design)
-        if self._can_move(piece, points):
+        if self.can_move(piece, points):
             if self.weighted is not fitted:
                 hypothesis = self.weighted.hypothesis(points)
             observed = float(np.trace(hypothesis.observed(self.weighted.response)))
@@ -110,7 +110,7 @@ class Tester:
             f = inertia / df / (rest / rest_df) if rest else np.inf
         return {"inertia": inertia, "df": df, "F": f}
 
-    def _can_move(self, piece: Side, points: Points) -> bool:
+    def can_move(self, piece: Side, points: Points) -> bool:
         unmoved = self.design.unmoved(points)
         self.unmoved.extend(str(term if piece.terms else piece) for term in unmoved)
         return len(unmoved) < len(points.side.terms)
@@ -132,7 +132,7 @@ class Tester:
         values = _axes_of(self.fitted, self.fitted.hypothesis(points))[0]
         least = max(self.units.analysis.noise**2, 1e-13 * values.max(initial=0))
         lines = [self._figures(float(value), 1) for value in values[values > least][:most]]
-        if lines and not np.isnan(lines[0]["F"]) and self._can_move(piece, points):
+        if lines and not np.isnan(lines[0]["F"]) and self.can_move(piece, points):
             model, rest, p = self.weighted.hypothesis(points), self.weighted.rest, 0.0
             values, basis = _axes_of(self.weighted, model)
             for axis, line in enumerate(lines):

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from xca.errors import UnknownKeyError
-from xca.formula import Formula
+from xca.formula import Formula, Side
 from xca.results.report import Report, Sheet, number, percent, probability, shown
+from xca.table.points import SIDES
 
 _ORDER = {
     "term": "each term after those before it",
@@ -28,6 +29,28 @@ def stars(p: float) -> str:
 def weighting_text(weights: str) -> str:
     """How the units counted, and in which figures."""
     return f"{weights} for p, and by mass for the rest" if "precision" in weights else weights
+
+
+def design_facts(units: str, weights: str, permutations: str) -> list[tuple[str, str]]:
+    return [("Units", units), ("Weights", weighting_text(weights)), ("Permutations", permutations)]
+
+
+def _piece_name(piece: Side, whole: Side, is_rest: bool) -> str:
+    if piece.terms:
+        return " + ".join(map(str, piece.terms)) if len(piece.terms) < 3 else "all terms"
+    return "residual" if is_rest and piece.factors == whole.factors else str(piece.constrained())
+
+
+def _line_names(index: pd.Index, formula: Formula, units: str) -> list[str]:
+    """Each line by its own term, and by the other side's piece where that varies."""
+    pieces = {name: Formula(name) for name in index if " ~ " in name}
+    varying = [s for s in SIDES if len({getattr(f, s) for f in pieces.values()}) > 1]
+    sides = [side for side in SIDES if side in varying or units in (side, "both")]
+    names = {
+        name: " ~ ".join(_piece_name(getattr(f, s), getattr(formula, s), s == units) for s in sides)
+        for name, f in pieces.items()
+    }
+    return [names.get(name, name) for name in index]
 
 
 @shown
@@ -105,7 +128,7 @@ class Anova:
         styles = {
             "df": ("Df", "{:,.0f}".format),
             "inertia": ("Inertia", lambda value: number(value, top)),
-            "share": ("Share", percent),
+            "share": ("Of total", percent),
             "adjusted_share": ("Adjusted", lambda x: "" if np.isnan(x) else percent(x)),
             "F": ("F rows" if self.units == "both" else "F", ratio),
             "p_rows": ("p rows", chance),
@@ -113,26 +136,17 @@ class Anova:
             "p_columns": ("p columns", chance),
             "p_value": ("Pr(>F)", chance),
         }
-        is_long = self.by == "model" and len(str(self.formula)) > 40
         shown = {name: style for name, style in styles.items() if name in frame}
+        names = _line_names(frame.index, self.formula, self.units)
         lines = [
-            [
-                "all the terms" if name == str(self.formula) and is_long else str(name),
-                *(write(line[c]) for c, (_, write) in shown.items()),
-                stars(line["p_value"]),
-            ]
-            for name, line in frame.iterrows()
+            [name, *(write(line[c]) for c, (_, write) in shown.items()), stars(line["p_value"])]
+            for name, (_, line) in zip(names, frame.iterrows(), strict=True)
         ]
         header = ["", *(title for title, _ in shown.values()), ""]
         units = (
             "rows and columns; p is the larger of the two" if self.units == "both" else self.units
         )
-        facts = [
-            ("Tests", _ORDER[self.by]),
-            ("Units", units),
-            ("Weights", weighting_text(self.weights)),
-            ("Permutations", self.permutations),
-        ]
+        facts = [("Tests", _ORDER[self.by]), *design_facts(units, self.weights, self.permutations)]
         return Report(
             f"Permutation test of {self.formula}",
             [

@@ -29,7 +29,7 @@ from xca.results.map_options import MapOptions
 from xca.results.report import Report, Sheet, counted, number, shown
 from xca.results.solution import Solution
 from xca.results.terms import Term, split, term_index
-from xca.results.wording import caveat
+from xca.results.wording import brief_name, caveat
 from xca.table.points import SIDES, SideName
 from xca.utils.arrays import Floats, divide
 
@@ -132,7 +132,10 @@ class Bootstrap:
         top = frame["estimate"].max()
         if self.units:
             frame = frame.drop(columns="noise")
-        lines = [[name, *(number(v, top) for v in values)] for name, *values in frame.itertuples()]
+        lines = [
+            [brief_name(name), *(number(v, top) for v in values)]
+            for name, *values in frame.itertuples()
+        ]
         sheet = Sheet(["inertia", *frame.columns], lines, "<" + ">" * frame.shape[1])
         kind = f"resamples of whole {self.units}" if self.units else "multinomial resamples"
         reading = (

@@ -17,7 +17,7 @@ from scipy import sparse
 from xca.engine.coding import Coding
 from xca.engine.groups import atom_of
 from xca.engine.pieces import Pieces
-from xca.errors import DataError, listing, shortened
+from xca.errors import DataError, check_flag, listing, shortened
 from xca.formula import VARIABLE, Atom, Predictor, Side
 from xca.inference.anova_table import stars, weighting_text
 from xca.inference.design import PermutationDesign, TestOptions
@@ -130,7 +130,8 @@ class Description:
         >>> import xca
         >>> ax = xca.ca(xca.datasets.dune()).describe("moisture", seed=0).plot(show="rows")
         """
-        return self._draw(**{"axes": self.axes[:2], **options, "predictors": self})
+        own = {"axes": self.axes[:2], "projected": self.principal.name == "projected"}
+        return self._draw(**{**own, **options, "predictors": self})
 
     def _report(self) -> Report:
         plane, lines = self.predictors.sel(axis=list(self.axes)), []
@@ -152,7 +153,7 @@ class Description:
         header = ["variable", *(f"axis {axis}" for axis in self.axes), "r2", "p", ""]
         facts = [("Weights", weighting_text(self.weights)), ("Permutations", self.permutations)]
         return Report(
-            f"Covariates of the {self.side} against the axes",
+            f"Covariates of the {self.side} against the {self.principal.name} coordinates",
             [
                 Sheet(None, facts, "<<"),
                 Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<"),
@@ -284,18 +285,20 @@ def describe(
     variables: Any,
     side: SideName | None,
     axes: Sequence[int] | int | None,
+    projected: bool,
     options: TestOptions,
 ) -> Description:
     """Fit each variable alone to some axes, and permute it among the points."""
     view, points, atoms = _variables(solution, variables, side)
     plane = check_axes(axes, len(view.axes), most=2 if axes is None else None)
     (units, design), builders = options.designs(solution, [view.side])[0], _builders(solution, view)
+    scores = view.projected if check_flag("projected", projected) else view.principal
     fitted, places, lines, unmoved = {}, {}, [], []
     for atom in atoms:
         name = str(atom) if atom.function else atom.name
         kept, masses = _counted(solution, units, atom, isinstance(variables, str | list | tuple))
         at, own = units.positions[kept], design.take(kept)
-        variable = Variable.of(atom, points.take(at), view.principal[at], masses)
+        variable = Variable.of(atom, points.take(at), scores[at], masses)
         fitted[name], places[name], p_value = variable, at, np.nan
         if variable.df and atom.name not in builders:
             if own.unmoved(variable.points):
@@ -308,7 +311,7 @@ def describe(
         lines.append([variable.df, variable.r2(plane).item(), p_value, *by_axis])
     columns = ["df", "r2", "p_value", *(f"r2_{axis}" for axis in plane)]
     frame = pd.DataFrame(lines, pd.Index(fitted, name="variable"), columns)
-    predictors = relate(view, _columns(fitted, places, view), {})
+    predictors = relate(view, scores, _columns(fitted, places, view), {})
     for axis in plane:
         frame[f"correlation_{axis}"] = predictors["correlation"].sel(axis=axis).to_pandas()
     notes = [*design.notes, *split_ties(view.solved, plane, "r2 and p")]
@@ -318,7 +321,8 @@ def describe(
         notes.append(
             f"These variables built the axes, and so have no test: {listing(used, len(used))}."
         )
-    principal = solution.kept(active_points, view.side)["principal"]
+    measure = "projected" if projected and view.points.side.terms else "principal"
+    principal = solution.kept(active_points, view.side)[measure]
     return Description(
         predictors,
         principal,

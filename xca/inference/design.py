@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -237,6 +238,11 @@ class TestOptions:
         """The units of each side that is permuted, and how they may move."""
         samples = [Units.of(solution, side, self.weights) for side in sides]
         count = check_resamples(self.n_resamples)
+        if isinstance(self.permutations, Integral):
+            raise XcaError(
+                "permutations= takes orderings of your own. For a number of random ones, pass "
+                f"n_resamples={self.permutations}."
+            )
         has_design = self.within is not None or self.between is not None
         if self.permutations is not None and (has_design or count != DEFAULT_RESAMPLES):
             raise XcaError(

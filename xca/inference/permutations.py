@@ -130,6 +130,12 @@ class Permutations:
         """The observed ordering alone."""
         return cls(np.zeros(size, dtype=np.intp), 1, 0, np.arange(size)[None])
 
+    def written_down(self) -> Indices | None:
+        """The orderings, to be `listed` in many tests and not drawn again; None if too many."""
+        if self.listed is not None or not 0 < self.count * len(self.blocks) <= _MOST_LISTED // 4:
+            return self.listed
+        return next(replace(self, plots=None).batches(self.count))
+
     def batches(self, size: int) -> Iterator[Indices]:
         rng, order = np.random.default_rng(self.seed), np.argsort(self.blocks, kind="stable")
         for start in range(0, self.count, size):

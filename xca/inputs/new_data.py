@@ -12,12 +12,14 @@ import pandas as pd
 import xarray as xr
 
 from xca.errors import DataError, check_arguments, listing, warn
-from xca.formula import VARIABLE, Formula, formula_of, unconstrained
+from xca.formula import VARIABLE, Formula, Side, formula_of, unconstrained
 from xca.inputs.adapters.frames import Frame, indexed_by, is_numbered, named_by
 from xca.inputs.adapters.matrices import LabelledMatrix, as_matrix
 from xca.inputs.adapters.normalise import native
 from xca.inputs.adapters.plain import numbered, side_names
 from xca.inputs.adapters.surveys import RESPONDENT
+from xca.inputs.covariates.join import attach
+from xca.inputs.covariates.keys import keyed
 from xca.inputs.covariates.names import layout_formula
 from xca.inputs.covariates.sources import given_sources, kept_sources
 from xca.inputs.files.options import ReadOptions
@@ -25,7 +27,8 @@ from xca.inputs.files.reader import is_path
 from xca.inputs.loading import load
 from xca.inputs.pipeline import TableBuilder
 from xca.table.names import name_in
-from xca.table.points import Points, SideName, as_index, locate, other_side
+from xca.table.points import Factor, Points, SideName, as_index, locate, other_side
+from xca.table.provenance import announced
 from xca.table.table import SupplementaryPoints, Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Mask, first_true, sum_columns
@@ -209,3 +212,22 @@ def new_points(table: Table, data: TwoWay, side: SideName) -> SupplementaryPoint
             "measures a new band against its own sums."
         )
     return extra
+
+
+def points_without_counts(builder: TableBuilder, side: Side, given: Any, reading: Any) -> Points:
+    """New points that are known by their labels and covariates alone."""
+    wanted, inner = [*side.factors, *side.covariates], side.factors[-1]
+    sources = [s.respelt(wanted) for s in given_sources(given, reading, [inner], builder.named)]
+    first = sources[0]
+    labels = {name: first.columns[name] for name in side.factors if name in first.columns}
+    if inner not in labels:
+        spare = [name for name in first.index or list(first.columns)[:1] if name not in wanted]
+        is_in_column = spare and (first.index or (first.is_text and is_numbered(first.unnamed[0])))
+        labels[inner] = first.columns[spare[0]] if is_in_column else [*first.unnamed, None][0]
+    if lacking := [name for name in side.factors if labels.get(name) is None]:
+        raise DataError(f"The new points need labels of {lacking[0]!r}. Add them as a column.")
+    points = Points(side, {name: Factor.of(labels[name], name) for name in side.factors})
+    own = replace(first, columns={**first.columns, **labels}, keys=side.factors)
+    others = [keyed(source, labels, builder.formula) for source in sources[1:]]
+    announced((note for source in sources for note in source.notes), wanted)
+    return attach(points, [own, *others], side.covariates)

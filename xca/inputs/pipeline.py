@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from xca.errors import DataError, check_choice
-from xca.formula import Formula, Side
+from xca.formula import Formula, Side, formula_of
 from xca.inputs.adapters.frames import Frame
 from xca.inputs.adapters.normalise import normalise, stated_totals
 from xca.inputs.adapters.surveys import (
@@ -18,6 +18,7 @@ from xca.inputs.adapters.surveys import (
     with_respondents,
 )
 from xca.inputs.counts import MISSING_CHOICES, CountsOption
+from xca.inputs.covariates.dot import with_dot_as, written_out
 from xca.inputs.covariates.join import attach
 from xca.inputs.covariates.names import Names, Needs, layout_formula, repeated_in
 from xca.inputs.covariates.sources import Source, own_sources
@@ -31,6 +32,7 @@ from xca.table.points import SIDES, Points
 from xca.table.provenance import Note, Provenance, announced
 from xca.table.regroup import regroup
 from xca.table.selection import Listed
+from xca.table.table import activate
 from xca.table.twoway import TwoWay
 
 
@@ -53,9 +55,12 @@ class TableBuilder:
 
     def build(self, fitted: Provenance | None = None) -> TwoWay:
         """The formula's table. New data for a `fitted` one follow it, and are not searched."""
-        form, screening = self.form, Screening(self.totals, self._own_supplementary)
-        if isinstance(form, TwoWay):
-            return self._finished(self._joined(self._kept(form), fitted), [])
+        screening = Screening(self.totals, self._own_supplementary)
+        return self._finished(self._staged(screening, fitted), screening.notes(self.formula))
+
+    def _staged(self, screening: Screening, fitted: Provenance | None) -> TwoWay:
+        if isinstance(form := self.form, TwoWay):
+            return self._joined(self._kept(form), fitted)
         left_out = fitted.left_out if fitted else ()
         finer = self.names.finer(self.needs, form.advice if isinstance(form, Records) else "")
         form = screening.by_labels(form_without(form, left_out), finer.factors)
@@ -67,7 +72,22 @@ class TableBuilder:
             table = self._joined(table, fitted)
         if self.formula.has_stack and not fitted:
             screening.among_respondents(table)
-        return self._finished(table, screening.notes(self.formula))
+        return table
+
+    def without_dots(self) -> Formula:
+        """The formula with the covariates that each `.` stands for."""
+        bare = formula_of(*(with_dot_as(getattr(self.formula, side), []) for side in SIDES))
+        names = replace(self, formula=bare).names
+        keys = {name for source in names.given for name in (*source.keys, *source.index)}
+        optional = [name for name in names.all if name not in {*keys, *bare.factors, self.counts}]
+        data = replace(self, formula=bare, optional=optional)._staged(Screening(self.totals), None)
+        table, sides = activate(data, self.supplementary), []
+        for points in (table.rows, table.columns):
+            # What is given for these very points must not be passed over for a fault.
+            own = [n for n in optional if names.keys(n) and {*names.keys(n)} <= {*points.factors}]
+            found = attach(points, names.sources, own).covariates
+            sides.append(replace(points, covariates={n: found[n] for n in optional if n in found}))
+        return written_out(self.formula, *sides)
 
     @property
     def totals(self) -> str | None:
@@ -148,7 +168,7 @@ class TableBuilder:
     def _joined(self, table: TwoWay, fitted: Provenance | None) -> TwoWay:
         """The table with its covariates, nested, added up or stacked by them."""
         formula = self.formula
-        if table.formula == formula and not (self.named or self.covariates):
+        if table.formula == formula and not (self.named or self.covariates or self.optional):
             return table
         table = self._attached(table, self.names.sources)
         if table.formula.has_stack != formula.has_stack:

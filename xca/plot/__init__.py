@@ -2,5 +2,6 @@
 
 from xca.plot.accessor import FitPlots
 from xca.plot.explore import Explorer
+from xca.plot.subject import Drawable
 
-__all__ = ["Explorer", "FitPlots"]
+__all__ = ["Drawable", "Explorer", "FitPlots"]

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from xca.plot import charts, circles, heatmap, maps, panels, stars
 from xca.plot.canvas import draw
-from xca.plot.drawable import Drawable
 from xca.plot.style import palette_for
+from xca.plot.subject import Drawable
 from xca.results.map_options import Labels, MapOptions, Scales, checked
 from xca.table.points import SideName
 
@@ -30,7 +30,8 @@ class FitPlots:
         ----------
         ax : Axes, optional
         axes : int or pair of int
-            By default (1, 2). One axis gives a one-dimensional plot.
+            By default (1, 2). One axis gives a one-dimensional plot. If the terms leave just one
+            axis, the second is the first residual axis.
         scaling : {"symmetric", "asymmetric", "row-principal", "column-principal", "contribution"}
             "symmetric" has both sides in principal coordinates. "asymmetric" is "row-principal",
             with standard columns; "contribution" multiplies those by the root of their mass.
@@ -41,12 +42,15 @@ class FitPlots:
             Any of "rows", "columns" and "supplementary"; by default all.
         select : dict
             Keeps the points with some levels, as ``{"group": ["P5"]}``.
-        min_cos2, min_contribution : float
-            Keeps the points with at least this cos2 on the plane, or this share of its inertia.
+        min_cos2, min_goodness, min_contribution : float or dict
+            Keeps the points with at least this cos2 or goodness on the plane, or this share of its
+            inertia. ``{"columns": 0.2}`` thins one side alone.
         labels : bool, int, list or dict
-            All, none, that many of the largest contributions, or those listed. By default as many
-            as can be read, and so with a dict, which renames levels or points. A label that finds
-            no room is left out, and the plot says how many.
+            All, none, that many of the first by `label_by`, or those listed. ``{"columns": 10}``
+            labels one side alone. By default as many as can be read, and so with any other dict,
+            which renames levels or points. The plot says how many labels found no room.
+        label_by : {"contribution", "cos2", "goodness"}
+            Which points are labelled first.
         color : str, Series, DataArray or Clusters
             A factor's or a covariate's name, "cos2", "contribution", a labelled value for each
             point of a side, or the result of `Fit.cluster`. By default the bands. Groups get a
@@ -55,6 +59,8 @@ class FitPlots:
             Draws round each group of `color` its convex hull, or its 95% concentration ellipse.
         lines : str or list of str
             Joins the levels of a factor in their order; "rows" or "columns" is the innermost.
+            A covariate joins the means at its values, for each group of `color`, or else for
+            each level that it interacts with.
         centroids : bool
             Marks each band's centroid.
         ellipses : Bootstrap
@@ -62,6 +68,8 @@ class FitPlots:
         predictors : bool or Description
             Arrows for numeric predictors and centroids for levels: by default those of the
             formula's ``[...]`` terms, or else those of a result of `Fit.describe`.
+        max_p : float
+            Draws only those variables of a description whose p-value is at most this.
         projected : bool
             Draws the points where their own counts put them (`projected`, the WA scores), and not
             where the predictors fit them (`principal`, the LC scores).
@@ -83,7 +91,8 @@ class FitPlots:
         'Axis 1: 0.1979 (86.6%)'
         """
         chosen = checked(options)
-        return draw(maps.compose(self._fit, chosen, palette_for(ax)), ax, chosen["legend"])
+        scene = maps.compose(self._fit.on_a_plane(chosen), chosen, palette_for(ax))
+        return draw(scene, ax, chosen["legend"])
 
     def __repr__(self) -> str:
         others = ", ".join(name for name in dir(self) if not name.startswith("_"))

@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from xca.errors import XcaError, suggest
-from xca.plot.drawable import Cloud, Drawable, all_points, points_of
+from xca.plot.drawable import Cloud, all_points, points_of
 from xca.plot.palette import MOST_COLOURS
 from xca.plot.scene import Label, cells
-from xca.results.map_options import Labels
+from xca.plot.subject import Drawable
+from xca.results.map_options import Labels, is_by_side
 from xca.table.points import SIDES, Points, label_text
 from xca.utils.arrays import Floats, Indices, Mask, number_groups
 
@@ -22,6 +23,8 @@ _FEW = 30
 
 def renames(labels: Labels) -> dict[str, str]:
     """The new text for each level or label that `labels` renames."""
+    if is_by_side(labels):
+        return {old: new for own in labels.values() for old, new in renames(own).items()}
     if not isinstance(labels, Mapping):
         return {}
     return {label_text(old): "" if new is None else str(new) for old, new in labels.items()}
@@ -71,6 +74,10 @@ def _spellings(points: Points) -> list[pd.Index]:
 
 def check_listed(fit: Drawable, labels: Labels, others: Sequence[str] = ()) -> None:
     """Refuse a listed label that neither a point nor one of `others` has."""
+    if is_by_side(labels):
+        labels = [
+            text for own in labels.values() if isinstance(own, list | Mapping) for text in own
+        ]
     if not isinstance(labels, Sequence | Mapping):
         return
     texts = (text for side in SIDES for way in _spellings(all_points(fit, side)) for text in way)

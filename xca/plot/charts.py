@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
 from xca.errors import check_choice, check_whole
 from xca.plot.captions import point_names
-from xca.plot.drawable import Drawable, axis_title, cloud_of
+from xca.plot.drawable import cloud_of
 from xca.plot.palette import GREY
 from xca.plot.style import (
     LITERAL,
@@ -23,6 +23,7 @@ from xca.plot.style import (
     palette_for,
     wrapped,
 )
+from xca.plot.subject import Drawable
 from xca.results.clouds import check_axes
 from xca.results.report import number, percent
 from xca.table.points import SIDES, SideName
@@ -34,14 +35,14 @@ def scree(fit: Drawable, ax: Axes | None, most: int) -> Axes:
     values = fit.eigenvalues.to_numpy()[: check_whole("most", most)]
     ax = new_axes(ax, (6.4, 3.8))
     bars = ax.bar(np.arange(1, len(values) + 1), values, 0.75, color=palette_for(ax).colours[0])
-    shares = values / fit.total_inertia
+    shares = values / fit.whole_inertia
     style = percent if len(values) <= 12 else "{:.0%}".format
     if len(values) <= 20:
         ax.bar_label(bars, [style(share) for share in shares], fontsize=SMALL - 1, padding=2)
     ax.xaxis.set_major_locator(MaxNLocator(20, integer=True, min_n_ticks=1))
     lacking = fit.eigenvalues.size > len(values)
     title = f"Axis (the first {len(values)} of {fit.eigenvalues.size})" if lacking else "Axis"
-    ax.set(xlabel=title, ylabel="Inertia", xlim=(0.4, len(values) + 0.6))
+    ax.set(xlabel=title, ylabel="Inertia, and share of the total", xlim=(0.4, len(values) + 0.6))
     ax.margins(y=0.1)
     open_frame(ax)
     return ax
@@ -76,7 +77,7 @@ def contributions(
     ax.axvline(0, color=GREY, lw=0.8)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * abs(x):g}%"))
     ax.set_xlabel("Contribution, towards the point's end of the axis")
-    ax.set_title(axis_title(fit, axis), loc="left", fontsize=10)
+    ax.set_title(fit.axis_title(axis), loc="left", fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)
     entries = [
         (Line2D([], [], color=palette.of_side(c.side)[0], lw=6), str(c.side)) for c in clouds

@@ -13,10 +13,11 @@ from matplotlib.axes import Axes
 from xca.errors import XcaError
 from xca.plot.canvas import draw
 from xca.plot.captions import point_names
-from xca.plot.drawable import Drawable, axis_title, band_keys, cloud_of, is_numeric, nested_side
+from xca.plot.drawable import band_keys, cloud_of, is_numeric, nested_side
 from xca.plot.palette import GREY, Palette
 from xca.plot.scene import Dots, Key, Label, Oval, Scene, Stroke
 from xca.plot.style import LITERAL, new_axes, open_frame, palette_for, wrapped
+from xca.plot.subject import Drawable
 from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName
 
@@ -84,7 +85,7 @@ def correlation_circle(
         raise XcaError("Nothing has a correlation with these axes, as all of it is constant.")
     if len(axes) == 1:
         return _bars(ax, arrows, f"Correlation with axis {axes[0]}")
-    scene = Scene([axis_title(fit, axis) for axis in axes], palette, labels=arrows)
+    scene = Scene([fit.axis_title(axis) for axis in axes], palette, labels=arrows)
     scene.ovals.append(Oval(Key("", GREY), np.zeros(2), np.eye(2), fill=0))
     for arrow in arrows:
         width = 1.7 if arrow.face == "bold" else 0.9

@@ -12,9 +12,10 @@ import xarray as xr
 
 from xca.errors import DataError, XcaError, suggest
 from xca.plot.captions import renames
-from xca.plot.drawable import Cloud, Drawable, band_keys, band_names, points_of
+from xca.plot.drawable import Cloud, band_keys, band_names, points_of
 from xca.plot.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, Palette
 from xca.plot.scene import ColourBar, Key, Scene
+from xca.plot.subject import Drawable
 from xca.results.map_options import MapOptions
 from xca.table.points import SIDES, SideName, label_text, other_side
 
@@ -62,8 +63,8 @@ def _named(fit: Drawable, clouds: Sequence[Cloud], name: str, axes: Sequence[int
             for cloud, f in factors.items()
         }
     where = "the plane" if len(axes) == 2 else f"axis {axes[0]}"
-    if name == "cos2":
-        return {c.name: pd.Series(c.cos2(axes), name=f"cos2 on {where}") for c in clouds}
+    if name == "cos2" or (name == "goodness" and name in fit.rows):
+        return {c.name: pd.Series(c.quality(name, axes), name=f"{name} on {where}") for c in clouds}
     if name == "contribution":
         title = f"contribution to {where}"
         return {c.name: pd.Series(c.rank, name=title) for c in clouds if c.is_active}

@@ -4,46 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xca.errors import XcaError, check_choice, suggest
-from xca.formula import Formula
 from xca.plot.palette import GREY, MARKERS, MOST_COLOURS, Palette
 from xca.plot.scene import Key
+from xca.plot.subject import Drawable
 from xca.results.frames import result_points
-from xca.results.report import number, percent
 from xca.table.points import SIDES, Points, SideName, as_index, locate
 from xca.table.selection import listed_levels
 from xca.utils.arrays import Floats, Indices, Mask, first_true
-
-
-class Drawable(Protocol):
-    """The part of a fit that plots read by name; the clouds are read by side."""
-
-    @property
-    def formula(self) -> Formula: ...
-
-    @property
-    def total_inertia(self) -> float: ...
-
-    @property
-    def eigenvalues(self) -> xr.DataArray: ...
-
-    @property
-    def explained(self) -> xr.DataArray: ...
-
-    @property
-    def residuals(self) -> xr.DataArray: ...
-
-    def correlate(self, variables: Any) -> xr.DataArray: ...
-
-    def covariates(self, side: SideName, values: Any = None) -> pd.DataFrame: ...
-
-    def separate(self, by: Any) -> Any: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +60,10 @@ class Cloud:
     def masses(self) -> Floats:
         return self.result["mass"].to_numpy()[self.places]
 
-    def cos2(self, axes: Sequence[int]) -> Floats:
-        """Each point's squared cosine with the plane."""
-        return self.result["cos2"].sel(axis=list(axes)).to_numpy().sum(axis=1)[self.places]
+    def quality(self, measure: str, axes: Sequence[int]) -> Floats:
+        """Each point's `cos2` or `goodness` on the plane. Without terms they are the same."""
+        own = self.result.get(measure, self.result["cos2"])
+        return own.sel(axis=list(axes)).to_numpy().sum(axis=1)[self.places]
 
     def key(self, point: int) -> Key:
         return self.keys[self.groups[point]]
@@ -97,13 +71,6 @@ class Cloud:
     def take(self, kept: Indices | Mask) -> Cloud:
         parts = {name: getattr(self, name)[kept] for name in ("places", "xy", "rank", "groups")}
         return replace(self, values=None if self.values is None else self.values[kept], **parts)
-
-
-def axis_title(fit: Drawable, axis: int) -> str:
-    """An axis with its inertia and share."""
-    values = fit.eigenvalues.to_numpy()
-    share = fit.explained.to_numpy()[axis - 1]
-    return f"Axis {axis}: {number(values[axis - 1], values[0])} ({percent(share)})"
 
 
 def points_of(fit: Drawable, side: SideName, name: str | None = None) -> Points:
@@ -155,8 +122,8 @@ def turns(fit: Drawable, side: SideName, axes: Sequence[int], there: xr.DataArra
 
     None if they are another fit's.
     """
-    here = getattr(fit, side)["principal"].sel(axis=list(axes)).to_numpy()
-    other = there.reindex(axis=list(axes)).to_numpy()
+    here = getattr(fit, side).get(there.name, getattr(fit, side)["principal"])
+    here, other = here.sel(axis=list(axes)).to_numpy(), there.reindex(axis=list(axes)).to_numpy()
     if here.shape != other.shape:
         return None
     signs = np.sign(np.sum(here * other, axis=0))

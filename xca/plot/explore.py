@@ -15,10 +15,10 @@ import numpy as np
 from xca.errors import XcaError, import_extra
 from xca.plot import traces
 from xca.plot.captions import renames
-from xca.plot.drawable import Drawable
 from xca.plot.maps import compose
 from xca.plot.palette import GREY, LIGHT, MOST_GROUPS
 from xca.plot.scene import CROWD, Scene, view
+from xca.plot.subject import Drawable
 from xca.plot.traces import Attributes, Trace, literal
 from xca.results.clouds import check_axes
 from xca.results.map_options import MapOptions, checked
@@ -194,7 +194,7 @@ def _button(axes: Sequence[int], place: int, parts: Sequence[Trace], layout: Att
 def explore(fit: Drawable, **options: Unpack[MapOptions]) -> Explorer:
     """The interactive map of a fit, under the options of `Fit.plot`."""
     plotly = import_extra("plotly", "explore", "fit.explore()")
-    chosen = checked(options)
+    fit = fit.on_a_plane(chosen := checked(options))
     first = check_axes(chosen["axes"], fit.eigenvalues.size, most=2)
     scene = compose(fit, chosen, LIGHT, MOST_GROUPS)
     found = {p: scene if p == first else _other_scene(fit, chosen, p) for p in _planes(fit, first)}

@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from xca.errors import shortened
-from xca.plot.drawable import Drawable, points_of
+from xca.plot.drawable import points_of
 from xca.plot.style import LITERAL, SMALL, new_axes
+from xca.plot.subject import Drawable
 from xca.results.report import visible
 from xca.table.points import SIDES, Points, label_text
 from xca.utils.arrays import Indices

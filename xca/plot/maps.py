@@ -11,11 +11,12 @@ from xca.errors import XcaError, check_choice
 from xca.plot import shapes, triplot
 from xca.plot.captions import MOST_LABELS, check_listed, labels_of, leaders, needs_band, renames
 from xca.plot.colouring import by_band, coloured
-from xca.plot.drawable import Cloud, Drawable, axis_title, cloud_of, selected, stretch
+from xca.plot.drawable import Cloud, cloud_of, selected, stretch
 from xca.plot.palette import MOST_COLOURS, Palette
 from xca.plot.scene import CROWD, Dots, Scene, Source, cells, round_down
+from xca.plot.subject import Drawable
 from xca.results.clouds import check_axes
-from xca.results.map_options import Labels, MapOptions, as_list
+from xca.results.map_options import Labels, MapOptions, as_list, is_by_side
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats, Indices, Mask
 
@@ -84,12 +85,18 @@ def _hollowed(cloud: Cloud) -> Cloud:
     return replace(cloud, keys=keys)
 
 
+def _ranked(cloud: Cloud, measure: str | None, axes: Sequence[int]) -> Cloud:
+    if measure in (None, "contribution"):
+        return cloud
+    return replace(cloud, rank=np.nan_to_num(cloud.quality(str(measure), axes), nan=-1.0))
+
+
 def _kept(fit: Drawable, cloud: Cloud, axes: Sequence[int], options: MapOptions) -> Mask:
     kept = selected(fit, cloud, options["select"])
-    if options["min_cos2"] is not None:
-        kept &= cloud.cos2(axes) >= options["min_cos2"]
-    if options["min_contribution"] is not None and cloud.is_active:
-        kept &= cloud.rank >= options["min_contribution"]
+    for measure in ("cos2", "goodness", "contribution"):
+        least = options[f"min_{measure}"].get(cloud.side)  # type: ignore[literal-required]
+        if least is not None and (cloud.is_active or measure != "contribution"):
+            kept &= _ranked(cloud, measure, axes).rank >= least
     return kept
 
 
@@ -134,22 +141,24 @@ def add_points(
 
     The side `faint` is a backdrop, and the labels of the side `plain` never name their band.
     """
-    is_open = labels is None or isinstance(labels, Mapping)
-    wanted = 0
+    wanted, is_any_open, listed = 0, False, 0
     for cloud in clouds:
+        own = labels[cloud.side] if is_by_side(labels) else labels
+        is_open = own is None or isinstance(own, Mapping)
         is_faint = cloud.side == faint and len(cloud) > _MANY
-        chosen, ranks, count = leaders(cloud, False if is_faint and is_open else labels)
+        chosen, ranks, count = leaders(cloud, False if is_faint and is_open else own)
         add_cloud(scene, cloud, chosen[:40] if is_open else chosen[:_MANY], is_faint)
         part = cloud.take(chosen)
         with_band = False if cloud.side == plain else needs_band(fit, part)
-        found = labels_of(part, ranks, with_band, labels)
+        found = labels_of(part, ranks + (is_by_side(labels) and not is_open), with_band, own)
         scene.labels += found
         wanted += count - (len(chosen) - len(found))
+        is_any_open, listed = is_any_open or is_open, listed + len(found) * (not is_open)
     if labels is not True and isinstance(labels, int):
         scene.labels, wanted = scene.ranked_labels()[:labels], min(wanted, labels)
     scene.n_unlisted = wanted - len(scene.labels)
-    if is_open:
-        scene.most_labels = MOST_LABELS if wanted <= _MANY else 40
+    if is_any_open:
+        scene.most_labels = listed + (MOST_LABELS if wanted <= _MANY else 40)
 
 
 def _respondents(fit: Drawable, clouds: Sequence[Cloud]) -> SideName | None:
@@ -197,13 +206,26 @@ def _add_outlines(scene: Scene, clouds: Sequence[Cloud], options: MapOptions) ->
         scene.notes.append("95% concentration ellipses")
 
 
+def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: str) -> None:
+    if through in (*SIDES, *fit.formula.factors):
+        for cloud in (c for c in clouds if c.is_active or c.everyone.side.is_stack):
+            shapes.add_lines(scene, cloud, through)
+        return
+    frames = {cloud: fit.covariates(cloud.side) for cloud in clouds if cloud.is_active}
+    known = [*SIDES, *fit.formula.factors, *(name for frame in frames.values() for name in frame)]
+    check_choice("lines", through, known)
+    for cloud, frame in frames.items():
+        if through in frame:
+            shapes.add_trajectories(scene, cloud, frame.iloc[cloud.places], through)
+
+
 def compose(
     fit: Drawable, options: MapOptions, palette: Palette, most_bands: int = MOST_COLOURS
 ) -> Scene:
     """The map of a fit under checked options. Up to `most_bands` bands get keys of their own."""
     axes = check_axes(options["axes"], fit.eigenvalues.size, most=2)
-    scene, labels = Scene([axis_title(fit, axis) for axis in axes], palette), options["labels"]
-    predictors = triplot.chosen(fit, options["predictors"], axes)
+    scene, labels = Scene([fit.axis_title(axis) for axis in axes], palette), options["labels"]
+    predictors = triplot.chosen(fit, options["predictors"], axes, options["max_p"])
     check_listed(fit, labels, triplot.names(predictors))
     clouds = _shown(fit, axes, options)
     is_alone = len({cloud.side for cloud in clouds}) == 1
@@ -216,20 +238,17 @@ def compose(
     clouds = [on_page(_hollowed(cloud), factors.get(cloud.side, 1.0)) for cloud in clouds]
     masks = [_kept(fit, cloud, axes, options) for cloud in clouds]
     if not any(mask.any() for mask in masks):
-        raise XcaError(
-            "No point passes the selection. Lower min_cos2 or min_contribution, or widen select=."
-        )
+        raise XcaError("No point passes the selection. Lower its threshold, or widen select=.")
     parts = [cloud.take(mask) for cloud, mask in zip(clouds, masks, strict=True)]
     # The legend's title is that of the groups, so they come first.
     in_turn = sorted(parts, key=lambda part: part.name not in scene.grouped)
+    in_turn = [_ranked(part, options["label_by"], axes) for part in in_turn]
     add_points(scene, fit, in_turn, labels, _respondents(fit, clouds))
 
     for part in parts:
         triplot.add_group_arrows(scene, part)
     for through in as_list(options["lines"]):
-        check_choice("lines", through, (*SIDES, *fit.formula.factors))
-        for part in (part for part in parts if part.is_active or part.everyone.side.is_stack):
-            shapes.add_lines(scene, part, through)
+        _add_lines(scene, fit, parts, through)
     if options["centroids"]:
         if not any(banded):
             raise XcaError("centroids=True needs bands, and the sides that are shown have none.")

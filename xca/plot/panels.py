@@ -14,21 +14,13 @@ from xca.errors import XcaError, check_choice
 from xca.plot.canvas import add_colour_bar, finish, legend_entries, paint
 from xca.plot.captions import check_listed, renames
 from xca.plot.colouring import by_band
-from xca.plot.drawable import (
-    Drawable,
-    axis_title,
-    band_names,
-    check_some,
-    cloud_of,
-    nested_side,
-    selected,
-    shares,
-)
+from xca.plot.drawable import band_names, check_some, cloud_of, nested_side, selected, shares
 from xca.plot.maps import add_points, compose, magnification, on_page
 from xca.plot.palette import MARKERS, MOST_COLOURS
 from xca.plot.scene import Key, Scene, view
 from xca.plot.stars import partial_coordinates
 from xca.plot.style import LITERAL, literal_legend, new_figure, palette_for, wrapped
+from xca.plot.subject import Drawable
 from xca.results.clouds import check_axes
 from xca.results.map_options import Labels, MapOptions, Scales, checked
 from xca.table.points import SideName, other_side
@@ -100,6 +92,7 @@ def side_by_side(
     chosen, palette = checked(options), palette_for(figure)
     if scales == "shared" and chosen["magnify"] is None:
         chosen["magnify"] = False
+    fits = {name: fit.on_a_plane(chosen) for name, fit in fits.items()}
     check_axes(chosen["axes"], max(fit.eigenvalues.size for fit in fits.values()), most=2)
     _check_count(len(fits))
     titled = [
@@ -146,7 +139,7 @@ def band_panels(
     factor = magnification(own.xy, partial[:, bands].reshape(-1, len(axes)), options["magnify"])
     titled = []
     for band in bands:
-        scene = Scene([axis_title(fit, axis) for axis in axes], palette)
+        scene = Scene([fit.axis_title(axis) for axis in axes], palette)
         seen = replace(across, xy=partial[:, band], rank=shares(across.masses, partial[:, band]))
         members = on_page(own.take(own.groups == band), factor)
         add_points(scene, fit, [on_page(seen), members], labels, plain=side)

@@ -6,17 +6,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import spatial, special
 
 from xca.errors import XcaError
-from xca.plot.drawable import Cloud, Drawable, band_names, turns
+from xca.plot.drawable import Cloud, band_names, turns
 from xca.plot.palette import GREY
 from xca.plot.scene import Dots, Key, Label, Oval, Scene, Stroke
+from xca.plot.subject import Drawable
 from xca.table.points import SideName
-from xca.utils.arrays import Floats, Mask, members
+from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
 
 _MOST_ELLIPSES = 200
 _FEW_ELLIPSES = 8
+
+
+def _shared_key(cloud: Cloud, points: Indices) -> Key:
+    return cloud.key(points[0]) if len(set(cloud.groups[points])) == 1 else Key("", GREY)
 
 
 def add_lines(scene: Scene, cloud: Cloud, through: str) -> None:
@@ -25,8 +31,26 @@ def add_lines(scene: Scene, cloud: Cloud, through: str) -> None:
     along = points.side.factors[-1] if through == cloud.side else through
     if along in points.factors and len(points):
         for line in members(points.group([name for name in points.factors if name != along])[0]):
-            key = cloud.key(line[0]) if len(set(cloud.groups[line])) == 1 else Key("", GREY)
-            scene.strokes.append(Stroke(key, cloud.xy[line], width=1.0 if cloud.is_active else 0.6))
+            width = 1.0 if cloud.is_active else 0.6
+            scene.strokes.append(Stroke(_shared_key(cloud, line), cloud.xy[line], width=width))
+
+
+def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along: str) -> None:
+    """Lines through the means of the points at each value of a covariate, in its order.
+
+    Each group of colours has one, or else each level that the covariate interacts with.
+    """
+    values = covariates[along].astype("category").cat.codes.to_numpy()
+    lines = [cloud.groups - cloud.groups.min(initial=0)]
+    if cloud.name not in scene.grouped:
+        terms = ([atom.name for atom in term.atoms] for term in cloud.everyone.side.terms)
+        others = {name for names in terms if along in names for name in names} - {along}
+        lines += [pd.factorize(covariates[n])[0] for n in sorted(others) if n in covariates]
+    known = np.flatnonzero(values >= 0)
+    for line in members(number_groups([own[known] for own in lines])[0]) if len(known) else ():
+        stops = (known[line][at] for at in members(number_groups([values[known[line]]])[0]))
+        xy = [np.average(cloud.xy[at], axis=0, weights=cloud.masses[at]) for at in stops]
+        scene.strokes.append(Stroke(_shared_key(cloud, known[line]), np.array(xy), width=1.3))
 
 
 def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> None:
@@ -35,8 +59,7 @@ def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> 
     for name, inside in zip(names, members(cloud.everyone.band_codes), strict=True):
         if kept[inside].any():
             centre = np.average(cloud.xy[inside], axis=0, weights=cloud.masses[inside])
-            own = cloud.key(inside[0]) if len(set(cloud.groups[inside])) == 1 else Key("", GREY)
-            key = Key("band centroid", own.colour, "P")
+            key = Key("band centroid", _shared_key(cloud, inside).colour, "P")
             scene.dots.append(Dots(key, centre[None], 9))
             if is_labelled:
                 scene.labels.append(Label(2, centre, name, key, face="bold"))
@@ -55,12 +78,14 @@ def add_outlines(scene: Scene, cloud: Cloud, kind: str) -> None:
     """Round each group its convex hull, or the ellipse that holds 95% of a normal cloud.
 
     The ellipse has the mean and the covariance of the group's points, weighted by their masses.
+    Two points have no spread across their line, and are only joined.
     """
     for group in np.unique(cloud.groups[cloud.groups >= 0]):
         part, key = cloud.take(cloud.groups == group), cloud.keys[group]
-        if kind == "hull":
+        distinct = len(np.unique(part.xy.round(9), axis=0))
+        if kind == "hull" or distinct == 2:
             scene.strokes.append(Stroke(key, _hull(part.xy), "area", 0.9))
-        elif len(part) > 1:
+        elif distinct > 2:
             centre = np.average(part.xy, axis=0, weights=part.masses)
             spread = np.cov(part.xy.T, aweights=part.masses, bias=True)
             scene.ovals.append(Oval(key, centre, special.chdtri(2, 0.05) * spread))

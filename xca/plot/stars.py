@@ -11,18 +11,11 @@ from matplotlib.axes import Axes
 from xca.errors import check_choice, check_whole
 from xca.plot.canvas import add_legend, draw, paint
 from xca.plot.captions import point_names
-from xca.plot.drawable import (
-    Drawable,
-    axis_title,
-    band_keys,
-    check_some,
-    cloud_of,
-    nested_side,
-    selected,
-)
+from xca.plot.drawable import band_keys, check_some, cloud_of, nested_side, selected
 from xca.plot.palette import MOST_COLOURS
 from xca.plot.scene import Dots, Key, Label, Scene, Stroke
 from xca.plot.style import new_axes, palette_for
+from xca.plot.subject import Drawable
 from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats
@@ -56,7 +49,7 @@ def draw_partial(
         centres = np.hstack([centres, lines])
         partial = np.dstack([partial, np.broadcast_to(lines, partial.shape[:2])])
 
-    scene = Scene([axis_title(fit, axis) for axis in axes], palette_for(ax))
+    scene = Scene([fit.axis_title(axis) for axis in axes], palette_for(ax))
     keys = band_keys(fit, across, scene.palette)
     for band in np.unique(bands.groups):
         # A triangle at the end of a ray would be read as an arrow.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,14 +11,15 @@ import xarray as xr
 
 from xca.errors import XcaError
 from xca.plot.captions import renames
-from xca.plot.drawable import Cloud, Drawable, is_numeric, stretch, turns
+from xca.plot.drawable import Cloud, is_numeric, stretch, turns
 from xca.plot.scene import Dots, Key, Label, Scene, Stroke, round_down
+from xca.plot.subject import Drawable
 from xca.results.map_options import MapOptions
 from xca.table.points import SIDES, SideName
 from xca.utils.arrays import Floats
 
 Predictors = list[tuple[SideName, xr.Dataset]]
-_RANK = 3
+_RANK, _FEW_LEVELS = 3, 16
 
 
 def projected(cloud: Cloud, axes: Sequence[int]) -> Cloud:
@@ -36,16 +37,35 @@ def is_moved(cloud: Cloud) -> bool:
     return not np.allclose(cloud.result["projected"], cloud.result["principal"])
 
 
-def _turned(fit: Drawable, description: Any, axes: Sequence[int]) -> xr.Dataset:
+def _of_terms(found: xr.Dataset, terms: Collection[str]) -> xr.Dataset:
+    kept = (np.isin(found[name].values, list(terms)) for name in ("term", "level_term"))
+    return found.isel(dict(zip(("predictor", "level"), kept, strict=True)))
+
+
+def _telling(found: xr.Dataset) -> xr.Dataset:
+    """Predictors less the terms that add nothing, and so have no variance inflation."""
+    own = (found[f"{k}term"][found[f"{k}vif"].notnull().values].values for k in ("", "level_"))
+    return _of_terms(found, {term for terms in own for term in terms})
+
+
+def _turned(
+    fit: Drawable, description: Any, axes: Sequence[int], max_p: float | None
+) -> xr.Dataset:
     """A description's predictors on some axes, which the fit may since have reversed."""
     if (signs := turns(fit, description.side, axes, description.principal)) is None:
         raise XcaError("The description belongs to another fit. Use this fit's describe().")
     found = description.predictors[["correlation", "centroid"]].sel(axis=list(axes))
+    if max_p is not None:
+        found = _of_terms(found, description.p_value[lambda p: p <= max_p].index)
     return found * xr.DataArray(signs, dims="axis")
 
 
-def chosen(fit: Drawable, asked: Any, axes: Sequence[int]) -> Predictors:
+def chosen(fit: Drawable, asked: Any, axes: Sequence[int], max_p: float | None) -> Predictors:
     """The predictors that `predictors=` asks for, each set with its side."""
+    if max_p is not None and isinstance(asked, bool | None):
+        raise XcaError(
+            "max_p= is for the variables of a description. Use fit.describe(...).plot()."
+        )
     if asked is False:
         return []
     if asked is None or asked is True:
@@ -54,11 +74,11 @@ def chosen(fit: Drawable, asked: Any, axes: Sequence[int]) -> Predictors:
             raise XcaError(
                 f"{fit.formula} has no [...] terms to draw. Pass predictors=fit.describe(...)."
             )
-        return [(side, getattr(fit, f"{side[:-1]}_predictors")) for side in sides]
+        return [(side, _telling(getattr(fit, f"{side[:-1]}_predictors"))) for side in sides]
     descriptions = asked if isinstance(asked, list | tuple) else [asked]
     if not all(hasattr(one, "predictors") and hasattr(one, "side") for one in descriptions):
         raise XcaError("predictors= takes True, False or the result of fit.describe(...).")
-    return [(one.side, _turned(fit, one, axes)) for one in descriptions]
+    return [(one.side, _turned(fit, one, axes, max_p)) for one in descriptions]
 
 
 def names(predictors: Predictors) -> list[str]:
@@ -91,6 +111,18 @@ def _arrow_scale(scene: Scene, tips: Floats) -> float:
     return round_down(1 / longest)
 
 
+def _add_levels(scene: Scene, names: Sequence[str], xy: Floats, key: Key) -> None:
+    """Many centroids would bury the points, so they lie under them, and only outliers are named."""
+    if len(names) <= _FEW_LEVELS:
+        scene.dots.append(Dots(key, xy, 7))
+        scene.labels += [Label(_RANK, *own, key, "bold") for own in zip(xy, names, strict=True)]
+        return
+    scene.dots.append(Dots(key, xy, 5, 0.45))
+    farthest = np.argsort(-np.linalg.norm(xy, axis=1), kind="stable")[: _FEW_LEVELS // 2]
+    scene.labels += [Label(0.1, xy[level], names[level], key) for level in farthest]
+    scene.n_unlisted += len(names) - len(farthest)
+
+
 def add_predictors(
     scene: Scene,
     fit: Drawable,
@@ -119,9 +151,7 @@ def add_predictors(
         if not scene.is_plane:
             xy = np.column_stack([xy, np.full(len(xy), 1.0 if side == "rows" else 0.0)])
         key = Key(f"level of a {noun}", colour, "X")
-        scene.dots.append(Dots(key, xy, 7))
-        for (name, _), spot in zip(levels, xy, strict=True):
-            scene.labels.append(Label(_RANK, spot, new.get(name, name), key, face="bold"))
+        _add_levels(scene, [new.get(name, name) for name, _ in levels], xy, key)
     if arrows:
         scale = _arrow_scale(scene, np.array([tip for _, tip, _ in arrows]))
         scene.notes.append(f"arrows: correlation × {scale:g}")

@@ -90,6 +90,14 @@ class View:
         """U s / sqrt(mass)."""
         return self.standard * self.spectrum.s
 
+    @cached_property
+    def projected(self) -> Floats:
+        """Each point's own counts on the axes, after the bands and the `|` terms."""
+        if not self.points.side.terms or not len(self.axes):
+            return self.principal
+        own = self.analysis.own_counts(self.side).times(self.spectrum.v)
+        return own / np.sqrt(self.masses)[:, None]
+
     @property
     def axes(self) -> pd.Index:
         return axis_index(len(self.solved.s))
@@ -125,7 +133,9 @@ def active_points(view: View) -> xr.Dataset:
         "squared_distance": ((dim,), distances),
     }
     if view.analysis.has_terms:
-        variables["projected"] = ((dim, "axis"), _projected(view))
+        whole = divide(view.analysis.whole.squares[view.side], view.masses)
+        variables["projected"] = ((dim, "axis"), view.projected)
+        variables["goodness"] = ((dim, "axis"), _goodness(view, view.principal, whole))
     found, analysed = dataset(variables, **{dim: view.points}, axis=view.axes), view.analysed
     if analysed.groups is None:
         return found
@@ -134,12 +144,10 @@ def active_points(view: View) -> xr.Dataset:
     return found.assign_coords(is_covariate=(dim, analysed.is_covariate), is_level=(dim, is_level))
 
 
-def _projected(view: View) -> Floats:
-    """Each point's own counts on the axes, after the bands and the `|` terms."""
-    if not view.points.side.terms or not len(view.axes):
-        return view.principal
-    own = view.analysis.own_counts(view.side).times(view.spectrum.v)
-    return own / np.sqrt(view.masses)[:, None]
+def _goodness(view: View, principal: Floats, whole: Floats) -> Floats:
+    """Each axis's share of a point's squared distance before any bands or terms."""
+    whole = np.where(whole > view.analysis.distance_noise(view.side), whole, 0.0)
+    return divide(principal**2, whole[:, None], np.nan)
 
 
 def further_points(
@@ -175,7 +183,10 @@ def further_points(
         "squared_distance": ((dim,), distances),
     }
     if view.analysis.has_terms:
+        own = view.analysis.whole.place(view.side, extra, mirror).positions if extra else None
+        whole = distances if own is None else own.squares()[0]
         variables["projected"] = ((dim, "axis"), projected)
+        variables["goodness"] = ((dim, "axis"), _goodness(view, principal, whole))
     return dataset(variables, **{dim: points}, axis=view.axes)
 
 

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Real
-from typing import Any, Literal, SupportsIndex, TypedDict, get_args
+from typing import Any, Literal, SupportsIndex, TypedDict, TypeGuard, get_args
 
 import numpy as np
 
 from xca.errors import XcaError, check_choice, suggest
 from xca.table.points import SIDES, as_index
 
-Labels = bool | SupportsIndex | Sequence[Any] | Mapping[Any, str] | None
+Labels = bool | SupportsIndex | Sequence[Any] | Mapping[Any, Any] | None
+Threshold = float | Mapping[str, float] | None
 Scaling = Literal["symmetric", "asymmetric", "row-principal", "column-principal", "contribution"]
 Scales = Literal["shared", "free"]
 _SHOWN = (*SIDES, "supplementary")
+# What vegan's numbers come nearest to.
+_FROM_R = {1: "row-principal", 2: "column-principal", 3: "symmetric"}
 
 
 class MapOptions(TypedDict, total=False):
@@ -25,15 +28,18 @@ class MapOptions(TypedDict, total=False):
     magnify: bool | float | None
     show: str | Sequence[str]
     select: Mapping[str, Any] | None
-    min_cos2: float | None
-    min_contribution: float | None
+    min_cos2: Threshold
+    min_goodness: Threshold
+    min_contribution: Threshold
     labels: Labels
+    label_by: Literal["contribution", "cos2", "goodness"] | None
     color: Any
     outline: Literal["hull", "ellipse"] | None
     lines: str | Sequence[str] | None
     centroids: bool
     ellipses: Any
     predictors: Any
+    max_p: float | None
     projected: bool
     legend: bool
 
@@ -50,7 +56,25 @@ def _plain(value: Any) -> Any:
     return np.asarray(value).item() if getattr(value, "ndim", None) == 0 else value
 
 
+def is_by_side(labels: Labels) -> TypeGuard[Mapping[str, Any]]:
+    """Whether a dict has the labels of each side, and does not rename points."""
+    if not (isinstance(labels, Mapping) and labels and labels.keys() <= set(SIDES)):
+        return False
+    return not any(isinstance(own, str) for own in labels.values())
+
+
+def _checked_threshold(name: str, value: Any) -> dict[str, float]:
+    by_side = dict(value) if isinstance(value, Mapping) else dict.fromkeys(SIDES, value)
+    for side, least in by_side.items():
+        check_choice(f"A side in {name}", side, SIDES)
+        if least is not None and not (isinstance(least, Real) and 0 <= float(least) <= 1):
+            raise XcaError(f"{name} is a fraction from 0 to 1, such as 0.2, and is {least!r}.")
+    return {side: least for side, least in by_side.items() if least is not None}
+
+
 def _checked_labels(labels: Any) -> Labels:
+    if is_by_side(labels):
+        return {side: _checked_labels(_plain(labels.get(side, False))) for side in SIDES}
     if isinstance(labels, Real) and not (isinstance(labels, int) and labels >= 0):
         raise XcaError(
             f"labels= is True, False, a count, a list of labels or a dict that renames some, and "
@@ -69,10 +93,12 @@ def checked(options: MapOptions) -> MapOptions:
         raise XcaError(f"A map has no option {unknown[0]!r}. {hint}")
     every |= {"scaling": "symmetric", "show": _SHOWN, "legend": True}
     every |= {name: _plain(value) for name, value in options.items()}
-    for name in ("min_cos2", "min_contribution"):
-        value = every[name]
-        if value is not None and not (isinstance(value, Real) and 0 <= float(value) <= 1):
-            raise XcaError(f"{name} is a fraction from 0 to 1, such as 0.2, and is {value!r}.")
+    for name in ("min_cos2", "min_goodness", "min_contribution"):
+        every[name] = _checked_threshold(name, every[name])
+    _checked_threshold("max_p", every["max_p"])
+    if isinstance(scaling := every["scaling"], int) and (name := _FROM_R.get(scaling, "")):
+        raise XcaError(f"Scalings have names. For vegan's {scaling}, pass scaling={name!r}.")
+    check_choice("label_by", every["label_by"], (None, "contribution", "cos2", "goodness"))
     magnify = every["magnify"]
     if magnify and not (isinstance(magnify, Real) and 1 <= float(magnify) < np.inf):
         raise XcaError(f"magnify= is True, False or a factor of 1 or more, and is {magnify!r}.")

@@ -11,12 +11,13 @@ import xarray as xr
 
 from xca.engine.design import Design
 from xca.engine.pieces import Pieces
-from xca.errors import ModelError, listing, shortened
+from xca.errors import DataError, ModelError, listing, shortened
 from xca.results.clouds import Variables, View, dataset
+from xca.results.frames import flat_frame
 from xca.results.relations import correlations
 from xca.results.report import Sheet
 from xca.table.points import Points
-from xca.utils.arrays import Block, Floats, Indices, Mask, dense, divide
+from xca.utils.arrays import Block, Floats, Indices, Mask, dense, divide, first_true
 
 # Above this variance inflation a predictor is mostly a combination of the others.
 _COLLINEAR = 10
@@ -46,21 +47,18 @@ class Columns:
         return cls(np.array(places), [*lines], [*terms], np.array(is_level), np.array(columns).T)
 
 
-def relate(view: View, columns: Columns, more: Variables) -> xr.Dataset:
-    """Each number's weighted correlation with the axes, and each level's centroid.
+def relate(view: View, scores: Floats, columns: Columns, more: Variables) -> xr.Dataset:
+    """Each number's weighted correlation with some scores, and each level's centroid.
 
     Numbers lie along `predictor` and levels along `level`. So do the entries of `more`, which are
     given for all the columns.
     """
-    is_level, labels, terms = (
-        columns.is_level,
-        np.array(columns.labels, object),
-        np.array(columns.terms, object),
-    )
+    is_level = columns.is_level
+    labels, terms = np.array(columns.labels, object), np.array(columns.terms, object)
     numbers, levels = dense(columns.values[:, ~is_level]), columns.values[:, is_level].T
-    moments = levels @ (view.masses[:, None] * view.principal)
+    moments = levels @ (view.masses[:, None] * scores)
     variables = {
-        "correlation": (("predictor", "axis"), correlations(numbers, view.principal, view.masses)),
+        "correlation": (("predictor", "axis"), correlations(numbers, scores, view.masses)),
         **{name: (("predictor", *dims), x[~is_level]) for name, (dims, x) in more.items()},
         "centroid": (("level", "axis"), divide(moments, (levels @ view.masses)[:, None])),
         **{f"level_{name}": (("level", *dims), x[is_level]) for name, (dims, x) in more.items()},
@@ -104,8 +102,8 @@ def _regression(pieces: Pieces) -> tuple[Floats, Floats]:
     return rows, vif
 
 
-def predictors(view: View) -> xr.Dataset:
-    """The `[...]` terms of one side against its principal coordinates."""
+def constraining(view: View) -> Pieces:
+    """A side's pieces, which must include `[...]` terms."""
     pieces = view.analysed.pieces
     if pieces is None or not pieces.is_constrained:
         example = "B[x] ~ D" if view.side == "rows" else "B ~ D[x]"
@@ -113,13 +111,51 @@ def predictors(view: View) -> xr.Dataset:
             f"{view.analysis.formula} has no [...] terms on the {view.side}. Write some, as in "
             f"{example}, or relate covariates to these axes with fit.describe()."
         )
+    return pieces
+
+
+def _in_basis(basis: Floats, view: View) -> Floats:
+    """The regression of the principal coordinates on some of the pieces' basis."""
+    return basis.T @ (np.sqrt(constraining(view).masses)[:, None] * view.principal)
+
+
+def predictors(view: View) -> xr.Dataset:
+    """The `[...]` terms of one side against its principal coordinates."""
+    pieces = constraining(view)
     columns, (rows, vif) = Columns.of(pieces.design, pieces.points), _regression(pieces)
-    in_basis = pieces.basis.T @ (np.sqrt(pieces.masses)[:, None] * view.principal)
     more: Variables = {
-        "coefficient": (("axis",), rows[columns.places] @ in_basis),
+        "coefficient": (("axis",), rows[columns.places] @ _in_basis(pieces.basis, view)),
         "vif": ((), vif[columns.places]),
     }
-    return relate(view, columns, more)
+    return relate(view, view.principal, columns, more)
+
+
+def predictor_frame(view: View) -> pd.DataFrame:
+    """The same with a line for each number and level, in the formula's order."""
+    found, parts = predictors(view), []
+    for dim, prefix in (("predictor", ""), ("level", "level_")):
+        part = flat_frame(found, dim).rename(columns=lambda name: name.removeprefix("level_"))
+        parts.append(part.assign(term=found[f"{prefix}term"].values).set_axis(found[dim].values))
+    terms = list(map(str, view.points.side.terms))
+    frame = pd.concat(parts).sort_values(
+        "term", key=lambda own: own.map(terms.index), kind="stable"
+    )
+    measures = (f"{m}_{a}" for m in ("correlation", "centroid", "coefficient") for a in view.axes)
+    return frame[["term", "vif", *measures]].rename_axis("predictor")
+
+
+def fitted_points(view: View, points: Points) -> xr.Dataset:
+    """Where the terms put new points, from their covariates alone."""
+    pieces = constraining(view)
+    rows = pieces.fitted(points)
+    if (first := first_true(np.isnan(rows.sum(axis=1)))) is not None:
+        raise DataError(
+            f"The terms cannot place {points.describe(first)}, which "
+            f"{pieces.design.lack(points, first)}. Correct that in covariates=, or drop it."
+        )
+    principal, dims = rows @ _in_basis(pieces.kept, view), (view.dim, "axis")
+    variables = {"principal": (dims, principal), "standard": (dims, principal / view.solved.s)}
+    return dataset(variables, **{view.dim: points}, axis=view.axes)
 
 
 def term_sheet(views: list[View]) -> tuple[Sheet, list[str]]:

@@ -9,10 +9,11 @@ import textwrap
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 from typing import Any, NamedTuple, TypeVar
 
 WIDTH = 100
-_BAR_LENGTH = 24
+_BAR_LENGTH = _NARROWEST = 24
 T = TypeVar("T", bound=type)
 
 
@@ -121,23 +122,38 @@ def _bar_text(bar: Bar) -> str:
     return "" if math.isnan(bar.fraction) else mark * round(_BAR_LENGTH * bar.fraction)
 
 
+def _cut(sheet: Sheet, columns: Sequence[int]) -> Sheet:
+    header, *lines = (
+        [line[j] for j in columns] for line in (sheet.header or sheet.align, *sheet.lines)
+    )
+    return Sheet(
+        sheet.header and list(map(str, header)), lines, "".join(sheet.align[j] for j in columns)
+    )
+
+
 def _sheet_text(sheet: Sheet) -> str:
-    """Columns padded to one width. A last column of words wraps at the page's edge."""
+    """Columns padded to one width. To fit the page, words wrap and then figures go on below."""
     lines = [
         [_bar_text(cell) if isinstance(cell, Bar) else visible(cell) for cell in line]
         for line in ([sheet.header] if sheet.header else []) + list(sheet.lines)
     ]
     widths = [max(map(_columns, column)) for column in zip(*lines, strict=True)]
-    indent = sum(widths[:-1]) + 2 * (len(widths) - 1)
+    words, room = [j for j, a in enumerate(sheet.align) if a == "<"], WIDTH - 2 * (len(widths) - 1)
+    while sum(widths) > room and any(widths[j] > _NARROWEST for j in words):
+        widths[max(words, key=widths.__getitem__)] -= 1
+    if sum(widths) > room and len(widths) > 2:
+        half = (len(widths) + 1) // 2
+        parts = (range(half), [0, *range(half, len(widths))])
+        return "\n\n".join(_sheet_text(_cut(sheet, columns)) for columns in parts)
     written = []
     for line in lines:
-        cells = []
-        for cell, width, align in zip(line, widths, sheet.align, strict=True):
-            padding = " " * (width - _columns(cell))
-            cells.append(cell + padding if align == "<" else padding + cell)
-        if sheet.align[-1] == "<":
-            cells[-1] = f"\n{' ' * indent}".join(_wrap(line[-1], max(WIDTH - indent, 30)))
-        written.append("  ".join(cells).rstrip())
+        wrapped = ([c] if len(c) <= w else _wrap(c, w) for c, w in zip(line, widths, strict=True))
+        for pieces in zip_longest(*wrapped, fillvalue=""):
+            cells = []
+            for cell, width, align in zip(pieces, widths, sheet.align, strict=True):
+                padding = " " * (width - _columns(cell))
+                cells.append(cell + padding if align == "<" else padding + cell)
+            written.append("  ".join(cells).rstrip())
     return "\n".join(written)
 
 

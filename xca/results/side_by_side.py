@@ -24,7 +24,7 @@ def _share(solution: Solution) -> float:
     if analysis.balance or analysis.method.groups or analysis.nature.band_weights:
         return np.nan
     try:
-        return solution.spectrum.total / (analysis.plain_inertia or np.nan)
+        return solution.spectrum.total / (analysis.plain.inertia or np.nan)
     except ModelError:
         return np.nan
 

@@ -14,10 +14,13 @@ import xarray as xr
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import DataError, check_choice
+from xca.formula import Side, formula_of
 from xca.inputs.covariates.join import attach, lined_up
-from xca.inputs.new_data import named_as_fitted, new_points, new_table
+from xca.inputs.covariates.sources import SHARED_READING
+from xca.inputs.new_data import named_as_fitted, new_points, new_table, points_without_counts
 from xca.results.clouds import View, check_axes, further_points, supplementary_points
 from xca.results.multiple import Answers, given_answers
+from xca.results.predictors import fitted_points
 from xca.results.relations import agreement
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points, SideName
@@ -69,9 +72,33 @@ class Solution:
     def project(
         self, side: SideName, data: Any, covariates: Any, options: Mapping[str, Any]
     ) -> xr.Dataset:
-        """New points on the axes."""
+        """New points on the axes: by their counts, or if they have none by their covariates."""
+        if data is None:
+            return self._predict(self.view(side), covariates, options)
         data = new_table(self.request.builder, self.data, side, data, covariates, options)
         return further_points(self.view(side), new_points(self.analysis.table, data, side), None)
+
+    def _predict(self, view: View, covariates: Any, options: Mapping[str, Any]) -> xr.Dataset:
+        if not view.points.side.terms or covariates is None:
+            raise DataError(
+                f"New {view.side} need counts, as data=. Only [...] terms on that side can place "
+                "them from covariates= alone."
+            )
+        reading = {name: value for name, value in options.items() if value is not None}
+        if unused := reading.keys() - SHARED_READING:
+            raise DataError(f"{min(unused)}= is for data=, and there are none. Leave it out.")
+        own = points_without_counts(self.request.builder, view.points.side, covariates, reading)
+        return fitted_points(view, own)
+
+    def under(self, sides: Mapping[SideName, Side], n_axes: int | None) -> Solution:
+        """The same table under other terms among those that it has. It is not built again."""
+        rows, columns = (sides.get(side, getattr(self.request.formula, side)) for side in SIDES)
+        formula, data = formula_of(rows, columns), self.data
+        data = replace(data, rows=data.rows.under(rows), columns=data.columns.under(columns))
+        request = replace(self.request, formula=formula, n_axes=n_axes, is_quiet=True)
+        return solve(
+            request, (replace(data, formula=formula), self.analysis.table.under(rows, columns))
+        )
 
     def answers(self, side: SideName, variable: str) -> Answers | None:
         """What one side's points answered, if they are respondents and this is in their stack."""

@@ -93,7 +93,10 @@ def brief(solution: Solution) -> Report:
     analysis, spectrum = solution.analysis, solution.spectrum
     frame = eigenvalue_frame(spectrum)
     first = frame["eigenvalue"].max()
-    axes = (f"{number(v, first)} ({percent(share)})" for v, share, _ in frame.to_numpy())
+    whole, of = (
+        (analysis.whole.inertia, " of total") if analysis.has_terms else (spectrum.total, "")
+    )
+    axes = (f"{number(v, first)} ({percent(v / whole)}{of})" for v in frame["eigenvalue"])
     facts = [
         *(fact for fact in _table_facts(analysis) if fact[0] in ("Table", "Passive", "Groups")),
         *_data_facts(solution),
@@ -151,7 +154,7 @@ def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
     removes = any(kept and not side.is_stack for kept, side in zip(structure, sides, strict=False))
     is_part = analysis.has_terms or (analysis.is_chi2 and removes)
     if is_part and total and not analysis.balance and not analysis.method.groups:
-        plain = analysis.plain_inertia
+        plain = analysis.plain.inertia
         is_plain = analysis.is_chi2 and analysis.is_whole and not analysis.table.formula.has_stack
         whole = "plain CA's" if is_plain else "the total of"
         text += f", {percent(total / plain)} of {whole} {number(plain)}"
@@ -198,6 +201,18 @@ def _with_adjusted(scree: Sheet, solution: Solution) -> Sheet:
     return Sheet(
         ["axis", "inertia", "share", "cumulative", "Benzecri", "Greenacre", ""], lines, ">>>>>><"
     )
+
+
+def _with_whole(scree: Sheet, solution: Solution) -> Sheet:
+    """The eigenvalues of a fit with terms, with their shares of the total inertia too."""
+    values = solution.spectrum.s[:_EIGENVALUES] ** 2
+    shares = (
+        np.append(values, solution.spectrum.total - values.sum()) / solution.analysis.whole.inertia
+    )
+    lines = [
+        [*line[:-1], percent(x), line[-1]] for line, x in zip(scree.lines, shares, strict=False)
+    ]
+    return Sheet(["axis", "inertia", "of this fit", "cumulative", "of total", ""], lines, ">>>>><")
 
 
 def _ratios(solution: Solution) -> Sheet:
@@ -270,11 +285,14 @@ def summarise(solution: Solution) -> Summary:
         people = respondents_side(analysis)
         if solution.data.provenance.is_observations and not people:
             notes.append("Each line is one observation.")
-        parts.append(
-            _with_adjusted(_scree(frame), solution)
-            if analysis.table.formula.has_stack
-            else _scree(frame)
-        )
+        if analysis.has_terms:
+            parts.append(_with_whole(_scree(frame), solution))
+        else:
+            parts.append(
+                _with_adjusted(_scree(frame), solution)
+                if analysis.formula.has_stack
+                else _scree(frame)
+            )
         parts.append(_builders([view for view in views if view.side != people], len(frame)))
         if people:
             parts.append(_ratios(solution))

@@ -19,6 +19,7 @@ from xca.table.points import SIDES
 
 # Past this many factors only the two-way interactions are listed.
 _MOST_FACTORS = 10
+_LONGEST_NAME = 56
 
 
 def _subsets(names: Sequence[str], least: int) -> Iterator[tuple[str, ...]]:
@@ -32,7 +33,7 @@ def _spelled(terms: Sequence[Sequence[str]], more: bool = False) -> str:
 
 def _piece_text(side: Side) -> str:
     if side.terms:
-        return " + ".join(map(str, side.terms))
+        return listing(map(str, side.terms), len(side.terms), 4, " + ")
     own = "the levels" if side.is_stack else ":".join(map(spell, side.groups[-1]))
     return f"the rest of {own}" if side.given else own
 
@@ -196,3 +197,16 @@ def clustered_test(formula: Formula) -> str:
 def caveat(formula: Formula, call: str = "") -> str:
     """The line that goes under every result of multinomial sampling."""
     return f"Assumes independent observations. If clustered: {call or clustered_test(formula)}."
+
+
+def brief_name(name: str) -> str:
+    """A term's formula for a line of a table. In a long one, "..." stands for a list of terms."""
+    if len(name) <= _LONGEST_NAME or " ~ " not in name:
+        return name
+
+    def brief(side: Side) -> str:
+        own = [str(term) for term in side.terms]
+        terms = f"[{' + '.join(own if len(own) < 3 else [own[0], '...'])}]" if own else ""
+        return f"{side.constrained()}{terms}{' | ...' * bool(side.given)}"
+
+    return f"{brief(Formula(name).rows)} ~ {brief(Formula(name).columns)}"

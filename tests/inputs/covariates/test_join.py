@@ -169,7 +169,7 @@ def test_a_remark_in_a_file_is_no_level(tmp_path):
 
 @pytest.mark.parametrize(("term", "value"), [("log(z)", 0), ("sqrt(z)", -1)])
 def test_a_function_outside_its_domain_names_the_point(term, value):
-    with pytest.raises(xca.DataError, match=r"'z' is .* for site=7.*add a constant"):
+    with pytest.raises(xca.DataError, match=r"'z' is .* for site=7.*(add a constant|write log1p)"):
         eigenvalues(WIDE, changed("z", value), f"site[{term}] ~ species")
 
 

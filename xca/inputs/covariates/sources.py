@@ -24,7 +24,7 @@ from xca.table.provenance import Note
 from xca.table.regroup import as_covariate
 from xca.table.twoway import TwoWay
 
-_SHARED_READING = ("encoding", "sep", "decimal", "thousands")
+SHARED_READING = ("encoding", "sep", "decimal", "thousands")
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +108,7 @@ def _from_file(
     path: Any, reading: ReadOptions, keys: Collection[str], values: Collection[str]
 ) -> Source:
     """The options given for the table's file are tried first, as the two are often saved alike."""
-    shared: Any = {name: reading.get(name) for name in _SHARED_READING}
+    shared: Any = {name: reading.get(name) for name in SHARED_READING}
     attempts: list[Any] = [shared, {}] if any(shared.values()) else [{}]
     for options in attempts:
         try:
