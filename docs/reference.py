@@ -13,6 +13,8 @@ from typing import Any
 import xca
 from xca.plot import FitPlots
 from xca.plot.explore import Explorer
+from xca.results.report import shown
+from xca.sklearn import CA, MCA
 
 PAGE = Path(__file__).with_suffix(".md")
 WIDTH = 100
@@ -47,11 +49,16 @@ def chapters() -> dict[str, dict[str, Any]]:
             found[chapter_of(thing)][f"xca.{name}"] = thing
     found["Data"] |= {f"xca.datasets.{n}": getattr(xca.datasets, n) for n in xca.datasets.__all__}
     found["Plots"] = {"Fit.plot": FitPlots, "Explorer": Explorer}
+    found["Fitting"] |= {"xca.sklearn.CA": CA, "xca.sklearn.MCA": MCA}
     return found
 
 
 def chapter_of(thing: Any) -> str:
-    part = thing.__module__.split(".")[1]
+    part = (
+        "inputs"
+        if thing.__module__.endswith(("tables", "juxtapose"))
+        else thing.__module__.split(".")[1]
+    )
     by_part = {"errors": "Errors", "formula": "Fitting", "inputs": "Data", "metrics": "Metrics"}
     if thing is xca.Fit:
         return "The fit"
@@ -136,7 +143,8 @@ def members(name: str, kind: type) -> Iterator[str]:
     if "__call__" in vars(kind):
         methods = {f"{name}()": kind.__call__} | methods
     for title, method in methods.items():
-        if "the fitter calls this" not in (method.__doc__ or ""):
+        is_repeated = method.__module__ == shown.__module__ and kind is not xca.Printout
+        if "the fitter calls this" not in (method.__doc__ or "") and not is_repeated:
             yield f"#### {title}"
             yield signature(title.removesuffix("()"), method)
             yield from described(method)

@@ -172,6 +172,16 @@ say("contrib", max(fviz_contrib(miner, "row")$data$contrib))
 dendrogram <- suppressWarnings(fviz_dend(HCPC(miner, 4, consol = FALSE, graph = FALSE)))
 say("dend", max(layer_data(dendrogram)$y))
 
+# Reading a survey
+
+survey <- MCA(science, quali.sup = 5:7, graph = FALSE)
+say("v.test", first(survey$quali.sup$v.test), dimdesc(survey, 1)[[1]]$quali["edu", "R2"])
+cluster <- HCPC(survey, 3, consol = FALSE, graph = FALSE)$data.clust$clust
+who <- catdes(data.frame(cluster, sex = science$sex, years = as.numeric(science$age)), 1, proba = 1)
+say("catdes", who$quanti[[3]][1, c(2, 3, 1)], who$category[[3]]["sex=2", c("Mod/Cla", "v.test")])
+rim <- coord.ellipse(data.frame(science$sex, survey$ind$coord[, 1:2]), bary = TRUE, npoint = 2001)$res
+say("plotellipses", diff(range(rim[rim[, 1] == 1, 2])))
+
 # The Hellinger RDA
 
 say("rda", rda(decostand(Y, "hellinger") ~ thickness + management, env)$CCA$eig)

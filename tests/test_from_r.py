@@ -472,3 +472,21 @@ def test_hellinger_on_profiles_is_the_rda_of_the_transformed_table():
     fit = xca.ca_wrt_model("site[thickness + management] ~ species", profiles, metric="hellinger")
     wanted = [0.09736590768, 0.07311074312, 0.02666329991, 0.01723380066]
     assert (fit.eigenvalues * 20 / 19 / 4).values == from_r(wanted)
+
+
+def test_a_survey_is_read_as_in_factominer():
+    fit = xca.mca(SCIENCE, supplementary={"variable": ["sex", "age", "edu"]}, n_axes=5)
+    found = fit.describe(["sex", "edu"], axes=1, n_resamples=1)
+    assert [first(found.test_value), found.r2["edu"]] == from_r([0.8474424348, 0.028839055958])
+    years = SCIENCE["age"].rename("years").rename_axis("respondent")
+    clusters = fit.cluster(3)
+    assert list(clusters.describe(years).to_frame().loc[3, "years"]) == from_r(
+        [3.723004695, 3.491389208, 2.40046299]
+    )
+    women = clusters.describe("sex").to_frame().loc[3, "sex=2"]
+    assert 100 * women["value"] == from_r(62.44131455)
+    assert women["test_value"] == pytest.approx(3.855332278, rel=0.005)
+    men = fit.plot(show="rows", color="sex", outline="mean").patches[0]
+    turn = np.radians(men.angle)
+    width = np.hypot(men.width * np.cos(turn), men.height * np.sin(turn))
+    assert width == pytest.approx(0.1542393449, rel=1e-6)

@@ -31,6 +31,7 @@ from xca.inference.term_tests import TermTests
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
 from xca.results.clusters import Clusters
+from xca.results.printout import Printout
 from xca.results.summary import Summary
 
 __version__ = "0.1.0"
@@ -53,6 +54,7 @@ __all__ = [
     "ModelError",
     "Partition",
     "Power",
+    "Printout",
     "Separate",
     "Simultaneous",
     "Steps",

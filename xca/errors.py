@@ -138,7 +138,8 @@ def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
+        package = module.partition(".")[0].replace("sklearn", "scikit-learn")
         raise MissingExtraError(
             f"{purpose} needs {module}, which is part of xca's {extra!r} extra. "
-            f"Install it with: pip install {module.partition('.')[0]}"
+            f"Install it with: pip install {package}"
         ) from error

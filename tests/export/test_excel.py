@@ -1,5 +1,6 @@
 import openpyxl
 import pandas as pd
+import pytest
 
 import xca
 from tests.naive import SCHOOLS, close
@@ -24,3 +25,15 @@ def test_a_label_that_looks_like_a_formula_stays_text(tmp_path):
     book = openpyxl.load_workbook(tmp_path / "fit.xlsx")
     assert {c.data_type for sheet in book for line in sheet for c in line if c.value} == {"s", "n"}
     assert [cell.value for cell in book["rows"]["A"]] == ["=r", *labels[:3], r"a\x00b"]
+
+
+def test_sheets_and_axes_can_be_chosen_and_a_surveys_partial_rows_are_asked_for(tmp_path):
+    fit, path = xca.mca(xca.datasets.science().head(120), list("ABC")), tmp_path / "fit.xlsx"
+    fit.to_excel(path)
+    assert "partial rows" not in pd.ExcelFile(path).sheet_names
+    fit.to_excel(path, sheets=["columns", "partial rows"], axes=[2])
+    sheets = pd.read_excel(path, None)
+    assert list(sheets) == ["columns", "partial rows"] and "principal_1" not in sheets["columns"]
+    close(sheets["columns"]["principal_2"], fit.columns.principal.sel(axis=2))
+    with pytest.raises(xca.XcaError, match="Did you mean 'rows'"):
+        fit.to_excel(path, sheets="row")

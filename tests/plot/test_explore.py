@@ -128,7 +128,8 @@ def test_the_page_works_offline_in_a_browser(ica, visit, tmp_path):
 
     def figures(axis):
         own = bogota.sel(axis=axis)
-        return f"axis {axis}: contribution {100 * own.contribution:.3g}%, cos2 {own.cos2:.3f}"
+        at = f"{own.principal:.3f}".replace("-", "−")
+        return f"axis {axis}: {at}, contribution {100 * own.contribution:.3g}%, cos2 {own.cos2:.3f}"
 
     page.wait_for_selector(".xtitle")
     head = ["Bogotá", "group: P5", f"mass {100 * bogota.mass:.3g}%"]
@@ -158,6 +159,23 @@ def test_the_page_works_offline_in_a_browser(ica, visit, tmp_path):
         )
         == 41 - 7
     )
+
+
+def test_the_page_finds_a_point_by_its_label(ica, visit, tmp_path):
+    ica.update(n_axes=3).explore(labels={"Cauca": HOSTILE[1]}).save(tmp_path / "map.html")
+    page, bogota = visit(tmp_path / "map.html"), ica.rows.principal.sel(department="Bogotá")[0]
+    arrows = "window.map.layout.annotations.filter(a => a.name == 'found').map(a => [a.x, a.y])"
+    page.wait_for_selector(".xtitle")
+    page.get_by_label("Find a point").fill("bogo")
+    page.wait_for_selector(".annotation-text:has-text('Bogotá')")
+    close(page.evaluate(arrows), [bogota[:2]], 1e-6)
+    choose(page, 2, 3)
+    page.wait_for_function(f"Math.abs({arrows}[0][0] - ({bogota[1].item()})) < 1e-6")
+    page.get_by_label("Find a point").fill("<img")
+    page.wait_for_selector(".annotation-text:has-text('img')")
+    assert page.locator("img").count() == 0 and page.locator("output").inner_text() == "1 found"
+    page.get_by_label("Find a point").fill("")
+    page.wait_for_function(f"{arrows}.length == 0")
 
 
 @pytest.mark.filterwarnings("ignore:Not counts")

@@ -12,9 +12,9 @@ from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit, decomposition_of
 from xca.engine.groups import GroupsOption
 from xca.engine.request import Options, Request
-from xca.errors import ModelError, XcaError, check_arguments
+from xca.errors import DataError, ModelError, UnknownArgumentError, XcaError, check_arguments
 from xca.export.netcdf import read
-from xca.formula import Formula
+from xca.formula import VARIABLE, Formula
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.files.options import ReadOptions
 from xca.metrics import MetricOption, Simultaneous
@@ -22,6 +22,7 @@ from xca.metrics.balance import Balance
 from xca.metrics.simultaneous import TableWeight
 from xca.models import ModelOption, model_name
 from xca.models.bands.structures import STRUCTURES, tables_side
+from xca.results.map_options import as_list
 from xca.results.matrices import cells
 from xca.results.solution import solve
 from xca.table.points import SideName
@@ -272,8 +273,9 @@ def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Op
 
     Parameters
     ----------
-    frame : DataFrame or path
-        One line a respondent, labelled by the index, and one column a categorical variable.
+    frame : DataFrame, path or DataArray
+        One line a respondent, labelled by the index, and one column a categorical variable. An
+        array holds frequencies, and has a dimension for each variable.
     variables : list of str, optional
         By default every column but the weights.
     **options
@@ -297,6 +299,17 @@ def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Op
     >>> fit.adjusted.greenacre.values[:2].round(3)
     array([0.449, 0.342])
     """
+    given: Any = options
+    if "weights" in given:
+        column = given["weights"] if isinstance(given["weights"], str) else "weight"
+        raise UnknownArgumentError(
+            f"There is no argument 'weights'. Name the column that holds them: counts={column!r}."
+        )
+    if isinstance(names := given.get("supplementary"), str | list | tuple):
+        meant = {VARIABLE: as_list(names)}
+        raise DataError(
+            f"supplementary= needs a dict. For whole variables, pass supplementary={meant}."
+        )
     check_arguments(options, Options.__optional_keys__)
     return Fit(solve(Request.survey(frame, variables, **options)))
 

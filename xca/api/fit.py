@@ -25,6 +25,8 @@ from xca.inference.bootstrap import Bootstrap, bootstrap
 from xca.inference.description import Description, describe
 from xca.inference.design import TestOptions
 from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
+from xca.inference.interpretation import interpret
+from xca.inference.membership import describe_clusters
 from xca.inference.partition import Partition, partition
 from xca.inference.resampling import Seed
 from xca.inference.steps import Steps, step
@@ -40,6 +42,7 @@ from xca.results.frames import covariate_frame, own_names, point_frame
 from xca.results.map_options import MapOptions
 from xca.results.partials import partial_points
 from xca.results.predictors import predictor_frame, predictors
+from xca.results.printout import Printout
 from xca.results.report import Report, shown
 from xca.results.solution import Solution, solve
 from xca.results.summary import Summary, brief, summarise
@@ -306,7 +309,12 @@ class Fit:
         return point_frame({kind: getattr(self, kind) for kind in kinds}, axes, measures, long)
 
     def cluster(
-        self, n_clusters: int | None = None, *, side: SideName = "rows", n_axes: int | None = None
+        self,
+        n_clusters: int | None = None,
+        *,
+        side: SideName = "rows",
+        n_axes: int | None = None,
+        consolidate: bool = False,
     ) -> Clusters:
         """Group the active rows or columns by Ward's method, with their masses.
 
@@ -321,6 +329,8 @@ class Fit:
             Whose points are clustered.
         n_axes : int, optional
             How many of the first axes the distances use; by default all that the fit keeps.
+        consolidate : bool
+            Refines the cut by k-means, under the masses.
 
         Returns
         -------
@@ -339,7 +349,42 @@ class Fit:
         """
         view = self._solution.view(side)
         n_units = Units.of(self._solution, view.side).count
-        return cluster(view, n_clusters, n_axes, _draw_dendrogram, n_units)
+        who = partial(describe_clusters, self._solution, view.side)
+        return cluster(view, n_clusters, n_axes, consolidate, n_units, _draw_dendrogram, who)
+
+    def interpret(
+        self, axes: int | Sequence[int] | None = None, side: SideName | None = None
+    ) -> Printout:
+        """The table that a paper prints: which points build each end of each axis.
+
+        It lists the points of more than the mean contribution, and then a survey's supplementary
+        levels with a test value beyond 2.
+
+        Parameters
+        ----------
+        axes : int or sequence of int, optional
+            By default the first two.
+        side : {"rows", "columns"}, optional
+            By default both, or the levels of a survey.
+
+        Returns
+        -------
+        Printout
+            Its frame is indexed by `axis`, `cloud` and `point`, and has `sign`, `count`,
+            `principal`, `contribution`, `cos2` and `test_value`.
+
+        References
+        ----------
+        Le Roux and Rouanet (2010), Multiple correspondence analysis, chapter 3.
+
+        Examples
+        --------
+        >>> import xca
+        >>> found = xca.ca(xca.datasets.hair_eye()).interpret(1, "columns").to_frame()
+        >>> found["sign"].tolist()
+        ['+', '-']
+        """
+        return interpret(self._solution, axes, side)
 
     def decompose(self) -> Decomposition[Fit]:
         """Split the inertia of plain CA by the formula's nesting and terms.
@@ -462,6 +507,7 @@ class Fit:
         counts: CountsOption = None,
         covariates: Any = None,
         missing: Missing | Literal["level"] | None = None,
+        unseen: Literal["raise", "ignore"] = "raise",
         **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
         """Place new rows on the axes, as `supplementary_rows` are.
@@ -479,6 +525,9 @@ class Fit:
             have are looked for among the fit's.
         missing : str, optional
             As for `ca_wrt_model`; by default the fit's.
+        unseen : {"raise", "ignore"}
+            "ignore" passes over the columns that the fit has not: in a survey, a new level then
+            counts as no answer.
         **reading
             For a file, the options of `read_table`; by default those of the fit's own file.
 
@@ -496,7 +545,7 @@ class Fit:
         -0.25
         """
         return self._solution.project(
-            "rows", data, covariates, {"counts": counts, "missing": missing, **reading}
+            "rows", data, covariates, unseen, {"counts": counts, "missing": missing, **reading}
         )
 
     def project_columns(
@@ -506,13 +555,14 @@ class Fit:
         counts: CountsOption = None,
         covariates: Any = None,
         missing: Missing | Literal["level"] | None = None,
+        unseen: Literal["raise", "ignore"] = "raise",
         **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
         """Place new columns on the axes; the counterpart of `project_rows`.
 
         Parameters
         ----------
-        data, counts, covariates, missing, **reading
+        data, counts, covariates, missing, unseen, **reading
             As for `project_rows`. The rows are matched by label.
 
         Returns
@@ -528,7 +578,7 @@ class Fit:
         4
         """
         return self._solution.project(
-            "columns", data, covariates, {"counts": counts, "missing": missing, **reading}
+            "columns", data, covariates, unseen, {"counts": counts, "missing": missing, **reading}
         )
 
     def correlate(self, variables: Any, side: SideName | None = None) -> xr.DataArray:
@@ -1013,13 +1063,23 @@ class Fit:
         """
         save(path, self._solution)
 
-    def to_excel(self, path: str | os.PathLike[str]) -> None:
+    def to_excel(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        sheets: str | Sequence[str] | None = None,
+        axes: int | Sequence[int] | None = None,
+    ) -> None:
         """Write a workbook with one sheet for each table of results.
 
         Parameters
         ----------
         path : str or path
             It ends in .xlsx. Writing it needs the excel extra.
+        sheets : str or list of str, optional
+            Such as "rows" and "partial rows". By default all but the partial points of a stack.
+        axes : int or sequence of int, optional
+            By default all that the fit keeps.
 
         Returns
         -------
@@ -1033,7 +1093,7 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.to_excel(f"{folder}/fit.xlsx")
         """
-        write_fit(path, self)
+        write_fit(path, self, sheets, axes)
 
 
 def _draw_dendrogram(*arguments: Any) -> Any:

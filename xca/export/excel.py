@@ -5,8 +5,10 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,16 +16,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.errors import ModelError, XcaError, import_extra, warn
+from xca.errors import ModelError, XcaError, check_choice, import_extra, warn
+from xca.results.clouds import check_axes
 from xca.results.frames import factor_labels, flat_frame
+from xca.results.map_options import as_list
 from xca.results.report import Bar, Report, Sheet, visible
-from xca.table.points import SIDES, label_text
+from xca.table.points import SIDES, SideName, label_text, other_side
 from xca.utils.atomic import as_path, replacing
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1_048_576, 16_384, 5_000_000
 # A spreadsheet reads _x000D_ as a line break, unless its underscore is itself escaped.
 _ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")
 Lines = Iterable[Sequence[Any]]
+Writer = Callable[[], Lines | None]
 
 
 def _report_lines(report: Report) -> Iterator[Sequence[Any]]:
@@ -44,42 +49,6 @@ def _wide(cells: xr.DataArray) -> Iterator[Sequence[Any]]:
         yield [*labels, *values]
 
 
-def _frames(fit: Any) -> Iterator[tuple[str, pd.DataFrame]]:
-    yield "eigenvalues", fit.summary().to_frame().reset_index()
-    for side, across in zip(SIDES, SIDES[::-1], strict=True):
-        dim = side[:-1]
-        yield side, flat_frame(getattr(fit, side), dim)
-        if (extra := getattr(fit, f"supplementary_{side}")).sizes[dim]:
-            yield f"supplementary {side}", flat_frame(extra, dim)
-        if getattr(fit.formula, side).terms:
-            predictors = getattr(fit, f"{dim}_predictors")
-            for kind in (kind for kind in ("predictor", "level") if predictors.sizes[kind]):
-                frame = flat_frame(predictors, kind)
-                frame.insert(0, kind, predictors[kind].to_numpy())
-                yield f"{dim} {kind}s", frame
-        if used := getattr(fit.formula, side).covariates:
-            yield f"{dim} covariates", fit.covariates(side).filter(used).reset_index()
-        if getattr(fit.formula, side).bands:
-            yield f"{dim} bands", flat_frame(getattr(fit, f"{dim}_bands"), "band")
-        if getattr(fit.formula, across).bands:
-            bands = getattr(fit, f"{across[:-1]}_bands")
-            if _fits(
-                f"partial {side}",
-                getattr(fit, side).sizes[dim] * bands.sizes["band"],
-                bands["quality"].shape[1] * 4,
-            ):
-                yield f"partial {side}", flat_frame(getattr(fit, f"partial_{side}"), dim, "band")
-    with suppress(ModelError):
-        yield "adjusted", fit.adjusted.to_dataframe().reset_index()
-    with suppress(ModelError):
-        yield (
-            "correlation ratios",
-            fit.correlation_ratios.to_pandas().add_prefix("axis_").reset_index(),
-        )
-    with suppress(ModelError):
-        yield "decomposition", fit.decompose().to_frame().reset_index()
-
-
 def _fits(name: str, height: int, width: int) -> bool:
     fits = height < _MOST_ROWS - 40 and width < _MOST_COLUMNS - 40 and height * width <= _MOST_CELLS
     if not fits:
@@ -87,14 +56,94 @@ def _fits(name: str, height: int, width: int) -> bool:
     return fits
 
 
-def _sheets(fit: Any, test: pd.DataFrame | None) -> Iterator[tuple[str, Lines]]:
-    yield "summary", _report_lines(fit.summary().report)
-    for name, frame in (*_frames(fit), *([] if test is None else [("anova", test.reset_index())])):
-        if _fits(name, *frame.shape):
-            yield name, [list(frame.columns), *frame.itertuples(index=False, name=None)]
-    if _fits("the table itself", fit.rows.sizes["row"], fit.columns.sizes["column"]):
-        for name in ("observed", "expected", "residuals"):
-            yield name, _wide(getattr(fit, name))
+@dataclass(frozen=True)
+class _Sheets:
+    """The sheets that a fit has, on some of its axes."""
+
+    fit: Any
+    axes: Sequence[int]
+
+    def _frame(self, name: str, frame: pd.DataFrame) -> Lines | None:
+        if not _fits(name, *frame.shape):
+            return None
+        return [list(frame.columns), *frame.itertuples(index=False, name=None)]
+
+    def _result(self, name: str) -> Any:
+        result = getattr(self.fit, name)
+        return result.isel(axis=np.isin(result["axis"], self.axes))
+
+    def _points(self, name: str, *dims: str) -> Lines | None:
+        return self._frame(name.replace("_", " "), flat_frame(self._result(name), *dims))
+
+    def _predictors(self, dim: str, kind: str) -> Lines | None:
+        found = self._result(f"{dim}_predictors")
+        frame = flat_frame(found, kind)
+        frame.insert(0, kind, found[kind].to_numpy())
+        return self._frame(f"{dim} {kind}s", frame)
+
+    def _covariates(self, side: str) -> Lines | None:
+        frame = self.fit.covariates(side).filter(getattr(self.fit.formula, side).covariates)
+        return self._frame("the covariates", frame.reset_index())
+
+    def _partial(self, side: SideName) -> Lines | None:
+        dim, bands = side[:-1], getattr(self.fit, f"{other_side(side)[:-1]}_bands")
+        height = getattr(self.fit, side).sizes[dim] * bands.sizes["band"]
+        if _fits(f"partial {side}", height, 4 * len(self.axes)):
+            return self._points(f"partial_{side}", dim, "band")
+        return None
+
+    def _cells(self, name: str) -> Lines | None:
+        fits = _fits(
+            f"the {name} table", self.fit.rows.sizes["row"], self.fit.columns.sizes["column"]
+        )
+        return _wide(getattr(self.fit, name)) if fits else None
+
+    def _of_side(self, side: SideName) -> Iterator[tuple[str, Writer]]:
+        fit, dim, own = self.fit, side[:-1], getattr(self.fit.formula, side)
+        yield side, partial(self._points, side, dim)
+        if getattr(fit, f"supplementary_{side}").sizes[dim]:
+            yield f"supplementary {side}", partial(self._points, f"supplementary_{side}", dim)
+        for kind in ("predictor", "level") if own.terms else ():
+            if getattr(fit, f"{dim}_predictors").sizes[kind]:
+                yield f"{dim} {kind}s", partial(self._predictors, dim, kind)
+        if own.covariates:
+            yield f"{dim} covariates", partial(self._covariates, side)
+        if own.bands:
+            yield f"{dim} bands", partial(self._points, f"{dim}_bands", "band")
+        if getattr(fit.formula, other_side(side)).bands:
+            yield f"partial {side}", partial(self._partial, side)
+
+    def writers(self, test: pd.DataFrame | None) -> dict[str, Writer]:
+        """By each sheet's name, the call that gives its lines, or None if they are too many."""
+        summary, frames = self.fit.summary(), {}
+        with suppress(ModelError):
+            frames["adjusted"] = self._result("adjusted").to_dataframe()
+        with suppress(ModelError):
+            frames["correlation ratios"] = (
+                self._result("correlation_ratios").to_pandas().add_prefix("axis_")
+            )
+        with suppress(ModelError):
+            frames["decomposition"] = self.fit.decompose().to_frame()
+        frames |= {} if test is None else {"anova": test}
+        return {
+            "summary": partial(_report_lines, summary.report),
+            "eigenvalues": partial(self._frame, "eigenvalues", summary.to_frame().reset_index()),
+            **{name: writer for side in SIDES for name, writer in self._of_side(side)},
+            **{name: partial(self._frame, name, own.reset_index()) for name, own in frames.items()},
+            **{name: partial(self._cells, name) for name in ("observed", "expected", "residuals")},
+        }
+
+
+def _chosen(fit: Any, sheets: Any, axes: Any, test: pd.DataFrame | None) -> dict[str, Writer]:
+    every = fit.eigenvalues["axis"].to_numpy().tolist()
+    writers = _Sheets(fit, every if axes is None else check_axes(axes, len(every))).writers(test)
+    if sheets is None:
+        # Every respondent has a partial point for every variable.
+        stacked = [f"partial {other_side(s)}" for s in SIDES if getattr(fit.formula, s).is_stack]
+        return {name: writer for name, writer in writers.items() if name not in stacked}
+    for name in as_list(sheets) or [None]:
+        check_choice("sheets", name, writers)
+    return {name: writers[name] for name in as_list(sheets)}
 
 
 def _value(value: Any) -> Any:
@@ -107,14 +156,22 @@ def _value(value: Any) -> Any:
     return visible(label_text(value))
 
 
-def write_fit(path: str | os.PathLike[str], fit: Any, test: pd.DataFrame | None = None) -> None:
-    """Write every table of a `Fit` that fits on a sheet, and any table of tests."""
+def write_fit(
+    path: str | os.PathLike[str],
+    fit: Any,
+    sheets: Any = None,
+    axes: Any = None,
+    test: pd.DataFrame | None = None,
+) -> None:
+    """Write the tables of a `Fit` that fit on a sheet, and any table of tests."""
     if as_path(path).suffix.lower() != ".xlsx":
         raise XcaError(f"A workbook's name ends in .xlsx, and {os.fspath(path)} does not.")
     openpyxl = import_extra("openpyxl", "excel", "Writing a workbook")
     with replacing(path) as temporary:
         workbook = openpyxl.Workbook(write_only=True)
-        for name, lines in _sheets(fit, test):
+        for name, writer in _chosen(fit, sheets, axes, test).items():
+            if (lines := writer()) is None:
+                continue
             sheet = workbook.create_sheet(name)
             sheet.sheet_format.defaultColWidth = 17
             for line in lines:

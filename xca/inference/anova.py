@@ -17,6 +17,7 @@ from xca.inference.design import TestOptions
 from xca.inference.units import check_units
 from xca.results.solution import Solution
 from xca.results.terms import band_pieces
+from xca.results.wording import subject
 from xca.table.points import SIDES, SideName, other_side
 
 UnitSides = Literal["rows", "columns", "both"]
@@ -137,6 +138,7 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
         "; ".join(design.words for design in designs),
         tuple(notes),
         "; ".join(dict.fromkeys(sample.words for sample in samples)),
+        subject(solution),
     )
 
 

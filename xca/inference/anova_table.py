@@ -85,6 +85,7 @@ class Anova:
     permutations: str
     notes: tuple[str, ...]
     weights: str = "by mass"
+    _subject: str = ""
 
     @property
     def p_value(self) -> pd.Series:
@@ -148,7 +149,7 @@ class Anova:
         )
         facts = [("Tests", _ORDER[self.by]), *design_facts(units, self.weights, self.permutations)]
         return Report(
-            f"Permutation test of {self.formula}",
+            f"Permutation test of {self._subject}",
             [
                 Sheet(None, facts, "<<"),
                 Sheet(header, lines, "<" + ">" * len(shown) + "<"),

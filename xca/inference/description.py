@@ -2,37 +2,27 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 import pandas as pd
-import scipy.linalg
 import xarray as xr
 from scipy import sparse
 
-from xca.engine.coding import Coding
-from xca.engine.groups import atom_of
-from xca.engine.pieces import Pieces
-from xca.errors import DataError, check_flag, listing, shortened
-from xca.formula import VARIABLE, Atom, Predictor, Side
+from xca.errors import check_flag, listing, shortened
+from xca.formula import VARIABLE
 from xca.inference.anova_table import stars, weighting_text
-from xca.inference.design import PermutationDesign, TestOptions
-from xca.inference.hypothesis import Hypothesis, Response, permutation_p
-from xca.inference.permutations import Permutations
-from xca.inference.units import Units
+from xca.inference.design import TestOptions
+from xca.inference.variables import Variable, at_units, find_variables
 from xca.results.clouds import View, active_points, check_axes, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
-from xca.results.relations import centred
 from xca.results.report import Report, Sheet, probability, shown
 from xca.results.solution import Solution
-from xca.solve import Matrix
-from xca.table.points import SIDES, Points, SideName
-from xca.utils.arrays import Floats, Indices, divide, number_groups
+from xca.table.points import SideName
+from xca.utils.arrays import Indices, number_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,7 +38,8 @@ class Description:
     Attributes
     ----------
     predictors : Dataset
-        `correlation` over (`predictor`, `axis`) and `centroid` over (`level`, `axis`).
+        `correlation` over (`predictor`, `axis`) and `centroid` and `test_value` over (`level`,
+        `axis`).
     principal : DataArray
         The coordinates that they were computed from, over (`row` or `column`, `axis`).
     side : {"rows", "columns"}
@@ -85,6 +76,11 @@ class Description:
     def centroid(self) -> xr.DataArray:
         """The weighted mean of each level's points, over (`level`, `axis`)."""
         return self.predictors["centroid"].drop_vars("level_term")
+
+    @property
+    def test_value(self) -> xr.DataArray:
+        """Each centroid in standard errors of a random group's, over (`level`, `axis`)."""
+        return self.predictors["test_value"].drop_vars("level_term")
 
     @property
     def r2(self) -> pd.Series:
@@ -136,54 +132,34 @@ class Description:
     def _report(self) -> Report:
         plane, lines = self.predictors.sel(axis=list(self.axes)), []
 
-        def figures(values: Any) -> list[str]:
-            return ["-" if np.isnan(x) else f"{x:.3f}" for x in values]
+        def figures(values: Any, digits: int = 3) -> list[str]:
+            return ["-" if np.isnan(x) else f"{x:.{digits}f}" for x in values]
 
+        tested = [f"v {axis}" for axis in self.axes if plane.sizes["level"]]
+        header = ["variable", *(f"axis {axis}" for axis in self.axes), *tested, "r2", "p", ""]
         for name, line in self._frame.iterrows():
-            levels = plane["centroid"][(plane["level_term"] == name).to_numpy()].to_pandas()
-            own = figures(line[f"correlation_{axis}"] for axis in self.axes)
+            levels = plane.isel(level=(plane["level_term"] == name).to_numpy())
+            count, own = levels.sizes["level"], figures(line[f"correlation_{a}"] for a in self.axes)
             test = [f"{line['r2']:.3f}", probability(line["p_value"]), stars(line["p_value"])]
-            lines.append(
-                [shortened(str(name), 40), *([""] * len(own) if len(levels) else own), *test]
-            )
-            for level, centroid in levels.head(_MOST_LEVELS).iterrows():
-                lines.append([f"- {shortened(str(level), 38)}", *figures(centroid), "", "", ""])
-            if len(levels) > _MOST_LEVELS:
-                lines.append([f"- and {len(levels) - _MOST_LEVELS:,} more", *[""] * (len(own) + 3)])
-        header = ["variable", *(f"axis {axis}" for axis in self.axes), "r2", "p", ""]
+            own = [""] * len(own) if count else own
+            lines.append([shortened(str(name), 40), *own, *[""] * len(tested), *test])
+            found = (levels[m].values[:_MOST_LEVELS] for m in ("level", "centroid", "test_value"))
+            for level, centroid, v in zip(*found, strict=True):
+                lines.append(
+                    [f"- {shortened(level, 38)}", *figures(centroid), *figures(v, 1), "", "", ""]
+                )
+            if count > _MOST_LEVELS:
+                lines.append([f"- and {count - _MOST_LEVELS:,} more", *[""] * (len(header) - 1)])
         facts = [("Weights", weighting_text(self.weights)), ("Permutations", self.permutations)]
         return Report(
             f"Covariates of the {self.side} against the {self.principal.name} coordinates",
             [
                 Sheet(None, facts, "<<"),
                 Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<"),
-                "A number has its correlations, and a level its centroid.",
+                "A number has its correlations, and a level its centroid and its test values, v.",
                 *self.notes,
             ],
         )
-
-
-def _variables(
-    solution: Solution, variables: Any, side: SideName | None
-) -> tuple[View, Points, list[Atom]]:
-    """The side that the variables describe, its points with their values, and the variables."""
-    names = (
-        [variables] if isinstance(variables, str) and not os.path.isfile(variables) else variables
-    )
-    if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
-        side, points = solution.lined_up(side, variables)
-        return solution.view(side), points, list(map(Atom, points.covariates))
-    atoms, refusals = list(dict.fromkeys(map(atom_of, names))), []
-    if not atoms:
-        raise DataError("There is no variable to describe. Name at least one.")
-    for own in SIDES if side is None else [side]:
-        try:
-            numbers = [atom.name for atom in atoms if atom.function not in ("", "factor")]
-            points = solution.described(own, [atom.name for atom in atoms], as_given=numbers)
-            return solution.view(own), points, atoms
-        except DataError as error:
-            refusals.append(error)
-    raise refusals[0]
 
 
 def _builders(solution: Solution, view: View) -> set[str]:
@@ -191,56 +167,6 @@ def _builders(solution: Solution, view: View) -> set[str]:
     opposite, aside = view.opposite.points, solution.request.supplementary.get(VARIABLE, ())
     stacked = set(opposite.side.variables) - set(aside) if opposite.side.is_stack else set()
     return {*solution.request.needs[view.side], *stacked}
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """One covariate at the units that have it, beside their coordinates."""
-
-    points: Points
-    """With the covariate as their one term."""
-    principal: Floats
-    masses: Floats
-
-    @classmethod
-    def of(cls, atom: Atom, points: Points, principal: Floats, masses: Floats) -> Variable:
-        side = Side.crossing(points.side.factors).constrained([Predictor((atom,))])
-        return cls(points.under(side), principal, masses)
-
-    @cached_property
-    def coding(self) -> Coding:
-        return Coding.of(self.points.side.terms[0].atoms[0], self.points, self.masses)
-
-    @cached_property
-    def hypothesis(self) -> Hypothesis:
-        """A number is a basis. Levels are bands, which cost the same however many they are."""
-        none = np.empty((len(self.masses), 0))
-        if self.coding.is_categorical:
-            levels = self.coding.places(self.points).astype(np.intp)
-            return Hypothesis(self.masses, levels, none, none)
-        basis = Pieces.of(self.points, self.masses).kept
-        return Hypothesis(self.masses, self.points.band_codes, none, basis)
-
-    @property
-    def df(self) -> int:
-        return self.hypothesis.df + int(self.hypothesis.bands.max())
-
-    def r2(self, axes: Sequence[int], permutations: Permutations | None = None) -> Floats:
-        """For each ordering: a number's share that the axes explain, or theirs between levels."""
-        cloud = centred(self.principal[:, np.array(axes) - 1], self.masses)
-        if not self.df or not cloud.any():
-            return np.zeros(1)
-        if self.coding.is_categorical:
-            y = divide(cloud, np.linalg.norm(cloud))
-        else:
-            y = scipy.linalg.orth(cloud)
-        permutations = permutations or Permutations.identity(len(y))
-        return self.hypothesis.with_bands(Response(Matrix(y)), permutations)
-
-    def p_value(self, axes: Sequence[int], design: PermutationDesign) -> float:
-        values = np.column_stack([self.hypothesis.bands, self.hypothesis.residuals])
-        permuted = self.r2(axes, design.permutations(self.points, values))
-        return permutation_p(permuted, self.r2(axes).item(), 1.0)
 
 
 def _columns(
@@ -265,20 +191,6 @@ def _columns(
     return Columns(once, labels, terms, np.array(is_level)[once], values)
 
 
-def _counted(
-    solution: Solution, units: Units, atom: Atom, is_named: bool
-) -> tuple[Indices, Floats]:
-    """The units that a variable is taken over, and their masses.
-
-    A variable of the stack is taken as in its correlation ratios: over those who answered it.
-    """
-    answers = solution.answers(units.side, atom.name)
-    if answers is None or not is_named or atom.function not in ("", "factor"):
-        return np.arange(len(units.masses)), units.masses
-    weights = units.shared(answers.weights)
-    return np.flatnonzero(weights), weights[weights > 0] / weights.sum()
-
-
 def describe(
     solution: Solution,
     draw: Callable[..., Axes],
@@ -289,17 +201,15 @@ def describe(
     options: TestOptions,
 ) -> Description:
     """Fit each variable alone to some axes, and permute it among the points."""
-    view, points, atoms = _variables(solution, variables, side)
+    view, points, atoms = find_variables(solution, variables, side)
     plane = check_axes(axes, len(view.axes), most=2 if axes is None else None)
     (units, design), builders = options.designs(solution, [view.side])[0], _builders(solution, view)
     scores = view.projected if check_flag("projected", projected) else view.principal
     fitted, places, lines, unmoved = {}, {}, [], []
     for atom in atoms:
-        name = str(atom) if atom.function else atom.name
-        kept, masses = _counted(solution, units, atom, isinstance(variables, str | list | tuple))
-        at, own = units.positions[kept], design.take(kept)
-        variable = Variable.of(atom, points.take(at), scores[at], masses)
-        fitted[name], places[name], p_value = variable, at, np.nan
+        variable = at_units(solution, units, points, atom, scores, variables)
+        name, own, p_value = variable.name, design.take(variable.kept), np.nan
+        fitted[name], places[name] = variable, units.positions[variable.kept]
         if variable.df and atom.name not in builders:
             if own.unmoved(variable.points):
                 unmoved.append(name)
@@ -312,6 +222,15 @@ def describe(
     columns = ["df", "r2", "p_value", *(f"r2_{axis}" for axis in plane)]
     frame = pd.DataFrame(lines, pd.Index(fitted, name="variable"), columns)
     predictors = relate(view, scores, _columns(fitted, places, view), {})
+    by_level = {
+        label: values
+        for variable in fitted.values()
+        for label, values in zip(variable.coding.labels, variable.level_test_values, strict=False)
+    }
+    values = np.reshape(
+        [by_level[level] for level in predictors["level"].values], (-1, scores.shape[1])
+    )
+    predictors["test_value"] = (("level", "axis"), values)
     for axis in plane:
         frame[f"correlation_{axis}"] = predictors["correlation"].sel(axis=axis).to_pandas()
     notes = [*design.notes, *split_ties(view.solved, plane, "r2 and p")]

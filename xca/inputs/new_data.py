@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.errors import DataError, check_arguments, listing, warn
+from xca.errors import DataError, check_arguments, check_choice, listing, warn
 from xca.formula import VARIABLE, Formula, Side, formula_of, unconstrained
 from xca.inputs.adapters.frames import Frame, indexed_by, is_numbered, named_by
 from xca.inputs.adapters.matrices import LabelledMatrix, as_matrix
@@ -173,16 +173,19 @@ def _named(points: Points, chosen: Mask) -> str:
     return listing(map(name, places), len(places), 30)
 
 
-def new_points(table: Table, data: TwoWay, side: SideName) -> SupplementaryPoints:
-    """One side of the new data, over the table's active points of the other side."""
+def aligned(table: Table, data: TwoWay, side: SideName, unseen: str) -> SupplementaryPoints | None:
+    """One side of the new data, over the active points of the other; None if all are empty."""
+    check_choice("unseen", unseen, ("raise", "ignore"))
     facing, new = table.facing(side), Table.whole(data).facing(side)
     across, width, source = other_side(side), facing.shape[1], new.columns.find(facing.columns)
     is_unknown = (facing.all_columns.find(new.columns) < 0) & (new.counts.column_totals > 0)
+    is_unknown &= unseen == "raise"
     is_lacking, faults = (source < 0) & (not data.provenance.lists_cells), []
     if is_unknown.any():
         named = _named(new.columns, is_unknown)
         faults.append(
-            f"have {across} that the fit has not: {named}. For each, correct its label or drop it."
+            f"have {across} that the fit has not: {named}. For each, correct its label or drop it; "
+            "or pass unseen='ignore'."
         )
     if is_lacking.any():
         named = _named(facing.columns, is_lacking)
@@ -197,8 +200,16 @@ def new_points(table: Table, data: TwoWay, side: SideName) -> SupplementaryPoint
     gather = partial(sum_columns, codes=np.where(target < 0, width, target), size=width + 1)
     storage = new.counts.storage.map(gather, width=width + 1).take(columns=np.arange(width))
     excluded = None if new.excluded is None else new.excluded[:, source] & (source >= 0)
-    if (extra := SupplementaryPoints.nonempty(new.rows, storage, excluded)) is None:
-        raise DataError(f"The new {side} have no counts in the active {across}. Check the data.")
+    return SupplementaryPoints.nonempty(new.rows, storage, excluded)
+
+
+def new_points(table: Table, data: TwoWay, side: SideName, unseen: str) -> SupplementaryPoints:
+    """The same, with a word on the points that are empty or in a new band."""
+    facing, new = table.facing(side), Table.whole(data).facing(side)
+    if (extra := aligned(table, data, side, unseen)) is None:
+        raise DataError(
+            f"The new {side} have no counts in the active {other_side(side)}. Check the data."
+        )
     if (empty := first_true(extra.points.find(new.rows) < 0)) is not None:
         warn(
             f"Left out for having no counts: {len(new.rows) - len(extra.points):,} of the new "

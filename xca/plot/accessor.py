@@ -51,12 +51,18 @@ class FitPlots:
             which renames levels or points. The plot says how many labels found no room.
         label_by : {"contribution", "cos2", "goodness"}
             Which points are labelled first.
+        label_variables : bool
+            Whether a level of a stack is labelled "sex=male" or "male". By default it has its
+            variable where it would be unclear alone.
+        shares : {"benzecri", "greenacre"}
+            Puts an MCA's adjusted shares in the titles of the axes.
         color : str, Series, DataArray or Clusters
             A factor's or a covariate's name, "cos2", "contribution", a labelled value for each
             point of a side, or the result of `Fit.cluster`. By default the bands. Groups get a
             legend and numbers a colour bar; up to 11 different integers are groups.
-        outline : {"hull", "ellipse"}
-            Draws round each group of `color` its convex hull, or its 95% concentration ellipse.
+        outline : {"hull", "ellipse", "mean"}
+            Draws round each group of `color` its convex hull, or its 95% concentration ellipse; or
+            its mean, with a 95% confidence ellipse.
         lines : str or list of str
             Joins the levels of a factor in their order; "rows" or "columns" is the innermost.
             A covariate joins the means at its values, for each group of `color`, or else for
@@ -129,7 +135,7 @@ class FitPlots:
         ----------
         axis : int
         side : {"rows", "columns"}, optional
-            By default both.
+            By default both, or the levels of a survey.
         most : int
             How many points of a side are drawn.
         ax : Axes, optional

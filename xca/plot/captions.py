@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from xca.errors import XcaError, suggest
+from xca.formula import LEVEL
 from xca.plot.drawable import Cloud, all_points, points_of
 from xca.plot.palette import MOST_COLOURS
 from xca.plot.scene import Label, cells
@@ -19,6 +21,11 @@ from xca.utils.arrays import Floats, Indices, Mask, number_groups
 MOST_LABELS = 100
 _MOST_ASKED = 3000
 _FEW = 30
+# Numbers, single letters and answers that mean nothing without their question.
+_VAGUE = re.compile(
+    r"[\W\d_]*|.|yes|no|true|false|low|medium|high|never|always|often|agree|disagree|oui|non|ja|nein",
+    re.IGNORECASE,
+)
 
 
 def renames(labels: Labels) -> dict[str, str]:
@@ -52,14 +59,25 @@ def point_names(
     return [new.get(spelled(p, True, {}), spelled(p, is_whole, new)) for p, is_whole in wholes]
 
 
-def needs_band(fit: Drawable, cloud: Cloud) -> Mask:
+def _needs_variable(levels: Points) -> Mask:
+    """The levels of the variables in which some level is a code, or is another variable's too."""
+    factor = levels.factors[LEVEL]
+    is_vague = np.array([bool(_VAGUE.fullmatch(label_text(level))) for level in factor.levels])
+    is_unclear = (is_vague | (np.bincount(factor.codes, minlength=len(is_vague)) > 1))[factor.codes]
+    return np.isin(levels.band_codes, levels.band_codes[is_unclear])
+
+
+def needs_band(fit: Drawable, cloud: Cloud, variables: bool | None = None) -> Mask:
     """Which points neither their own levels nor their colour would identify."""
     everyone = all_points(fit, cloud.side)
     side = everyone.side
-    if not side.bands or side.is_stack or len(everyone.bands) > MOST_COLOURS:
+    start = 0 if cloud.is_active else len(everyone) - len(cloud.everyone)
+    if side.is_stack:
+        needs = _needs_variable(everyone)[start + cloud.places]
+        return needs if variables is None else np.full(len(cloud), variables)
+    if not side.bands or len(everyone.bands) > MOST_COLOURS:
         return np.full(len(cloud), bool(side.bands))
     own = everyone.group(side.groups[-1])[0]
-    start = 0 if cloud.is_active else len(everyone) - len(cloud.everyone)
     is_repeated = (np.bincount(own) > 1)[own][start + cloud.places]
     return is_repeated | (points_of(fit, cloud.side).bands.find(cloud.points, side.bands) < 0)
 

@@ -25,6 +25,7 @@ from xca.plot.style import (
 )
 from xca.plot.subject import Drawable
 from xca.results.clouds import check_axes
+from xca.results.multiple import respondents_side
 from xca.results.report import number, percent
 from xca.table.points import SIDES, SideName
 
@@ -54,7 +55,9 @@ def contributions(
     """The largest contributions to one axis, each drawn towards its point's end of the axis."""
     check_choice("side", side, (None, *SIDES))
     (axis,), most = check_axes(axis, fit.eigenvalues.size, most=1), check_whole("most", most)
-    clouds = [cloud_of(fit, name, [axis]) for name in SIDES if side in (None, name)]
+    people = respondents_side(fit.solution.analysis)
+    sides = [side] if side else [name for name in SIDES if name != people]
+    clouds = [cloud_of(fit, name, [axis]) for name in sides]
     leaders = [np.argsort(-cloud.rank, kind="stable")[:most] for cloud in clouds]
     names = [
         wrapped(name, 52)

@@ -13,6 +13,7 @@ import xarray as xr
 from xca.errors import DataError, XcaError, suggest
 from xca.plot.captions import renames
 from xca.plot.drawable import Cloud, band_keys, band_names, points_of
+from xca.plot.order import levels_of
 from xca.plot.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, Palette
 from xca.plot.scene import ColourBar, Key, Scene
 from xca.plot.subject import Drawable
@@ -59,7 +60,7 @@ def _named(fit: Drawable, clouds: Sequence[Cloud], name: str, axes: Sequence[int
     if name in fit.formula.factors:
         factors = {c.name: c.points.factors[name] for c in clouds if name in c.everyone.factors}
         return {
-            cloud: pd.Series(pd.Categorical.from_codes(f.codes, f.levels), name=name)
+            cloud: pd.Series(pd.Categorical.from_codes(f.codes, f.levels, True), name=name)
             for cloud, f in factors.items()
         }
     where = "the plane" if len(axes) == 2 else f"axis {axes[0]}"
@@ -113,7 +114,7 @@ def _levels(found: _Found, is_outlined: bool) -> list[Any] | None:
     """The groups that the values stand for, in order; None if they are a quantity."""
     levels: list[Any] = []
     for values in found.values():
-        levels += list(values.astype("category").cat.remove_unused_categories().cat.categories)
+        levels += levels_of(values)
     levels = list(dict.fromkeys(levels))
     first = next(iter(found.values()))
     if not pd.Index(levels).inferred_type.startswith(("integer", "floating", "mixed-integer-f")):

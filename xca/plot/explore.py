@@ -44,9 +44,43 @@ html, body {{ height: 100%; margin: 0; background: white }}
 .svg-container {{ isolation: isolate }}
 .gl-container canvas {{ z-index: -1 }}
 .main-svg {{ background: transparent !important }}
+#find {{ position: absolute; top: 22px; left: 200px; z-index: 1; font: 12px sans-serif }}
 </style>
+<label id="find"><input type="search" placeholder="Find a point" aria-label="Find a point">
+<output></output></label>
 {plot}
+<script>{search}</script>
 </html>"""
+# Points an arrow at each point whose label is what is typed, or else holds it. A label is the
+# tooltip's first line, in which it is already safe from being read as markup.
+_SEARCH = """
+const map = document.getElementById("map"), [box, count] = document.getElementById("find").children;
+const entities = {amp: "&", lt: "<", gt: ">", "#36": "$", "#37": "%"};
+const plain = text => text.replace(/&(amp|lt|gt|#36|#37);/g, (_, name) => entities[name]);
+function find() {
+  const wanted = box.value.trim().toLowerCase(), found = [];
+  for (const trace of wanted ? map._fullData : []) {
+    if (trace.visible !== true || !Array.isArray(trace.hovertext)) continue;
+    trace.hovertext.forEach((tip, i) => {
+      const text = tip.slice(3, tip.indexOf("</b>")), label = plain(text).toLowerCase();
+      if (label.includes(wanted) && Number.isFinite(trace.x[i]))
+        found.push({isExact: label === wanted, text, x: trace.x[i], y: trace.y[i]});
+    });
+  }
+  const exact = found.filter(point => point.isExact), shown = (exact.length ? exact : found);
+  const arrows = shown.slice(0, 12).map(({text, x, y}) =>
+    ({text, x, y, name: "found", arrowhead: 2, bgcolor: "#fff3b0", ax: 30, ay: -30}));
+  const notes = map.layout.annotations.filter(note => note.name !== "found");
+  const changes = {annotations: [...notes, ...arrows]};
+  const isOut = (axis, at) => at < map.layout[axis].range[0] || at > map.layout[axis].range[1];
+  if (arrows.some(a => isOut("xaxis", a.x) || isOut("yaxis", a.y)))
+    Object.assign(changes, {"xaxis.autorange": true, "yaxis.autorange": true});
+  count.textContent = wanted ? `${shown.length} found` : "";
+  Plotly.relayout(map, changes);
+}
+box.addEventListener("input", find);
+for (const event of ["plotly_update", "plotly_restyle"]) map.on(event, () => box.value && find());
+"""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -66,7 +100,7 @@ class Explorer:
         plot = self.figure.to_html(
             config=dict(_CONFIG), include_plotlyjs=True, full_html=False, div_id="map"
         )
-        return _PAGE.format(title=html.escape(self._formula), plot=plot)
+        return _PAGE.format(title=html.escape(self._formula), plot=plot, search=_SEARCH)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page that holds Plotly too, and so needs no network.

@@ -6,10 +6,20 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from xca.errors import XcaError, check_choice
+from xca.inference.units import head_counts
 from xca.plot import shapes, triplot
-from xca.plot.captions import MOST_LABELS, check_listed, labels_of, leaders, needs_band, renames
+from xca.plot.captions import (
+    MOST_LABELS,
+    check_listed,
+    labels_of,
+    leaders,
+    needs_band,
+    point_names,
+    renames,
+)
 from xca.plot.colouring import by_band, coloured
 from xca.plot.drawable import Cloud, cloud_of, selected, stretch
 from xca.plot.palette import MOST_COLOURS, Palette
@@ -136,6 +146,7 @@ def add_points(
     labels: Labels,
     faint: SideName | None = None,
     plain: SideName | None = None,
+    variables: bool | None = None,
 ) -> None:
     """Draw some clouds and choose their labels.
 
@@ -146,10 +157,11 @@ def add_points(
         own = labels[cloud.side] if is_by_side(labels) else labels
         is_open = own is None or isinstance(own, Mapping)
         is_faint = cloud.side == faint and len(cloud) > _MANY
-        chosen, ranks, count = leaders(cloud, False if is_faint and is_open else own)
+        is_bare = is_faint or (cloud.side == faint and cloud.name in scene.grouped)
+        chosen, ranks, count = leaders(cloud, False if is_bare and is_open else own)
         add_cloud(scene, cloud, chosen[:40] if is_open else chosen[:_MANY], is_faint)
         part = cloud.take(chosen)
-        with_band = False if cloud.side == plain else needs_band(fit, part)
+        with_band = False if cloud.side == plain else needs_band(fit, part, variables)
         found = labels_of(part, ranks + (is_by_side(labels) and not is_open), with_band, own)
         scene.labels += found
         wanted += count - (len(chosen) - len(found))
@@ -161,11 +173,18 @@ def add_points(
         scene.most_labels = listed + (MOST_LABELS if wanted <= _MANY else 40)
 
 
-def _respondents(fit: Drawable, clouds: Sequence[Cloud]) -> SideName | None:
-    """The side that faces a stack, if both are shown: a survey is read by its levels."""
+def _backdrop(fit: Drawable, clouds: Sequence[Cloud], options: MapOptions) -> SideName | None:
+    """The side that faces a stack, unless it is shown for its own sake, alone and ungrouped."""
     stacks = [side for side in SIDES if getattr(fit.formula, side).is_stack]
-    is_survey = len(stacks) == 1 and len({cloud.side for cloud in clouds}) == 2
-    return other_side(stacks[0]) if is_survey else None
+    has_more = options["outline"] or len({cloud.side for cloud in clouds}) == 2
+    return other_side(stacks[0]) if len(stacks) == 1 and has_more else None
+
+
+def _without_levels(cloud: Cloud, described: Sequence[str]) -> Cloud:
+    """Supplementary levels less those that a description draws as centroids."""
+    if cloud.is_active or not cloud.everyone.side.is_stack:
+        return cloud
+    return cloud.take(~pd.Index(point_names(cloud.points)).isin(described))
 
 
 def _add_ellipses(
@@ -192,7 +211,9 @@ def _add_ellipses(
     scene.notes.append(f"{note}, the widest named in italics" if is_named else note)
 
 
-def _add_outlines(scene: Scene, clouds: Sequence[Cloud], options: MapOptions) -> None:
+def _add_outlines(
+    scene: Scene, fit: Drawable, clouds: Sequence[Cloud], options: MapOptions
+) -> None:
     kind, grouped = str(options["outline"]), [c for c in clouds if c.name in scene.grouped]
     if options["color"] is None:
         grouped = [cloud for cloud in clouds if cloud.is_active and cloud.everyone.side.bands]
@@ -201,9 +222,11 @@ def _add_outlines(scene: Scene, clouds: Sequence[Cloud], options: MapOptions) ->
     if not grouped:
         raise XcaError("outline= needs groups. Give them with color=, or show a side with bands.")
     for cloud in grouped:
-        shapes.add_outlines(scene, cloud, kind)
-    if kind == "ellipse":
-        scene.notes.append("95% concentration ellipses")
+        heads = head_counts(fit.solution, cloud.side) if kind == "mean" else None
+        places = fit.solution.view(cloud.side).analysed.in_table
+        shapes.add_outlines(scene, cloud, kind, None if heads is None else heads[places])
+    notes = {"ellipse": "95% concentration ellipses", "mean": "means, with 95% confidence ellipses"}
+    scene.notes += [notes[kind]] if kind in notes else []
 
 
 def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: str) -> None:
@@ -224,10 +247,14 @@ def compose(
 ) -> Scene:
     """The map of a fit under checked options. Up to `most_bands` bands get keys of their own."""
     axes = check_axes(options["axes"], fit.eigenvalues.size, most=2)
-    scene, labels = Scene([fit.axis_title(axis) for axis in axes], palette), options["labels"]
+    scene, labels = (
+        Scene([fit.axis_title(axis, options["shares"]) for axis in axes], palette),
+        options["labels"],
+    )
     predictors = triplot.chosen(fit, options["predictors"], axes, options["max_p"])
     check_listed(fit, labels, triplot.names(predictors))
-    clouds = _shown(fit, axes, options)
+    clouds = [_without_levels(c, triplot.names(predictors)) for c in _shown(fit, axes, options)]
+    clouds = [cloud for cloud in clouds if len(cloud)] or _shown(fit, axes, options)
     is_alone = len({cloud.side for cloud in clouds}) == 1
     clouds = [by_band(fit, c, palette, most_bands, renames(labels), is_alone) for c in clouds]
     factors = _magnified(clouds, options["magnify"])
@@ -243,7 +270,14 @@ def compose(
     # The legend's title is that of the groups, so they come first.
     in_turn = sorted(parts, key=lambda part: part.name not in scene.grouped)
     in_turn = [_ranked(part, options["label_by"], axes) for part in in_turn]
-    add_points(scene, fit, in_turn, labels, _respondents(fit, clouds))
+    add_points(
+        scene,
+        fit,
+        in_turn,
+        labels,
+        _backdrop(fit, clouds, options),
+        variables=options["label_variables"],
+    )
 
     for part in parts:
         triplot.add_group_arrows(scene, part)
@@ -257,6 +291,6 @@ def compose(
     if options["ellipses"] is not None:
         _add_ellipses(scene, fit, parts, factors, axes, options)
     if options["outline"]:
-        _add_outlines(scene, parts, options)
+        _add_outlines(scene, fit, parts, options)
     triplot.add_predictors(scene, fit, predictors, factors, axes, options)
     return scene

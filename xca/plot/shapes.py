@@ -11,6 +11,7 @@ from scipy import spatial, special
 
 from xca.errors import XcaError
 from xca.plot.drawable import Cloud, band_names, turns
+from xca.plot.order import levels_of, natural_order
 from xca.plot.palette import GREY
 from xca.plot.scene import Dots, Key, Label, Oval, Scene, Stroke
 from xca.plot.subject import Drawable
@@ -19,6 +20,7 @@ from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
 
 _MOST_ELLIPSES = 200
 _FEW_ELLIPSES = 8
+_FEW_OUTLINES = 4
 
 
 def _shared_key(cloud: Cloud, points: Indices) -> Key:
@@ -31,8 +33,10 @@ def add_lines(scene: Scene, cloud: Cloud, through: str) -> None:
     along = points.side.factors[-1] if through == cloud.side else through
     if along in points.factors and len(points):
         for line in members(points.group([name for name in points.factors if name != along])[0]):
-            width = 1.0 if cloud.is_active else 0.6
-            scene.strokes.append(Stroke(_shared_key(cloud, line), cloud.xy[line], width=width))
+            xy = cloud.xy[line[natural_order(list(points.factors[along].take(line).values()))]]
+            scene.strokes.append(
+                Stroke(_shared_key(cloud, line), xy, width=1.0 if cloud.is_active else 0.6)
+            )
 
 
 def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along: str) -> None:
@@ -40,7 +44,9 @@ def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along
 
     Each group of colours has one, or else each level that the covariate interacts with.
     """
-    values = covariates[along].astype("category").cat.codes.to_numpy()
+    values = pd.Index(levels_of(covariates[along]), object).get_indexer(
+        covariates[along].astype(object)
+    )
     lines = [cloud.groups - cloud.groups.min(initial=0)]
     if cloud.name not in scene.grouped:
         terms = ([atom.name for atom in term.atoms] for term in cloud.everyone.side.terms)
@@ -74,21 +80,37 @@ def _hull(xy: Floats) -> Floats:
     return np.vstack([corners, corners[:1]])
 
 
-def add_outlines(scene: Scene, cloud: Cloud, kind: str) -> None:
+def add_outlines(scene: Scene, cloud: Cloud, kind: str, heads: Indices | None) -> None:
     """Round each group its convex hull, or the ellipse that holds 95% of a normal cloud.
 
     The ellipse has the mean and the covariance of the group's points, weighted by their masses.
-    Two points have no spread across their line, and are only joined.
+    That of the "mean" has the covariance over the effective number of points, less one, of which
+    a point with several `heads` makes as many. Two points are only joined.
     """
-    for group in np.unique(cloud.groups[cloud.groups >= 0]):
+    groups = np.unique(cloud.groups[cloud.groups >= 0])
+    # Many filled shapes make mud, so those are bare, and each has its name.
+    is_crowded = len(groups) > _FEW_OUTLINES
+    for group in groups:
         part, key = cloud.take(cloud.groups == group), cloud.keys[group]
+        centre = at = np.average(part.xy, axis=0, weights=part.masses)
         distinct = len(np.unique(part.xy.round(9), axis=0))
-        if kind == "hull" or distinct == 2:
-            scene.strokes.append(Stroke(key, _hull(part.xy), "area", 0.9))
+        if kind == "hull" or (distinct == 2 and kind == "ellipse"):
+            hull = _hull(part.xy)
+            scene.strokes.append(Stroke(key, hull, "line" if is_crowded else "area", 1.1))
+            at = hull[np.linalg.norm(hull, axis=1).argmax()]
         elif distinct > 2:
-            centre = np.average(part.xy, axis=0, weights=part.masses)
-            spread = np.cov(part.xy.T, aweights=part.masses, bias=True)
-            scene.ovals.append(Oval(key, centre, special.chdtri(2, 0.05) * spread))
+            shape = special.chdtri(2, 0.05) * np.cov(part.xy.T, aweights=part.masses, bias=True)
+            if kind == "mean":
+                squares = part.masses**2 / (1 if heads is None else heads[part.places])
+                shape /= part.masses.sum() ** 2 / squares.sum() - 1
+            fill = 0.15 if kind == "mean" else 0.08 * (not is_crowded)
+            scene.ovals.append(Oval(key, centre, shape, 1.3, 0.9, fill))
+            rim = scene.ovals[-1].rim()
+            at = centre if kind == "mean" else rim[(rim @ centre).argmax()]
+        if kind == "mean":
+            scene.dots.append(Dots(key, centre[None], 7))
+        if is_crowded or kind == "mean":
+            scene.labels.append(Label(2, at, key.name, key, face="bold"))
 
 
 def confidence_shapes(fit: Drawable, side: SideName, boot: Any, axes: Sequence[int]) -> Floats:

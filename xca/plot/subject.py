@@ -10,13 +10,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xca.errors import DataError
+from xca.errors import DataError, XcaError
 from xca.results.clouds import active_points, supplementary_points
 from xca.results.map_options import MapOptions, as_list
 from xca.results.report import number, percent
 from xca.results.solution import Solution
 from xca.results.terms import rest_piece
 from xca.table.points import SIDES
+
+_AUTHORS = {"benzecri": "Benzécri", "greenacre": "Greenacre"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,8 +83,13 @@ class Drawable:
         analysis = self.solution.analysis
         return analysis.whole.inertia if analysis.has_terms else self.solution.spectrum.total
 
-    def axis_title(self, axis: int) -> str:
-        """An axis with its inertia and share."""
+    def axis_title(self, axis: int, shares: str | None = None) -> str:
+        """An axis with its inertia and share, or with one of an MCA's adjusted `shares`."""
+        if shares:
+            adjusted = self.fit.adjusted[shares].to_series().get(axis, 0.0)
+            if np.isnan(adjusted):
+                raise XcaError("Greenacre's shares need every level. Pass shares='benzecri'.")
+            return f"Axis {axis} ({percent(adjusted)}, adjusted after {_AUTHORS[shares]})"
         values = self.eigenvalues.to_numpy()
         name = "First residual axis" if self.residual and axis == 2 else f"Axis {axis}"
         share = percent(values[axis - 1] / self.whole_inertia)

@@ -93,19 +93,20 @@ def _tooltips(source: Source, places: Indices, new: dict[str, str]) -> list[str]
 
 
 def _figures(source: Source, places: Indices, offered: Sequence[int]) -> Floats:
-    """The mass, then cos2 on each offered axis, then the contribution to each."""
+    """The mass, then the coordinate, the cos2 and the contribution on each offered axis."""
     result = source.result
-    measures = [result[m].sel(axis=list(offered)) for m in ("cos2", "contribution") if m in result]
+    names = (name for name in ("principal", "cos2", "contribution") if name in result)
+    measures = [result[name].sel(axis=list(offered)) for name in names]
     return np.column_stack([result["mass"], *measures])[places]
 
 
 def _template(source: Source, axes: Sequence[int], offered: Sequence[int], colour: str) -> str:
     lines = ["%{hovertext}", "mass %{customdata[0]:.3~p}"]
     for axis in axes:
-        place = 1 + offered.index(axis)
-        figures = [f"cos2 %{{customdata[{place}]:.3f}}"]
+        at, cos2, contribution = (1 + offered.index(axis) + k * len(offered) for k in range(3))
+        figures = [f"%{{customdata[{at}]:.3f}}", f"cos2 %{{customdata[{cos2}]:.3f}}"]
         if "contribution" in source.result:
-            figures.insert(0, f"contribution %{{customdata[{place + len(offered)}]:.3~p}}")
+            figures.insert(1, f"contribution %{{customdata[{contribution}]:.3~p}}")
         lines.append(f"axis {axis}: {', '.join(figures)}")
     if "contribution" not in source.result:
         lines.append("supplementary")

@@ -29,12 +29,14 @@ def projected(cloud: Cloud, axes: Sequence[int]) -> Cloud:
             "projected=True is for a fit with [...] or | terms. Without any, the points are "
             "already where their own counts put them."
         )
-    return replace(cloud, xy=cloud.result["projected"].sel(axis=list(axes)).to_numpy())
+    own = cloud.result["projected"]
+    result = cloud.result.assign(principal=own, fitted=cloud.result["principal"])
+    return replace(cloud, result=result, xy=own.sel(axis=list(axes)).to_numpy())
 
 
 def is_moved(cloud: Cloud) -> bool:
     """Whether the projected points differ from the fitted ones."""
-    return not np.allclose(cloud.result["projected"], cloud.result["principal"])
+    return not np.allclose(cloud.result["projected"], cloud.result["fitted"])
 
 
 def _of_terms(found: xr.Dataset, terms: Collection[str]) -> xr.Dataset:

@@ -10,13 +10,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from scipy.spatial import KDTree
 
-from xca.errors import DataError, XcaError, check_whole, listing, shortened
+from xca.errors import DataError, XcaError, check_flag, check_whole, listing, shortened
 from xca.results.clouds import View, check_axes, split_ties
 from xca.results.frames import free_name
 from xca.results.markers import marker_figures
+from xca.results.printout import Printout
 from xca.results.report import Report, Sheet, counted, number, percent, shown
 from xca.results.ward import ward_linkage
+from xca.results.wording import active_formula
 from xca.table.coordinates import coordinates, point_index
 from xca.table.points import Points, SideName, other_side
 from xca.utils.arrays import Floats, Indices, divide, members, sum_by, sum_rows
@@ -29,6 +32,7 @@ MOST_SUGGESTED = 20
 _MEMBERS_SHOWN, _MARKERS_SHOWN = 5, 3
 # Costs that differ by less than this share of the dearest are equal but for rounding.
 _TIE = 1e-12
+_MOST_ROUNDS = 1000
 
 
 def suggested_number(heights: Floats) -> int:
@@ -54,6 +58,19 @@ def _centroids(points: Floats, masses: Floats, codes: Indices) -> Floats:
     return divide(sums, sum_by(codes, masses)[:, None])
 
 
+def _consolidated(points: Floats, masses: Floats, codes: Indices) -> Indices:
+    """Lloyd's k-means under the masses, from some groups. It stops before it would empty one."""
+    for _ in range(_MOST_ROUNDS):
+        centroids = _centroids(points, masses, codes)
+        distances, nearest = KDTree(centroids).query(points)
+        is_nearer = distances < (1 - 1e-9) * np.linalg.norm(points - centroids[codes], axis=1)
+        moved = np.where(is_nearer, nearest, codes)
+        if not is_nearer.any() or len(np.unique(moved)) < len(centroids):
+            break
+        codes = moved
+    return codes
+
+
 @shown
 @dataclass(frozen=True, eq=False, repr=False)
 class Clusters:
@@ -67,6 +84,8 @@ class Clusters:
         Where the tree is cut.
     n_axes : int
         How many axes the distances are measured on.
+    is_consolidated : bool
+        Whether k-means has refined the cut.
 
     Examples
     --------
@@ -83,6 +102,8 @@ class Clusters:
     _draw: Callable[..., Any]
     _n_units: int
     """The number of points, or of people if the points are lines of frequencies."""
+    _describe: Callable[[Indices, Any], Printout]
+    is_consolidated: bool = False
 
     @property
     def side(self) -> SideName:
@@ -103,10 +124,18 @@ class Clusters:
         return self._view.principal[:, : self.n_axes]
 
     @cached_property
+    def _cuts(self) -> tuple[Indices, Indices]:
+        """Each point's cluster in the tree, and at last. They count along the first axis."""
+        groups = last = _cut(self._linkage, self.n_clusters)
+        if self.is_consolidated:
+            last = _consolidated(self._principal, self._view.masses, groups)
+        centroids = _centroids(self._principal, self._view.masses, last)
+        numbers = np.argsort(np.lexsort(centroids.round(9).T[::-1]))
+        return numbers[groups], numbers[last]
+
+    @property
     def _codes(self) -> Indices:
-        groups = _cut(self._linkage, self.n_clusters)
-        centroids = _centroids(self._principal, self._view.masses, groups)
-        return np.argsort(np.lexsort(centroids.round(9).T[::-1]))[groups]
+        return self._cuts[1]
 
     @cached_property
     def _squared_distances(self) -> Floats:
@@ -172,8 +201,31 @@ class Clusters:
         }
         return pd.DataFrame(columns, point_index(self._view.points))
 
+    def describe(self, variables: Any) -> Printout:
+        """Say who is in each cluster: its shares of some levels, and its means of some numbers.
+
+        Parameters
+        ----------
+        variables : str, list of str, DataFrame, Series, Dataset or path
+            As for `Fit.describe`.
+
+        Returns
+        -------
+        Printout
+            Its frame is indexed by `cluster` and by `variable`, as "sex=2" or "age". It has the
+            `value` in the cluster, that `overall`, and their `test_value`, all under the masses.
+
+        Examples
+        --------
+        >>> import xca
+        >>> found = xca.ca(xca.datasets.dune()).cluster(2).describe(["moisture", "use"])
+        >>> bool(found.to_frame().loc[(2, "moisture"), "test_value"] > 2)
+        True
+        """
+        return self._describe(self._codes, variables)
+
     def plot(self, *, ax: Axes | None = None, most: int = 50) -> Axes:
-        """Draw the dendrogram, with a colour for each cluster.
+        """Draw the dendrogram, with a colour for each cluster as it was before any k-means.
 
         Parameters
         ----------
@@ -192,7 +244,9 @@ class Clusters:
         >>> ax = xca.ca(xca.datasets.hair_eye()).cluster(2).plot()
         """
         most = check_whole("most", most, least=2)
-        return self._draw(self.linkage, self._codes, self._view.points, self._view.masses, ax, most)
+        return self._draw(
+            self.linkage, self._cuts[0], self._view.points, self._view.masses, ax, most
+        )
 
     def _facts(self) -> Sheet:
         heights, solved = self.heights, self._view.solved
@@ -201,11 +255,16 @@ class Clusters:
         if heights.sum() < (1 - 1e-6) * inertia:
             axes += f". The {self.side} are not centred, and the tree splits only their spread"
         between = heights[len(heights) + 1 - self.n_clusters :].sum()
+        if self.is_consolidated:
+            between = heights.sum() - self._view.masses @ self._squared_distances
         share = percent(float(divide(between, heights.sum(), np.nan)))
         origin = "as suggested" if suggested == self.n_clusters else f"suggested: {suggested}"
+        moved = (
+            f", and k-means moved {counted(int(np.sum(np.not_equal(*self._cuts))), self._view.dim)}"
+        )
         facts = [
             ("Axes", axes),
-            ("Clusters", f"{self.n_clusters:,} ({origin})"),
+            ("Clusters", f"{self.n_clusters:,} ({origin}){moved * self.is_consolidated}"),
             ("Between", f"{number(between, heights.sum())} of {number(heights.sum())} ({share})"),
         ]
         return Sheet(None, facts, "<<")
@@ -249,7 +308,7 @@ class Clusters:
             )
         points = counted(len(self._codes), self._view.dim)
         return Report(
-            f"Ward's clusters of the {points} of {self._view.analysis.table.formula}", parts
+            f"Ward's clusters of the {points} of {active_formula(self._view.analysis.table)}", parts
         )
 
 
@@ -272,9 +331,16 @@ def _axes_used(view: View, n_axes: int | None) -> int:
 
 
 def cluster(
-    view: View, n_clusters: int | None, n_axes: int | None, draw: Callable[..., Any], n_units: int
+    view: View,
+    n_clusters: int | None,
+    n_axes: int | None,
+    consolidate: bool,
+    n_units: int,
+    draw: Callable[..., Any],
+    describe: Callable[[Indices, Any], Printout],
 ) -> Clusters:
     """Join one side's active points by Ward's method, on their principal coordinates."""
+    consolidate = check_flag("consolidate", consolidate)
     size, n_axes = len(view.points), _axes_used(view, n_axes)
     if n_clusters is not None and (n_clusters := check_whole("n_clusters", n_clusters)) > size:
         raise XcaError(
@@ -291,4 +357,4 @@ def cluster(
     linkage = ward_linkage(view.principal[:, :n_axes], view.masses)
     split_ties(view.solved, range(1, n_axes + 1), "the clusters")
     n_clusters = n_clusters or suggested_number(linkage[:, 2])
-    return Clusters(n_clusters, n_axes, view, linkage, draw, n_units)
+    return Clusters(n_clusters, n_axes, view, linkage, draw, n_units, describe, consolidate)

@@ -33,8 +33,10 @@ class MapOptions(TypedDict, total=False):
     min_contribution: Threshold
     labels: Labels
     label_by: Literal["contribution", "cos2", "goodness"] | None
+    label_variables: bool | None
+    shares: Literal["benzecri", "greenacre"] | None
     color: Any
-    outline: Literal["hull", "ellipse"] | None
+    outline: Literal["hull", "ellipse", "mean"] | None
     lines: str | Sequence[str] | None
     centroids: bool
     ellipses: Any
@@ -105,10 +107,12 @@ def checked(options: MapOptions) -> MapOptions:
     if magnify is None and "scaling" in options:
         # A scaling is chosen for what it says of the two clouds' relative positions.
         every["magnify"] = False
-    if not isinstance(every["projected"], bool | None):
-        raise XcaError(f"projected= is True or False, and is {every['projected']!r}.")
+    for name in ("projected", "label_variables"):
+        if not isinstance(every[name], bool | None):
+            raise XcaError(f"{name}= is True or False, and is {every[name]!r}.")
     check_choice("scaling", every["scaling"], get_args(Scaling))
-    check_choice("outline", every["outline"], (None, "hull", "ellipse"))
+    check_choice("outline", every["outline"], (None, "hull", "ellipse", "mean"))
+    check_choice("shares", every["shares"], (None, "benzecri", "greenacre"))
     every["show"], every["labels"] = as_list(every["show"]), _checked_labels(every["labels"])
     for name in every["show"]:
         check_choice("show", name, _SHOWN)

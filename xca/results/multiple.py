@@ -71,7 +71,7 @@ class Answers(NamedTuple):
 
 def given_answers(data: TwoWay, respondents: Points, variable: str) -> Answers | None:
     """A variable of the columns' stack, as the table has it; None unless each row has one level."""
-    if data.rows.side.is_stack or (variable,) not in data.columns.side.stack:
+    if data.rows.side.is_stack or variable not in map(":".join, data.columns.side.stack):
         return None
     columns = np.flatnonzero(data.columns.factors[VARIABLE].values() == variable)
     cells = sparse.csr_array(data.counts.storage.take(None, columns).load())

@@ -1,4 +1,4 @@
-"""A printout as a few plain parts, rendered as text for a terminal or as HTML for a notebook."""
+"""A printout as a few plain parts, rendered as text, HTML, LaTeX or Markdown."""
 
 from __future__ import annotations
 
@@ -7,10 +7,12 @@ import math
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple, TypeVar
+
+from xca.results import markup
 
 WIDTH = 100
 _BAR_LENGTH = _NARROWEST = 24
@@ -30,6 +32,18 @@ class Sheet:
     header: Sequence[str] | None
     lines: Sequence[Sequence[str | Bar]]
     align: str
+
+    def in_words(self) -> tuple[list[str] | None, list[list[str]], str]:
+        """The header, the lines and their alignment, less the columns that hold no text."""
+        lines = [["" if isinstance(c, Bar) else visible(c) for c in line] for line in self.lines]
+        header = self.header or [""] * len(self.align)
+        kept = [j for j, title in enumerate(header) if title or any(line[j] for line in lines)]
+        titles = [visible(header[j]) for j in kept] if self.header else None
+        return (
+            titles,
+            [[line[j] for j in kept] for line in lines],
+            "".join(self.align[j] for j in kept),
+        )
 
 
 @dataclass(frozen=True)
@@ -56,12 +70,58 @@ class Report:
             f"<p><strong>{_escape(self.title)}</strong></p>{''.join(parts)}</div>"
         )
 
+    def marked_up(
+        self, title: str, text: Callable[[str], str], table: Callable[..., str], gap: str
+    ) -> str:
+        parts = (
+            table(*p.in_words()) if isinstance(p, Sheet) else text(visible(p)) for p in self.parts
+        )
+        return gap.join([title % text(visible(self.title)), *parts]) + "\n"
+
+
+def to_latex(self: Any) -> str:
+    r"""The printout as LaTeX, for the body of a document. It needs no package.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import xca
+    >>> print(xca.ca(xca.datasets.hair_eye()).to_latex())
+    \noindent\textbf{Correspondence analysis of hair \textasciitilde{} eye}
+    ...
+    """
+    title, gap = r"\noindent\textbf{%s}", "\n\n\\medskip\n"
+    return str(self._report().marked_up(title, markup.latex_text, markup.latex_table, gap))
+
+
+def to_markdown(self: Any) -> str:
+    r"""The printout as Markdown, with GitHub's tables.
+
+    Returns
+    -------
+    str
+
+    Examples
+    --------
+    >>> import xca
+    >>> print(xca.ca(xca.datasets.hair_eye()).to_markdown())
+    **Correspondence analysis of hair \~ eye**
+    ...
+    """
+    return str(
+        self._report().marked_up("**%s**", markup.markdown_text, markup.markdown_table, "\n\n")
+    )
+
 
 def shown(cls: T) -> T:
-    """Give a class with a `_report` method its terminal and notebook views."""
+    """Give a class with a `_report` method its views for a terminal, a notebook and a paper."""
     target: Any = cls
     target.__repr__ = lambda self: self._report().text()
     target._repr_html_ = lambda self: self._report().html()
+    target.to_latex, target.to_markdown = to_latex, to_markdown
     return cls
 
 

@@ -17,7 +17,13 @@ from xca.errors import DataError, check_choice
 from xca.formula import Side, formula_of
 from xca.inputs.covariates.join import attach, lined_up
 from xca.inputs.covariates.sources import SHARED_READING
-from xca.inputs.new_data import named_as_fitted, new_points, new_table, points_without_counts
+from xca.inputs.new_data import (
+    aligned,
+    named_as_fitted,
+    new_points,
+    new_table,
+    points_without_counts,
+)
 from xca.results.clouds import View, check_axes, further_points, supplementary_points
 from xca.results.multiple import Answers, given_answers
 from xca.results.predictors import fitted_points
@@ -26,6 +32,7 @@ from xca.solve import Spectrum
 from xca.table.points import SIDES, Points, SideName
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
+from xca.utils.arrays import Floats
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 
@@ -70,13 +77,27 @@ class Solution:
         return solve(self.request.changed(**changes), tables)
 
     def project(
-        self, side: SideName, data: Any, covariates: Any, options: Mapping[str, Any]
+        self, side: SideName, data: Any, covariates: Any, unseen: str, options: Mapping[str, Any]
     ) -> xr.Dataset:
         """New points on the axes: by their counts, or if they have none by their covariates."""
         if data is None:
-            return self._predict(self.view(side), covariates, options)
+            unused = {} if unseen == "raise" else {"unseen": unseen}
+            return self._predict(self.view(side), covariates, {**options, **unused})
         data = new_table(self.request.builder, self.data, side, data, covariates, options)
-        return further_points(self.view(side), new_points(self.analysis.table, data, side), None)
+        return further_points(
+            self.view(side), new_points(self.analysis.table, data, side, unseen), None
+        )
+
+    def principal_of(self, data: Any, size: int) -> Floats:
+        """New rows that are numbered from 0, each on a line. One with no known counts is at 0."""
+        table = new_table(
+            self.request.builder, self.data, "rows", data, None, {"counts": None, "missing": None}
+        )
+        principal = np.zeros((size, len(self.spectrum.s)))
+        if rows := aligned(self.analysis.table, table, "rows", "ignore"):
+            (numbers,) = (factor.values() for factor in rows.points.factors.values())
+            principal[numbers] = further_points(self.views[0], rows, None)["principal"].values
+        return principal
 
     def _predict(self, view: View, covariates: Any, options: Mapping[str, Any]) -> xr.Dataset:
         if not view.points.side.terms or covariates is None:

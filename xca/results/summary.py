@@ -18,7 +18,14 @@ from xca.results.multiple import adjusted, correlation_ratios, respondents_side
 from xca.results.predictors import term_sheet
 from xca.results.report import Bar, Report, Sheet, counted, number, percent, shown
 from xca.results.solution import Solution
-from xca.results.wording import margin_notes, method_facts, metric_text, model_facts, table_text
+from xca.results.wording import (
+    margin_notes,
+    method_facts,
+    metric_text,
+    model_facts,
+    subject,
+    table_text,
+)
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points
 from xca.table.table import Table, vanished_notes
@@ -79,10 +86,6 @@ class Summary:
         return self._frame.copy()
 
 
-def title(analysis: Analysis) -> str:
-    return f"Correspondence analysis of {shortened(str(analysis.formula), 300)}"
-
-
 def _some(points: Points, most: int = 3) -> str:
     names = (shortened(points.text(i), 30) for i in range(len(points)))
     return listing(names, len(points), most)
@@ -106,7 +109,7 @@ def brief(solution: Solution) -> Report:
         ("Inertia", number(spectrum.total)),
         ("Axes", listing(axes, len(frame), 3) or "none"),
     ]
-    return Report(title(analysis), [Sheet(None, facts, "<<")])
+    return Report(f"Correspondence analysis of {subject(solution)}", [Sheet(None, facts, "<<")])
 
 
 def _extra_text(table: Table, points: Points) -> str:
@@ -309,4 +312,4 @@ def summarise(solution: Solution) -> Summary:
     if notes:
         parts.append(" ".join(shortened(note, 400) for note in notes))
     parts += cautions(solution)
-    return Summary(Report(title(analysis), parts), frame)
+    return Summary(Report(f"Correspondence analysis of {subject(solution)}", parts), frame)

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, islice, product
 
 import numpy as np
 
 from xca.engine.analysis import Analysis
-from xca.errors import listing
-from xca.formula import Formula, Side, spell
+from xca.errors import listing, shortened
+from xca.formula import VARIABLE, Formula, Side, spell
 from xca.metrics import metric_option
 from xca.models.bands.structures import nesting, tables_side
 from xca.models.brackets import maximal, spell_generators
-from xca.results.multiple import respondents_side
+from xca.results.multiple import respondent_weights, respondents_side
 from xca.results.report import counted, number, percent
-from xca.table.points import SIDES
+from xca.results.solution import Solution
+from xca.table.points import SIDES, Points
+from xca.table.table import Table
 
 # Past this many factors only the two-way interactions are listed.
 _MOST_FACTORS = 10
@@ -210,3 +213,28 @@ def brief_name(name: str) -> str:
         return f"{side.constrained()}{terms}{' | ...' * bool(side.given)}"
 
     return f"{brief(Formula(name).rows)} ~ {brief(Formula(name).columns)}"
+
+
+def active_formula(table: Table) -> str:
+    """A table's formula, in whose stacks only the variables with an active level are named."""
+
+    def active(points: Points) -> Side:
+        used = set(points.factors[VARIABLE].used().levels) if points.side.is_stack else set()
+        return replace(
+            points.side, stack=tuple(v for v in points.side.stack if ":".join(v) in used)
+        )
+
+    return shortened(f"{active(table.rows)} ~ {active(table.columns)}", 300)
+
+
+def subject(solution: Solution) -> str:
+    """What a title says was analysed: the formula, and a survey's number of respondents."""
+    analysis = solution.analysis
+    if not analysis.formula.has_stack:
+        return shortened(str(analysis.formula), 300)
+    if (side := respondents_side(analysis)) is None:
+        return active_formula(analysis.table)
+    weights = respondent_weights(analysis.table.facing(side))
+    assert weights is not None
+    count = round(weights.sum()) if solution.request.has_frequencies else len(weights)
+    return f"{active_formula(analysis.table)}, for {counted(count, 'respondent')}"

@@ -1,7 +1,10 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
+import xca
 from xca.inputs.tabulate.answers import answers
 
 
@@ -15,3 +18,25 @@ def test_equal_answers_are_one_level_whichever_objects_hold_them(dtype, are_shar
     factor, _ = answers("q", pd.Index(values, dtype), "level", str)
     assert list(factor.levels) == ["late", "no", "yes", "missing"]
     assert list(factor.values()) == list(pd.Series(values).fillna("missing"))
+
+
+SURVEY = xca.datasets.science()[["A", "B"]]
+
+
+@pytest.mark.filterwarnings("ignore:.*Very rare")
+def test_a_number_with_few_people_at_each_value_is_pointed_to_describe():
+    frame = SURVEY.head(55).assign(years=np.arange(55) % 16 * 4 + 18)
+    with pytest.warns(xca.XcaWarning, match=r"16 different .* fit\.describe\(\['years'\]\)"):
+        xca.mca(frame, supplementary={"variable": ["years"]})
+    assert xca.mca(frame, ["A", "B"]).describe(["years"], n_resamples=1).correlation.size
+    with pytest.raises(xca.DataError, match="describe"):
+        xca.mca(SURVEY.assign(years=np.arange(871) % 60), supplementary={"variable": ["years"]})
+
+
+@pytest.mark.parametrize(
+    ("given", "meant"),
+    [({"weights": "w"}, "counts='w'"), ({"supplementary": ["sex"]}, "{'variable': ['sex']}")],
+)
+def test_a_habit_gets_the_call_that_was_meant(given, meant):
+    with pytest.raises(xca.XcaError, match=re.escape(meant)):
+        xca.mca(SURVEY, **given)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xca.errors import DataError, warn
 from xca.formula import Formula, Side, formula_of
@@ -68,18 +69,26 @@ def cells_as_respondents(array: Array) -> Records:
     return replace(records, axis=replace(records.axis, labels=labels))
 
 
+def _formula(unit: list[str], names: list[str]) -> Formula:
+    if len(names := list(dict.fromkeys(names))) < 2:
+        raise DataError(f"mca() needs two or more variables, and has {names}. Give it more.")
+    return formula_of(Side.crossing(unit), Side.stacking((name,) for name in names))
+
+
 def survey_formula(
     data: Any, variables: Iterable[str] | None, counts: Any, supplementary: Iterable[Any]
-) -> tuple[Formula, Frame, Any]:
-    """A frame's formula for multiple CA, the frame under those names, and its weights' column."""
-    if not isinstance(data, Frame):
-        raise DataError(
-            f"mca() takes a DataFrame or a path, with one line a respondent, and was given a "
-            f"{type(data).__name__}. For a table of counts, use ca_wrt_model('A + B ~ A + B', "
-            "data)."
-        )
+) -> tuple[Formula, Any, Any]:
+    """The formula for multiple CA, the data under those names, and their column of weights."""
     listed = [variables] if isinstance(variables, str) else list(map(str, variables or ()))
     further = list(map(str, supplementary))
+    if isinstance(data, xr.DataArray) and data.ndim > 1:
+        dims = list(map(str, data.dims))
+        return _formula([RESPONDENT], [*(listed or dims), *further]), data, counts
+    if not isinstance(data, Frame):
+        raise DataError(
+            "mca() takes a DataFrame or a path, with one line a respondent, or a DataArray of "
+            f"frequencies with a dimension for each variable. This is a {type(data).__name__}."
+        )
     data = replace(data, frame=data.frame.rename(columns=str).rename_axis(columns=None))
     data = data.respelt((), [*listed, *further, *([counts] if isinstance(counts, str) else ())])
     frame, notes = data.frame, list[Note]()
@@ -92,8 +101,6 @@ def survey_formula(
             f"The column {weights[0]!r} is taken as a variable. Pass counts={weights[0]!r} if it "
             "holds weights, and else list it in variables=."
         )
-    if len(names) < 2:
-        raise DataError(f"mca() needs two or more variables, and has {names}. Give it more.")
     unit = [str(name) for name in frame.index.names]
     is_taken = set(unit) & {*frame.columns, *Side.stacking(()).factors}
     if None in frame.index.names or not frame.index.is_unique or is_taken:
@@ -107,5 +114,5 @@ def survey_formula(
             f"The column {RESPONDENT!r} holds identifiers, and is no variable. List the variables "
             "in variables=, and it labels the lines; or else drop it."
         )
-    formula = formula_of(Side.crossing(unit), Side.stacking((name,) for name in names))
+    formula = _formula(unit, names)
     return formula, replace(data, frame=frame, provenance=data.provenance.noting(*notes)), counts

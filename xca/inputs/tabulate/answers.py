@@ -18,6 +18,8 @@ MISSING_CHOICES = ("raise", "level", "zero")
 # More distinct values than these are taken for measurements or identifiers, and not for levels.
 _MOST_FRACTIONS, _MOST_WHOLE, _MOST_TEXTS = 10, 30, 1000
 _LEAST_IDENTIFIERS = 10
+# Numbers with more values than a scale from 0 to 10, and fewer respondents at each, are doubtful.
+_LONGEST_SCALE, _FEW_EACH = 11, 20
 
 
 def _in_order(levels: pd.Index) -> Any:
@@ -58,8 +60,8 @@ def _kind(levels: pd.Index) -> str:
     return "O" if len(numbers) <= len(texts) / 2 else "f" if (numbers % 1 != 0).any() else "i"
 
 
-def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) -> None:
-    """Refuse identifiers and measurements. A Categorical is the user's word that it is neither."""
+def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) -> list[str]:
+    """Refuse identifiers and measurements, or doubt them. A Categorical is the user's word."""
     count, lines, kind = len(factor.levels), len(values), _kind(factor.levels)
     if not (factor.codes >= 0).any():
         raise DataError(f"The variable {name!r} has no answer at all. Drop it.")
@@ -70,15 +72,20 @@ def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) 
     most = {"f": _MOST_FRACTIONS, "i": _MOST_WHOLE}.get(
         kind, min(_MOST_TEXTS, max(_MOST_WHOLE, lines // 2))
     )
+    cure = "Drop it, or cut it into a few classes, as with pandas.cut or pandas.qcut."
+    if kind != "O":
+        cure += f" Or leave it out of the variables, and use fit.describe([{name!r}])."
+    if not is_each_own:
+        cure += " If these are its levels, convert it with astype('category')."
+    fact = f"The variable {name!r} has {count:,} different values in {lines:,} lines"
     if is_each_own or (count > most and not is_declared):
-        otherwise = (
-            "" if is_each_own else " If these are its levels, convert it with astype('category')."
-        )
-        raise DataError(
-            f"The variable {name!r} has {count:,} different values in {lines:,} lines, as "
-            "identifiers or measurements do. Drop it, or cut it into a few classes, as with "
-            f"pandas.cut or pandas.qcut.{otherwise}"
-        )
+        raise DataError(f"{fact}, as identifiers or measurements do. {cure}")
+    is_thin = are_people and count > _LONGEST_SCALE and lines < _FEW_EACH * count
+    return (
+        [f"{fact}, and each became a level. {cure}"]
+        if is_thin and kind != "O" and not is_declared
+        else []
+    )
 
 
 def answers(

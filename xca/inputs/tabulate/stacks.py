@@ -82,10 +82,8 @@ class _Stacker:
         values = self.records.axis.labels[name]
         factor, notes = answers(name, values, self.missing, self._where)
         if not self.is_new:
-            check_levels(
-                name, values, factor, are_people=self.records.counts is None or bool(self.units)
-            )
-            self.notes |= dict.fromkeys(notes)
+            are_people = self.records.counts is None or bool(self.units)
+            self.notes |= dict.fromkeys([*notes, *check_levels(name, values, factor, are_people)])
         return factor
 
     def _stack(self, side: Side) -> tuple[Points, Indices]:

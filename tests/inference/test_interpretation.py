@@ -1,0 +1,76 @@
+"""Test values, the table of the axes, and who is in a cluster."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import xca
+from tests.naive import close
+
+SCIENCE = xca.datasets.science()
+ASIDE = {"variable": ["sex", "age", "edu"]}
+FIT = xca.mca(SCIENCE, supplementary=ASIDE)
+
+
+def naive(x, inside, weights):
+    def size(w):
+        return w.sum() ** 2 / (w**2).sum()
+
+    x = x - np.average(x, weights=weights)
+    n, own = size(weights), size(weights[inside])
+    mean = np.average(x[inside], weights=weights[inside])
+    return mean / np.sqrt(np.average(x**2, weights=weights)) * np.sqrt(own * (n - 1) / (n - own))
+
+
+def test_weights_give_effective_sizes_whatever_their_unit():
+    weights = np.random.default_rng(0).gamma(2, size=len(SCIENCE))
+    for unit in (1, 1000):
+        fit = xca.mca(SCIENCE.assign(w=unit * weights), counts="w", supplementary=ASIDE)
+        wanted = naive(fit.rows.principal.values[:, 0], (SCIENCE.edu == 2).values, weights)
+        close(fit.describe("edu", n_resamples=1).test_value.sel(level="edu=2", axis=1), wanted)
+
+
+def test_frequencies_give_the_table_of_one_line_a_person():
+    fit = xca.mca(SCIENCE.value_counts().to_xarray().fillna(0), supplementary=ASIDE).align(FIT)
+    close(*(own.interpret().to_frame().drop(columns="sign").fillna(0) for own in (fit, FIT)))
+    assert "for 871 respondents" in str(fit)
+
+
+@pytest.mark.parametrize("fit", [FIT, xca.ca(xca.datasets.dune())])
+def test_the_table_lists_the_contributions_above_the_mean(fit):
+    found = fit.interpret(axes=[2], side="columns").to_frame().loc[(2, "columns")]
+    own = fit.columns.sel(axis=2)
+    wanted = own.isel(column=own.contribution.values > 1 / own.sizes["column"])
+    close(np.sort(found["principal"]), np.sort(wanted.principal))
+    close(np.sort(found["count"]), np.sort(wanted.mass * fit.n))
+    assert list(found["sign"]) == sorted(np.where(wanted.principal > 0, "+", "-"))
+
+
+def test_the_table_lists_the_supplementary_levels_beyond_two():
+    values = FIT.describe(ASIDE["variable"], n_resamples=1).test_value.sel(axis=1).to_series()
+    found = FIT.interpret(1).to_frame().loc[(1, "supplementary_columns"), "test_value"]
+    close(found.sort_index(), values[values.abs() > 2].sort_index())
+
+
+def test_a_cluster_is_described_by_shares_and_means():
+    fit = xca.ca(xca.datasets.dune())
+    clusters, sites, masses = fit.cluster(3), fit.covariates(), fit.rows.mass.values
+    found, inside = clusters.describe(["use", "moisture"]).to_frame(), clusters.labels.values == 2
+    for name, x in {"moisture": sites.moisture, "use=pasture": sites.use == "pasture"}.items():
+        x = x.to_numpy(float)
+        means = np.average(x[inside], weights=masses[inside]), masses @ x
+        close(found.loc[(2, name)], [*means, naive(x, inside, masses)])
+
+
+def test_consolidation_leaves_each_point_nearest_its_own_weighted_centroid():
+    fit = xca.ca(xca.datasets.aravo(), n_axes=4)
+    ward, refined = fit.cluster(7), fit.cluster(7, consolidate=True)
+    labels, points = refined.labels.values, pd.DataFrame(fit.rows.principal.values)
+    masses = pd.Series(fit.rows.mass.values)
+    centroids = (
+        points.mul(masses, axis=0).groupby(labels).sum().div(masses.groupby(labels).sum(), axis=0)
+    )
+    distances = ((points.values[:, None] - centroids.values) ** 2).sum(axis=2)
+    assert (distances.argmin(axis=1) + 1 == labels).all() and (labels != ward.labels).any()
+    between = masses.groupby(labels).sum() @ (centroids**2).sum(axis=1)
+    assert f"{between:.4f} of" in str(refined)

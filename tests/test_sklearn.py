@@ -1,0 +1,68 @@
+import pickle
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import xca
+from tests.naive import close
+from xca.sklearn import CA, MCA
+
+SCIENCE, COVER = xca.datasets.science(), xca.datasets.dune().to_pandas()
+ANSWERS = SCIENCE[list("ABCD")]
+
+
+@pytest.mark.filterwarnings("ignore::xca.XcaWarning")
+@parametrize_with_checks([CA(), MCA()])
+def test_the_checks_of_scikit_learn(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("form", [pd.DataFrame, np.asarray, sparse.csr_array, sparse.csc_matrix])
+@pytest.mark.parametrize(("kind", "data", "call"), [(CA, COVER, xca.ca), (MCA, ANSWERS, xca.mca)])
+def test_the_components_are_the_principal_coordinates(kind, data, call, form):
+    fitted = pickle.loads(pickle.dumps(clone(kind(3)).fit(form(data))))
+    close(fitted.transform(form(data)), call(data).rows.principal[:, :3])
+    close(fitted.fit_.eigenvalues, call(data).eigenvalues[:3])
+
+
+def test_every_row_gets_a_line_in_its_place():
+    counts = COVER.assign(never=0)
+    counts.iloc[1] = 0
+    fitted = CA().set_output(transform="pandas").fit(counts)
+    new = counts.iloc[[3, 1, 0, 3]].assign(never=5)
+    found = fitted.transform(new)
+    assert found.index.equals(new.index) and list(found) == ["ca0", "ca1"]
+    wanted = fitted.fit_.rows.principal.sel(row=[4, 1]).values
+    close(found, [wanted[0], [0, 0], wanted[1], wanted[0]])
+    close(fitted.transform(counts.iloc[[1]]), [[0, 0]])
+
+
+def test_an_unseen_level_is_no_answer():
+    fitted, new = MCA().fit(ANSWERS), ANSWERS.head(3).assign(A=[9, 9, 1])
+    new.iloc[1] = 9
+    wanted = fitted.fit_.project_rows(new.replace(9, np.nan).iloc[[0, 2]], missing="zero").principal
+    close(fitted.transform(new), [wanted[0], [0, 0], wanted[1]])
+    close(fitted.fit_.project_rows(new.iloc[[0, 2]], unseen="ignore").principal, wanted)
+
+
+def test_an_axis_that_the_table_lacks_is_zero():
+    close(abs(CA(3).fit_transform([[20, 5], [5, 20]])), [[0.6, 0, 0]] * 2)
+
+
+def test_a_pipeline_is_cross_validated():
+    model = make_pipeline(MCA(), LogisticRegression())
+    assert cross_val_score(model, ANSWERS, ANSWERS["B"] > 3, error_score="raise").min() > 0.7
+
+
+def test_importing_xca_does_not_import_scikit_learn():
+    code = "import sys, xca; assert 'sklearn' not in sys.modules"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,0 +1,208 @@
+"""Correspondence analysis as scikit-learn transformers. They need the `sklearn` extra."""
+
+from __future__ import annotations
+
+from typing import Any, Literal, Self
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from xca.api.calls import ca, mca
+from xca.api.fit import Fit, solution_of
+from xca.errors import check_whole, import_extra
+from xca.inputs.adapters.foreign import as_pandas
+from xca.inputs.adapters.matrices import LabelledMatrix
+from xca.metrics import MetricOption
+from xca.utils.arrays import Floats
+
+import_extra("sklearn", "sklearn", "xca.sklearn")
+
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data  # noqa: E402
+
+__all__ = ["CA", "MCA"]
+
+
+def _row_labels(data: Any, size: int) -> pd.Index:
+    """A frame's index if it tells the lines apart, and else their numbers."""
+    index = data.index if isinstance(data, pd.DataFrame) else None
+    is_usable = index is not None and index.nlevels == 1 and index.is_unique and not index.hasnans
+    return pd.Index(index, name=None).rename(None) if is_usable else pd.RangeIndex(size)
+
+
+class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """What scikit-learn asks of both: a column for each component, under a name."""
+
+    n_components: int
+    fit_: Fit
+
+    @property
+    def _names(self) -> list[str]:
+        numbered = (f"x{k}" for k in range(self.n_features_in_))
+        return list(getattr(self, "feature_names_in_", numbered))
+
+    def _keep(self, fit: Fit) -> Self:
+        self.fit_, self._n_features_out = fit, self.n_components
+        return self
+
+    def _placed(self, data: Any, size: int) -> Floats:
+        """On an axis that the table does not have, every point is at 0."""
+        principal = solution_of(self.fit_).principal_of(data, size)
+        return np.pad(principal, ((0, 0), (0, self._n_features_out - principal.shape[1])))
+
+
+class CA(_Transformer):
+    """The principal coordinates of the rows of a table of counts. An empty row is at the origin.
+
+    Parameters
+    ----------
+    n_components : int
+        How many axes.
+    metric : str, Power, Cumulative or Weights
+        As for `ca_wrt_model`.
+
+    Attributes
+    ----------
+    fit_ : Fit
+        That of the rows and columns that have counts.
+
+    Examples
+    --------
+    >>> CA(n_components=1).fit_transform([[20, 5], [5, 20], [0, 0]]).round(2).ravel()
+    array([ 0.6, -0.6,  0. ])
+    """
+
+    def __init__(self, n_components: int = 2, *, metric: MetricOption = "chi2") -> None:
+        self.n_components = n_components
+        self.metric = metric
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.positive_only = True
+        return tags
+
+    def _counts(self, data: Any, is_fitting: bool) -> Any:
+        least = {"ensure_min_samples": 2, "ensure_min_features": 2} if is_fitting else {}
+        counts = validate_data(self, data, accept_sparse=("csr", "csc"), reset=is_fitting, **least)
+        check_non_negative(counts, type(self).__name__)
+        return counts
+
+    def _labelled(self, counts: Any, rows: pd.Index) -> LabelledMatrix:
+        columns = pd.DataFrame({"column": np.array(self._names, object)[self._is_used]})
+        counts = counts if self._is_used.all() else counts[:, np.flatnonzero(self._is_used)]
+        return LabelledMatrix(counts, pd.DataFrame({"row": rows}), columns)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the axes.
+
+        Parameters
+        ----------
+        X : DataFrame, array or sparse matrix
+        y : ignored
+
+        Returns
+        -------
+        The transformer.
+        """
+        n_axes, counts = check_whole("n_components", self.n_components), self._counts(X, True)
+        self._is_used, is_filled = (np.asarray(counts.sum(axis=a)).ravel() > 0 for a in (0, 1))
+        rows = _row_labels(X, len(is_filled))[is_filled]
+        counts = counts if is_filled.all() else counts[np.flatnonzero(is_filled), :]
+        return self._keep(ca(self._labelled(counts, rows), metric=self.metric, n_axes=n_axes))
+
+    def transform(self, X: Any) -> Floats:
+        """Place some rows on the axes.
+
+        Parameters
+        ----------
+        X : DataFrame, array or sparse matrix
+
+        Returns
+        -------
+        A line for each row.
+        """
+        check_is_fitted(self)
+        counts = self._counts(X, False)
+        size = counts.shape[0]
+        return self._placed(self._labelled(counts, pd.RangeIndex(size)), size)
+
+
+class MCA(_Transformer):
+    """The principal coordinates of respondents. A level that is new counts as no answer.
+
+    Parameters
+    ----------
+    n_components : int
+        How many axes.
+    missing : {"raise", "level", "zero"}
+        What a missing answer is, as for `mca`.
+
+    Attributes
+    ----------
+    fit_ : Fit
+
+    Examples
+    --------
+    >>> import xca
+    >>> MCA().fit_transform(xca.datasets.science()).shape
+    (871, 2)
+    """
+
+    def __init__(
+        self, n_components: int = 2, *, missing: Literal["raise", "level", "zero"] = "raise"
+    ) -> None:
+        self.n_components = n_components
+        self.missing = missing
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.categorical = tags.input_tags.string = True
+        tags.input_tags.allow_nan = self.missing != "raise"
+        return tags
+
+    def _answers(self, data: Any, is_fitting: bool) -> pd.DataFrame:
+        """A frame keeps the types of its columns, and so the order of their categories."""
+        least = {"ensure_min_samples": 2, "ensure_min_features": 2} if is_fitting else {}
+        if isinstance(frame := as_pandas(data), pd.DataFrame):
+            validate_data(self, data, reset=is_fitting, skip_check_array=True)
+        else:
+            finite = "allow-nan" if self.missing != "raise" else True
+            options = {"dtype": None, "accept_sparse": "csr", "ensure_all_finite": finite, **least}
+            values = validate_data(self, data, reset=is_fitting, **options)
+            frame = pd.DataFrame(values.toarray() if sparse.issparse(values) else values)
+        rows = _row_labels(frame, len(frame)) if is_fitting else pd.RangeIndex(len(frame))
+        return frame.set_axis(self._names, axis=1).set_axis(rows)
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the axes.
+
+        Parameters
+        ----------
+        X : DataFrame, array or sparse matrix
+            One line a respondent, and one column a variable.
+        y : ignored
+
+        Returns
+        -------
+        The transformer.
+        """
+        n_axes, answers = check_whole("n_components", self.n_components), self._answers(X, True)
+        return self._keep(
+            mca(answers, self._names, counts=False, missing=self.missing, n_axes=n_axes)
+        )
+
+    def transform(self, X: Any) -> Floats:
+        """Place some respondents on the axes.
+
+        Parameters
+        ----------
+        X : DataFrame, array or sparse matrix
+
+        Returns
+        -------
+        A line for each respondent.
+        """
+        check_is_fitted(self)
+        answers = self._answers(X, False)
+        return self._placed(answers, len(answers))
