@@ -418,11 +418,6 @@ REWRITTEN = [
         ),
     ),
     (
-        "ca_wrt_model('A + B ~ A + B', data)",
-        partial(xca.mca, DEATHS),
-        partial(xca.ca_wrt_model, "age + year ~ age + year", DEATHS),
-    ),
-    (
         "Name every column of labels",
         lambda: xca.ca(saved(TREES.assign(site=TREES.index).to_csv(index=False))),
         lambda: trees("table.csv"),

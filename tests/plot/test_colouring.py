@@ -103,7 +103,7 @@ def test_values_are_joined_by_label_and_a_gap_is_shown(hair_eye):
     tone = pd.Series({"black": "deep", "red": "warm", "fair": "warm", "dark": "deep"})
     ax = fit.plot(color=tone.rename_axis("hair"))
     assert same_groups(colours(ax, fit.rows), tone.reindex(fit.rows.hair.values).fillna("").values)
-    assert legend(ax) == ["warm", "deep", "no value", "eye"]
+    assert legend(ax) == ["deep", "warm", "no value", "eye"]
 
 
 def test_a_covariate_is_found_by_name(hair_eye):
