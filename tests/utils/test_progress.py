@@ -28,3 +28,11 @@ def test_a_bar_makes_no_lock_that_would_fix_the_start_method(capsys, monkeypatch
         bar.update()
     assert "Counting" in capsys.readouterr().err
     assert not made
+
+
+@pytest.mark.parametrize(("setting", "is_shown"), [("1", False), ("True", False), ("0", True)])
+def test_the_environment_can_switch_bars_off(setting, is_shown, capsys, monkeypatch):
+    monkeypatch.setenv("TQDM_DISABLE", setting)
+    with progress_bar("Counting", "sheep", 2) as bar:
+        bar.update()
+    assert ("Counting" in capsys.readouterr().err) == is_shown

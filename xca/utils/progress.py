@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 from functools import cache
@@ -23,6 +24,7 @@ def _bar_class() -> Any:
 
 def progress_bar(what: str, unit: str, total: int | None = None) -> Any:
     """A tqdm bar on standard error, if there is one, to be used as a context manager."""
+    has_nowhere = sys.stderr is None or getattr(sys.stderr, "closed", False)
     return _bar_class()(
         total=total,
         desc=what,
@@ -30,5 +32,5 @@ def progress_bar(what: str, unit: str, total: int | None = None) -> Any:
         delay=PATIENCE_SECONDS,
         miniters=1,
         leave=False,
-        disable=sys.stderr is None or getattr(sys.stderr, "closed", False),
+        disable=has_nowhere or os.environ.get("TQDM_DISABLE", "").lower() not in ("", "0", "false"),
     )
