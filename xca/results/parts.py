@@ -1,4 +1,4 @@
-"""The parts of a table between which there are no counts, found in one pass."""
+"""The parts of a table between which there are no counts."""
 
 from __future__ import annotations
 
@@ -38,6 +38,15 @@ def _link_columns(block: Block) -> Swept:
     return Swept((anchors,), (_links(firsts[parts], np.arange(width), width),))
 
 
+def _is_plainly_whole(counts: Counts) -> bool:
+    """Whether a few steps from the heaviest column reach every row or every column."""
+    reached = np.arange(counts.shape[1]) == counts.column_totals.argmax()
+    for facing in (counts, counts.T) * 2:
+        if (reached := facing.times(reached.astype(float)) > 0).all():
+            return True
+    return False
+
+
 def connected_parts(counts: Counts) -> tuple[Indices, Indices]:
     """The part of each row and of each column, from the largest total to the smallest.
 
@@ -46,6 +55,8 @@ def connected_parts(counts: Counts) -> tuple[Indices, Indices]:
     if not counts.by_rows:
         columns, rows = connected_parts(counts.T)
         return rows, columns
+    if not counts.swept.is_lazy and _is_plainly_whole(counts):
+        return np.zeros(counts.shape[0], dtype=np.intp), np.zeros(counts.shape[1], dtype=np.intp)
     cells = max(2**20, 64 * counts.shape[1])
     (anchors,), (links,) = counts.storage.sweep(_link_columns, cells=cells)
     parts = _components(links)
