@@ -30,7 +30,7 @@ def with_prince(frame: pd.DataFrame, n_axes: int, method: str = "CA") -> Run:
 def with_svds(counts: Any, n_axes: int) -> Run:
     """Plain CA of the ready-scaled matrix, whose first singular value is the trivial 1."""
     rows, columns = (sparse.diags_array(counts.sum(axis=axis) ** -0.5) for axis in (1, 0))
-    scaled = sparse.csr_array(rows @ counts @ columns)
+    scaled = sparse.csr_array(rows @ counts @ columns, dtype=counts.dtype)
     return lambda: np.sort(svds(scaled, n_axes + 1, random_state=0)[1])[-2::-1] ** 2
 
 

@@ -9,6 +9,8 @@ import argparse
 import os
 import platform
 import sys
+import time
+import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
@@ -19,6 +21,7 @@ import numpy as np
 import pandas as pd
 import tables
 from peers import with_ade4, with_prince, with_svds, with_vegan
+from scipy import sparse
 from tables import FORMULA, Design, labelled, matrix
 from timing import Measured, Run, in_turn, report, spread
 
@@ -29,6 +32,7 @@ TALL = Design(200_000, 61, 50, 20, 5)
 SQUARE = Design(5_000, 2_000, 10, 8, 5)
 NOISY = Design(20_000, 1_200, 10, 8, 5, gradients=3)
 SPARSE = Design(200_000, 20_000, 20, 10, 0.0045)
+CELLS = Design(60_000, 20_000, 20, 10, 0.053)
 RESPONDENTS = 500_000
 
 
@@ -46,7 +50,7 @@ def both_models(formula: str, data: Any, n_axes: int) -> dict[str, Run]:
     return {f"xca {m}": ours(formula, data, n_axes, m) for m in ("internal", "intra-block")}
 
 
-def judge(title: str, measured: dict[str, Measured], wanted: np.ndarray) -> None:
+def judge(title: str, measured: dict[str, Measured], wanted: np.ndarray, gap: float = 1e-9) -> None:
     """Print the figures, and stop if a peer's eigenvalues are not xca's."""
     gaps, disagreeing = {}, []
     for name, (_, _, found) in measured.items():
@@ -55,7 +59,7 @@ def judge(title: str, measured: dict[str, Measured], wanted: np.ndarray) -> None
             off = np.abs(found - own) / own[0]
             gaps[name] = off.max()
             # prince's randomised SVD is approximate, and more so on the later axes.
-            if off[0] > 1e-3 if name == "prince" else off.max() > 1e-9:
+            if off[0] > 1e-3 if name == "prince" else off.max() > gap:
                 disagreeing.append(name)
     report(title, measured, gaps)
     if disagreeing:
@@ -89,6 +93,38 @@ def generated(design: Design, n_axes: int, rounds: int, is_sparse: bool = False)
         measured = in_turn(runs, rounds) | with_ade4(design, counts, n_axes)
     title = f"{size_of(counts)}, {design.row_bands} x {design.column_bands} bands, {n_axes} axes"
     judge(title, measured, ours(FORMULA, data, n_axes, "independence")())
+
+
+def _summarised(title: str, data: Any) -> None:
+    """One fit with its memory traced, and then its summary."""
+    tracemalloc.start()
+    start = time.perf_counter()
+    asked(fit := xca.ca_wrt_model(FORMULA, data, n_axes=10))
+    fitted, peak = time.perf_counter(), tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    str(fit.summary())
+    print(
+        f"  {title}: the fit {fitted - start:.1f} s and {peak / 2**20:,.0f} MiB, "
+        f"its summary {time.perf_counter() - fitted:.1f} s"
+    )
+
+
+def cells(rounds: int) -> None:
+    counts = matrix(CELLS, is_sparse=True).astype(np.float32)
+    data = labelled(CELLS, counts)
+    runs = {"xca internal": ours(FORMULA, data, 10), "xca plain": ours("item ~ feature", data, 10)}
+    measured = in_turn(runs | {"svds": with_svds(counts, 10)}, rounds)
+    # svds works in the precision of its matrix.
+    judge(f"float32 {size_of(counts)}, 10 axes", measured, measured["xca plain"].figures, 1e-4)
+    _summarised("CSR", data)
+    _summarised("CSC", labelled(CELLS, counts.tocsc()))
+
+
+def billion(rounds: int) -> None:
+    """Seventeen copies of the cells, one under another. It needs 9 GiB."""
+    counts = sparse.vstack([matrix(CELLS, is_sparse=True).astype(np.float32)] * 17, format="csr")
+    print()
+    _summarised(size_of(counts), labelled(replace(CELLS, rows=counts.shape[0]), counts))
 
 
 def text(rounds: int) -> None:
@@ -188,6 +224,8 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "square": lambda rounds: generated(SQUARE, 10, rounds),
     "noisy": lambda rounds: generated(NOISY, 10, rounds),
     "sparse": lambda rounds: generated(SPARSE, 10, rounds, is_sparse=True),
+    "cells": cells,
+    "billion": billion,
     "text": text,
     "metrics": metrics,
     "mca": mca,
@@ -212,7 +250,7 @@ def main() -> None:
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {versions}")
     print("Each figure is the median (and range) of the rounds. A ratio is to the first line.")
     print("prince, svds and bare do plain CA. A gap is in the eigenvalues, over the first.")
-    for section in arguments.sections or SECTIONS:
+    for section in arguments.sections or [name for name in SECTIONS if name != "billion"]:
         SECTIONS[section](arguments.rounds)
 
 

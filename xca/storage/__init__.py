@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from xca.storage.interface import BLOCK_CELLS, Storage, Swept
-from xca.storage.memory import Dense, Sparse, as_csr, in_memory
+from xca.storage.memory import Dense, in_memory
+from xca.storage.striped import store_sparse
 from xca.utils.arrays import Floats, dense
 from xca.utils.limits import check_memory
 
@@ -39,9 +40,7 @@ def store(values: Any) -> Storage:
         from xca.storage.chunked import Chunked
 
         return Chunked.of(values)
-    if getattr(values, "format", None) == "csc":
-        return Sparse(as_csr(values.T).T)
-    return Sparse(as_csr(values))
+    return store_sparse(values)
 
 
 def load_dense(storage: Storage, what: str, copies: int = 2) -> Floats:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from xca.utils.arrays import Block, Indices
+from xca.utils.arrays import Block, Floats, Indices, stored, transposed, with_values
 
 # One megabyte of float64, so that a block and its temporaries stay in the processor's cache.
 BLOCK_CELLS = 2**17
@@ -94,3 +95,20 @@ def combine(results: Iterable[Swept]) -> Swept:
 def cut(per_row: Iterable[Any], start: int, stop: int) -> list[Any]:
     """Each per-row array, cut to one block."""
     return [None if values is None else values[start:stop] for values in per_row]
+
+
+def _times(block: Block, down: Floats | None, across: Floats | None, squared: bool) -> Swept:
+    block = with_values(block, stored(block) ** 2) if squared else block
+    return Swept((block @ across,)) if down is None else Swept(summed=(transposed(block) @ down,))
+
+
+def times(
+    storage: Storage, x: Floats, is_transposed: bool = False, squared: bool = False
+) -> Floats:
+    """The matrix, or its transpose, times x in one pass; or the same with each value squared."""
+    if getattr(storage, "is_turned", False):
+        storage, is_transposed = storage.T, not is_transposed
+    kernel = partial(_times, across=None if is_transposed else x, squared=squared)
+    cells = 2**20 if storage.is_sparse else BLOCK_CELLS
+    stacked, summed = storage.sweep(kernel, x if is_transposed else None, cells=cells)
+    return np.asarray((*stacked, *summed)[0])

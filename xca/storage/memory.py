@@ -85,8 +85,14 @@ def block_count(stored: int, width: int, cells: int) -> int:
     return max(1, stored // max(cells, 8 * width) // threads) * threads
 
 
-def _stacking(function: Callable[..., Block]) -> Kernel:
+def stacking(function: Callable[..., Block]) -> Kernel:
+    """The kernel that joins what a function makes of each block."""
     return lambda *arguments: Swept((function(*arguments),))
+
+
+def within(old: Indices | None, new: Indices | None) -> Indices | None:
+    """A selection from a selection, where None takes all."""
+    return old if new is None else new if old is None else old[new]
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,9 +124,6 @@ class Dense:
         return self.shape[0] >= self.shape[1]
 
     def take(self, rows: Indices | None = None, columns: Indices | None = None) -> Dense:
-        def within(old: Indices | None, new: Indices | None) -> Indices | None:
-            return old if new is None else new if old is None else old[new]
-
         return Dense(self.values, within(self.rows, rows), within(self.columns, columns))
 
     def _block(self, start: int, stop: int) -> Floats:
@@ -140,7 +143,7 @@ class Dense:
         return sweep(self._block, _even_spans(self.shape, cells), kernel, per_row)
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Dense:
-        return Dense(self.sweep(_stacking(function), *per_row, densify=True).stacked[0])
+        return Dense(self.sweep(stacking(function), *per_row, densify=True).stacked[0])
 
     def load(self) -> Floats:
         return self._block(0, self.shape[0])
@@ -182,7 +185,8 @@ class Sparse:
         values = self.values if rows is None else self.values[rows, :]
         return Sparse(values if columns is None else values[:, columns])
 
-    def _block(self, start: int, stop: int) -> Any:
+    def block(self, start: int, stop: int) -> Any:
+        """A run of rows, as a view."""
         matrix = self._by_row
         low, high = matrix.indptr[start], matrix.indptr[stop]
         parts = matrix.data[low:high], matrix.indices[low:high], matrix.indptr[start : stop + 1]
@@ -196,7 +200,7 @@ class Sparse:
             shares = np.linspace(0, starts[-1], count + 1)[1:-1].astype(starts.dtype)
             inner = np.searchsorted(starts, shares)
             edges = [0, *np.unique(inner[(inner > 0) & (inner < height)]).tolist(), height]
-            self._cuts[count] = {span: self._block(*span) for span in pairwise(edges)}
+            self._cuts[count] = {span: self.block(*span) for span in pairwise(edges)}
         return self._cuts[count]
 
     def sweep(
@@ -204,12 +208,12 @@ class Sparse:
     ) -> Swept:
         if densify:
             spans = _even_spans(self.shape, cells)
-            return _dense_sweep(lambda *span: self._block(*span).toarray(), spans, kernel, per_row)
+            return _dense_sweep(lambda *span: self.block(*span).toarray(), spans, kernel, per_row)
         blocks = self._even_blocks(block_count(self.stored, self.shape[1], cells))
         return _sweep(lambda *span: blocks[span], list(blocks), kernel, per_row)
 
     def map(self, function: Callable[..., Block], *per_row: Any, width: int) -> Dense | Sparse:
-        return in_memory(self.sweep(_stacking(function), *per_row).stacked[0])
+        return in_memory(self.sweep(stacking(function), *per_row).stacked[0])
 
     def load(self) -> Any:
         return self._by_row

@@ -18,11 +18,12 @@ R = TypeVar("R")
 _MOST_THREADS = 8
 # The pool of the open team, if any. Only the main thread opens one.
 _pools: list[ThreadPoolExecutor] = []
+_is_sharing = threading.Event()
 
 
 def thread_count() -> int:
-    """The cores that a sweep may use. One off the main thread, which is parallel already."""
-    if threading.current_thread() is not threading.main_thread():
+    """The cores that a sweep may use. One inside work that is parallel already."""
+    if _is_sharing.is_set() or threading.current_thread() is not threading.main_thread():
         return 1
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")
@@ -61,4 +62,8 @@ def share_out(work: Callable[[Sequence[T]], R], items: Sequence[T]) -> list[R]:
     ]
     with team():
         others = [_pools[0].submit(work, run) for run in runs[1:]]
-        return [work(runs[0]), *(other.result() for other in others)]
+        _is_sharing.set()
+        try:
+            return [work(runs[0]), *(other.result() for other in others)]
+        finally:
+            _is_sharing.clear()

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from xca.storage import Dense, Storage, Swept
+from xca.storage.interface import times
 from xca.utils.arrays import (
     Block,
     Floats,
@@ -19,7 +20,6 @@ from xca.utils.arrays import (
     stored,
     sum_columns,
     sum_rows,
-    transposed,
     with_values,
 )
 from xca.utils.limits import check_memory
@@ -34,11 +34,6 @@ def _scan(block: Block, codes: Indices, size: int) -> Swept:
 
 def _merge(block: Block, codes: Indices, size: int) -> Swept:
     return Swept((dense(sum_columns(block, codes, size)),))
-
-
-def _times(block: Block, down: Floats | None, across: Floats | None, squared: bool) -> Swept:
-    block = with_values(block, stored(block) ** 2) if squared else block
-    return Swept((block @ across,)) if down is None else Swept(summed=(transposed(block) @ down,))
 
 
 def _fractions(block: Block) -> Swept:
@@ -157,9 +152,7 @@ class Counts:
 
     def times(self, x: Floats, squared: bool = False) -> Floats:
         """N x in one pass, or the same with each count squared."""
-        kernel = partial(_times, across=x if self.by_rows else None, squared=squared)
-        stacked, summed = self.swept.sweep(kernel, None if self.by_rows else x)
-        return np.asarray((*stacked, *summed)[0])
+        return times(self.swept, x, not self.by_rows, squared)
 
     def scaled(self, rows: Floats) -> Counts:
         """The counts with each row times a positive number."""

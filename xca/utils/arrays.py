@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from copy import copy
+from functools import cache
 from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 from typing import Any, TypeAlias
@@ -59,10 +61,19 @@ def entry_rows(block: Block) -> Indices:
     return np.repeat(np.arange(block.shape[0]), np.diff(block.indptr))
 
 
+@cache
+def _blank(kind: Any) -> Any:
+    return kind((1, 1))
+
+
 def compressed(kind: Any, data: Floats, indices: Indices, starts: Indices, shape: Any) -> Block:
-    """A CSR or CSC array on existing arrays. SciPy's constructor would copy a small view."""
-    block = kind(shape)
+    """A CSR or CSC array on existing arrays.
+
+    SciPy's constructor would copy a small view, and holds up the other threads while it checks.
+    """
+    block = copy(_blank(kind))
     block.data, block.indices, block.indptr = data, indices, starts
+    block._shape = int(shape[0]), int(shape[1])
     return block
 
 
@@ -156,6 +167,10 @@ def sum_rows(block: Block, codes: Indices, size: int) -> Floats:
     """Add up the rows that share a code, into a dense array. Leading axes are a batch."""
     count = len(codes)
     if sparse.issparse(block):
+        if len(only := one_if_same(codes)) == 1:
+            sums = np.zeros((size, block.shape[1]))
+            sums[only] = transposed(block) @ np.ones(count)
+            return sums
         rows = np.repeat(codes.astype(block.indices.dtype), np.diff(block.indptr))
         return sparse.coo_array(
             (block.data, (rows, block.indices)), (size, block.shape[1])
@@ -193,7 +208,8 @@ def at_entries(band_sums: Block, block: Block, column_codes: Indices) -> Floats:
     """For each value that a block stores, its row's sum over its column band."""
     if not sparse.issparse(block):
         return band_sums[:, column_codes]
-    rows, bands = entry_rows(block), column_codes[block.indices]
+    bands = column_codes.astype(np.intp, copy=False).take(block.indices)
     if sparse.issparse(band_sums):
-        return np.ravel(dense(band_sums[rows, bands])) if len(rows) else np.empty(0)
-    return band_sums.ravel()[rows * band_sums.shape[1] + bands]
+        return np.ravel(dense(band_sums[entry_rows(block), bands])) if len(bands) else np.empty(0)
+    bands += np.repeat(np.arange(block.shape[0]) * band_sums.shape[1], np.diff(block.indptr))
+    return band_sums.ravel().take(bands)

@@ -111,16 +111,19 @@ class Expectation:
         if not sparse.issparse(block):
             return self.cells(sums, codes, totals)
         lengths = np.diff(block.indptr)
-        columns = block.indices.astype(np.intp)
-        cells = columns
-        if len(self.band_sums) > 1:
-            cells = np.repeat(codes * block.shape[1], lengths) + columns
-        expected: Floats = np.zeros(len(columns))
-        if self.share is not None:
+
+        def looked_up(table: Floats) -> Floats:
+            if len(table) == 1:
+                return table[0].take(block.indices)
+            return table.ravel().take(np.repeat(codes * block.shape[1], lengths) + block.indices)
+
+        if self.share is None:
+            expected = np.zeros(block.nnz)
+        else:
             expected = at_entries(sums, block, self.column_codes)
-            expected *= self.share.ravel().take(cells if self.is_per_block else columns)
+            expected *= looked_up(self.share)
         if self.profile is not None:
-            expected += np.repeat(totals, lengths) * self.profile.ravel().take(cells)
+            expected += np.repeat(totals, lengths) * looked_up(self.profile)
         return expected
 
     def take(self, columns: Indices) -> Expectation:

@@ -17,7 +17,9 @@ from xca.models.bands.sums_of_squares import dense_squares, sparse_squares
 from xca.solve import Operator, Transposed
 from xca.solve.operator import Kind, Product
 from xca.storage import BLOCK_CELLS, Storage, Swept, check_dense
+from xca.storage.interface import times
 from xca.storage.memory import block_count
+from xca.storage.striped import Striped
 from xca.storage.threads import share_out
 from xca.utils.arrays import Block, Floats, Indices, sum_rows, transposed
 
@@ -196,9 +198,25 @@ class Residual:
         hands = [order[first::count] for first in range(count)]
         return list(chain(*share_out(lambda run: list(map(pack, run)), hands)))
 
+    def _normal_by_columns(self) -> Product:
+        """For counts that lie by columns: N x and N' y run down those, and P and Q come apart."""
+        counts, empty = self.storage, sparse.csr_array(self.shape)
+        model = Stripe(self.rule, self.v, empty, self.codes, self.totals, self.u)
+        block_sums, u = model.block_sums(self._kept_sums), self.u[:, None]
+
+        def normal(x: Floats) -> Floats:
+            lifted = self._lifted(x)
+            y = u * times(counts, lifted.centred) + model.times(lifted, block_sums)
+            direct = times(counts, u * y, is_transposed=True)
+            return self._lowered(direct, *model.transposed_times(y, block_sums)[1:])
+
+        return normal
+
     def packed_normal(self) -> Product:
         """For short sparse rows, whose products would be mostly the steps around them."""
         height, width = self.shape
+        if isinstance(self.storage, Striped) and self.storage.is_turned:
+            return self._normal_by_columns()
         if self.kind != "sparse" or self.stored > min(_SHORT_ROW * height, _MOST_PACKED):
             return self.normal
         packs, add = self._packs(), partial(reduce, np.add)

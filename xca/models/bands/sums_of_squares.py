@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +16,7 @@ from xca.utils.arrays import (
     Block,
     Floats,
     Indices,
+    one_if_same,
     stored,
     sum_columns,
     sum_rows,
@@ -60,16 +62,31 @@ def _scaled_rows(sums: Block, scale: Floats) -> Block:
     return with_values(sums, sums.data * np.repeat(scale, np.diff(sums.indptr)))
 
 
+def _over_non_zeros(stripe: Stripe, sums: Block | None) -> tuple[Floats, Floats]:
+    """Σ n (n − 2a) along each row, weighted by v², and down each column, weighted by u²."""
+    rule, v, block, codes, totals, u = stripe
+    rows, columns = np.zeros(len(u)), np.zeros(len(v))
+    line = one_if_same(codes)
+    if rule.profile is not None and (len(rule.profile) == 1 or len(line) == 1):
+        # Within one band of rows the profile's part of a has rank one, and needs no looking up.
+        twice = 2 * rule.profile[line[0] if len(rule.profile) > 1 else 0]
+        rows = totals * (block @ (twice * v**2))
+        columns = twice * (transposed(block) @ (totals * u**2))
+        rule = replace(rule, profile=None)
+    excess = rule.entries(block, sums, codes, totals)
+    excess *= -2
+    excess += block.data
+    excess *= block.data
+    terms = with_values(block, excess)
+    return terms @ v**2 - rows, transposed(terms) @ u**2 - columns
+
+
 def _sparse_kernel(stripe: Stripe, by_band: list[Floats]) -> Swept:
     """Σ (n − a)² as Σ a² over all the cells, plus Σ n (n − 2a) over the non-zeros."""
     rule, v, block, codes, totals, u = stripe
     block = block if sparse.issparse(block) else sparse.csr_array(block)
     sums, bands, u2 = rule.row_sums(block), len(rule.band_sums), u**2
-    excess = rule.entries(block, sums, codes, totals)
-    excess *= -2
-    excess += block.data
-    excess *= block.data
-    stored_part = with_values(block, excess)
+    stored_rows, stored_columns = _over_non_zeros(stripe._replace(counts=block), sums)
 
     expected = totals**2 * by_band[2].sum(axis=1)[codes]
     moments = np.zeros((3, bands, rule.n_column_bands))
@@ -82,13 +99,13 @@ def _sparse_kernel(stripe: Stripe, by_band: list[Floats]) -> Swept:
             expected += totals * _weighted_row_sums(sums, by_band[1], codes)
             moments[1] = sum_rows(_scaled_rows(sums, u2 * totals), codes, bands)
 
-    rows = u2 * (expected + stored_part @ v**2)
+    rows = u2 * (expected + stored_rows)
     inexact = np.flatnonzero(rows < _CANCELLED * u2 * expected)
     for piece in _pieces(len(inexact), block.shape[1]):
         i = inexact[piece]
         part = Stripe(rule, v, block[i].toarray(), codes[i], totals[i], u[i])
         rows[i] = dense_squares(part).stacked[0]
-    return Swept((rows,), (transposed(stored_part) @ u2, moments))
+    return Swept((rows,), (stored_columns, moments))
 
 
 def _column_kernel(stripe: Stripe, columns: Indices) -> Swept:
