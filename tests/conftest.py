@@ -1,11 +1,18 @@
+import os
+
 import matplotlib
 import matplotlib.pyplot as plt
 import pytest
+from threadpoolctl import threadpool_limits
 
 import xca
 from tests.naive import SCHOOLS
 
 matplotlib.use("agg")
+# The workers have a core each, which BLAS's idle threads would take. xca's own threads stay.
+if "PYTEST_XDIST_WORKER" in os.environ:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    threadpool_limits(1, "blas")
 
 
 @pytest.fixture(scope="session")
