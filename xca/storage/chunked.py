@@ -107,6 +107,7 @@ class Chunked:
     widths: tuple[int, ...]
     is_sparse: bool
     is_lazy = True
+    is_turned = False
 
     @classmethod
     def of(cls, array: Any) -> Chunked:

@@ -42,6 +42,10 @@ class Storage(Protocol):
         """Whether each sweep has to compute or read the values again."""
 
     @property
+    def is_turned(self) -> bool:
+        """Whether each sweep has to gather its rows from columns, and one of `T` does not."""
+
+    @property
     def stored(self) -> int:
         """How many values a sweep reads; all the cells where that is not known."""
 
@@ -106,7 +110,7 @@ def times(
     storage: Storage, x: Floats, is_transposed: bool = False, squared: bool = False
 ) -> Floats:
     """The matrix, or its transpose, times x in one pass; or the same with each value squared."""
-    if getattr(storage, "is_turned", False):
+    if storage.is_turned:
         storage, is_transposed = storage.T, not is_transposed
     kernel = partial(_times, across=None if is_transposed else x, squared=squared)
     cells = 2**20 if storage.is_sparse else BLOCK_CELLS

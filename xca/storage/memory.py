@@ -104,6 +104,7 @@ class Dense:
     columns: Indices | None = None
     is_sparse = False
     is_lazy = False
+    is_turned = False
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -157,6 +158,7 @@ class Sparse:
     _cuts: dict[int, Any] = field(default_factory=dict, init=False, repr=False)
     is_sparse = True
     is_lazy = False
+    is_turned = False
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Leave out the blocks, which are views here and would be copies in a pickle."""

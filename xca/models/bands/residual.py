@@ -19,7 +19,6 @@ from xca.solve.operator import Kind, Product
 from xca.storage import BLOCK_CELLS, Storage, Swept, check_dense
 from xca.storage.interface import times
 from xca.storage.memory import block_count
-from xca.storage.striped import Striped
 from xca.storage.threads import share_out
 from xca.utils.arrays import Block, Floats, Indices, sum_rows, transposed
 
@@ -213,9 +212,9 @@ class Residual:
         return normal
 
     def packed_normal(self) -> Product:
-        """For short sparse rows, whose products would be mostly the steps around them."""
+        """For turned counts; and for short sparse rows, whose products are mostly overhead."""
         height, width = self.shape
-        if isinstance(self.storage, Striped) and self.storage.is_turned:
+        if self.storage.is_turned:
             return self._normal_by_columns()
         if self.kind != "sparse" or self.stored > min(_SHORT_ROW * height, _MOST_PACKED):
             return self.normal
