@@ -15,8 +15,8 @@ from xca.utils.arrays import (
     Floats,
     Indices,
     dense,
-    entry_rows,
     number_groups,
+    scale_rows,
     stored,
     sum_columns,
     sum_rows,
@@ -38,11 +38,6 @@ def _merge(block: Block, codes: Indices, size: int) -> Swept:
 
 def _fractions(block: Block) -> Swept:
     return Swept(summed=(np.count_nonzero(stored(block) % 1),))
-
-
-def _rows_scaled(block: Block, scales: Floats) -> Block:
-    factors = scales[entry_rows(block)] if sparse.issparse(block) else scales[:, None]
-    return with_values(block, stored(block) * factors)
 
 
 def _columns_scaled(block: Block, scales: Floats) -> Block:
@@ -158,7 +153,7 @@ class Counts:
         """The counts with each row times a positive number."""
         width = self.swept.shape[1]
         if self.by_rows:
-            storage = self.swept.map(_rows_scaled, rows, width=width)
+            storage = self.swept.map(scale_rows, rows, width=width)
         else:
             storage = self.swept.map(partial(_columns_scaled, scales=rows), width=width).T
         return Counts.scan(storage, self.row_codes, self.column_codes, self.by_rows)

@@ -91,6 +91,13 @@ def with_values(block: Block, values: Floats) -> Block:
     return compressed(sparse.csr_array, values, block.indices, block.indptr, block.shape)
 
 
+def scale_rows(block: Block, scales: Floats) -> Block:
+    """A block with each row times its own number."""
+    if not sparse.issparse(block):
+        return block * scales[:, None]
+    return with_values(block, block.data * np.repeat(scales, np.diff(block.indptr)))
+
+
 def number_groups(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
     """Number the distinct combinations of some codes in sorted order.
 

@@ -17,6 +17,7 @@ from xca.utils.arrays import (
     Floats,
     Indices,
     one_if_same,
+    scale_rows,
     stored,
     sum_columns,
     sum_rows,
@@ -56,12 +57,6 @@ def _weighted_row_sums(sums: Block, table: Floats, codes: Indices) -> Floats:
     return with_values(sums, sums.data * looked_up) @ np.ones(sums.shape[1])
 
 
-def _scaled_rows(sums: Block, scale: Floats) -> Block:
-    if not sparse.issparse(sums):
-        return sums * scale[:, None]
-    return with_values(sums, sums.data * np.repeat(scale, np.diff(sums.indptr)))
-
-
 def _over_non_zeros(stripe: Stripe, sums: Block | None) -> tuple[Floats, Floats]:
     """Σ n (n − 2a) along each row, weighted by v², and down each column, weighted by u²."""
     rule, v, block, codes, totals, u = stripe
@@ -94,10 +89,10 @@ def _sparse_kernel(stripe: Stripe, by_band: list[Floats]) -> Swept:
     if sums is not None:
         squared = with_values(sums, stored(sums) ** 2)
         expected += _weighted_row_sums(squared, by_band[0], codes)
-        moments[0] = sum_rows(_scaled_rows(squared, u2), codes, bands)
+        moments[0] = sum_rows(scale_rows(squared, u2), codes, bands)
         if rule.profile is not None:
             expected += totals * _weighted_row_sums(sums, by_band[1], codes)
-            moments[1] = sum_rows(_scaled_rows(sums, u2 * totals), codes, bands)
+            moments[1] = sum_rows(scale_rows(sums, u2 * totals), codes, bands)
 
     rows = u2 * (expected + stored_rows)
     inexact = np.flatnonzero(rows < _CANCELLED * u2 * expected)
