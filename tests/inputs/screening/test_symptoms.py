@@ -46,3 +46,9 @@ def test_a_total_does_not_condemn_rare_species_that_match_by_chance():
         counts = rng.poisson(np.append(rng.gamma(2, 5, 6), np.full(24, 0.06)), (12, 30))
         table = np.column_stack([counts, counts.sum(axis=1)])
         assert xca.ca(table, totals="drop").n == counts.sum()
+
+
+def test_sums_that_three_small_rows_cannot_prove_are_named_but_not_dropped():
+    table = pd.DataFrame([[2, 3, 5, 10], [2, 1, 3, 6], [3, 1, 4, 8]], columns=list("abcd"))
+    with pytest.warns(xca.XcaWarning, match="'c' is the sum of 'a' and 'b'"):
+        assert xca.ca(table, totals="drop").n == 48
