@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 import scipy.linalg
-import scipy.sparse.linalg
 from scipy import sparse
 
 import xca
@@ -25,10 +24,10 @@ SPECTRA = {
 METHODS = [
     ("direct", "dense"),
     ("gram", "dense"),
-    ("arpack", "sparse"),
-    ("lanczos", "dense"),
-    ("lanczos", "sparse"),
-    ("lanczos", "lazy"),
+    ("vectors", "sparse"),
+    ("blocks", "dense"),
+    ("blocks", "sparse"),
+    ("blocks", "lazy"),
 ]
 
 
@@ -68,18 +67,18 @@ def test_every_method_finds_the_planted_spectrum(name, method, kind):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_copy_that_arpack_alone_misses_is_found(seed):
+def test_a_copy_that_one_start_misses_is_found(seed):
     rng = np.random.default_rng(seed)
     values = np.sort(rng.uniform(0.2, 1, 300))[::-1]
     values[seed % 4 + 1] = values[seed % 4]
     matrix = Matrix(np.diag(rng.permutation(values)), "sparse")
-    close(decompose_operator(matrix, 6, 0, "arpack").s, values[:6])
+    close(decompose_operator(matrix, 6, 0, "vectors").s, values[:6])
 
 
 @pytest.mark.parametrize("name", ["falling", "flat", "low rank"])
-def test_arpack_needs_no_block_where_no_eigenvalue_is_repeated(name):
+def test_no_block_is_needed_where_no_eigenvalue_is_repeated(name):
     matrix = with_spectrum(SPECTRA[name], "sparse")[0]
-    decompose_operator(matrix, 6, 1e-12, "arpack")
+    decompose_operator(matrix, 6, 1e-12, "vectors")
     assert set(matrix.calls) == {1}
 
 
@@ -99,7 +98,7 @@ def test_every_method_gives_a_fit_the_same_signs(method, kind, monkeypatch):
 @pytest.mark.parametrize("name", ["repeated", "all equal"])
 def test_repeated_axes_come_out_the_same_each_time(name):
     matrix = with_spectrum(SPECTRA[name], "sparse")[0]
-    close(*(decompose_operator(matrix, 6, 1e-12, "arpack").v for _ in range(2)), 1e-7)
+    close(*(decompose_operator(matrix, 6, 1e-12, "vectors").v for _ in range(2)), 1e-7)
 
 
 @pytest.mark.parametrize(("method", "kind"), METHODS[2:4])
@@ -111,15 +110,6 @@ def test_a_solver_that_has_not_converged_says_so(method, kind, monkeypatch):
     assert len(found.s) == 6
 
 
-def test_a_failure_of_arpack_is_made_good(monkeypatch):
-    def fail(*_, **__):
-        raise scipy.sparse.linalg.ArpackNoConvergence("none", [], [])
-
-    monkeypatch.setattr(scipy.sparse.linalg, "eigsh", fail)
-    matrix = with_spectrum(SPECTRA["falling"], "sparse")[0]
-    close(decompose_operator(matrix, 6, 0, "arpack").s, SPECTRA["falling"][:6])
-
-
 def test_a_partial_eigh_that_comes_back_short_is_made_good(monkeypatch):
     monkeypatch.setattr(scipy.linalg, "eigh", lambda a, **_: (np.empty(0), a[:, :0]))
     close(decompose_operator(with_spectrum(SPECTRA["all equal"], "dense")[0], 6, 0).s, np.ones(6))
@@ -128,13 +118,13 @@ def test_a_partial_eigh_that_comes_back_short_is_made_good(monkeypatch):
 @pytest.mark.parametrize(("method", "kind"), METHODS[2:4])
 @pytest.mark.parametrize(("name", "turns"), [("falling", False), ("flat", True)])
 def test_a_slow_iteration_gives_way_to_the_gram_matrix(name, turns, method, kind, monkeypatch):
-    worth = {"arpack": 60, "lanczos": 20}
+    worth = {"vectors": 60, "blocks": 20}
     monkeypatch.setattr(svd, "choose_method", lambda *_: method)
     monkeypatch.setattr(svd, "gram_in_passes", lambda _, __, method: worth[method])
     matrix = with_spectrum(SPECTRA[name], kind)[0]
     close(decompose_operator(matrix, 6, 1e-12).s, SPECTRA[name][:6])
     assert matrix.calls.pop("gram", 0) == turns
-    assert matrix.calls.total() <= (60 if method == "arpack" else 10)
+    assert matrix.calls.total() <= (60 if method == "vectors" else 10)
 
 
 @dataclass
@@ -150,12 +140,12 @@ class Shape:
         ((300, 200), "dense", 6e4, 5, "direct"),
         ((200_000, 61), "dense", 1.2e7, 5, "gram"),
         ((20_000, 1_200), "dense", 2.4e7, 10, "gram"),
-        ((5_000, 2_000), "dense", 1e7, 10, "lanczos"),
+        ((5_000, 2_000), "dense", 1e7, 10, "blocks"),
         ((5_000, 2_000), "dense", 1e7, 200, "gram"),
         ((500_000, 100), "sparse", 1e7, 5, "gram"),
-        ((66_000, 13_000), "sparse", 1.7e6, 50, "arpack"),
+        ((66_000, 13_000), "sparse", 1.7e6, 50, "vectors"),
         ((1_000_000, 2_500), "lazy", 2.5e9, 5, "gram"),
-        ((1_000_000, 5_000), "lazy", 5e9, 5, "lanczos"),
+        ((1_000_000, 5_000), "lazy", 5e9, 5, "blocks"),
     ],
 )
 def test_the_choice_of_method_follows_the_cost(shape, kind, stored, count, method):

@@ -52,7 +52,7 @@ def solved(shape, model):
 @pytest.mark.parametrize("model", BAND_MODELS)
 def test_short_sparse_rows_are_packed_without_harm(model, bands, monkeypatch):
     monkeypatch.setattr("xca.models.bands.residual._PACK_CELLS", 1)
-    monkeypatch.setattr("xca.solve.svd.choose_method", lambda *_: "arpack")
+    monkeypatch.setattr("xca.solve.svd.choose_method", lambda *_: "vectors")
     monkeypatch.setattr("xca.solve.svd.gram_in_passes", lambda *_: np.inf)
     table = sample(3, (800, 400), bands, mean=0.03)
     data = table.data(sparse.csr_array)

@@ -10,13 +10,12 @@ import math
 from collections.abc import Sequence
 from typing import Literal
 
-from xca.solve.arpack import arpack_basis
 from xca.solve.lanczos import basis_size
 from xca.solve.operator import Operator
 from xca.storage.threads import thread_count
 from xca.utils.limits import memory_bytes
 
-Method = Literal["direct", "gram", "arpack", "lanczos"]
+Method = Literal["direct", "gram", "vectors", "blocks"]
 
 USUAL_BLOCK_PASSES = 20
 _DIRECT_CELLS = 2**16
@@ -59,17 +58,12 @@ def _gram_cost(operator: Operator) -> float:
     return operator.stored * _READ[operator.kind] + cells + _EIGH_CUBE * width**3
 
 
-def _basis(operator: Operator, count: int, method: Method) -> int:
-    return arpack_basis(count) if method == "arpack" else basis_size(block_width(operator, count))
-
-
 def gram_in_passes(operator: Operator, count: int, method: Method) -> float:
     """How many passes of an iterative method cost as much as the Gram matrix."""
-    basis = _basis(operator, count, method)
-    if operator.shape[1] <= 2 * basis:
+    width = 1 if method == "vectors" else block_width(operator, count)
+    if operator.shape[1] <= 2 * (basis := basis_size(operator.shape[1], count, width)):
         return 0.0
-    vectors = 1 if method == "arpack" else block_width(operator, count)
-    return _gram_cost(operator) / _pass_cost(operator, vectors, basis)
+    return _gram_cost(operator) / _pass_cost(operator, width, basis)
 
 
 def choose_method(operator: Operator, count: int) -> Method:
@@ -78,8 +72,8 @@ def choose_method(operator: Operator, count: int) -> Method:
         return "direct"
     # The usual passes include the worth of the sums of squares, which a Gram matrix gives free.
     if operator.kind == "sparse":
-        return "arpack" if gram_in_passes(operator, count, "arpack") > 60 + 5 * count else "gram"
-    return "lanczos" if gram_in_passes(operator, count, "lanczos") > USUAL_BLOCK_PASSES else "gram"
+        return "vectors" if gram_in_passes(operator, count, "vectors") > 60 + 5 * count else "gram"
+    return "blocks" if gram_in_passes(operator, count, "blocks") > USUAL_BLOCK_PASSES else "gram"
 
 
 def passes_left(distances: Sequence[float]) -> float:

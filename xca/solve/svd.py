@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import deque
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
@@ -9,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from xca.errors import ConvergenceWarning, warn
-from xca.solve.arpack import arpack_vectors
+from xca.solve.copies import lacks_no_copy
 from xca.solve.cost import (
     USUAL_BLOCK_PASSES,
     Method,
@@ -19,7 +20,7 @@ from xca.solve.cost import (
     gram_in_passes,
     passes_left,
 )
-from xca.solve.lanczos import block_lanczos
+from xca.solve.lanczos import lanczos
 from xca.solve.operator import Matrix, Operator, Packable, Product, Transposed
 from xca.storage.threads import team
 from xca.utils.arrays import Floats, Indices, Mask, divide, members
@@ -124,28 +125,32 @@ def _by_gram(operator: Operator, count: int) -> Spectrum:
     return _complete(operator, v, row_squares, np.maximum(np.diag(gram), 0))
 
 
+def _by_vectors(
+    product: Product, size: int, count: int, floor: float, most: float
+) -> Floats | None:
+    """Right vectors; None if they take over `most` passes, or if a copy of one is missing."""
+    (ritz,) = deque(lanczos(product, size, count, 1, floor, most), maxlen=1)
+    is_done = ritz.distance <= 1 and lacks_no_copy(product, ritz, count, most - ritz.passes)
+    return ritz.vectors(count) if is_done else None
+
+
 def _by_blocks(
-    operator: Operator, product: Product, count: int, noise: float, budget: float
+    product: Product, size: int, count: int, width: int, floor: float, budget: float
 ) -> tuple[Floats, bool] | None:
     """Right vectors, and whether they converged; None once over `budget` more passes are due."""
-    width, distances = block_width(operator, count), []
-    estimates = block_lanczos(product, operator.shape[1], count, width, noise / 1000)
-    for ritz in estimates:
+    distances = []
+    for ritz in lanczos(product, size, count, width, floor, MOST_PASSES):
         distances.append(ritz.distance)
-        if ritz.distance <= 1:
-            break
-        if max(passes_left(distances), len(distances) / 2) > budget:
+        if ritz.distance > 1 and max(passes_left(distances), ritz.passes / 2) > budget:
             return None
-        if len(distances) >= MOST_PASSES:
-            break
-    return ritz.vectors(), ritz.distance <= 1
+    return ritz.vectors(count), ritz.distance <= 1
 
 
 def _iterate(
-    operator: Operator, diagonal: Floats, count: int, noise: float, method: Method, may_turn: bool
+    operator: Operator, count: int, noise: float, method: Method, may_turn: bool
 ) -> tuple[Floats, bool] | None:
-    """As `_by_blocks`, but it starts with ARPACK if that is the `method`."""
-    passes = 0
+    """As `_by_blocks`, but it starts with single vectors if that is the `method`."""
+    passes, size, floor = 0, operator.shape[1], noise / 1000
 
     def budget(method: Method) -> float:
         return gram_in_passes(operator, count, method) if may_turn else np.inf
@@ -158,13 +163,14 @@ def _iterate(
 
     with progress_bar("Finding the axes", "passes") as bar:
         normal = operator.packed_normal() if isinstance(operator, Packable) else operator.normal
-        if method == "arpack":
-            most = min(budget("arpack"), MOST_PASSES * max(1, count / 50))
-            if (v := arpack_vectors(product, diagonal, count, most)) is not None:
+        if method == "vectors":
+            most = min(budget("vectors"), MOST_PASSES * max(1, count / 50))
+            if (v := _by_vectors(product, size, count, floor, most)) is not None:
                 return v, True
-            if passes + 1 > budget("arpack") or budget("lanczos") < USUAL_BLOCK_PASSES:
+            if passes + 1 > budget("vectors") or budget("blocks") < USUAL_BLOCK_PASSES:
                 return None
-        return _by_blocks(operator, product, count, noise, budget("lanczos"))
+        width = block_width(operator, count)
+        return _by_blocks(product, size, count, width, floor, budget("blocks"))
 
 
 def _by_iteration(
@@ -175,7 +181,7 @@ def _by_iteration(
     if rows.sum() <= noise**2:
         left, right = np.empty((len(rows), 0)), np.empty((len(columns), 0))
         return Spectrum(left, np.empty(0), right, rows, columns)
-    if (found := _iterate(operator, columns, count, noise, method, may_turn)) is None:
+    if (found := _iterate(operator, count, noise, method, may_turn)) is None:
         return None
     v, converged = found
     if not converged:
