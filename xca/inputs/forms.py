@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -142,6 +143,10 @@ class Array:
     def size(self) -> int:
         return math.prod(self.values.shape)
 
+    @cached_property
+    def _stored(self) -> Storage:
+        return store(self.values)
+
     def cell(self, flat: int, order: Sequence[int]) -> str:
         """The labels of a cell, numbered along the dimensions in the given order."""
         places = np.unravel_index(flat, [self.values.shape[axis] for axis in order])
@@ -151,7 +156,7 @@ class Array:
         """The array with some dimensions stacked as rows, and the others as columns."""
         values, order = self.values, (*down, *across)
         if len(values.shape) == 2 and len(down) == 1:
-            return store(values) if order == (0, 1) else store(values).T
+            return self._stored if order == (0, 1) else self._stored.T
         shape = tuple(math.prod(values.shape[axis] for axis in part) for part in (down, across))
         return store(values.transpose(order).reshape(shape))
 
@@ -161,7 +166,7 @@ class Array:
 
     def take(self, axis: int, kept: Indices) -> Array:
         if len(self.axes) == 2:
-            values = store(self.values).take(*(kept if a == axis else None for a in (0, 1)))
+            values = self._stored.take(*(kept if a == axis else None for a in (0, 1)))
         else:
             values = self.values[(slice(None),) * axis + (kept,)]
         axes = [own.take(kept) if a == axis else own for a, own in enumerate(self.axes)]

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from xca.table.names import coordinate_name
@@ -81,7 +80,7 @@ def total_labels(values: Any) -> dict[str, str]:
         return {}
     is_long = len(values) > _MOST_PATTERNS
     if is_long and len(pd.unique(values[: 2 * _MOST_PATTERNS])) > _MOST_PATTERNS:
-        return dict.fromkeys(_SPELLINGS.intersection(np.asarray(values).flat), "")
+        return dict.fromkeys(values[pd.Index(values).isin(_SPELLINGS)], "")
     texts = [v for v in set(values.tolist()) if isinstance(v, str)]
     # One look at all the text is far quicker than the pattern on each label.
     joined = "\n".join(texts).lower()

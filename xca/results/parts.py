@@ -7,7 +7,7 @@ from scipy import sparse
 
 from xca.storage import Swept
 from xca.table.counts import Counts
-from xca.utils.arrays import Block, Indices, sum_rows
+from xca.utils.arrays import Block, Indices, dense, sum_rows
 
 
 def _components(links: Block) -> Indices:
@@ -39,9 +39,10 @@ def _link_columns(block: Block) -> Swept:
 
 
 def _is_plainly_whole(counts: Counts) -> bool:
-    """Whether a few steps from the heaviest column reach every row or every column."""
-    reached = np.arange(counts.shape[1]) == counts.column_totals.argmax()
-    for facing in (counts, counts.T) * 2:
+    """Whether a few steps from the heaviest row reach every row or every column."""
+    heaviest = np.array([counts.row_totals.argmax()])
+    reached = dense(counts.storage.take(heaviest).load())[0] > 0
+    for facing in (counts, counts.T, counts):
         if (reached := facing.times(reached.astype(float)) > 0).all():
             return True
     return False

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -20,11 +20,10 @@ _ROUNDING = 1e-3
 _LEAST_CELLS = 4
 
 
-def _parent(label: str, labels: Collection[str]) -> str | None:
-    """The longest other label that this one starts with, up to a break between words."""
+def _starts(label: str) -> Iterator[str]:
+    """What a label starts with, up to each break between words, from the longest down."""
     breaks = reversed([found.start() for found in _BREAK.finditer(label, 1, len(label) - 1)])
-    starts = (label[:end] for place in breaks for end in (place + 1, place))
-    return next((start for start in starts if start in labels), None)
+    return (label[:end] for place in breaks for end in (place + 1, place))
 
 
 def higher_ranks(points: Points, counts: Counts) -> Iterator[Finding]:
@@ -33,12 +32,11 @@ def higher_ranks(points: Points, counts: Counts) -> Iterator[Finding]:
         if factor.levels.dtype.kind not in "OUT" or len(factor.levels) > _MOST_LEVELS:
             continue
         sample = map(str, factor.levels[:: 1 + len(factor.levels) // _SAMPLED])
-        if not (broken := list(filter(_BREAK.search, sample))):
+        starts = {start for label in sample for start in _starts(label)}
+        if not starts or not (labels := factor.levels.astype(str)).isin(starts).any():
             continue
-        place = {str(level): i for i, level in enumerate(factor.levels.tolist())}
-        if not any(_parent(label, place) for label in broken):
-            continue
-        parents = np.array([place.get(_parent(str(v), place) or "\0", -1) for v in factor.levels])
+        place = {label: i for i, label in enumerate(labels.tolist())}
+        parents = np.array([next((place[s] for s in _starts(v) if s in place), -1) for v in labels])
         ranks = np.unique(parents[parents >= 0])
         own, below = (
             sums_of(counts.storage, ranks.searchsorted(codes[rows]), rows, len(ranks))

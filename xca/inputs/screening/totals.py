@@ -46,6 +46,8 @@ def _add(block: Block, down: Block | None, across: Block | None) -> Swept:
 def sums_of(matrix: Storage, groups: Indices, rows: Indices, size: int) -> Floats:
     """Some rows added up by group, in one pass, with NaN as zero."""
     adder = sparse.csr_array((np.ones(len(rows)), (rows, groups)), shape=(matrix.shape[0], size))
+    # For a few sums, a dense product is several times quicker.
+    adder = adder.toarray() if size <= 2 else adder
     if matrix.suits_rows():
         return matrix.sweep(partial(_add, across=None), adder, cells=2**22).summed[0]
     return matrix.T.sweep(partial(_add, across=adder), None, cells=2**22).stacked[0].T

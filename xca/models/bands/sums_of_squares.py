@@ -68,10 +68,13 @@ def _over_non_zeros(stripe: Stripe, sums: Block | None) -> tuple[Floats, Floats]
         rows = totals * (block @ (twice * v**2))
         columns = twice * (transposed(block) @ (totals * u**2))
         rule = replace(rule, profile=None)
-    excess = rule.entries(block, sums, codes, totals)
-    excess *= -2
-    excess += block.data
-    excess *= block.data
+    if rule.share is None and rule.profile is None:
+        excess = block.data**2
+    else:
+        excess = rule.entries(block, sums, codes, totals)
+        excess *= -2
+        excess += block.data
+        excess *= block.data
     terms = with_values(block, excess)
     return terms @ v**2 - rows, transposed(terms) @ u**2 - columns
 
