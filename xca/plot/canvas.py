@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
@@ -20,7 +19,7 @@ from matplotlib.transforms import ScaledTranslation
 from xca.plot.lettering import Lettering
 from xca.plot.palette import GREY
 from xca.plot.scene import CROWD, Dots, Key, Scene, Stroke, view
-from xca.plot.style import LITERAL, SMALL, background, literal_legend, new_axes, wrapped
+from xca.plot.style import LITERAL, SMALL, background, literal_legend, new_axes, ramp, wrapped
 from xca.utils.arrays import Floats
 
 # Markers of one nominal size differ in area.
@@ -51,9 +50,8 @@ def legend_entries(keys: Sequence[Key]) -> list[tuple[Artist, str]]:
 def colour_scale(scene: Scene) -> ScalarMappable:
     """The colours of a scene's colour bar."""
     assert scene.colour_bar
-    ramp = ListedColormap(colormaps["viridis"](np.linspace(*scene.palette.ramp, 256)))
     limits = Normalize(scene.colour_bar.low, scene.colour_bar.high)
-    return ScalarMappable(limits, ramp.with_extremes(bad=GREY))
+    return ScalarMappable(limits, ListedColormap(ramp(scene.palette, 256)).with_extremes(bad=GREY))
 
 
 def add_colour_bar(scene: Scene, axes: Sequence[Axes]) -> None:

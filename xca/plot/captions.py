@@ -119,9 +119,14 @@ def _interest(cloud: Cloud) -> Floats:
     return np.where(np.isin(np.arange(len(cloud)), best), interest, interest / 4)
 
 
+def are_open(labels: Labels) -> bool:
+    """Whether it is left to the map which points are labelled."""
+    return labels is None or isinstance(labels, Mapping)
+
+
 def leaders(cloud: Cloud, labels: Labels) -> tuple[Indices, Floats, int]:
     """The points to label, best first; their ranks; and how many are wanted in all."""
-    is_open = labels is None or isinstance(labels, Mapping)
+    is_open = are_open(labels)
     rank = _interest(cloud) if is_open else cloud.rank
     if not cloud.is_active and len(cloud) <= _FEW:
         rank = rank + 1

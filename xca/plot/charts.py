@@ -80,7 +80,7 @@ def contributions(
     ax.axvline(0, color=GREY, lw=0.8)
     ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * abs(x):g}%"))
     ax.set_xlabel("Contribution, towards the point's end of the axis")
-    ax.set_title(fit.axis_title(axis), loc="left", fontsize=10)
+    ax.set_title(fit.titles([axis])[0], loc="left", fontsize=10)
     ax.spines[["top", "right"]].set_visible(False)
     entries = [
         (Line2D([], [], color=palette.of_side(c.side)[0], lw=6), str(c.side)) for c in clouds

@@ -13,12 +13,11 @@ from matplotlib.axes import Axes
 from xca.errors import XcaError
 from xca.plot.canvas import draw
 from xca.plot.captions import point_names
-from xca.plot.drawable import band_keys, cloud_of, is_numeric, nested_side
+from xca.plot.drawable import band_keys, cloud_of, is_numeric, nested_side, on_axes
 from xca.plot.palette import GREY, Palette
 from xca.plot.scene import Dots, Key, Label, Oval, Scene, Stroke
 from xca.plot.style import LITERAL, new_axes, open_frame, palette_for, wrapped
 from xca.plot.subject import Drawable
-from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName
 
 
@@ -43,14 +42,13 @@ def _own_variables(fit: Drawable, axes: Sequence[int], palette: Palette) -> list
         for point, name in enumerate(point_names(cloud.points, False)):
             arrows.append(Label(1, cloud.xy[point], name, cloud.key(point), "bold"))
         if getattr(fit.formula, side).terms:
-            found = getattr(fit, f"{side[:-1]}_predictors")["correlation"].sel(axis=list(axes))
-            arrows += _arrows(found, Key("", palette.of_side(side)[0]))
+            found = getattr(fit, f"{side[:-1]}_predictors")["correlation"]
+            arrows += _arrows(found, axes, palette.of_side(side)[0])
     return [arrow._replace(key=arrow.key._replace(name="")) for arrow in arrows]
 
 
-def _arrows(found: xr.DataArray, key: Key) -> list[Label]:
-    pairs = zip(found.to_numpy(), found[found.dims[0]].to_numpy(), strict=True)
-    return [Label(0, xy, str(name), key) for xy, name in pairs]
+def _arrows(found: xr.DataArray, axes: Sequence[int], colour: str) -> list[Label]:
+    return [Label(0, xy, name, Key("", colour)) for name, xy in on_axes(found, axes)]
 
 
 def _bars(ax: Axes | None, marks: Sequence[Label], title: str) -> Axes:
@@ -68,10 +66,9 @@ def correlation_circle(
     fit: Drawable, ax: Axes | None, variables: Any, axes: Sequence[int] | None
 ) -> Axes:
     """An arrow for each variable, or for the fit's own and each band's first axes."""
-    axes, palette = check_axes(axes, fit.eigenvalues.size, most=2), palette_for(ax)
+    axes, palette = fit.plane(axes), palette_for(ax)
     if variables is not None:
-        found = fit.correlate(variables).sel(axis=list(axes))
-        arrows = _arrows(found, Key("", palette.colours[0]))
+        arrows = _arrows(fit.correlate(variables), axes, palette.colours[0])
     else:
         arrows = _own_variables(fit, axes, palette)
         if fit.formula.rows.bands or fit.formula.columns.bands:
@@ -85,7 +82,7 @@ def correlation_circle(
         raise XcaError("Nothing has a correlation with these axes, as all of it is constant.")
     if len(axes) == 1:
         return _bars(ax, arrows, f"Correlation with axis {axes[0]}")
-    scene = Scene([fit.axis_title(axis) for axis in axes], palette, labels=arrows)
+    scene = Scene(fit.titles(axes), palette, labels=arrows)
     scene.ovals.append(Oval(Key("", GREY), np.zeros(2), np.eye(2), fill=0))
     for arrow in arrows:
         width = 1.7 if arrow.face == "bold" else 0.9
@@ -110,7 +107,7 @@ def table_map(
 ) -> Axes:
     """Each band at its inertia on the two axes."""
     side = nested_side(fit, side, "A map of the tables")
-    axes = check_axes(axes, fit.eigenvalues.size, most=2)
+    axes = fit.plane(axes)
     inertias = getattr(fit, f"{side[:-1]}_bands")["axis_inertia"].sel(axis=list(axes)).to_numpy()
     keys = band_keys(fit, side, palette_for(ax))
     marks = [
@@ -122,7 +119,7 @@ def table_map(
 
 def variable_map(fit: Any, ax: Axes | None, axes: Sequence[int] | None) -> Axes:
     """Each variable of an MCA at its squared correlation ratios with the two axes."""
-    axes, colours = check_axes(axes, fit.eigenvalues.size, most=2), palette_for(ax).colours
+    axes, colours = fit.plane(axes), palette_for(ax).colours
     ratios = fit.correlation_ratios.sel(axis=list(axes))
     is_active = ratios["is_active"].to_numpy()
     active = Key("" if is_active.all() else "active", colours[1], "s")

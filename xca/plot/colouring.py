@@ -15,7 +15,7 @@ from xca.plot.captions import renames
 from xca.plot.drawable import Cloud, band_keys, band_names, points_of
 from xca.plot.order import levels_of
 from xca.plot.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, Palette
-from xca.plot.scene import ColourBar, Key, Scene
+from xca.plot.scene import ColourBar, Key, Scene, keys_in_turn
 from xca.plot.subject import Drawable
 from xca.results.map_options import MapOptions
 from xca.table.points import SIDES, SideName, label_text, other_side
@@ -129,13 +129,11 @@ def _levels(found: _Found, is_outlined: bool) -> list[Any] | None:
 def _grouped(
     cloud: Cloud, values: pd.Series, levels: Sequence[Any], names: Sequence[str], palette: Palette
 ) -> Cloud:
-    markers, colours = MARKERS[cloud.side], palette.colours
-    keys = [
-        Key(name, colours[place % len(colours)], markers[place % len(markers)])
-        for place, name in enumerate(names)
-    ]
+    keys = keys_in_turn(names, palette.colours, cloud.side)
     groups = pd.Index(levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
-    return replace(cloud, groups=groups, keys=[*keys, Key("no value", GREY, markers[0])])
+    return replace(
+        cloud, groups=groups, keys=[*keys, Key("no value", GREY, MARKERS[cloud.side][0])]
+    )
 
 
 def coloured(

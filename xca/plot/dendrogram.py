@@ -57,9 +57,8 @@ class _Tree:
             if (node := waiting.pop()) < lowest_join:
                 tips.append(node)
             else:
-                waiting += sorted(self.children[node], key=lambda n: self._rank(self.leaders[n]))[
-                    ::-1
-                ]
+                pair = sorted(self.children[node], key=lambda n: self._rank(self.leaders[n]))
+                waiting += reversed(pair)
         return tips
 
 

@@ -11,7 +11,7 @@ import xarray as xr
 
 from xca.errors import XcaError, check_choice, suggest
 from xca.plot.palette import GREY, MARKERS, MOST_COLOURS, Palette
-from xca.plot.scene import Key
+from xca.plot.scene import Key, keys_in_turn
 from xca.plot.subject import Drawable
 from xca.results.frames import result_points
 from xca.table.points import SIDES, Points, SideName, as_index, locate
@@ -130,6 +130,12 @@ def turns(fit: Drawable, side: SideName, axes: Sequence[int], there: xr.DataArra
     return signs if np.allclose(here, other * signs) else None
 
 
+def on_axes(values: xr.DataArray, axes: Sequence[int]) -> list[tuple[str, Floats]]:
+    """Each label with its figures, where those are defined."""
+    known = values.sel(axis=list(axes)).dropna(values.dims[0])
+    return list(zip(map(str, known[known.dims[0]].values), known.values, strict=True))
+
+
 def shares(masses: Floats, xy: Floats) -> Floats:
     """Each point's share of the cloud's inertia; 1 for a point that has no mass of its own."""
     inertias = masses * np.sum(xy**2, axis=1)
@@ -172,10 +178,7 @@ def band_keys(
     if side == "columns" and fit.formula.rows.bands and not is_alone:
         taken = len(points_of(fit, "rows").bands) - 1
     colours = palette.of_side(side, taken if taken < most else 0)
-    keys = [
-        Key(name, colours[place % len(colours)], markers[place % len(markers)])
-        for place, name in enumerate([*names, *further])
-    ]
+    keys = keys_in_turn([*names, *further], colours, side)
     if len(names) > most:
         keys[: len(names)] = [Key(name, colours[0], markers[0]) for name in names]
     if len(keys) > most:

@@ -20,7 +20,6 @@ from xca.plot.palette import GREY, LIGHT, MOST_GROUPS
 from xca.plot.scene import CROWD, Scene, view
 from xca.plot.subject import Drawable
 from xca.plot.traces import Attributes, Trace, literal
-from xca.results.clouds import check_axes
 from xca.results.map_options import MapOptions, checked
 from xca.utils.arrays import Floats
 from xca.utils.atomic import replacing
@@ -229,7 +228,7 @@ def explore(fit: Drawable, **options: Unpack[MapOptions]) -> Explorer:
     """The interactive map of a fit, under the options of `Fit.plot`."""
     plotly = import_extra("plotly", "explore", "fit.explore()")
     fit = fit.on_a_plane(chosen := checked(options))
-    first = check_axes(chosen["axes"], fit.eigenvalues.size, most=2)
+    first = fit.plane(chosen["axes"])
     scene = compose(fit, chosen, LIGHT, MOST_GROUPS)
     found = {p: scene if p == first else _other_scene(fit, chosen, p) for p in _planes(fit, first)}
     planes, scenes = [p for p in found if found[p]], [own for own in found.values() if own]

@@ -13,6 +13,7 @@ from xca.inference.units import head_counts
 from xca.plot import shapes, triplot
 from xca.plot.captions import (
     MOST_LABELS,
+    are_open,
     check_listed,
     labels_of,
     leaders,
@@ -23,9 +24,8 @@ from xca.plot.captions import (
 from xca.plot.colouring import by_band, coloured
 from xca.plot.drawable import Cloud, cloud_of, selected, stretch
 from xca.plot.palette import MOST_COLOURS, Palette
-from xca.plot.scene import CROWD, Dots, Scene, Source, cells, round_down
+from xca.plot.scene import CROWD, Dots, Scene, Source, cells, on_lane, round_down
 from xca.plot.subject import Drawable
-from xca.results.clouds import check_axes
 from xca.results.map_options import Labels, MapOptions, as_list, is_by_side
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats, Indices, Mask
@@ -44,6 +44,10 @@ def magnification(small: Floats, large: Floats, magnify: bool | float | None) ->
     return factor if factor >= (1 if magnify else _BLOB) else 1.0
 
 
+def magnification_notes(factors: Mapping[SideName, float]) -> list[str]:
+    return [f"{side} magnified × {by:g}" for side, by in factors.items() if by != 1]
+
+
 def _magnified(clouds: Sequence[Cloud], magnify: bool | float | None) -> dict[SideName, float]:
     """The factor for the smaller side, if both are shown."""
     active = {cloud.side: cloud.xy for cloud in clouds if cloud.is_active}
@@ -57,10 +61,7 @@ def _magnified(clouds: Sequence[Cloud], magnify: bool | float | None) -> dict[Si
 
 def on_page(cloud: Cloud, factor: float = 1.0) -> Cloud:
     """A cloud magnified; and with one axis, on its side's lane."""
-    xy = factor * cloud.xy
-    if xy.shape[1] == 1:
-        xy = np.column_stack([xy, np.full(len(xy), 1.0 if cloud.side == "rows" else 0.0)])
-    return replace(cloud, xy=xy)
+    return replace(cloud, xy=on_lane(factor * cloud.xy, cloud.side))
 
 
 def _coincide(one: Cloud, other: Cloud) -> bool:
@@ -155,7 +156,7 @@ def add_points(
     wanted, is_any_open, listed = 0, False, 0
     for cloud in clouds:
         own = labels[cloud.side] if is_by_side(labels) else labels
-        is_open = own is None or isinstance(own, Mapping)
+        is_open = are_open(own)
         is_faint = cloud.side == faint and len(cloud) > _MANY
         is_bare = is_faint or (cloud.side == faint and cloud.name in scene.grouped)
         chosen, ranks, count = leaders(cloud, False if is_bare and is_open else own)
@@ -246,11 +247,8 @@ def compose(
     fit: Drawable, options: MapOptions, palette: Palette, most_bands: int = MOST_COLOURS
 ) -> Scene:
     """The map of a fit under checked options. Up to `most_bands` bands get keys of their own."""
-    axes = check_axes(options["axes"], fit.eigenvalues.size, most=2)
-    scene, labels = (
-        Scene([fit.axis_title(axis, options["shares"]) for axis in axes], palette),
-        options["labels"],
-    )
+    axes = fit.plane(options["axes"])
+    scene, labels = Scene(fit.titles(axes, options["shares"]), palette), options["labels"]
     predictors = triplot.chosen(fit, options["predictors"], axes, options["max_p"])
     check_listed(fit, labels, triplot.names(predictors))
     clouds = [_without_levels(c, triplot.names(predictors)) for c in _shown(fit, axes, options)]
@@ -258,7 +256,7 @@ def compose(
     is_alone = len({cloud.side for cloud in clouds}) == 1
     clouds = [by_band(fit, c, palette, most_bands, renames(labels), is_alone) for c in clouds]
     factors = _magnified(clouds, options["magnify"])
-    scene.notes += [f"{side} magnified × {by:g}" for side, by in factors.items() if by != 1]
+    scene.notes += magnification_notes(factors)
     banded = [cloud.is_active and bool(cloud.everyone.side.bands) for cloud in clouds]
     if options["color"] is not None:
         clouds = coloured(scene, fit, clouds, axes, options)
@@ -270,14 +268,8 @@ def compose(
     # The legend's title is that of the groups, so they come first.
     in_turn = sorted(parts, key=lambda part: part.name not in scene.grouped)
     in_turn = [_ranked(part, options["label_by"], axes) for part in in_turn]
-    add_points(
-        scene,
-        fit,
-        in_turn,
-        labels,
-        _backdrop(fit, clouds, options),
-        variables=options["label_variables"],
-    )
+    faint = _backdrop(fit, clouds, options)
+    add_points(scene, fit, in_turn, labels, faint, variables=options["label_variables"])
 
     for part in parts:
         triplot.add_group_arrows(scene, part)

@@ -15,7 +15,7 @@ from xca.plot.canvas import add_colour_bar, finish, legend_entries, paint
 from xca.plot.captions import check_listed, renames
 from xca.plot.colouring import by_band
 from xca.plot.drawable import band_names, check_some, cloud_of, nested_side, selected, shares
-from xca.plot.maps import add_points, compose, magnification, on_page
+from xca.plot.maps import add_points, compose, magnification, magnification_notes, on_page
 from xca.plot.palette import MARKERS, MOST_COLOURS
 from xca.plot.scene import Key, Scene, view
 from xca.plot.stars import partial_coordinates
@@ -124,7 +124,7 @@ def band_panels(
     """For each band, its own points and the other side's points as it sees them."""
     check_choice("scales", scales, (None, *get_args(Scales)))
     side = nested_side(fit, side, "A panel for each band")
-    axes, palette = check_axes(axes, fit.eigenvalues.size, most=2), palette_for(figure)
+    axes, palette = fit.plane(axes), palette_for(figure)
     options = checked({"labels": labels, "magnify": magnify})
     labels, new = options["labels"], renames(options["labels"])
     check_listed(fit, labels)
@@ -139,14 +139,13 @@ def band_panels(
     factor = magnification(own.xy, partial[:, bands].reshape(-1, len(axes)), options["magnify"])
     titled = []
     for band in bands:
-        scene = Scene([fit.axis_title(axis) for axis in axes], palette)
+        scene = Scene(fit.titles(axes), palette)
         seen = replace(across, xy=partial[:, band], rank=shares(across.masses, partial[:, band]))
         members = on_page(own.take(own.groups == band), factor)
         add_points(scene, fit, [on_page(seen), members], labels, plain=side)
         if scene.most_labels:
             scene.most_labels = min(len(members), 20) + 12
-        if factor != 1:
-            scene.notes.append(f"{side} magnified × {factor:g}")
+        scene.notes += magnification_notes({side: factor})
         titled.append((new.get(names[band], names[band]), scene))
     is_shared = scales == "shared" or (scales is None and _can_share([s for _, s in titled]))
     return _draw(figure, titled, is_shared)

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import cycle
 from typing import Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xca.plot.palette import GREY, Palette
-from xca.table.points import Points
+from xca.plot.palette import GREY, MARKERS, Palette
+from xca.table.points import Points, SideName
 from xca.utils.arrays import Floats, Indices
 
 CROWD = 2000
@@ -24,6 +26,11 @@ class Key(NamedTuple):
     colour: str
     marker: str = "o"
     is_filled: bool = True
+
+
+def keys_in_turn(names: Sequence[str], colours: Sequence[str], side: SideName) -> list[Key]:
+    """A key for each name, as the colours and the side's markers come round."""
+    return list(map(Key, names, cycle(colours), cycle(MARKERS[side])))
 
 
 class Source(NamedTuple):
@@ -153,6 +160,12 @@ def view(bounds: Floats, is_plane: bool, box: ArrayLike | None = None) -> Floats
     if box is not None:
         span = np.asarray(box) * (span / box).max()
     return np.array([middle - span / 2, middle + span / 2])
+
+
+def on_lane(xy: Floats, side: SideName) -> Floats:
+    """Coordinates on one axis, with the height of their side's lane; on two, as they are."""
+    lane = np.full((len(xy), 2 - xy.shape[1]), 1.0 if side == "rows" else 0.0)
+    return np.hstack([xy, lane])
 
 
 def cells(xy: Floats, count: int) -> Indices:

@@ -16,7 +16,6 @@ from xca.plot.palette import MOST_COLOURS
 from xca.plot.scene import Dots, Key, Label, Scene, Stroke
 from xca.plot.style import new_axes, palette_for
 from xca.plot.subject import Drawable
-from xca.results.clouds import check_axes
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats
 
@@ -37,7 +36,7 @@ def draw_partial(
     """Each point joined to its partial points."""
     check_choice("side", side, (None, *SIDES))
     across = nested_side(fit, side and other_side(side), "A plot of partial points")
-    side, axes = other_side(across), check_axes(axes, fit.eigenvalues.size, most=2)
+    side, axes = other_side(across), fit.plane(axes)
     clouds = (cloud_of(fit, name, axes) for name in (side, across))
     cloud, bands = (check_some(c.take(selected(fit, c, select))) for c in clouds)
     count = len(cloud)
@@ -49,7 +48,7 @@ def draw_partial(
         centres = np.hstack([centres, lines])
         partial = np.dstack([partial, np.broadcast_to(lines, partial.shape[:2])])
 
-    scene = Scene([fit.axis_title(axis) for axis in axes], palette_for(ax))
+    scene = Scene(fit.titles(axes), palette_for(ax))
     keys = band_keys(fit, across, scene.palette)
     for band in np.unique(bands.groups):
         # A triangle at the end of a ray would be read as an arrow.

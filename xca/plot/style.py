@@ -6,7 +6,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import rcParams
+import numpy as np
+from matplotlib import colormaps, rcParams
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb, to_rgba
@@ -37,6 +38,11 @@ def background(parent: Any = None) -> Any:
 def palette_for(parent: Any = None) -> Palette:
     """The colours that suit an Axes' background."""
     return DARK if sum(to_rgb(background(parent))) < 1.4 else LIGHT
+
+
+def ramp(palette: Palette, steps: int) -> Any:
+    """The colours for a quantity, from low to high."""
+    return colormaps["viridis"](np.linspace(*palette.ramp, steps))
 
 
 def wrapped(text: str, width: int = 30) -> str:

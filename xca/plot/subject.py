@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
@@ -11,7 +12,7 @@ import numpy as np
 import xarray as xr
 
 from xca.errors import DataError, XcaError
-from xca.results.clouds import active_points, supplementary_points
+from xca.results.clouds import active_points, check_axes, supplementary_points
 from xca.results.map_options import MapOptions, as_list
 from xca.results.report import number, percent
 from xca.results.solution import Solution
@@ -58,17 +59,11 @@ class Drawable:
         sides = {s: rest_piece(own) for s in SIDES if (own := getattr(formula, s)).terms}
         is_single = len(spectrum.s) == 1 and spectrum.s[0] ** 2 >= (1 - 1e-9) * spectrum.total
         # A bootstrap and a description know the fit's own axis alone.
-        is_bound = options["ellipses"] is not None or options["predictors"] not in (
-            None,
-            True,
-            False,
+        is_described = options["predictors"] not in (None, True, False)
+        is_bound = (
+            is_described or options["ellipses"] is not None or as_list(options["axes"]) == [1]
         )
-        if (
-            self.residual
-            or not (sides and is_single)
-            or is_bound
-            or as_list(options["axes"]) == [1]
-        ):
+        if self.residual or not (sides and is_single) or is_bound:
             return self
         try:
             residual = self.solution.under(sides, 1)
@@ -83,7 +78,14 @@ class Drawable:
         analysis = self.solution.analysis
         return analysis.whole.inertia if analysis.has_terms else self.solution.spectrum.total
 
-    def axis_title(self, axis: int, shares: str | None = None) -> str:
+    def plane(self, axes: int | Sequence[int] | None) -> tuple[int, ...]:
+        """The one or two axes that `axes=` asks for."""
+        return check_axes(axes, self.eigenvalues.size, most=2)
+
+    def titles(self, axes: Sequence[int], shares: str | None = None) -> list[str]:
+        return [self._title(axis, shares) for axis in axes]
+
+    def _title(self, axis: int, shares: str | None) -> str:
         """An axis with its inertia and share, or with one of an MCA's adjusted `shares`."""
         if shares:
             adjusted = self.fit.adjusted[shares].to_series().get(axis, 0.0)

@@ -8,13 +8,13 @@ from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from xca.errors import shortened
 from xca.plot.captions import point_names
 from xca.plot.placement import Page, readable
 from xca.plot.scene import CROWD, Dots, Key, Scene, Source, Stroke
+from xca.plot.style import ramp
 from xca.results.report import visible
 from xca.table.points import label_text
 from xca.utils.arrays import Floats, Indices
@@ -228,10 +228,9 @@ def other_traces(scenes: Sequence[Scene], views: Sequence[Floats], size: Floats)
 def colour_axis(scene: Scene) -> Attributes:
     """The colour bar of a scene that has one."""
     assert scene.colour_bar
-    ramp = colormaps["viridis"](np.linspace(*scene.palette.ramp, 12))
     title = {"text": literal(scene.colour_bar.title), "side": "right"}
     return {
-        "colorscale": [to_hex(colour) for colour in ramp],
+        "colorscale": [to_hex(colour) for colour in ramp(scene.palette, 12)],
         "cmin": float(scene.colour_bar.low),
         "cmax": float(scene.colour_bar.high),
         "colorbar": {"title": title, "len": 0.45, "y": 0, "yanchor": "bottom", "thickness": 14},

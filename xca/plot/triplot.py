@@ -11,8 +11,8 @@ import xarray as xr
 
 from xca.errors import XcaError
 from xca.plot.captions import renames
-from xca.plot.drawable import Cloud, is_numeric, stretch, turns
-from xca.plot.scene import Dots, Key, Label, Scene, Stroke, round_down
+from xca.plot.drawable import Cloud, is_numeric, on_axes, stretch, turns
+from xca.plot.scene import Dots, Key, Label, Scene, Stroke, on_lane, round_down
 from xca.plot.subject import Drawable
 from xca.results.map_options import MapOptions
 from xca.table.points import SIDES, SideName
@@ -89,12 +89,6 @@ def names(predictors: Predictors) -> list[str]:
     return [str(name) for _, found in predictors for dim in dims for name in found[dim].values]
 
 
-def _on_axes(values: xr.DataArray, axes: Sequence[int]) -> list[tuple[str, Floats]]:
-    """Each label with its figures, where those are defined."""
-    known = values.sel(axis=list(axes)).dropna(values.dims[0])
-    return list(zip(map(str, known[known.dims[0]].values), known.values, strict=True))
-
-
 def add_group_arrows(scene: Scene, cloud: Cloud) -> None:
     """A line from the origin to each numeric variable in the groups of an MFACT."""
     if scene.is_plane:
@@ -140,8 +134,8 @@ def add_predictors(
         noun = f"{side[:-1]} predictor" if len(dict(predictors)) == 2 else "predictor"
         colour = ink if side == predictors[0][0] else scene.palette.colours[5]
         key = Key(f"numeric {noun}", colour, "arrow")
-        arrows += [(name, tip, key) for name, tip in _on_axes(found["correlation"], axes)]
-        if not (levels := _on_axes(found["centroid"], axes)):
+        arrows += [(name, tip, key) for name, tip in on_axes(found["correlation"], axes)]
+        if not (levels := on_axes(found["centroid"], axes)):
             continue
         if side == "columns" and options["scaling"] == "contribution":
             raise XcaError(
@@ -150,10 +144,8 @@ def add_predictors(
             )
         xy = np.array([centre for _, centre in levels]) * factors.get(side, 1.0)
         xy *= stretch(fit, side, options["scaling"], axes, np.ones(len(xy)))
-        if not scene.is_plane:
-            xy = np.column_stack([xy, np.full(len(xy), 1.0 if side == "rows" else 0.0)])
         key = Key(f"level of a {noun}", colour, "X")
-        _add_levels(scene, [new.get(name, name) for name, _ in levels], xy, key)
+        _add_levels(scene, [new.get(name, name) for name, _ in levels], on_lane(xy, side), key)
     if arrows:
         scale = _arrow_scale(scene, np.array([tip for _, tip, _ in arrows]))
         scene.notes.append(f"arrows: correlation × {scale:g}")

@@ -47,16 +47,8 @@ def venn(
         inside.append(np.linalg.norm(unit, axis=1).reshape(grid.shape[:2]) < 1)
         ax.add_patch(ellipse)
         ink, end = palette.for_text(colour), "bottom" if at[1] > 0 else "top"
-        ax.text(
-            at[0],
-            at[1],
-            wrapped(name, 14),
-            ha="center",
-            va=end,
-            color=ink,
-            weight="bold",
-            **LITERAL,
-        )
+        text = wrapped(name, 14)
+        ax.text(at[0], at[1], text, ha="center", va=end, color=ink, weight="bold", **LITERAL)
     for sets, share in parts.items():
         region = np.all([own == (k in sets) for k, own in enumerate(inside)], axis=0)
         x, y = grid.reshape(-1, 2)[ndimage.distance_transform_edt(region).argmax()]
