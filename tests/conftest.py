@@ -1,3 +1,4 @@
+import gc
 import os
 
 import matplotlib
@@ -13,6 +14,11 @@ matplotlib.use("agg")
 if "PYTEST_XDIST_WORKER" in os.environ:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     threadpool_limits(1, "blas")
+
+
+def pytest_collection_finish():
+    # The libraries and the tests stay to the end, so the collector need not go through them again.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
