@@ -116,3 +116,19 @@ def times(
     cells = 2**20 if storage.is_sparse else BLOCK_CELLS
     stacked, summed = storage.sweep(kernel, x if is_transposed else None, cells=cells)
     return np.asarray((*stacked, *summed)[0])
+
+
+def _there_and_back(block: Block, scales: Floats, shifts: Floats, x: Floats) -> Swept:
+    y = scales * (block @ x) + shifts
+    return Swept((y,), (transposed(block) @ (scales * y),))
+
+
+def there_and_back(
+    storage: Storage, x: Floats, scales: Floats, shifts: Floats
+) -> tuple[Floats, Floats]:
+    """y = scales N x + shifts, and N' scales y: in one pass, unless the matrix is turned."""
+    if storage.is_turned:
+        y = scales * times(storage, x) + shifts
+        return y, times(storage, scales * y, is_transposed=True)
+    (y,), (back,) = storage.sweep(partial(_there_and_back, x=x), scales, shifts, cells=2**26)
+    return y, back

@@ -17,7 +17,7 @@ from xca.models.bands.sums_of_squares import dense_squares, sparse_squares
 from xca.solve import Operator, Transposed
 from xca.solve.operator import Kind, Product
 from xca.storage import BLOCK_CELLS, Storage, Swept, check_dense
-from xca.storage.interface import times
+from xca.storage.interface import there_and_back
 from xca.storage.memory import block_count
 from xca.storage.threads import share_out
 from xca.utils.arrays import Block, Floats, Indices, sum_rows, transposed
@@ -28,6 +28,8 @@ _PRODUCT_CELLS = {"dense": 2**18, "lazy": 2**20, "sparse": 2**26}
 _NARROW = 64
 # A copy for an iteration pays with up to so many non-zeros a row, and is made of up to so many.
 _SHORT_ROW, _MOST_PACKED = 50, 2**24
+# Beside so many non-zeros a row, the model's part of a product is too small to share out.
+_LONG_ROW = 200
 _PACK_CELLS = 3 * BLOCK_CELLS
 
 
@@ -197,25 +199,24 @@ class Residual:
         hands = [order[first::count] for first in range(count)]
         return list(chain(*share_out(lambda run: list(map(pack, run)), hands)))
 
-    def _normal_by_columns(self) -> Product:
-        """For counts that lie by columns: N x and N' y run down those, and P and Q come apart."""
+    def _normal_apart(self) -> Product:
+        """Only N is swept, and P and Q take one step for all the stripes."""
         counts, empty = self.storage, sparse.csr_array(self.shape)
         model = Stripe(self.rule, self.v, empty, self.codes, self.totals, self.u)
         block_sums, u = model.block_sums(self._kept_sums), self.u[:, None]
 
         def normal(x: Floats) -> Floats:
             lifted = self._lifted(x)
-            y = u * times(counts, lifted.centred) + model.times(lifted, block_sums)
-            direct = times(counts, u * y, is_transposed=True)
+            y, direct = there_and_back(counts, lifted.centred, u, model.times(lifted, block_sums))
             return self._lowered(direct, *model.transposed_times(y, block_sums)[1:])
 
         return normal
 
     def packed_normal(self) -> Product:
-        """For turned counts; and for short sparse rows, whose products are mostly overhead."""
+        """For sparse counts that are turned, or whose rows are long or short."""
         height, width = self.shape
-        if self.storage.is_turned:
-            return self._normal_by_columns()
+        if self.storage.is_turned or (self.kind == "sparse" and self.stored > _LONG_ROW * height):
+            return self._normal_apart()
         if self.kind != "sparse" or self.stored > min(_SHORT_ROW * height, _MOST_PACKED):
             return self.normal
         packs, add = self._packs(), partial(reduce, np.add)
