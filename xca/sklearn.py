@@ -23,6 +23,8 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative, valida
 
 __all__ = ["CA", "MCA"]
 
+_LEAST_TO_FIT = {"ensure_min_samples": 2, "ensure_min_features": 2}
+
 
 def _row_labels(data: Any, size: int) -> pd.Index:
     """A frame's index if it tells the lines apart, and else their numbers."""
@@ -83,7 +85,7 @@ class CA(_Transformer):
         return tags
 
     def _counts(self, data: Any, is_fitting: bool) -> Any:
-        least = {"ensure_min_samples": 2, "ensure_min_features": 2} if is_fitting else {}
+        least = _LEAST_TO_FIT if is_fitting else {}
         counts = validate_data(self, data, accept_sparse=("csr", "csc"), reset=is_fitting, **least)
         check_non_negative(counts, type(self).__name__)
         return counts
@@ -163,7 +165,7 @@ class MCA(_Transformer):
 
     def _answers(self, data: Any, is_fitting: bool) -> pd.DataFrame:
         """A frame keeps the types of its columns, and so the order of their categories."""
-        least = {"ensure_min_samples": 2, "ensure_min_features": 2} if is_fitting else {}
+        least = _LEAST_TO_FIT if is_fitting else {}
         if isinstance(frame := as_pandas(data), pd.DataFrame):
             validate_data(self, data, reset=is_fitting, skip_check_array=True)
         else:

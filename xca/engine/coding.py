@@ -15,7 +15,7 @@ from xca.table.points import Points, as_index, level_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
 
-_TRANSFORMS: dict[str, Any] = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
+TRANSFORMS: dict[str, Any] = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
 # Text that is all whole numbers is taken for codes, up to this many.
 _MOST_CODES = 12
 # A number with a sign or a unit, such as "<0.1", "12%" or "1 200 m".
@@ -75,7 +75,7 @@ class Coding:
         elif isinstance(values, pd.CategoricalIndex):
             if not values.ordered and atom.function != "factor":
                 _refuse_remarks(points, atom.name, values)
-            if atom.function in _TRANSFORMS:
+            if atom.function in TRANSFORMS:
                 raise DataError(
                     f"{atom} needs numbers, and {atom.name!r} is {quoted(values[0])} for "
                     f"{points.describe(0)}. Convert it with pandas.to_numeric."
@@ -153,7 +153,7 @@ class Coding:
             dtype=float,
         )
         with np.errstate(all="ignore"):
-            y = _TRANSFORMS.get(atom.function, np.asarray)(x)
+            y = TRANSFORMS.get(atom.function, np.asarray)(x)
         if (bad := first_true(~np.isfinite(y) & np.asarray(values.notna()))) is not None:
             cure = "Correct it."
             if x[bad] == 0:

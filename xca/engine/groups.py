@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xca.engine.coding import Coding
+from xca.engine.coding import TRANSFORMS, Coding
 from xca.engine.operators import LowRank, corrected, picked
 from xca.errors import DataError, ModelError, quoted
 from xca.formula import Atom, Side
@@ -46,7 +46,7 @@ def listed_groups(groups: GroupsOption | None) -> Grouped:
 
 def atom_of(name: str) -> Atom:
     """A group's covariate, which may be written as factor(x), log(x), log1p(x) or sqrt(x)."""
-    call = re.fullmatch(r"(factor|log|log1p|sqrt)\((.+)\)", name)
+    call = re.fullmatch(rf"(factor|{'|'.join(TRANSFORMS)})\((.+)\)", name)
     return Atom(call[2], call[1]) if call else Atom(name)
 
 

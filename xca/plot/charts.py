@@ -36,7 +36,7 @@ def scree(fit: Drawable, ax: Axes | None, most: int) -> Axes:
     values = fit.eigenvalues.to_numpy()[: check_whole("most", most)]
     ax = new_axes(ax, (6.4, 3.8))
     bars = ax.bar(np.arange(1, len(values) + 1), values, 0.75, color=palette_for(ax).colours[0])
-    shares = values / fit.whole_inertia
+    shares = values / fit.solution.whole_inertia
     style = percent if len(values) <= 12 else "{:.0%}".format
     if len(values) <= 20:
         ax.bar_label(bars, [style(share) for share in shares], fontsize=SMALL - 1, padding=2)

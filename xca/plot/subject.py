@@ -72,12 +72,6 @@ class Drawable:
             return self
         return replace(self, residual=residual) if len(residual.spectrum.s) else self
 
-    @property
-    def whole_inertia(self) -> float:
-        """What an axis's share is of: with terms, the inertia before them."""
-        analysis = self.solution.analysis
-        return analysis.whole.inertia if analysis.has_terms else self.solution.spectrum.total
-
     def plane(self, axes: int | Sequence[int] | None) -> tuple[int, ...]:
         """The one or two axes that `axes=` asks for."""
         return check_axes(axes, self.eigenvalues.size, most=2)
@@ -94,6 +88,6 @@ class Drawable:
             return f"Axis {axis} ({percent(adjusted)}, adjusted after {_AUTHORS[shares]})"
         values = self.eigenvalues.to_numpy()
         name = "First residual axis" if self.residual and axis == 2 else f"Axis {axis}"
-        share = percent(values[axis - 1] / self.whole_inertia)
+        share = percent(values[axis - 1] / self.solution.whole_inertia)
         share += " of total inertia" * self.solution.analysis.has_terms
         return f"{name}: {number(values[axis - 1], values[0])} ({share})"

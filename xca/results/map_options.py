@@ -8,7 +8,7 @@ from typing import Any, Literal, SupportsIndex, TypedDict, TypeGuard, get_args
 
 import numpy as np
 
-from xca.errors import XcaError, check_choice, suggest
+from xca.errors import XcaError, check_choice, check_flag, suggest
 from xca.table.points import SIDES, as_index
 
 Labels = bool | SupportsIndex | Sequence[Any] | Mapping[Any, Any] | None
@@ -108,8 +108,8 @@ def checked(options: MapOptions) -> MapOptions:
         # A scaling is chosen for what it says of the two clouds' relative positions.
         every["magnify"] = False
     for name in ("projected", "label_variables"):
-        if not isinstance(every[name], bool | None):
-            raise XcaError(f"{name}= is True or False, and is {every[name]!r}.")
+        if every[name] is not None:
+            check_flag(name, every[name])
     check_choice("scaling", every["scaling"], get_args(Scaling))
     check_choice("outline", every["outline"], (None, "hull", "ellipse", "mean"))
     check_choice("shares", every["shares"], (None, "benzecri", "greenacre"))

@@ -51,6 +51,11 @@ class Solution:
         """The rows, then the columns."""
         return [View(self.analysis, self.spectrum, side) for side in SIDES]
 
+    @property
+    def whole_inertia(self) -> float:
+        """What an axis's share is of: with terms, the inertia before them."""
+        return self.analysis.whole.inertia if self.analysis.has_terms else self.spectrum.total
+
     def view(self, side: SideName) -> View:
         """One side, as a user names it."""
         side = next((name for name in SIDES if name == f"{side}s"), side)

@@ -96,9 +96,7 @@ def brief(solution: Solution) -> Report:
     analysis, spectrum = solution.analysis, solution.spectrum
     frame = eigenvalue_frame(spectrum)
     first = frame["eigenvalue"].max()
-    whole, of = (
-        (analysis.whole.inertia, " of total") if analysis.has_terms else (spectrum.total, "")
-    )
+    whole, of = solution.whole_inertia, " of total" if analysis.has_terms else ""
     axes = (f"{number(v, first)} ({percent(v / whole)}{of})" for v in frame["eigenvalue"])
     facts = [
         *(fact for fact in _table_facts(analysis) if fact[0] in ("Table", "Passive", "Groups")),
@@ -209,9 +207,7 @@ def _with_adjusted(scree: Sheet, solution: Solution) -> Sheet:
 def _with_whole(scree: Sheet, solution: Solution) -> Sheet:
     """The eigenvalues of a fit with terms, with their shares of the total inertia too."""
     values = solution.spectrum.s[:_EIGENVALUES] ** 2
-    shares = (
-        np.append(values, solution.spectrum.total - values.sum()) / solution.analysis.whole.inertia
-    )
+    shares = np.append(values, solution.spectrum.total - values.sum()) / solution.whole_inertia
     lines = [
         [*line[:-1], percent(x), line[-1]] for line, x in zip(scree.lines, shares, strict=False)
     ]

@@ -212,7 +212,8 @@ def brief_name(name: str) -> str:
         terms = f"[{' + '.join(own if len(own) < 3 else [own[0], '...'])}]" if own else ""
         return f"{side.constrained()}{terms}{' | ...' * bool(side.given)}"
 
-    return f"{brief(Formula(name).rows)} ~ {brief(Formula(name).columns)}"
+    formula = Formula(name)
+    return f"{brief(formula.rows)} ~ {brief(formula.columns)}"
 
 
 def active_formula(table: Table) -> str:
