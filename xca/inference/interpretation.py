@@ -104,8 +104,10 @@ def interpret(
     rule = f"Listed are the contributions above the mean, which is {means}"
     has_tests = frame["test_value"].notna().any()
     parts.append(f"{rule}, and test values beyond {TELLING:g}." if has_tests else f"{rule}.")
-    parts += [
-        note for axis in chosen[:1] for note in split_ties(solution.spectrum, [axis], "this table")
-    ]
+    # Each axis is read alone, so one of each run of tied axes calls for the note.
+    for run in solution.spectrum.ties:
+        parts += split_ties(
+            solution.spectrum, np.intersect1d(run + 1, chosen)[:1].tolist(), "this table"
+        )
     report = Report(f"The axes of {subject(solution)}", parts)
     return Printout(report, frame.set_index(["axis", "cloud", "point"]))
