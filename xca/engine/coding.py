@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,41 +15,43 @@ from xca.table.names import look_alike
 from xca.table.points import Points, as_index, level_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
+from xca.utils.numerals import how_to_convert, is_number, numbers_in
 
 TRANSFORMS: dict[str, Any] = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
 # Text that is all whole numbers is taken for codes, up to this many.
 _MOST_CODES = 12
-# A number with a sign or a unit, such as "<0.1", "12%" or "1 200 m".
-_MEASURE = r"[<>~≤≥±]?\s*[-+−]?\d[\d ]*(?:[.,]\d+)?\s*[^\d\s]{0,8}"
+# What stands around a number in "<0.1", "12%" or "1 200 m".
+_SIGN_OR_UNIT = re.compile(r"^[<>~≤≥±]\s*|\s*[^\d\s]{1,8}$")
 
 
 def _refuse_remarks(points: Points, name: str, values: pd.CategoricalIndex) -> None:
     """Text that is mostly numbers was meant as numbers."""
     texts = values.categories.astype(str).str.strip()
-    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce")
-    is_number = np.asarray(numbers.notna())[values.codes]
+    bare = numbers_in(_SIGN_OR_UNIT.sub("", text) for text in texts)
+    is_bare = np.array(list(map(is_number, texts)))[values.codes]
+    with_unit = ~np.isnan(bare)[values.codes] & ~is_bare
     otherwise = f"If these are levels, write factor({spell(name)})."
-    with_unit = np.asarray(texts.str.fullmatch(_MEASURE))[values.codes] & ~is_number
+    call = how_to_convert(texts)
     is_many = values.nunique() > _MOST_CODES or texts.str.contains(r"\d[.,]\d").any()
-    if is_many and with_unit.any() and np.mean(with_unit | is_number) >= 0.5:
+    if is_many and with_unit.any() and np.mean(with_unit | is_bare) >= 0.5:
         first = int(np.argmax(with_unit))
         raise DataError(
             f"The covariate {name!r} is numbers with text among them, such as "
             f"{quoted(values[first])} for {points.describe(first)}. Leave just the numbers, and "
-            f"convert them with pandas.to_numeric. {otherwise}"
+            f"convert them with {call}. {otherwise}"
         )
-    if is_number.all():
+    if is_bare.all():
         if values.nunique() > _MOST_CODES or not texts[values.codes].str.isdecimal().all():
             raise DataError(
                 f"The covariate {name!r} is numbers stored as text, such as {quoted(values[0])} "
-                f"for {points.describe(0)}. Convert it with pandas.to_numeric. {otherwise}"
+                f"for {points.describe(0)}. Convert it with {call}. {otherwise}"
             )
-    elif is_number.mean() >= 0.5 and values[is_number].nunique() > 1:
-        remark = int(np.argmin(is_number))
+    elif is_bare.mean() >= 0.5 and values[is_bare].nunique() > 1:
+        remark = int(np.argmin(is_bare))
         raise DataError(
             f"The covariate {name!r} is mostly numbers, but is {quoted(values[remark])} for "
             f"{points.describe(remark)}. Correct that value, and convert the rest with "
-            f"pandas.to_numeric if they are text. {otherwise}"
+            f"{call} if they are text. {otherwise}"
         )
 
 
@@ -146,12 +149,7 @@ class Coding:
         if self.levels is not None:
             return self.places(points) + 1
         atom, values = self.atom, as_covariate(points, self.atom.name)
-        x = np.asarray(
-            pd.to_numeric(values.astype(object), errors="coerce")
-            if values.dtype.kind not in "iuf"
-            else values,
-            dtype=float,
-        )
+        x = np.asarray(values, float) if values.dtype.kind in "iuf" else numbers_in(values)
         with np.errstate(all="ignore"):
             y = TRANSFORMS.get(atom.function, np.asarray)(x)
         if (bad := first_true(~np.isfinite(y) & np.asarray(values.notna()))) is not None:

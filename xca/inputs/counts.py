@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
-from decimal import Decimal
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +10,7 @@ import pandas as pd
 
 from xca.errors import DataError, listing, quoted, suggest
 from xca.inputs.labels import COVER_CODES, fold, names_no_counts
+from xca.utils.numerals import how_to_convert, is_real, numbers_in
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
 CountsOption = Hashable | Literal[False] | None
@@ -45,9 +44,8 @@ def likely_counts(columns: Mapping[str, pd.Index], is_text: bool) -> list[str]:
     doubts = {}
     for name, values in reversed(list(columns.items())):
         if is_text and values.dtype.kind == "O":
-            texts = values[:1000].astype(str).str.replace(",", ".")
-            values = pd.to_numeric(texts[texts != ""], errors="coerce")
-            values = values if 2 * values.isna().sum() < len(values) else texts
+            numbers = numbers_in(text for text in values[:1000] if text != "")
+            values = pd.Index(numbers) if 2 * np.isnan(numbers).sum() < len(numbers) else values
         x = values.dropna().to_numpy(float) if values.dtype.kind in "iuf" else np.zeros(1)
         if (x > 0).any() and not (x < 0).any():
             are_years = x.min() >= 1800 and x.max() <= 2100
@@ -78,17 +76,17 @@ def as_numbers(values: Any, where: Callable[[int], str], what: str = "count") ->
         return values
     entries = np.asarray(values, dtype=object).ravel()
     absent = pd.isna(entries)
-    is_number = np.array([isinstance(entry, Real | Decimal | np.bool_) for entry in entries], bool)
+    is_number = np.array(list(map(is_real, entries)), bool)
     wrong = np.flatnonzero((~absent & ~is_number) | (values.dtype.kind in "mM"))
     if not len(wrong):
         return np.where(absent, np.nan, entries).astype(float).reshape(np.shape(values))
     # Where one bad entry has turned a column into text, that entry is the one to name.
-    unreadable = pd.to_numeric(pd.Series(entries[wrong].astype(str)), errors="coerce").isna()
-    first = int(wrong[np.argmax(unreadable.to_numpy())])
-    cure = cover_cure(entries[wrong], "frame" if values.ndim > 1 else "column")
+    first = int(wrong[np.argmax(np.isnan(numbers_in(entries[wrong])))])
+    name = "frame" if values.ndim > 1 else "column"
+    convert = f"Correct it, or convert the {what}s with {how_to_convert(entries[wrong], name)}."
     raise DataError(
         f"The {what} at {where(first)} is {quoted(entries[first])}, which is not a real number. "
-        + (cure or f"Correct it, or convert the {what}s with pandas.to_numeric.")
+        + (cover_cure(entries[wrong], name) or convert)
     )
 
 

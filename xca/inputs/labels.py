@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from xca.table.names import coordinate_name
+from xca.utils.numerals import is_number
 
 _TOTAL_WORDS = (
     "total", "totals", "subtotal", "sub-total", "subtotals", "grand total", "row total",
@@ -25,7 +26,8 @@ _MOST_PATTERNS = 2000
 
 # Braun-Blanquet's codes and other marks of presence, with numbers that often stand for them.
 COVER_CODES = {"r": 0.1, "+": 0.5, "x": 1, "X": 1, "1a": 1, "1b": 1, "2m": 2, "2a": 2, "2b": 2}
-_COUNT_LIKE = re.compile(r"[<>~]? ?[-+]?[\d.,]+(?:[eE][-+]?\d+)?|-|True|False")
+# What stands for a count, and is no number: a mark of absence, or a presence.
+_IN_PLACE_OF_COUNTS = ("-", ".", "..", "...", "True", "False")
 
 # What pandas, readr and Arrow call a first column that has no header.
 UNNAMED = re.compile(r"Unnamed: 0(\.\d+|_level_\d)?|\.\.\.1|__index_level_0__")
@@ -106,7 +108,7 @@ def names_no_counts(label: str) -> bool:
 def are_labels(cells: Iterable[Any]) -> bool:
     """Whether a column's filled cells are labels, and not counts among which text has strayed."""
     texts = [str(cell).strip() for cell in cells]
-    is_count = [bool(_COUNT_LIKE.fullmatch(text)) for text in texts]
+    is_count = [is_number(text.lstrip("<>~ ")) or text in _IN_PLACE_OF_COUNTS for text in texts]
     # "x" and "r" are labels beside other words, and cover beside numbers or alone.
     are_codes = all(count or t in COVER_CODES for count, t in zip(is_count, texts, strict=True))
     return not are_codes and 2 * sum(is_count) < len(texts)

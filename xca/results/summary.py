@@ -29,6 +29,7 @@ from xca.results.wording import (
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points
 from xca.table.table import Table, vanished_notes
+from xca.utils.numerals import is_number
 
 _EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
 _VARIABLES = 12
@@ -244,7 +245,7 @@ def _leaders(view: View, axis: int, sign: int) -> str:
     ]
     names = [shortened(view.points.text(i), 33) for i in leaders]
     # A bare number would run into its share.
-    names = [f"{name}:" if name.replace(".", "").isdecimal() else name for name in names]
+    names = [f"{name}:" if is_number(name) else name for name in names]
     entries = [f"{name} {vector[i] ** 2:.0%}" for name, i in zip(names, leaders, strict=True)]
     while len(", ".join(entries)) > _ROOM:
         entries.pop()

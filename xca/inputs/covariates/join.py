@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +20,7 @@ from xca.table.points import Factor, Points, SideName, label_text, level_text
 from xca.table.provenance import announced
 from xca.table.regroup import first_of_each
 from xca.utils.arrays import Indices, first_repeat, first_true, number_groups
+from xca.utils.numerals import is_ambiguous, numbers_in
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +69,22 @@ class _Join:
 
 def _numbers(values: pd.Index, is_text: bool) -> pd.Index | None:
     """The values as NumPy numbers, if that is what they are."""
-    kinds = ("integer", "floating", "mixed-integer-float", "decimal", "empty", "string" * is_text)
-    if pd.api.types.infer_dtype(values.dropna()) in kinds:
-        with suppress(ValueError):
-            numbers = pd.Index(pd.to_numeric(values.astype(object).where(values.notna(), np.nan)))
-            return numbers if numbers.dtype.kind in "iu" else numbers.astype(float)
-    return None
+    given = values.dropna()
+    kind = pd.api.types.infer_dtype(given)
+    if kind == "integer" and len(given) == len(values):
+        whole = pd.Index(given.tolist())
+        return whole if whole.dtype.kind in "iu" else whole.astype(float)
+    if kind in ("integer", "floating", "mixed-integer-float", "decimal", "empty"):
+        return pd.Index(values.astype(object).where(values.notna(), np.nan), dtype=float)
+    if kind != "string" or not is_text:
+        return None
+    codes, texts = pd.factorize(values.where(values != ""))
+    numbers = numbers_in(texts)
+    if np.isnan(numbers).any() or is_ambiguous(list(texts)):
+        return None
+    if codes.min() >= 0 and all(text.lstrip("-").isdecimal() and len(text) < 19 for text in texts):
+        return pd.Index(list(map(int, texts))).take(codes)
+    return pd.Index(np.append(numbers, np.nan)[codes])
 
 
 def _typed(values: pd.Index, is_text: bool) -> pd.Index:
@@ -99,9 +109,7 @@ def _typed(values: pd.Index, is_text: bool) -> pd.Index:
 def _as_text(values: pd.Index) -> pd.Index:
     """Values in a form in which 2, 2.0 and "2" agree, and so do numbers that were rounded."""
     codes, levels = pd.factorize(values)
-    pairs = zip(
-        levels, pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce"), strict=True
-    )
+    pairs = zip(levels, numbers_in(levels), strict=True)
     texts = [label_text(level) if pd.isna(x) else f"{x:.12g}" for level, x in pairs]
     return pd.Index([*texts, None], object).take(codes)
 

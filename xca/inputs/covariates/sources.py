@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -23,6 +24,7 @@ from xca.table.points import Points
 from xca.table.provenance import Note
 from xca.table.regroup import as_covariate
 from xca.table.twoway import TwoWay
+from xca.utils.numerals import how_to_convert, numbers_in
 
 SHARED_READING = ("encoding", "sep", "decimal", "thousands")
 
@@ -86,12 +88,12 @@ def _stray_heads(frame: pd.DataFrame) -> Iterable[Note]:
     for name, values in frame.items() if len(frame) > 3 else ():
         head = values.iloc[:200].dropna()
         if values.dtype.kind == "O" and len(head) > 3 and all(isinstance(v, str) for v in head):
-            is_word = pd.to_numeric(head, errors="coerce").isna().to_numpy()
+            is_word = np.isnan(numbers_in(head))
             if is_word[0] and not is_word[2:].any():
                 text = (
                     f"The covariate {name!r} is numbers stored as text, under "
                     f"{quoted(head.iloc[0])} in its first line. If that line is no data, drop it "
-                    "and convert the rest with pandas.to_numeric, or pass the file's path."
+                    f"and convert the rest with {how_to_convert(head)}, or pass the file's path."
                 )
                 yield Note(text, is_warning=True, column=str(name))
 

@@ -15,6 +15,7 @@ import pandas as pd
 from xca.errors import quoted
 from xca.utils.arrays import Floats, Indices, Mask
 from xca.utils.limits import check_memory
+from xca.utils.numerals import is_number
 
 EMPTY, ABSENT, NUMBER, TEXT = range(4)
 # How many lines from the top a header is looked for.
@@ -24,8 +25,7 @@ _ABSENT = frozenset((
     "-", "--", "---", "–", "—", "−", ".", "..", "...", "…", ":",
     "na", "n/a", "n.a.", "#n/a", "<na>", "nan", "null",
 ))  # fmt: skip
-# A leading zero, as in "01", marks a label.
-_NUMBER = re.compile(r"[-+−]?(?!0\d)(?:\d+(?:[.,'’ ]\d+)*\.?|[.,]\d+)(?:[eE][-+]?\d+)?")
+_LEADING_ZERO = re.compile(r"[-+−]?0\d")
 _RULE = re.compile(r"[-=_:+]{3,}|```\w*")
 _SPACES = re.compile("[\xa0\u2007\u2009\u202f]| *\n *")
 
@@ -120,8 +120,8 @@ def clean(text: str) -> str:
 
 
 def kind_of(text: str) -> int:
-    """Whether a clean text could be a count."""
-    if _NUMBER.fullmatch(text):
+    """Whether a clean text could be a count. A leading zero, as in "01", marks a label."""
+    if is_number(text) and not _LEADING_ZERO.match(text):
         return NUMBER
     return EMPTY if not text else ABSENT if text.lower() in _ABSENT else TEXT
 

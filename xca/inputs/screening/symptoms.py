@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
-import pandas as pd
 
 from xca.errors import listing, quoted
 from xca.inputs.screening.findings import Finding, Kind, shortest_label
@@ -13,6 +12,7 @@ from xca.table.counts import Counts
 from xca.table.points import Points
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Indices, dense, stored
+from xca.utils.numerals import numbers_in
 
 # Up to so many points dominate if they have these shares of the whole, and of every other point.
 _MOST_HEAVY, _OF_WHOLE, _OF_EACH = 4, 0.99, 0.95
@@ -48,7 +48,9 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
     if not str(factor.levels[0])[:1].isdecimal():
         return
     labels = factor.levels[factor.codes[:_SAMPLED]]
-    x = np.asarray(pd.to_numeric(labels.astype(str).str.replace(",", "."), errors="coerce"), float)
+    x = numbers_in(labels)
+    if not np.isfinite(x).all():
+        return
     is_compact = not (x % 1).any() and np.ptp(x) < 3 * len(factor.levels)
     if not (x >= 0).all() or is_compact or len(set(np.sign(np.diff(x)))) == 1:
         return

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ import pandas as pd
 from xca.errors import DataError, listing, quoted
 from xca.table.points import Factor, as_index, label_text, level_text
 from xca.utils.arrays import first_true, number_groups
+from xca.utils.numerals import numbers_in
 
 MISSING_CHOICES = ("raise", "level", "zero")
 
@@ -23,9 +23,11 @@ _LONGEST_SCALE, _FEW_EACH = 11, 20
 
 
 def _in_order(levels: pd.Index) -> Any:
-    """Numbers, and text that is numbers, by their size; anything else by its text."""
-    with suppress(ValueError, TypeError):
-        return np.argsort(np.asarray(pd.to_numeric(levels), dtype=float), kind="stable")
+    """Numbers, text that is numbers, and times by their size; anything else by its text."""
+    if levels.dtype.kind in "mM":
+        return levels.argsort()
+    if not np.isnan(numbers := numbers_in(levels)).any():
+        return np.argsort(numbers, kind="stable")
     return np.argsort(np.array(list(map(label_text, levels))), kind="stable")
 
 
@@ -54,7 +56,7 @@ def _kind(levels: pd.Index) -> str:
     if levels.inferred_type.startswith(("date", "time")):
         return "i"
     texts = pd.Series(levels[:_MOST_TEXTS].astype(str))
-    numbers = pd.to_numeric(texts.str.replace(",", "."), errors="coerce").dropna()
+    numbers = (numbers := numbers_in(texts))[np.isfinite(numbers)]
     if texts.str.match(r"\d{1,4}[-/.]\d\d?[-/.]\d").mean() > 0.5:
         return "i"
     return "O" if len(numbers) <= len(texts) / 2 else "f" if (numbers % 1 != 0).any() else "i"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import re
 
 import numpy as np
 import pandas as pd
@@ -15,8 +14,7 @@ from xca.inputs.files.layouts.labels import Labels, numbers_lines, repeats
 from xca.inputs.files.options import Options
 from xca.inputs.labels import fold, respell
 from xca.utils.arrays import Indices, Mask
-
-_FRACTION = re.compile(r"[-+]?(?:\d*[.,]\d+(?:[eE][-+]?\d+)? ?%?|\d+ ?%)")
+from xca.utils.numerals import is_number
 
 
 def find_header(grid: Grid, options: Options) -> int | None:
@@ -126,6 +124,11 @@ def refuse_wide(grid: Grid, first: Indices, labels: Labels, counts: str, options
         )
 
 
+def _is_fraction(text: str) -> bool:
+    """Whether a text is a number with decimals, or a percentage."""
+    return is_number(text.removesuffix("%").strip()) and any(mark in text for mark in ".,%")
+
+
 def no_factors(grid: Grid, labels: Labels, options: Options) -> tuple[str, ...]:
     """The identifiers, measurements and empty columns that the formula does not name."""
     found: list[str] = []
@@ -134,7 +137,7 @@ def no_factors(grid: Grid, labels: Labels, options: Options) -> tuple[str, ...]:
             continue
         levels = pd.unique(codes)
         texts = grid.texts[levels[grid.kinds[levels] > ABSENT][:HEAD]]
-        is_measured = 2 * sum(bool(_FRACTION.fullmatch(text)) for text in texts) > len(texts)
+        is_measured = 2 * sum(map(_is_fraction, texts)) > len(texts)
         is_rival = fold(name) in COUNT_NAMES and options.counts and _is_numeric(grid, codes)
         is_spare = (
             len(levels) == len(codes) or is_measured

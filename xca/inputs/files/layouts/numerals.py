@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +15,8 @@ from xca.inputs.files.grid import ABSENT, HEAD, Grid
 from xca.inputs.files.options import Options
 from xca.table.provenance import Note
 from xca.utils.arrays import Floats, Indices, Mask, first_cell
+from xca.utils.numerals import OTHER_MARK, parse
 
-_OTHER = {".": ",", ",": "."}
 # Sums of larger numbers could overflow.
 _LARGEST = 1e290
 
@@ -45,12 +43,12 @@ class _Cells:
         codes, exact = distinct // 2, distinct % 2 == 1
         typed = (grid.kinds[codes] > ABSENT) & ~exact
         texts, stored = grid.texts[codes[typed]], np.full(len(codes), np.nan)
-        stored[exact] = _parse(grid.texts[codes[exact]], ".", None)
-        marks = options.decimal or _OTHER.get(options.thousands or "") or ".,"
+        stored[exact] = parse(grid.texts[codes[exact]], ".", None)
+        marks = options.decimal or OTHER_MARK.get(options.thousands or "") or ".,"
         readings = {}
         for mark in marks if len(marks) == 1 else _possible_marks(texts, options.thousands):
             values = stored.copy()
-            values[typed] = _parse(texts, mark, options.thousands)
+            values[typed] = parse(texts, mark, options.thousands)
             readings[mark] = np.where(np.abs(values) < _LARGEST, values, np.nan)
         return cls(grid, rows, columns, codes, inverse, readings)
 
@@ -61,7 +59,7 @@ class _Cells:
 
     def needs(self, mark: str) -> Mask:
         """The texts that are numbers under this mark alone."""
-        return self.unread(_OTHER[mark]) & ~self.unread(mark)
+        return self.unread(OTHER_MARK[mark]) & ~self.unread(mark)
 
     def earliest(self, among: Mask) -> str:
         """The first cell with one of these texts, as a message names it."""
@@ -125,48 +123,19 @@ def read_measures(
 def _possible_marks(texts: Any, thousands: str | None) -> str:
     """Both decimal marks, or one if the first texts need it and no text has the other."""
     joined = "".join(texts)
-    for mark, other in _OTHER.items():
+    for mark, other in OTHER_MARK.items():
         if other not in joined:
-            own, rival = (_parse(texts[:HEAD], each, thousands) for each in (mark, other))
+            own, rival = (parse(texts[:HEAD], each, thousands) for each in (mark, other))
             if (np.isnan(rival) & ~np.isnan(own)).any():
                 return mark
     return ".,"
-
-
-def _parse(texts: Any, mark: str, thousands: str | None) -> Floats:
-    """Texts as numbers under one decimal mark, with NaN for those that are none."""
-    joined = "\n".join(texts)
-    if joined.isascii() and not joined.encode().translate(
-        None, b"0123456789eE+-\n" + mark.encode()
-    ):
-        with suppress(ValueError):
-            return np.array(joined.replace(mark, ".").split("\n")[: len(texts)], dtype=float)
-    return np.fromiter(map(_parser(mark, thousands), texts), float, len(texts))
-
-
-def _parser(mark: str, thousands: str | None) -> Callable[[str], float]:
-    """A function from text to its number, or to NaN, under one decimal mark."""
-    between = {None: _OTHER[mark] + " '’", "'": "'’"}.get(thousands, thousands)
-    # Indian grouping has pairs before the last three digits: 1,23,456.
-    grouped = rf"(?!0)\d{{1,3}}(?P<gap>[{between}])(?:(?:\d{{3}}(?P=gap))*|(?:\d\d,)+)\d{{3}}"
-    number = re.compile(
-        rf"[-+−]?(?:{grouped}(?:[{mark}]\d*)?|(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?)"
-    )
-    plain = str.maketrans({**dict.fromkeys(between or ""), mark: ".", "−": "-"})
-
-    def parse(text: str) -> float:
-        if text.replace(mark, "", 1).isdecimal():
-            return float(text.replace(mark, "."))
-        return float(text.translate(plain)) if number.fullmatch(text) else np.nan
-
-    return parse
 
 
 def _marks_shown(cells: _Cells) -> list[str]:
     """The only possible decimal mark, or those that some text needs, the commoner first."""
     if len(cells.readings) == 1:
         return list(cells.readings)
-    needed = {mark: cells.needs(mark).sum() for mark in _OTHER}
+    needed = {mark: cells.needs(mark).sum() for mark in OTHER_MARK}
     return sorted(filter(needed.get, needed), key=lambda mark: -needed[mark])
 
 
