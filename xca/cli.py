@@ -7,7 +7,6 @@ import io
 import os
 import re
 import sys
-import warnings
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import partial
@@ -16,7 +15,7 @@ from typing import Any, NoReturn
 
 import xca
 from xca.engine.request import Request
-from xca.errors import XcaError
+from xca.errors import XcaError, held_warnings
 from xca.export.outputs import check_output, check_picture, write_output, write_picture
 from xca.formula import Formula
 from xca.inputs.counts import MISSING_CHOICES
@@ -237,11 +236,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     arguments = _parser().parse_intermixed_args(argv)
     try:
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("default", xca.XcaWarning)
+        with held_warnings() as caught:
             text = _run(arguments)
-        for warning in caught:
-            print(f"xca: warning: {_in_flags(str(warning.message))}", file=sys.stderr)
+        for warning in dict.fromkeys(caught):
+            print(f"xca: warning: {_in_flags(warning)}", file=sys.stderr)
         print(text, flush=True)
     except XcaError as error:
         print(f"xca: error: {_in_flags(str(error))}", file=sys.stderr)

@@ -6,7 +6,9 @@ import difflib
 import importlib
 import inspect
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from itertools import accumulate, islice
 from numbers import Integral
 from types import ModuleType
@@ -61,8 +63,27 @@ class ConvergenceWarning(XcaWarning):
     """An iteration stopped short of its tolerance."""
 
 
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collect xca's warnings in a list, in this thread alone, in place of giving them.
+
+    `warnings.catch_warnings` would change the filters of every thread, and can leave them changed.
+    """
+    token = _HELD.set(messages := list[str]())
+    try:
+        yield messages
+    finally:
+        _HELD.reset(token)
+
+
 def warn(message: str, category: type[XcaWarning] = XcaWarning) -> None:
     """Warn, pointing at the first caller outside the package."""
+    if (held := _HELD.get()) is not None:
+        held.append(shortened(message, _LONGEST))
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("xca", "functools"):
         frame, level = frame.f_back, level + 1

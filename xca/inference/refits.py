@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
 from xca.engine.analysis import Analysis, Method
-from xca.errors import XcaError, XcaWarning
+from xca.errors import XcaError, held_warnings
 from xca.results.clouds import View
 from xca.storage import Dense
 from xca.table.counts import Counts
@@ -86,7 +85,7 @@ class Refits:
     def add(self, table: Table) -> Analysis | None:
         """Fit one resample, or note why that cannot be done."""
         try:
-            with warnings.catch_warnings(action="ignore", category=XcaWarning):
+            with held_warnings():
                 analysis = Analysis.of(table, self._method)
                 found = analysis.spectrum(self._count)
         except XcaError as error:

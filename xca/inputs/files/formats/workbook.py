@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
-
 import numpy as np
 
 from xca.errors import DataError, XcaError, listing, quoted, suggest
@@ -20,12 +18,9 @@ WORKBOOK = (*ZIP, b"\xd0\xcf\x11\xe0")
 def workbook_grid(data: bytes, options: Options, notes: list[Note]) -> Grid:
     """The cells of the sheet that was asked for, or of the only one with a table."""
     try:
-        with warnings.catch_warnings():
-            # These are about styles and extensions, which hold no counts.
-            warnings.filterwarnings("ignore", module="openpyxl")
-            book = open_book(data)
-            sheets = {title: list(book.cells(title)) for title in _titles(book, options.sheet)}
-            grids = [_sheet_grid(title, cells) for title, cells in sheets.items()]
+        book = open_book(data)
+        sheets = {title: list(book.cells(title)) for title in _titles(book, options.sheet)}
+        grids = [_sheet_grid(title, cells) for title, cells in sheets.items()]
     except (XcaError, MemoryError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:
