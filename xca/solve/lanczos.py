@@ -18,6 +18,9 @@ from xca.utils.arrays import Floats, divide
 # The residual at which an iteration stops, as a share of the first eigenvalue. An eigenvalue is
 # off by at most its residual, and usually by its square.
 TOLERANCE = 1e-9
+# A weak axis must also have a residual under this share of its own eigenvalue, as far as the
+# rounding of the first one allows.
+_OF_ITS_OWN, _ROUNDING = 1e-6, 1e-15
 # A new vector may lean this much towards the basis before it is orthogonalised against all of it.
 _DRIFT = 1e-12
 _MOST_ROUNDS = 8
@@ -28,7 +31,7 @@ class Ritz(NamedTuple):
 
     passes: int
     distance: float
-    """The largest wanted residual over the tolerance: 1 or less once they have converged."""
+    """The largest wanted residual over its tolerance: 1 or less once they have converged."""
     values: Floats
     basis: Floats
     """Orthonormal rows."""
@@ -39,6 +42,7 @@ class Ritz(NamedTuple):
     residuals: Floats
     """Each Ritz vector's residual as a column of weights on the block."""
     tolerance: float
+    """That of the last wanted eigenvalue."""
 
     def vectors(self, count: int) -> Floats:
         """The first Ritz vectors, as columns."""
@@ -103,10 +107,11 @@ def lanczos(
         values, mixing = np.linalg.eigh(projected[:used, :used])
         values, mixing = values[::-1], mixing[:, ::-1]
         first = max(float(values[0]), np.finfo(float).tiny)
-        tolerance = max(TOLERANCE * first, floor * math.sqrt(first))
+        tolerances = np.minimum(TOLERANCE * first, _OF_ITS_OWN * values[:count])
+        tolerances = np.maximum(tolerances, max(_ROUNDING * first, floor * math.sqrt(first)))
         residuals = block @ image.T @ mixing[start:used]
-        distance = float(np.linalg.norm(residuals[:, :count], axis=0).max()) / tolerance
-        yield Ritz(passes, distance, values, basis[:used], mixing, block, residuals, tolerance)
+        distance = float((np.linalg.norm(residuals[:, :count], axis=0) / tolerances).max())
+        yield Ritz(passes, distance, values, basis[:used], mixing, block, residuals, tolerances[-1])
         if distance <= 1:
             return
         # An estimate can cost as much as a vector's pass, so some are skipped while far from done.
