@@ -24,6 +24,7 @@ def iteration(values, count, width=1, passes=1000):
 def test_the_basis_stays_orthonormal_and_the_residuals_true(name, width, monkeypatch):
     values = SPECTRA[name]
     monkeypatch.setattr("xca.solve.lanczos.TOLERANCE", 1e-200)
+    monkeypatch.setattr("xca.solve.lanczos.ROUNDING", 1e-200)
     for ritz in iteration(values, 5, width, 150):
         rows = np.concatenate([ritz.basis, ritz.block])
         assert np.abs(rows @ rows.T - np.eye(len(rows))).max() < 1e-10

@@ -150,3 +150,30 @@ class Shape:
 )
 def test_the_choice_of_method_follows_the_cost(shape, kind, stored, count, method):
     assert cost.choose_method(Shape(shape, kind, stored), count) == method
+
+
+def two_blocks(size):
+    group = np.arange(600) % 2
+    return np.random.default_rng(1).poisson(np.where(group[:, None] == group, size, size / 10))
+
+
+def residuals_of(counts):
+    f = counts / counts.sum()
+    h = np.outer(f.sum(axis=1), f.sum(axis=0))
+    return (f - h) / np.sqrt(h)
+
+
+@pytest.mark.parametrize("method", ["vectors", "blocks"])
+def test_an_axis_a_hundred_million_times_weaker_than_the_first_is_converged(method):
+    matrix = residuals_of(two_blocks(1e6))
+    u, s, _ = np.linalg.svd(matrix)
+    found = decompose_operator(Matrix(matrix), 3, 1e-14, method)
+    assert found.converged
+    assert np.allclose(found.s, s[:3], rtol=1e-7, atol=0)
+    assert np.allclose(np.abs(np.sum(found.u * u[:, :3], axis=0)), 1, atol=1e-5)
+
+
+def test_an_axis_that_is_lost_in_the_rounding_of_the_first_is_warned_of():
+    with pytest.warns(xca.ConvergenceWarning):
+        found = decompose_operator(Matrix(residuals_of(two_blocks(1e10))), 3, 1e-14, "vectors")
+    assert not found.converged

@@ -20,7 +20,7 @@ from xca.utils.arrays import Floats, divide
 TOLERANCE = 1e-9
 # A weak axis must also have a residual under this share of its own eigenvalue, as far as the
 # rounding of the first one allows.
-_OF_ITS_OWN, _ROUNDING = 1e-6, 1e-15
+_OF_ITS_OWN, ROUNDING = 1e-6, 1e-15
 # A new vector may lean this much towards the basis before it is orthogonalised against all of it.
 _DRIFT = 1e-12
 _MOST_ROUNDS = 8
@@ -108,7 +108,7 @@ def lanczos(
         values, mixing = values[::-1], mixing[:, ::-1]
         first = max(float(values[0]), np.finfo(float).tiny)
         tolerances = np.minimum(TOLERANCE * first, _OF_ITS_OWN * values[:count])
-        tolerances = np.maximum(tolerances, max(_ROUNDING * first, floor * math.sqrt(first)))
+        tolerances = np.maximum(tolerances, max(ROUNDING * first, floor * math.sqrt(first)))
         residuals = block @ image.T @ mixing[start:used]
         distance = float((np.linalg.norm(residuals[:, :count], axis=0) / tolerances).max())
         yield Ritz(passes, distance, values, basis[:used], mixing, block, residuals, tolerances[-1])

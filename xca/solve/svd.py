@@ -20,7 +20,7 @@ from xca.solve.cost import (
     gram_in_passes,
     passes_left,
 )
-from xca.solve.lanczos import lanczos
+from xca.solve.lanczos import ROUNDING, lanczos
 from xca.solve.operator import Matrix, Operator, Packable, Product, Transposed
 from xca.storage.threads import team
 from xca.utils.arrays import Floats, Indices, Mask, divide, members
@@ -32,6 +32,8 @@ _THREADED_EIGH = 500
 # A Gram matrix cannot tell a smaller share of the first eigenvalue from zero. Every method
 # stops there, so that all give the same axes.
 _SMALLEST_SHARE = 1e-13
+# Under this share, the rounding of the first eigenvalue keeps an iteration from settling an axis.
+_BLURRED_SHARE = 1e4 * ROUNDING
 # Singular values that differ by less than this share are equal.
 _TIE = 1e-9
 
@@ -92,7 +94,7 @@ def _direct(operator: Operator, count: int) -> Spectrum:
     return Spectrum(u[:, :count], s[:count], vt[:count].T, *matrix.squares())
 
 
-def _complete(operator: Operator, v: Floats, *squares: Floats, converged: bool = True) -> Spectrum:
+def _complete(operator: Operator, v: Floats, *squares: Floats) -> Spectrum:
     """The triplets from the right vectors. Norms of S v keep digits that S'S has lost."""
     u = np.asfortranarray(operator.times(v))
     s = np.sqrt(np.einsum("ia,ia->a", u, u))
@@ -100,7 +102,7 @@ def _complete(operator: Operator, v: Floats, *squares: Floats, converged: bool =
     order = np.argsort(-s, kind="stable")
     if (order != np.arange(len(s))).any():
         u, s, v = u[:, order], s[order], v[:, order]
-    return Spectrum(u, s, v, squares[0], squares[1], converged)
+    return Spectrum(u, s, v, squares[0], squares[1])
 
 
 def _leading_eigenvectors(gram: Floats, count: int) -> Floats:
@@ -183,14 +185,17 @@ def _by_iteration(
         return Spectrum(left, np.empty(0), right, rows, columns)
     if (found := _iterate(operator, count, noise, method, may_turn)) is None:
         return None
-    v, converged = found
-    if not converged:
-        warn(
-            "The iterative solver has not converged, so the axes are approximate. "
-            "Ask for fewer axes with n_axes=.",
-            ConvergenceWarning,
-        )
-    return _complete(operator, v, rows, columns, converged=converged)
+    spectrum = _complete(operator, found[0], rows, columns)
+    shares = divide(spectrum.s, spectrum.s[0]) ** 2
+    is_blurred = (spectrum.s > noise) & (shares > _SMALLEST_SHARE) & (shares < _BLURRED_SHARE)
+    if found[1] and not is_blurred.any():
+        return spectrum
+    warn(
+        "The iterative solver has not converged, so the axes are approximate. "
+        "Ask for fewer axes with n_axes=.",
+        ConvergenceWarning,
+    )
+    return replace(spectrum, converged=False)
 
 
 def _solve(operator: Operator, count: int, noise: float, imposed: Method | None) -> Spectrum:

@@ -89,7 +89,7 @@ def open_book(data: bytes) -> Book:
 def _without_extras(archive: zipfile.ZipFile) -> bytes:
     """A workbook less the parts that hold no cell, and with a default style.
 
-    openpyxl warns of each that it does not know, and only a filter on the whole process stops it.
+    openpyxl warns of each that it does not know, which only a filter on the process would stop.
     """
     with zipfile.ZipFile(copy := io.BytesIO(), "w") as plain:
         for name in dict.fromkeys(archive.namelist()):
