@@ -1,5 +1,6 @@
 import datetime
 import io
+import re
 import sys
 import zipfile
 
@@ -7,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import xca
 from xca.errors import DataError, MissingExtraError, XcaError
 
 openpyxl = pytest.importorskip("openpyxl")
@@ -148,3 +150,32 @@ def test_xls_and_ods_are_read_like_xlsx(read, tmp_path, suffix, write):
         read(path)
     with pytest.raises(DataError, match="damaged"):
         read(path.read_bytes()[:700])
+
+
+def with_parts_changed(path, change):
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as old, zipfile.ZipFile(path, "w") as new:
+        for name in old.namelist():
+            new.writestr(name, change(old.read(name).decode()))
+    return path
+
+
+SQUARE = {"s": [["a", "u", "v"], ["x", 20, 5], ["y", 5, 20]]}
+
+
+def test_a_strict_workbook_is_read(save):
+    pytest.importorskip("python_calamine")
+
+    def strict(text):
+        usual = r"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006/(main|relat)"
+        return re.sub(usual, r"purl.oclc.org/ooxml/\1/\2", text)
+
+    assert xca.ca(with_parts_changed(save(SQUARE), strict)).total_inertia == pytest.approx(0.36)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_styles_and_extensions_that_openpyxl_does_not_know_give_no_warning(save):
+    def unusual(text):
+        text = re.sub("<cellStyles.*</cellStyles>", "", text)
+        return text.replace("</worksheet>", '<extLst><ext uri="{0}"/></extLst></worksheet>')
+
+    assert xca.ca(with_parts_changed(save(SQUARE), unusual)).total_inertia == pytest.approx(0.36)
