@@ -152,3 +152,12 @@ def test_an_arrow_dictionary_may_hold_a_null():
 def test_half_precision_in_an_unused_column_does_no_harm():
     long = WIDE.stack().reset_index(name="count").assign(size=np.float16(1.5))
     close(xca.ca_wrt_model("wood ~ bird", long).observed, WIDE)
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_long_integers_beside_a_null_stay_distinct(library):
+    module = pytest.importorskip(library)
+    answers = {"cell": [2**60 + i % 3 for i in range(30)] + [None] * 6, "b": list("xy" * 18)}
+    frame = module.DataFrame(answers) if library == "polars" else module.table(answers)
+    levels = xca.mca(frame, missing="level").columns.level.values
+    assert list(levels[:4]) == [2**60, 2**60 + 1, 2**60 + 2, "missing"]

@@ -14,6 +14,13 @@ def is_from(data: Any, library: str) -> bool:
     return any(kind.__module__.partition(".")[0] == library for kind in type(data).__mro__)
 
 
+def _with_gaps(integers: np.ndarray, is_null: np.ndarray) -> Any:
+    """Integers as floats with NaN, unless they are so long that floats would merge them."""
+    if max(-int(integers.min()), int(integers.max())) <= 2**53:
+        return np.where(is_null, np.nan, integers)
+    return pd.arrays.IntegerArray(integers, is_null)
+
+
 def _polars_column(column: Any) -> pd.Series:
     """Through NumPy, because Polars' own `to_pandas` needs pyarrow."""
     kind = column.dtype.base_type().__name__
@@ -24,6 +31,8 @@ def _polars_column(column: Any) -> pd.Series:
         values = column.to_list()
     elif getattr(column.dtype, "time_zone", None):
         values = pd.DatetimeIndex(column.to_numpy(), tz="UTC").tz_convert(column.dtype.time_zone)
+    elif column.dtype.is_integer() and column.null_count():
+        values = _with_gaps(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
     else:
         # A Polars Categorical has no order of its own, and becomes plain text.
         values = column.to_numpy()
@@ -46,7 +55,23 @@ def _from_arrow(data: Any) -> Any:
     if hasattr(data, "set_column"):
         for place, (name, column) in enumerate(zip(data.column_names, data.columns, strict=True)):
             data = data.set_column(place, name, _without_null_level(column))
-    return data.to_pandas(date_as_object=False) if hasattr(data, "to_pandas") else data
+    if not hasattr(data, "to_pandas"):
+        return data
+    found = data.to_pandas(date_as_object=False)
+    if isinstance(found, pd.Series):
+        return _exact(found, data)
+    for place, (name, values) in enumerate(found.items()):
+        if values.dtype == float and data.column_names.count(name) == 1:
+            found.isetitem(place, _exact(values, data.column(name)))
+    return found
+
+
+def _exact(values: pd.Series, column: Any) -> pd.Series:
+    """What pandas has made of an Arrow column, with every digit of its integers."""
+    if values.dtype != float or not str(column.type).endswith("int64"):
+        return values
+    exact = _with_gaps(np.asarray(column.fill_null(0)), values.isna().to_numpy())
+    return pd.Series(exact, values.index, name=values.name)
 
 
 def _without_null_level(column: Any) -> Any:
