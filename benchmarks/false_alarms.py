@@ -60,6 +60,30 @@ def species(rng: Generator, shape: Shape, mean: float) -> np.ndarray:
     return rng.negative_binomial(1, 1 / (1 + mean * abundance / abundance.mean()), shape) * 1.0
 
 
+def by_totals(rng: Generator, shape: Shape, mean: float, uneven: float, sign: int) -> np.ndarray:
+    values = counts(rng, shape, mean, uneven)
+    values = values[np.argsort(sign * values.sum(axis=1), kind="stable")]
+    return values[:, np.argsort(sign * values.sum(axis=0), kind="stable")]
+
+
+def by_first_column(rng: Generator, shape: Shape) -> np.ndarray:
+    values = counts(rng, shape, 50)
+    return values[np.argsort(-values[:, 0], kind="stable")]
+
+
+def seriated(rng: Generator, shape: Shape, mean: float) -> np.ndarray:
+    """Types that come and go along a gradient, with both sides in its order."""
+    rows, columns = (np.sort(rng.random(size)) for size in shape)
+    distances = (rows[:, None] - columns) / rng.uniform(0.15, 0.6)
+    return 1.0 * rng.poisson(mean * np.exp(-(distances**2)))
+
+
+def downweighted(values: np.ndarray) -> np.ndarray:
+    """Rare columns scaled down, as before a detrended CA."""
+    evenness = values.sum(axis=0) ** 2 / np.maximum((values**2).sum(axis=0), 1e-9)
+    return values * np.minimum(1, 5 * evenness / max(evenness.max(), 1e-9))
+
+
 SOUND: dict[str, Callable[[Generator, Shape], np.ndarray]] = {
     "counts, mean 2": partial(counts, mean=2),
     "counts, mean 10": partial(counts, mean=10),
@@ -84,6 +108,14 @@ SOUND: dict[str, Callable[[Generator, Shape], np.ndarray]] = {
     "counts plus 0.5": lambda rng, shape: counts(rng, shape, 1, 1) + 0.5,
     "sparse species": partial(species, mean=1),
     "very sparse species": partial(species, mean=0.2),
+    "sorted, large to small": partial(by_totals, mean=50, uneven=0.6, sign=-1),
+    "sorted, small to large": partial(by_totals, mean=50, uneven=0.6, sign=1),
+    "reads, small to large": partial(by_totals, mean=500, uneven=2, sign=1),
+    "sorted by the first column": by_first_column,
+    "seriated, mean 10": partial(seriated, mean=10),
+    "seriated, mean 500": partial(seriated, mean=500),
+    "down-weighted species": lambda rng, shape: downweighted(species(rng, shape, 3)),
+    "down-weighted cover": lambda rng, shape: downweighted(cover(rng, shape, list(range(1, 10)))),
 }
 
 
@@ -135,6 +167,8 @@ PLANTED: dict[str, Callable[[Generator, np.ndarray], tuple[np.ndarray, set[int]]
     "latitudes": lambda rng, t: beside(t, rng.uniform(55, 65, len(t)).round(2)),
     "a rate": lambda rng, t: beside(t, (100 * shares(t)[:, 0]).round(1)),
     "whole elevations": lambda rng, t: beside(t, rng.integers(100, 2000, len(t))),
+    "sorted codes": lambda rng, t: beside(t, np.sort(rng.choice(900, len(t), False)), first=True),
+    "group numbers": lambda rng, t: beside(t, 1 + np.arange(len(t)) // 3, first=True),
 }
 
 

@@ -69,3 +69,19 @@ def test_a_pipeline_is_cross_validated():
 def test_importing_xca_does_not_import_scikit_learn():
     code = "import sys, xca; assert 'sklearn' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_answers_in_single_precision_are_the_same_answers():
+    doses = np.random.default_rng(0).integers(1, 4, (80, 3)) / 10
+    wanted = MCA().fit_transform(doses)
+    for fitted, given in ((doses, doses.astype("f4")), (doses.astype("f4"), doses)):
+        assert np.allclose(MCA().fit(fitted).transform(given), wanted)
+
+
+def test_a_fit_that_fails_leaves_the_transformer_unfitted():
+    counts = np.array([[20, 5], [5, 20]])
+    model = CA().fit(counts)
+    with pytest.raises(ValueError, match="Negative"):
+        model.fit(-counts)
+    with pytest.raises(pytest.importorskip("sklearn.exceptions").NotFittedError):
+        model.transform(counts)

@@ -44,13 +44,22 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         numbered = (f"x{k}" for k in range(self.n_features_in_))
         return list(getattr(self, "feature_names_in_", numbered))
 
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "fit_")
+
+    def _start(self) -> int:
+        """Forget any earlier fit, which a failed one would leave beside new names. Give n_axes."""
+        if hasattr(self, "fit_"):
+            del self.fit_
+        return check_whole("n_components", self.n_components)
+
     def _keep(self, fit: Fit) -> Self:
         self.fit_, self._n_features_out = fit, self.n_components
         return self
 
     def _placed(self, data: Any, size: int) -> Floats:
         """On an axis that the table does not have, every point is at 0."""
-        principal = solution_of(self.fit_).principal_of(data, size)
+        principal = solution_of(self.fit_, reads_counts=False).principal_of(data, size)
         return np.pad(principal, ((0, 0), (0, self._n_features_out - principal.shape[1])))
 
 
@@ -107,7 +116,7 @@ class CA(_Transformer):
         -------
         The transformer.
         """
-        n_axes, counts = check_whole("n_components", self.n_components), self._counts(X, True)
+        n_axes, counts = self._start(), self._counts(X, True)
         self._is_used, is_filled = (np.asarray(counts.sum(axis=a)).ravel() > 0 for a in (0, 1))
         rows = _row_labels(X, len(is_filled))[is_filled]
         counts = counts if is_filled.all() else counts[np.flatnonzero(is_filled), :]
@@ -189,7 +198,7 @@ class MCA(_Transformer):
         -------
         The transformer.
         """
-        n_axes, answers = check_whole("n_components", self.n_components), self._answers(X, True)
+        n_axes, answers = self._start(), self._answers(X, True)
         return self._keep(
             mca(answers, self._names, counts=False, missing=self.missing, n_axes=n_axes)
         )

@@ -189,7 +189,7 @@ def test_a_heavy_point_may_build_an_axis():
     assert xca.ca(counts).rows.contribution[9, 0] > 0.9 and not said(xca.ca(counts))
     # The nonsymmetric metric gives the commonest of 150 columns the same mass as the others.
     counts = np.random.default_rng(0).poisson(5, (10, 150))
-    counts[:, 0] = 100 * np.arange(1, 11)
+    counts[:, 0] = 100 * np.arange(10, 0, -1)
     fit = xca.ca(counts, metric="nonsymmetric")
     assert fit.columns.contribution[0, 0] > 0.9 and not said(fit)
 

@@ -38,6 +38,7 @@ def ca_wrt_model(
     frequencies: bool | None = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
+    drop: Selection | None = None,
     passive: Selection | None = None,
     metric: MetricOption = "chi2",
     balance: Balance = None,
@@ -72,6 +73,9 @@ def ca_wrt_model(
     supplementary : dict, optional
         Levels that are placed on the axes but do not shape them, as ``{factor: [levels]}``. A
         covariate or a stack's variable can stand for the factor.
+    drop : dict, optional
+        Levels that are left out as if the data had never held them, in the same form. The factor
+        may be one that is summed over. A level that the data lack gets a warning.
     passive : dict, optional
         Levels that count in the margins and the model, and are then left out: subset CA.
     metric : str, Power, Cumulative or Weights
@@ -121,6 +125,7 @@ def ca_wrt_model(
         frequencies=frequencies,
         covariates=covariates,
         supplementary=supplementary,
+        drop=drop,
         passive=passive,
         metric=metric,
         balance=balance,
@@ -139,6 +144,7 @@ def model_matrix(
     counts: CountsOption = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
+    drop: Selection | None = None,
     missing: Missing | Literal["level"] = "raise",
     **reading: Unpack[ReadOptions],
 ) -> xr.DataArray:
@@ -146,7 +152,7 @@ def model_matrix(
 
     Parameters
     ----------
-    formula, data, model, counts, covariates, supplementary, missing, **reading
+    formula, data, model, counts, covariates, supplementary, drop, missing, **reading
         As for `ca_wrt_model`.
 
     Returns
@@ -167,6 +173,7 @@ def model_matrix(
         counts=counts,
         covariates=covariates,
         supplementary=supplementary,
+        drop=drop,
         missing=missing,
         **reading,
     )
@@ -182,6 +189,7 @@ def decompose(
     counts: CountsOption = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
+    drop: Selection | None = None,
     passive: Selection | None = None,
     metric: MetricOption = "chi2",
     missing: Missing | Literal["level"] = "raise",
@@ -193,7 +201,7 @@ def decompose(
     ----------
     formula : str, Formula or Fit
         A fit goes alone.
-    data, counts, covariates, supplementary, passive, metric, missing, **reading
+    data, counts, covariates, supplementary, drop, passive, metric, missing, **reading
         As for `ca_wrt_model`. Only the chi2 metric has a split.
 
     Returns
@@ -217,7 +225,7 @@ def decompose(
     check_arguments(reading, ReadOptions.__optional_keys__)
     if isinstance(formula, Fit):
         if (
-            any(v is not None for v in (data, counts, covariates, supplementary, passive))
+            any(v is not None for v in (data, counts, covariates, supplementary, drop, passive))
             or missing != "raise"
             or reading
             or metric != "chi2"
@@ -232,6 +240,7 @@ def decompose(
         counts=counts,
         covariates=covariates,
         supplementary=supplementary,
+        drop=drop,
         passive=passive,
         metric=metric,
         missing=missing,
@@ -305,11 +314,10 @@ def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Op
         raise UnknownArgumentError(
             f"There is no argument 'weights'. Name the column that holds them: counts={column!r}."
         )
-    if isinstance(names := given.get("supplementary"), str | list | tuple):
-        meant = {VARIABLE: as_list(names)}
-        raise DataError(
-            f"supplementary= needs a dict. For whole variables, pass supplementary={meant}."
-        )
+    for option in ("supplementary", "drop"):
+        if isinstance(names := given.get(option), str | list | tuple):
+            meant = {VARIABLE: as_list(names)}
+            raise DataError(f"{option}= needs a dict. For whole variables, pass {option}={meant}.")
     check_arguments(options, Options.__optional_keys__)
     return Fit(solve(Request.survey(frame, variables, **options)))
 

@@ -31,6 +31,7 @@ from xca.inference.partition import Partition, partition
 from xca.inference.resampling import Seed
 from xca.inference.steps import Steps, step
 from xca.inference.units import Units, Weighting
+from xca.inference.variables import correlate
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.files.options import ReadOptions
 from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
@@ -38,7 +39,7 @@ from xca.metrics.balance import Balance
 from xca.results import clouds, matrices, multiple, relations
 from xca.results.clusters import Clusters, cluster
 from xca.results.coefficients import coefficients
-from xca.results.frames import covariate_frame, own_names, point_frame
+from xca.results.frames import covariate_frame, point_frame
 from xca.results.map_options import MapOptions
 from xca.results.partials import partial_points
 from xca.results.predictors import predictor_frame, predictors
@@ -227,7 +228,7 @@ class Fit:
         """Call it for the map. Its methods `scree`, `partial` and others draw the rest."""
         from xca.plot import Drawable, FitPlots
 
-        return FitPlots(Drawable(self, self._solution))
+        return FitPlots(Drawable(self, self._solution.intact))
 
     def explore(self, **options: Unpack[MapOptions]) -> Explorer:
         """The map to hover over, zoom and turn to other axes. It needs the `explore` extra.
@@ -252,7 +253,7 @@ class Fit:
         from xca.plot import Drawable
         from xca.plot.explore import explore
 
-        return explore(Drawable(self, self._solution), **options)
+        return explore(Drawable(self, self._solution.intact), **options)
 
     def summary(self) -> Summary:
         """What was fitted, the eigenvalues, and the points that build the first axes.
@@ -270,7 +271,7 @@ class Fit:
         Correspondence analysis of hair ~ eye
         ...
         """
-        return summarise(self._solution)
+        return summarise(self._solution.intact)
 
     def to_frame(
         self,
@@ -347,7 +348,7 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).cluster(2).labels.values
         array([1, 1, 1, 2, 2])
         """
-        view = self._solution.view(side)
+        view = self._solution.intact.view(side)
         n_units = Units.of(self._solution, view.side).count
         who = partial(describe_clusters, self._solution, view.side)
         return cluster(view, n_clusters, n_axes, consolidate, n_units, _draw_dendrogram, who)
@@ -384,7 +385,7 @@ class Fit:
         >>> found["sign"].tolist()
         ['+', '-']
         """
-        return interpret(self._solution, axes, side)
+        return interpret(self._solution.intact, axes, side)
 
     def decompose(self) -> Decomposition[Fit]:
         """Split the inertia of plain CA by the formula's nesting and terms.
@@ -408,7 +409,7 @@ class Fit:
         >>> fit.decompose().to_frame()["inertia"].round(4).tolist()
         [0.0405, 0.2897, 0.0491, 0.4485]
         """
-        solution = self._solution
+        solution = self._solution.intact
         notes = decomposition_notes(solution.analysis, self.total_inertia)
         return decomposition_of(solution.request, solution.data, solution.analysis.table, notes)
 
@@ -453,7 +454,7 @@ class Fit:
         >>> bool(abs(fit.reconstruct() - fit.observed).max() < 1e-9)
         True
         """
-        return matrices.reconstructed(self._solution.view("rows"), n_axes)
+        return matrices.reconstructed(self._solution.intact.view("rows"), n_axes)
 
     def profiles(self, side: SideName = "rows") -> xr.DataArray:
         """The observed counts, with each row or each column over its total.
@@ -498,7 +499,7 @@ class Fit:
         >>> fit.distances().shape
         (5, 5)
         """
-        return relations.distances(self._solution.view(side))
+        return relations.distances(self._solution.intact.view(side))
 
     def project_rows(
         self,
@@ -586,8 +587,9 @@ class Fit:
 
         Parameters
         ----------
-        variables : Series, DataFrame, DataArray, Dataset or path
-            One value a point, labelled by some or all of one side's factors.
+        variables : str, list of str, Series, DataFrame, DataArray, Dataset or path
+            The names of covariates, as for `describe`; or one value a point, labelled by
+            some or all of one side's factors.
         side : {"rows", "columns"}, optional
             By default the side whose factors label the variables.
 
@@ -603,8 +605,7 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).correlate(shade).sel(axis=1).round(2).item()
         0.96
         """
-        side, points = self._solution.lined_up(side, variables)
-        return relations.correlate(self._solution.view(side), points, own_names(variables, points))
+        return correlate(self._solution, variables, side)
 
     def covariates(self, side: SideName = "rows", values: Any = None) -> pd.DataFrame:
         """The covariates of one side's active points, in the order of `rows` or `columns`.
@@ -681,7 +682,9 @@ class Fit:
         0.001
         """
         options = TestOptions(within, between, weights, n_resamples, seed)
-        return describe(self._solution, self._draw, variables, side, axes, projected, options)
+        return describe(
+            self._solution.intact, self._draw, variables, side, axes, projected, options
+        )
 
     def predictors(self, side: SideName = "rows") -> pd.DataFrame:
         """One side's `[...]` terms against the axes, with a line for each number and level.
@@ -730,7 +733,7 @@ class Fit:
         0.69
         """
         default: SideName = "columns" if self.formula.columns.bands else "rows"
-        return relations.band_relations(self._solution.view(side or default))
+        return relations.band_relations(self._solution.intact.view(side or default))
 
     def separate(
         self, by: Parts | None = None, weights: Literal["own", "global"] | None = None
@@ -762,7 +765,7 @@ class Fit:
         >>> round(fit.separate()[2006].total_inertia, 3)
         0.45
         """
-        return Separate(self._solution, Fit, by, weights)
+        return Separate(self._solution.intact, Fit, by, weights)
 
     def flip(self, axis: int | Sequence[int]) -> Fit:
         """The same fit with one or more axes reversed.
@@ -842,7 +845,7 @@ class Fit:
         >>> round(test.deviance, 2), test.df
         (27.45, 6)
         """
-        return goodness_of_fit(self._solution.analysis, n_resamples, seed, df)
+        return goodness_of_fit(self._solution.intact.analysis, n_resamples, seed, df)
 
     def anova(
         self,
@@ -902,7 +905,7 @@ class Fit:
         {'site[moisture] | management ~ species': 3.11}
         """
         options = TestOptions(within, between, weights, n_resamples, seed, permutations)
-        return anova(self._solution, by, units, options)
+        return anova(self._solution.intact, by, units, options)
 
     def step(
         self,
@@ -946,7 +949,7 @@ class Fit:
         Formula('site[management + moisture] ~ species')
         """
         options = TestOptions(within, between, weights, n_resamples, seed)
-        return step(self._solution, Fit, alpha, side, options)
+        return step(self._solution.intact, Fit, alpha, side, options)
 
     def partition(
         self,
@@ -990,7 +993,7 @@ class Fit:
         ['moisture', 'management', 'moisture & management', 'residual']
         """
         options = TestOptions(within, between, weights, n_resamples, seed, permutations)
-        return partition(self._solution, _draw_venn, sets, side, options)
+        return partition(self._solution.intact, _draw_venn, sets, side, options)
 
     def bootstrap(
         self,
@@ -1034,7 +1037,7 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).bootstrap(199, seed=0).n_axes_above_noise
         2
         """
-        return bootstrap(self._solution, self._draw, n_resamples, seed, level, axes, units)
+        return bootstrap(self._solution.intact, self._draw, n_resamples, seed, level, axes, units)
 
     def _draw(self, **options: Any) -> Any:
         return self.plot(**options)
@@ -1061,7 +1064,7 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/fit.nc")
         """
-        save(path, self._solution)
+        save(path, self._solution.intact)
 
     def to_excel(
         self,
@@ -1108,9 +1111,9 @@ def _draw_venn(*arguments: Any) -> Any:
     return venn(*arguments)
 
 
-def solution_of(fit: Fit) -> Solution:
+def solution_of(fit: Fit, reads_counts: bool = True) -> Solution:
     """All that a fit holds, for the other public classes."""
-    return fit._solution
+    return fit._solution.intact if reads_counts else fit._solution
 
 
 def _fit_term(request: Request, data: TwoWay, term: Formula) -> Fit:

@@ -21,9 +21,9 @@ from xca.inputs.adapters.frames import (
     looks_long,
 )
 from xca.inputs.adapters.matrices import is_anndata
-from xca.inputs.adapters.normalise import native, normalise, series_records, stated_totals
+from xca.inputs.adapters.normalise import native, normalise, numeric, series_records, stated_totals
 from xca.inputs.counts import CountsOption
-from xca.inputs.files.options import ReadOptions
+from xca.inputs.files.options import ReadOptions, Unread
 from xca.inputs.files.reader import read_counts, read_variables
 from xca.inputs.forms import Form, Records
 from xca.inputs.loading import load_plain
@@ -88,14 +88,14 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
         values = load_dense(store(data.values), "The table")
         return xr.DataArray(values, coords, [own.index.name for own in frames], "count")
     if isinstance(data, pd.Series):
-        form: Form = series_records(data, counts, ())
+        form: Form = numeric(series_records(data, counts, ()))
     elif not isinstance(data, Frame):
         raise DataError(f"as_table takes a DataFrame, and was given a {type(frame).__name__}.")
     elif counts is None and has_header(data.frame) and None not in data.frame.index.names:
-        formula, table = load_plain(data, None, {})
+        formula, table = load_plain(data, None, Unread(), {})
         form = normalise(table, formula)
     else:
-        form = long_records(data, counts, ())
+        form = numeric(long_records(data, counts, ()))
     return _without_totals(form, stated_totals(data))
 
 
@@ -179,9 +179,9 @@ def read_table(
         found = normalise(found.respelt(plain.factors, ()), plain, counts)
     elif isinstance(found, Frame):
         if counts is not None or looks_long(found):
-            found = long_records(found, counts, ())
+            found = numeric(long_records(found, counts, ()))
         else:
-            sides, wide = load_plain(found, None, {})
+            sides, wide = load_plain(found, None, Unread(), {})
             found = normalise(wide, sides)
     if plain and isinstance(found, Records) and found.counts is None:
         announced(check_observations(found, [plain.rows.factors, plain.columns.factors]))

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.inputs.adapters.frames import Frame, long_records
+from xca.inputs.adapters.normalise import numeric
 from xca.inputs.tabulate.multiway import multiway
 
 __all__ = ["aravo", "ardeche", "dune", "hair_eye", "mobility", "mortality", "schools", "science"]
@@ -21,7 +22,7 @@ def _read(name: str) -> pd.DataFrame:
 
 def _load(name: str, source: str) -> xr.DataArray:
     return (
-        multiway(long_records(Frame(_read(name)), None, ()))
+        multiway(numeric(long_records(Frame(_read(name)), None, ())))
         .astype(np.int64)
         .assign_attrs(source=source)
     )

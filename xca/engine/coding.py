@@ -11,7 +11,7 @@ import pandas as pd
 
 from xca.errors import DataError, listing, quoted
 from xca.formula import Atom, spell
-from xca.table.names import look_alike
+from xca.table.names import slips
 from xca.table.points import Points, as_index, level_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
@@ -124,12 +124,8 @@ class Coding:
                 f"levels among {n_points:,} points. Convert it to numbers, or write "
                 f"factor({spell(name)})."
             )
-        if pair := look_alike(self.levels):
-            found.append(
-                f"The covariate {name!r} has both {pair[0]!r} and {pair[1]!r} as levels. Make them "
-                f"one, or write factor({spell(name)}) if they differ."
-            )
-        return found
+        otherwise = f"write factor({spell(name)}) if they differ"
+        return found + [f"The covariate {name!r} has {s}" for s in slips(self.levels, otherwise)]
 
     @property
     def words(self) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 from xca.engine.analysis import Analysis
 from xca.errors import listing
 from xca.formula import LEVEL, VARIABLE
-from xca.table.names import look_alike
-from xca.table.points import SIDES, SideName
+from xca.table.names import slips
+from xca.table.points import SIDES, SideName, literal
 from xca.utils.arrays import members, sum_by
 
 # A level is very rare under this share of its variable's answers, and this share of the mean level.
@@ -20,7 +20,13 @@ def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
         return []
     codings = pieces.design.codings.values()
     notes = [note for coding in codings for note in coding.doubts(len(pieces.points))]
-    if not pieces.rest_df:
+    if pieces.is_constrained and not sum(pieces.df[len(pieces.points.side.given) :]):
+        terms = pieces.points.side.terms
+        notes.append(
+            f"Nothing in [{' + '.join(map(str, terms))}] tells the {side} apart, beyond any bands "
+            "and | terms, so there is no axis. Use a term that varies among them."
+        )
+    elif not pieces.rest_df:
         effect = "constrain nothing" if pieces.is_constrained else "leave nothing"
         notes.append(
             f"The terms have as many degrees of freedom as the {len(pieces.points):,} {side} "
@@ -37,10 +43,11 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
     codes = points.band_codes
     sizes, shares = np.bincount(codes), totals / sum_by(codes, totals)[codes]
     if len(lone := np.flatnonzero(sizes == 1).tolist()):
-        named = listing(map(points.bands.text, lone), len(lone), 5)
+        names = list(map(points.bands.text, lone))
+        named = listing(names, len(lone), 5)
         notes.append(
             f"A variable with one level tells nothing apart, and shrinks the eigenvalues: {named}. "
-            "Drop it."
+            f"Pass drop={ {VARIABLE: names[:5]} }."
         )
     extra = table.supplementary_rows
     if extra and (
@@ -52,11 +59,8 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         )
     labels = points.factors[LEVEL].values()
     for band, inside in enumerate(members(codes)):
-        if pair := look_alike(labels[inside]):
-            notes.append(
-                f"The variable {points.bands.text(band)!r} has both {pair[0]!r} and {pair[1]!r} as "
-                "levels. Make them one, or rename one if they differ."
-            )
+        found = slips(labels[inside], "rename one if they differ")
+        notes += (f"The variable {points.bands.text(band)!r} has {slip}" for slip in found)
     is_rare = shares < np.minimum(_RARE, _RARE_OF_MEAN / sizes[codes])
     # Among a few groups of respondents, a rare level is no more than any light point of a table.
     is_rare &= len(table.columns) >= len(points)
@@ -64,7 +68,7 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
     if len(rare):
         named = listing((f"{points.text(i)} {shares[i]:.2%}" for i in rare.tolist()), len(rare), 5)
         variable, level = points.label(int(rare[0])).values()
-        level = level.item() if isinstance(level, np.generic) else level
+        level = literal(level)
         notes.append(
             f"Very rare levels can build axes of their own: {named}. Merge each with another, or "
             f"make it passive, as in passive={ {variable: [level]} }."

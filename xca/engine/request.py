@@ -21,10 +21,11 @@ from xca.inputs.adapters.surveys import has_respondents, survey_formula
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.covariates.dot import has_dot
 from xca.inputs.covariates.sources import Source, given_sources, kept_sources
-from xca.inputs.files.options import ReadOptions
+from xca.inputs.dropping import formula_less
+from xca.inputs.files.options import ReadOptions, Unread
 from xca.inputs.files.reader import is_path
-from xca.inputs.forms import Array, Records
-from xca.inputs.loading import load, load_plain, load_survey
+from xca.inputs.forms import Array, Form, Records
+from xca.inputs.loading import in_memory, load_plain, load_survey
 from xca.inputs.pipeline import TableBuilder
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
@@ -53,6 +54,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "formula": Formula,
     "supplementary": listed_levels,
     "passive": partial(listed_levels, option="passive"),
+    "drop": partial(listed_levels, option="drop"),
     "groups": listed_groups,
     "model": lambda model: snapshot(as_pandas(model)),
     "frequencies": lambda v: None if v is None else check_flag("frequencies", v),
@@ -69,6 +71,7 @@ class Options(ReadOptions, total=False):
     covariates: Any
     supplementary: Selection | None
     passive: Selection | None
+    drop: Selection | None
     metric: MetricOption
     balance: Balance
     n_axes: int | None
@@ -100,6 +103,9 @@ class Request:
     passive: Listed = field(default_factory=dict)
     groups: Grouped = field(default_factory=dict)
     frequencies: bool | None = None
+    drop: Listed = field(default_factory=dict)
+    written: Formula | None = None
+    """The formula as it was given, if `drop` has taken variables out of it."""
     named: frozenset[str] = frozenset()
     """Every name that has been used as a covariate so far. Its column never becomes counts."""
     reading: ReadOptions = field(default_factory=ReadOptions)
@@ -116,7 +122,8 @@ class Request:
         """The request for a two-way table, whose own sides make the formula."""
         reading: Any = {name: options.pop(name) for name in _READING & options.keys()}
         counts = options.pop("counts", None)
-        formula, data = load_plain(table, counts, reading)
+        unread = Unread(*(_CHECKS[name](options.get(name)) for name in ("drop", "supplementary")))
+        formula, data = load_plain(table, counts, unread, reading)
         counts = counts if isinstance(table, xr.Dataset) else None
         return cls(formula, data, counts=counts, reading=reading).changed(**options)
 
@@ -144,6 +151,9 @@ class Request:
         changes |= {name: _CHECKS[name](changes[name]) for name in _CHECKS.keys() & changes.keys()}
         options = {name: value for name, value in changes.items() if name != "covariates"}
         request = replace(self, is_quiet=False, reading=self.reading | reading, **options)
+        written = changes.get("formula") or self.written or self.formula
+        formula, unstacked = formula_less(written, request.drop)
+        request = replace(request, formula=formula, written=written if unstacked else None)
         resolve_metric(request.metric)
         if isinstance(request.model, str):
             model_name(request.model, request.formula)
@@ -163,13 +173,21 @@ class Request:
                 reading.keys() - {"totals"}
                 or (is_read and (reading or request.counts != self.counts))
                 or (is_stacked and request.missing != self.missing)
+                or ("drop" in changes and request._wants_dropped_points)
             ):
                 raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
             return request
-        if not is_path(request.data):
-            # How an earlier file was read says nothing of data in memory.
-            request = replace(request, reading={"totals": self.reading.get("totals")} | reading)
-        return replace(request, data=load(request.builder))
+        if is_path(request.data):
+            return replace(request, data=request.builder.read().data)
+        # How an earlier file was read says nothing of data in memory.
+        reading = {"totals": self.reading.get("totals")} | reading
+        return replace(request, data=in_memory(request.data, reading), reading=reading)
+
+    @property
+    def _wants_dropped_points(self) -> bool:
+        """Whether the data were read without points that `drop` no longer lists."""
+        lost = self.data.provenance.dropped if isinstance(self.data, Form | TwoWay) else {}
+        return any({*levels} - {*self.drop.get(name, ())} for name, levels in lost.items())
 
     @property
     def method(self) -> Method:
@@ -195,6 +213,8 @@ class Request:
             self.supplementary,
             self.needs,
             self.selectors,
+            self.drop,
+            formula_less(self.written, self.drop)[1] if self.written else (),
         )
 
     @property

@@ -121,6 +121,7 @@ def save(
         "counts": request.counts if isinstance(request.counts, str | bool) else None,
         "frequencies": request.has_frequencies,
         "passive": {n: list(map(encode, v)) for n, v in request.passive.items()},
+        "drop": {n: list(map(encode, v)) for n, v in request.drop.items()},
         "groups": [[encode(group), names] for group, names in request.groups.items()],
         **of_table,
         "converged": spectrum.converged,
@@ -173,7 +174,7 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
     request = Request(data.formula, data, counts=header["counts"], missing=header["missing"])
     selections = {
         option: {name: list(map(decode, levels)) for name, levels in header.get(option, {}).items()}
-        for option in ("supplementary", "passive")
+        for option in ("supplementary", "passive", "drop")
     }
     groups = {decode(group): names for group, names in header.get("groups", ())}
     options = {name: header.get(name) for name in ("balance", "n_axes", "frequencies")}

@@ -72,6 +72,7 @@ def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[
         "read": provenance.read,
         "added_up": provenance.added_up,
         "left_out": [{n: encode(v) for n, v in label.items()} for label in provenance.left_out],
+        "dropped": {n: list(map(encode, v)) for n, v in provenance.dropped.items()},
         "is_observations": provenance.is_observations,
     }
     for dim, points in zip(CELLS, (data.rows, data.columns), strict=True):
@@ -121,5 +122,6 @@ def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
         tuple({n: decode(v) for n, v in label.items()} for label in header.get("left_out", ())),
         tuple(header.get("added_up", ())),
         is_observations=header.get("is_observations", False),
+        dropped={n: list(map(decode, v)) for n, v in header.get("dropped", {}).items()},
     )
     return TwoWay(formula, rows, columns, scanned, excluded, provenance)

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy.linalg
+import xarray as xr
 
 from xca.engine.coding import Coding
 from xca.engine.groups import atom_of
@@ -20,12 +22,15 @@ from xca.inference.design import PermutationDesign
 from xca.inference.hypothesis import Hypothesis, Response, permutation_p
 from xca.inference.permutations import Permutations
 from xca.inference.units import Units
+from xca.results import relations
 from xca.results.clouds import View
+from xca.results.frames import own_names
 from xca.results.relations import centred
 from xca.results.solution import Solution
 from xca.results.typicality import group_means
 from xca.solve import Matrix
 from xca.table.points import SIDES, Points, SideName
+from xca.table.regroup import as_covariate
 from xca.utils.arrays import Floats, Indices, divide
 
 
@@ -89,14 +94,36 @@ class Variable:
         return permutation_p(permuted, self.r2(axes).item(), 1.0)
 
 
+def _names_in(variables: Any) -> Sequence[str] | None:
+    """The names, if variables are given by name and not as values or a path."""
+    names = (
+        [variables] if isinstance(variables, str) and not os.path.isfile(variables) else variables
+    )
+    is_named = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
+    return names if is_named else None
+
+
+def correlate(solution: Solution, variables: Any, side: SideName | None) -> xr.DataArray:
+    """The correlations of numeric variables with the axes."""
+    view, points, atoms = find_variables(solution, variables, side)
+    if _names_in(variables) is None:
+        return relations.correlate(view, points, own_names(variables, points))
+    columns = {}
+    for atom in atoms:
+        values = as_covariate(points, atom.name)
+        if isinstance(values, pd.CategoricalIndex) or atom.function in ("factor", "poly"):
+            raise DataError(f"{atom} is not one number a point. Use describe({str(atom)!r}).")
+        if atom.function:
+            values = pd.Index(Coding.of(atom, points, view.masses).columns(points, False)[:, 0])
+        columns[str(atom) if atom.function else atom.name] = values
+    return relations.correlate(view, replace(points, covariates=columns), {n: n for n in columns})
+
+
 def find_variables(
     solution: Solution, variables: Any, side: SideName | None
 ) -> tuple[View, Points, list[Atom]]:
     """The side that the variables describe, its points with their values, and the variables."""
-    names = (
-        [variables] if isinstance(variables, str) and not os.path.isfile(variables) else variables
-    )
-    if not (isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+    if (names := _names_in(variables)) is None:
         side, points = solution.lined_up(side, variables)
         return solution.view(side), points, list(map(Atom, points.covariates))
     atoms, refusals = list(dict.fromkeys(map(atom_of, names))), []

@@ -165,7 +165,10 @@ class Array:
         return self.matrix([axis], [a for a in range(len(self.axes)) if a != axis])
 
     def take(self, axis: int, kept: Indices) -> Array:
-        if len(self.axes) == 2:
+        is_raw = isinstance(self.values, np.ndarray) and (
+            self.values.dtype.kind not in "biuf" or type(self.values) is not np.ndarray
+        )
+        if len(self.axes) == 2 and not is_raw:
             values = self._stored.take(*(kept if a == axis else None for a in (0, 1)))
         else:
             values = self.values[(slice(None),) * axis + (kept,)]

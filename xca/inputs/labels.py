@@ -39,6 +39,12 @@ _PERCENT = (
 )
 # "Green %" is a rate, and "over 50%" is a class.
 RATE = re.compile(rf"(?!.*(\d%|\b\d+ ?(%|p)))({_PERCENT})", re.I)
+# The number of people under a table of percentages: "Base", "Unweighted base (n)", "n = ".
+BASE = re.compile(
+    r"((un)?weighted |total )?(bases?|basis|sample size|respondents)( ?[:(=].*| n)?"
+    r"|\(?n ?=.*|\(n\)",
+    re.I,
+)
 _UNIT = r"([\W_]\D+\d?\W?)?"
 _SURVEYED = r"latitude|longitude|easting|northing|elevation|altitude|salinity|numotus|electorate"
 # Words that hardly name a category, and then also those that may.
@@ -101,7 +107,7 @@ def names_a_total(label: str) -> bool:
 @lru_cache(maxsize=4096)
 def names_no_counts(label: str) -> bool:
     """Whether a label reads as that of an identifier, a rate or a measurement."""
-    patterns = (UNNAMED, IDENTIFIER, RATE, MEASURE)
+    patterns = (UNNAMED, IDENTIFIER, RATE, MEASURE, BASE)
     return len(label) <= 100 and any(pattern.fullmatch(label) for pattern in patterns)
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import xarray as xr
@@ -13,10 +14,10 @@ from xca.inputs.adapters.normalise import native, snapshot
 from xca.inputs.adapters.plain import USE_A_FORMULA, named_sides
 from xca.inputs.adapters.surveys import RESPONDENT
 from xca.inputs.covariates.names import layout_formula
-from xca.inputs.files.options import ReadOptions
+from xca.inputs.covariates.sources import Source
+from xca.inputs.files.options import ReadOptions, Unread
 from xca.inputs.files.reader import is_path, read_counts, read_variables
 from xca.inputs.forms import Array, Records
-from xca.inputs.pipeline import TableBuilder
 from xca.inputs.tabulate.multiway import dimensions
 
 
@@ -34,20 +35,25 @@ def load_survey(data: Any, reading: ReadOptions) -> Any:
     return read_variables(data, (), None, **options)
 
 
-def load(builder: TableBuilder) -> Any:
-    """The builder's data as a fit keeps them. A stack's file lists variables, or else counts."""
-    reading = builder.reading
-    if not is_path(builder.data):
-        return in_memory(builder.data, reading)
-    formula, plain = builder.formula, layout_formula(builder.formula, builder.sources)
+def load_file(
+    path: Any,
+    formula: Formula,
+    counts: Any,
+    sources: Sequence[Source],
+    named: Collection[str],
+    unread: Unread,
+    reading: ReadOptions,
+) -> Any:
+    """A file as a fit keeps it. That of a stack lists variables, or else counts."""
+    plain = layout_formula(formula, sources)
     if formula.has_stack and not reading.get("layout") and reading.get("blank") != "zero":
-        found = load_survey(builder.data, reading).respelt(plain.factors, ())
+        found = load_survey(path, reading).respelt(plain.factors, ())
         lacking = set(plain.factors) - {*found.frame.columns, RESPONDENT}
         is_counts = all(dtype.kind in "iuf" for dtype in found.frame.dtypes.iloc[-2:])
         if not lacking or RESPONDENT in plain.factors or not is_counts:
             return found
-    covariates = [name for name in sorted(builder.named) if name not in plain.factors]
-    return read_counts(builder.data, plain, builder.counts, covariates, **reading)
+    covariates = [name for name in sorted(named) if name not in plain.factors]
+    return read_counts(path, plain, counts, covariates, unread, **reading)
 
 
 def _file_sides(form: Array | Records) -> list[list[str]]:
@@ -62,10 +68,12 @@ def _file_sides(form: Array | Records) -> list[list[str]]:
     return [[name] for name in names]
 
 
-def load_plain(table: Any, counts: Any, reading: ReadOptions) -> tuple[Formula, Any]:
+def load_plain(
+    table: Any, counts: Any, unread: Unread, reading: ReadOptions
+) -> tuple[Formula, Any]:
     """A two-way table with named sides, and the formula of those names."""
     if is_path(table):
-        table, reading = read_counts(table, None, counts, (), **reading), {}
+        table, reading = read_counts(table, None, counts, (), unread, **reading), {}
     elif isinstance(table, xr.Dataset):
         table = count_variable(table, counts)
     elif counts not in (None, getattr(table, "name", None)):

@@ -8,109 +8,34 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xca.errors import DataError, check_arguments, check_choice, listing, warn
 from xca.formula import VARIABLE, Formula, Side, formula_of, unconstrained
-from xca.inputs.adapters.frames import Frame, indexed_by, is_numbered, named_by
-from xca.inputs.adapters.matrices import LabelledMatrix, as_matrix
-from xca.inputs.adapters.normalise import native
-from xca.inputs.adapters.plain import numbered, side_names
-from xca.inputs.adapters.surveys import RESPONDENT
+from xca.inputs.adapters.frames import Frame, is_numbered
+from xca.inputs.adapters.renaming import named_as_fitted
 from xca.inputs.covariates.join import attach
 from xca.inputs.covariates.keys import keyed
 from xca.inputs.covariates.names import layout_formula
 from xca.inputs.covariates.sources import given_sources, kept_sources
 from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import is_path
-from xca.inputs.loading import load
+from xca.inputs.loading import in_memory
 from xca.inputs.pipeline import TableBuilder
-from xca.table.names import name_in
-from xca.table.points import Factor, Points, SideName, as_index, locate, other_side
+from xca.table.points import Factor, Points, SideName, other_side
 from xca.table.provenance import announced
 from xca.table.table import SupplementaryPoints, Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Mask, first_true, sum_columns
 
 
-def _one_point(values: pd.Series, formula: Formula, side: SideName) -> Frame:
-    """A Series over the other side's points as a wide frame. Its name is the point's label."""
-    factors = getattr(formula, side).factors
-    if len(factors) == 1:
-        label = pd.Index([0 if values.name is None else values.name], tupleize_cols=False)
-    elif isinstance(values.name, tuple) and len(values.name) == len(factors):
-        label = pd.MultiIndex.from_tuples([values.name])
-    else:
-        raise DataError(
-            f"The Series is called {values.name!r}, and a new point needs a level of each of "
-            f"{factors}. Name it with a tuple of those, as in series.rename((...))."
-        )
-    frame = values.to_frame().set_axis(label, axis=1).infer_objects()
-    return Frame(frame.T if side == "rows" else frame)
-
-
-def _named_frame(data: Frame, fitted: TwoWay, formula: Formula) -> Frame:
-    frame, own = data.frame, [list(formula.rows.factors), list(formula.columns.factors)]
-    levels = list(fitted.columns.factors.values())[-1].levels
-    has_levels = frame.columns.nlevels == 1 and (locate(levels, as_index(frame.columns)) >= 0).all()
-    if set(formula.factors) <= {*frame.columns, *frame.index.names} and not has_levels:
-        return data
-    if side_names(frame) == own and data.has_index:
-        return replace(data, frame=frame.rename_axis(index=own[0], columns=own[1]))
-    # A column under a factor's name holds that factor, unless the fit has a level of that name.
-    loose = [n for n in own[0] if n in frame.columns and locate(levels, as_index([n]))[0] < 0]
-    frame = indexed_by(frame, loose) if is_numbered(frame.index) else frame
-    return named_by(replace(data, frame=frame), formula, is_sure=True)
-
-
-def _named_matrix(values: Any, fitted: TwoWay, formula: Formula, side: SideName | None) -> Any:
-    matrix = as_matrix(values)
-    if not matrix.shape or len(formula.factors) > 2:
-        return values
-    if side is not None:
-        if len(matrix.shape) == 1:
-            matrix = matrix.reshape((1, -1) if side == "rows" else (-1, 1))
-        shared, axis = (fitted.columns, 1) if side == "rows" else (fitted.rows, 0)
-        labels = next(iter(shared.factors.values())).values()
-        are_positions = labels.dtype.kind == "i" and labels.is_monotonic_increasing
-        if not are_positions or labels[-1] >= matrix.shape[axis]:
-            raise DataError(
-                f"A bare matrix of shape {matrix.shape} does not show which of its "
-                f"{other_side(side)} are the fit's {len(labels):,}. Label them, in a DataFrame or "
-                "an xca.LabelledMatrix."
-            )
-    return numbered(matrix, *formula.factors)
-
-
-def _named_survey(data: Any, formula: Formula) -> Any:
-    """A Series is one respondent, and a frame's index may lack its name."""
-    variables = {*formula.rows.variables, *formula.columns.variables}
-    if isinstance(data, pd.Series) and variables & set(map(str, data.index)):
-        data = Frame(data.to_frame().T.infer_objects())
-    units = [side.factors[-1] for side in (formula.rows, formula.columns) if not side.is_stack]
-    is_unnamed = isinstance(data, Frame) and list(data.frame.index.names) == [None]
-    if is_unnamed and units and units[0] not in (*data.frame.columns, RESPONDENT):
-        return replace(data, frame=data.frame.rename_axis(units[0]))
-    return data
-
-
-def named_as_fitted(data: Any, builder: TableBuilder, fitted: TwoWay, side: SideName | None) -> Any:
-    """New points of one side, or with None a new table, with a fit's names where they have none."""
-    data, formula = native(data), layout_formula(builder.formula, builder.sources)
-    if builder.formula.has_stack:
-        return _named_survey(data, builder.formula)
-    if side is not None and isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
-        data = pd.Series(data)
-    if side is not None and isinstance(data, xr.DataArray) and data.ndim == 1:
-        own = name_in(getattr(formula, side).factors[-1], list(map(str, data.coords)))
-        data = data if own in data.coords else data.to_series().rename(None)
-    if isinstance(data, pd.Series) and side and not set(formula.factors) <= set(data.index.names):
-        data = _one_point(data, formula, side)
-    if isinstance(data, Frame):
-        return _named_frame(data, fitted, formula)
-    is_labelled = isinstance(data, pd.Series | xr.DataArray | xr.Dataset | LabelledMatrix)
-    return data if is_labelled or is_path(data) else _named_matrix(data, fitted, formula, side)
+def under_fitted_names(
+    data: Any, builder: TableBuilder, fitted: TwoWay, side: SideName | None = None
+) -> Any:
+    """New points of one side, or a new table, laid out as the builder's own data were."""
+    formula = builder.formula
+    layout = formula if formula.has_stack else layout_formula(formula, builder.sources)
+    return named_as_fitted(data, fitted, layout, side)
 
 
 def _has_counts(data: Any, counts: Any, formula: Formula) -> bool:
@@ -134,7 +59,7 @@ def new_table(
     reading: Any = dict(options)
     counts, missing = reading.pop("counts"), reading.pop("missing") or builder.missing
     check_arguments(reading, ReadOptions.__optional_keys__)
-    formula, data = builder.formula, named_as_fitted(data, builder, fitted, side)
+    formula, data = builder.formula, under_fitted_names(data, builder, fitted, side)
     if counts is None and _has_counts(data, builder.counts, unconstrained(formula)):
         counts = builder.counts
     reading = (builder.reading if is_path(data) else {"totals": builder.totals}) | reading
@@ -145,14 +70,14 @@ def new_table(
     known = (replace(s, is_fallback=True) for s in (*builder.names.given, *kept_sources(fitted)))
     sources = (*given_sources(given, reading, own.factors, builder.named), *known)
     new = replace(builder, data=data, covariates=sources, supplementary={}, optional=())
-    new = replace(new, counts=counts, missing=missing, reading=reading)
+    new = replace(new, counts=counts, missing=missing, reading=reading, fitted=fitted.provenance)
 
     def under(own: Any) -> Formula:
         found = formula_of(*((own, opposite) if side == "rows" else (opposite, own)))
         return formula if found == formula else found
 
     new = replace(new, formula=under(own))
-    new = replace(new, data=load(new))
+    new = new.read() if is_path(data) else replace(new, data=in_memory(data, reading))
     if own.is_stack and isinstance(new.data, Frame):
         if builder.counts and counts is None:
             raise DataError(
@@ -164,7 +89,10 @@ def new_table(
         if names and not set(own.variables) <= set(map(str, new.data.frame)):
             new = replace(new, formula=under(replace(own, stack=tuple(names))))
     needs = {side: [n for n in builder.needs[side] if n in new.names.all], other_side(side): []}
-    return replace(new, needs=needs).build(fitted.provenance)
+    table = replace(new, needs=needs).build()
+    if missing == "zero":
+        return replace(table, provenance=replace(table.provenance, lists_cells=True))
+    return table
 
 
 def _named(points: Points, chosen: Mask) -> str:
@@ -190,7 +118,8 @@ def aligned(table: Table, data: TwoWay, side: SideName, unseen: str) -> Suppleme
     if is_lacking.any():
         named = _named(facing.columns, is_lacking)
         faults.append(
-            f"lack these {across}: {named}. Add them, with zeros if nothing was counted there."
+            f"lack these {across}: {named}. Add them, or pass missing='zero' if nothing was "
+            "counted there."
         )
     if faults and (is_unknown.any() or not data.provenance.read):
         raise DataError(f"The new data {' They '.join(faults)}")

@@ -5,12 +5,14 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeGuard
+
+import pandas as pd
 
 from xca.errors import DataError, check_choice
-from xca.formula import Formula, Side, formula_of
+from xca.formula import VARIABLE, Formula, Side, formula_of
 from xca.inputs.adapters.frames import Frame
-from xca.inputs.adapters.normalise import normalise, stated_totals
+from xca.inputs.adapters.normalise import form_of, numeric, stated_totals
 from xca.inputs.adapters.surveys import (
     RESPONDENT,
     cells_as_respondents,
@@ -21,9 +23,13 @@ from xca.inputs.counts import MISSING_CHOICES, CountsOption
 from xca.inputs.covariates.dot import with_dot_as, written_out
 from xca.inputs.covariates.join import attach
 from xca.inputs.covariates.names import Names, Needs, layout_formula, repeated_in
+from xca.inputs.covariates.response import check_response
 from xca.inputs.covariates.sources import Source, own_sources
-from xca.inputs.files.options import ReadOptions
-from xca.inputs.forms import Array, Form, Records
+from xca.inputs.dropping import absent_notes, check_names, form_less, table_less
+from xca.inputs.files.options import ReadOptions, Unread
+from xca.inputs.files.reader import is_path
+from xca.inputs.forms import Array, Axis, Form, Records
+from xca.inputs.loading import load_file
 from xca.inputs.screening.policy import Screening, form_without, table_without
 from xca.inputs.tabulate.arrays import tabulate_array
 from xca.inputs.tabulate.records import tabulate_records
@@ -53,26 +59,94 @@ class TableBuilder:
     optional: Collection[str] = ()
     """Covariates that go to whichever side they have one value a point for."""
 
-    def build(self, fitted: Provenance | None = None) -> TwoWay:
-        """The formula's table. New data for a `fitted` one follow it, and are not searched."""
-        screening = Screening(self.totals, self._own_supplementary)
-        return self._finished(self._staged(screening, fitted), screening.notes(self.formula))
+    drop: Listed = field(default_factory=dict)
+    unstacked: Sequence[str] = ()
+    """The variables that `drop` has taken out of the formula."""
+    fitted: Provenance | None = None
+    """That of a fit for which these are new data. They follow it, and are not searched."""
 
-    def _staged(self, screening: Screening, fitted: Provenance | None) -> TwoWay:
-        if isinstance(form := self.form, TwoWay):
-            return self._joined(self._kept(form), fitted)
-        left_out = fitted.left_out if fitted else ()
+    def build(self, is_quiet: bool = False) -> TwoWay:
+        """The formula's table."""
+        screening = Screening(self.totals, self._own_supplementary, self.drop)
+        builder = self.read()
+        form = builder.normalise()
+        form, finer = builder.resolve_names(form)
+        form, table = builder.tabulate(form, finer, screening)
+        table = builder.screen(table, form, screening)
+        table = builder.join_and_regroup(table, form, screening)
+        return table if is_quiet else builder._announced(table, screening)
+
+    def read(self) -> TableBuilder:
+        """With the content of a file in the place of its path."""
+        if not is_path(self.data):
+            return self
+        unread = Unread(self.drop, self.supplementary)
+        layout = self.formula, self.counts, self.sources, self.named
+        return replace(self, data=load_file(self.data, *layout, unread, self.reading))
+
+    def normalise(self) -> Form | TwoWay:
+        """The data as an array or as records, less what is dropped or was left out of the fit."""
+        if isinstance(form := self._form, TwoWay):
+            return table_less(self._with_gaps_as_asked(form), self.drop)
+        form = form_without(numeric(form), self.fitted.left_out if self.fitted else ())
+        unstacked = {VARIABLE: list(self.unstacked)} if self.unstacked else {}
+        return replace(form, provenance=form.provenance.dropping(unstacked))
+
+    def resolve_names(self, form: Form | TwoWay) -> tuple[Form | TwoWay, Formula]:
+        """The data with what they borrow from `covariates=`, and the formula to tabulate."""
+        if not self.is_new:
+            unknown = {n: v for n, v in self.drop.items() if n not in form.provenance.dropped}
+            offered = {n: v for source in self.sources for n, v in source.columns.items()}
+            check_names(unknown, offered | self.names.labels, self.formula)
+        if isinstance(form, TwoWay):
+            return self.names.turned(form), self.formula
+        doubts = [] if self.is_new else check_response(self.formula, form, self.sources)
+        form = replace(form, provenance=form.provenance.noting(*doubts))
         finer = self.names.finer(self.needs, form.advice if isinstance(form, Records) else "")
-        form = screening.by_labels(form_without(form, left_out), finer.factors)
-        if self.formula.has_stack and isinstance(form, Records):
-            table = self._stacked(self._with_borrowed(form), fitted)
-        else:
-            table = table_without(self._tabulated(form, finer), left_out)
-            table = table if fitted else screening.by_numbers(table, form, self._tabulated)
-            table = self._joined(table, fitted)
-        if self.formula.has_stack and not fitted:
-            screening.among_respondents(table)
-        return table
+        if foreign := self.drop.keys() - self.names.labels.keys():
+            borrowed = [self._borrowed(axis, foreign) for axis in form.axes]
+            form = form_less(form, self.drop, self.is_new, borrowed)
+        if self._is_survey(form):
+            labels = {**form.axis.labels, **self._borrowed(form.axis, self._used)}
+            form = replace(form, axis=replace(form.axis, labels=labels))
+        return form, finer
+
+    def tabulate(
+        self, form: Form | TwoWay, finer: Formula, screening: Screening
+    ) -> tuple[Form | TwoWay, TwoWay]:
+        """The data less their labelled totals, whose cells may be blank; and their table."""
+        if isinstance(form, TwoWay):
+            return form, form
+        form = screening.by_labels(form, finer.factors)
+        return form, self._stacked(form) if self._is_survey(form) else self._crossed(form, finer)
+
+    def screen(self, table: TwoWay, form: Form | TwoWay, screening: Screening) -> TwoWay:
+        """The table less the points that are no counts. The screening keeps what it has found."""
+        if isinstance(form, TwoWay):
+            return table
+        if self._is_survey(form):
+            return table if self.is_new else screening.among_respondents(table)
+        if self.fitted:
+            return table_without(table, self.fitted.left_out)
+        return screening.by_numbers(table, form, self._crossed)
+
+    def join_and_regroup(self, table: TwoWay, form: Form | TwoWay, screening: Screening) -> TwoWay:
+        """The table with its covariates, nested, added up or stacked by them."""
+        formula = self.formula
+        if self._is_survey(form):
+            is_text = any(source.is_text for source in self.names.own)
+            own = Source(form.axis.labels, is_text=is_text)
+            return self._attached(table, [own, *self.names.given])
+        has_covariates = self.named or self.covariates or self.optional
+        if table.formula == formula and not has_covariates:
+            return table
+        table = self._attached(table, self.names.sources)
+        if table.formula.has_stack != formula.has_stack:
+            cells = cells_as_records(table)
+            table = self.screen(self._stacked(cells), cells, screening)
+            return self.join_and_regroup(table, cells, screening)
+        self.names.require(table, {side: getattr(formula, side).factors for side in SIDES})
+        return regroup(table, formula, self.optional)
 
     def without_dots(self) -> Formula:
         """The formula with the covariates that each `.` stands for."""
@@ -80,7 +154,7 @@ class TableBuilder:
         names = replace(self, formula=bare).names
         keys = {name for source in names.given for name in (*source.keys, *source.index)}
         optional = [name for name in names.all if name not in {*keys, *bare.factors, self.counts}]
-        data = replace(self, formula=bare, optional=optional)._staged(Screening(self.totals), None)
+        data = replace(self, formula=bare, optional=optional).build(is_quiet=True)
         table, sides = activate(data, self.supplementary), []
         for points in (table.rows, table.columns):
             # What is given for these very points must not be passed over for a fault.
@@ -90,12 +164,16 @@ class TableBuilder:
         return written_out(self.formula, *sides)
 
     @property
+    def is_new(self) -> bool:
+        return self.fitted is not None
+
+    @property
     def totals(self) -> str | None:
         return self.reading.get("totals") or stated_totals(self.data)
 
     @cached_property
-    def form(self) -> Form | TwoWay:
-        """The data, normalised."""
+    def _form(self) -> Form | TwoWay:
+        """The data less the dropped levels that they carry, with their cells as they come."""
         data, formula, counts, named = self.data, self.formula, self.counts, set(self.named)
         if isinstance(data, TwoWay):
             return data
@@ -108,9 +186,9 @@ class TableBuilder:
             known = {*data.frame.index.names, *data.frame.columns.names, *data.frame.columns}
             named |= repeated_in(data.frame, self.covariates)
         plain = layout_formula(formula, self.sources, known)
-        form = normalise(data, plain, counts, named - {counts})
+        form = form_less(form_of(data, plain, counts, named - {counts}), self.drop, self.is_new)
         if isinstance(form, Array) and has_respondents(formula) and RESPONDENT not in form.names:
-            return cells_as_respondents(form)
+            return cells_as_respondents(numeric(form))
         return form
 
     @cached_property
@@ -121,7 +199,7 @@ class TableBuilder:
 
     @cached_property
     def names(self) -> Names:
-        return Names(self.formula, own_sources(self.form), self.sources)
+        return Names(self.formula, own_sources(self._form), self.sources)
 
     @property
     def _own_supplementary(self) -> Listed:
@@ -135,7 +213,10 @@ class TableBuilder:
     def _used(self) -> set[str]:
         return {*self.optional, *self._variables, *self.needs["rows"], *self.needs["columns"]}
 
-    def _tabulated(self, form: Form, formula: Formula, missing: Any = None) -> TwoWay:
+    def _is_survey(self, form: Form | TwoWay) -> TypeGuard[Records]:
+        return self.formula.has_stack and isinstance(form, Records)
+
+    def _crossed(self, form: Form, formula: Formula, missing: Any = None) -> TwoWay:
         is_for_answers = self.formula.has_stack and self.missing == "level"
         missing = missing or ("raise" if is_for_answers else self.missing)
         check_choice("missing", missing, MISSING_CHOICES)
@@ -143,13 +224,13 @@ class TableBuilder:
             return tabulate_array(form, formula, missing, self._own_supplementary)
         return tabulate_records(form, formula, missing, self._own_supplementary)
 
-    def _kept(self, data: TwoWay) -> TwoWay:
-        """An earlier fit's table, turned so that its rows are the formula's."""
+    def _with_gaps_as_asked(self, data: TwoWay) -> TwoWay:
+        """An earlier fit's table, whose excluded cells are what `missing` now says."""
         if data.excluded is not None and self.missing != "exclude":
             if self.missing != "zero":
                 raise DataError("The table has excluded cells. Pass missing='exclude' or 'zero'.")
             data = replace(data, excluded=None)
-        return self.names.turned(data)
+        return data
 
     def _attached(self, data: TwoWay, sources: Sequence[Source]) -> TwoWay:
         """The table with its points' covariates, and with the factors that are borrowed."""
@@ -165,36 +246,25 @@ class TableBuilder:
             sides.append(attach(points, sources, names, optional))
         return replace(data, rows=sides[0], columns=sides[1])
 
-    def _joined(self, table: TwoWay, fitted: Provenance | None) -> TwoWay:
-        """The table with its covariates, nested, added up or stacked by them."""
-        formula = self.formula
-        if table.formula == formula and not (self.named or self.covariates or self.optional):
-            return table
-        table = self._attached(table, self.names.sources)
-        if table.formula.has_stack != formula.has_stack:
-            return self._stacked(cells_as_records(table), fitted)
-        self.names.require(table, {side: getattr(formula, side).factors for side in SIDES})
-        return regroup(table, formula, self.optional)
-
-    def _with_borrowed(self, records: Records) -> Records:
-        """Records with whatever `covariates=` adds to them."""
-        axis, labels = records.axis, dict(records.axis.labels)
-        for name in self._used - labels.keys():
+    def _borrowed(self, axis: Axis, names: Collection[str]) -> dict[str, pd.Index]:
+        """What `covariates=` has under these names for the positions of an axis."""
+        found: dict[str, pd.Index] = {}
+        for name in sorted(set(names) - axis.labels.keys()):
             if keys := [key for key in self.names.keys(name) if key in axis.labels]:
                 points = Points.crossed({key: axis.factor(key) for key in keys})
-                labels |= attach(points, self.names.given, [name]).covariates
-        return replace(records, axis=replace(axis, labels=labels))
+                found |= attach(points, self.names.given, [name]).covariates
+        return found
 
-    def _stacked(self, records: Records, fitted: Provenance | None) -> TwoWay:
-        table = stacked(records, self.formula, self.missing, is_new=fitted is not None)
-        own = Source(records.axis.labels, is_text=any(s.is_text for s in self.names.own))
-        return self._attached(table, [own, *self.names.given])
+    def _stacked(self, records: Records) -> TwoWay:
+        return stacked(records, self.formula, self.missing, self.is_new)
 
-    def _finished(self, table: TwoWay, found: Sequence[Note]) -> TwoWay:
+    def _announced(self, table: TwoWay, screening: Screening) -> TwoWay:
         """Warnings come last and once, so that data that are refused give their error alone."""
         self.names.require(table, self.needs)
-        notes = [*table.provenance.notes, *found]
-        for axis in self.form.axes if isinstance(self.form, Array) else ():
+        notes = [*table.provenance.notes, *screening.notes(None if self.is_new else self.formula)]
+        if not self.is_new:
+            notes += absent_notes(self.drop, table.provenance, self.names.all)
+        for axis in self._form.axes if isinstance(self._form, Array) else ():
             if not axis.is_named and axis.key in table.provenance.added_up:
                 text = (
                     f"The table does not name its {len(axis):,} labels, such as "

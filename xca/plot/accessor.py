@@ -261,7 +261,7 @@ class FitPlots:
 
         Parameters
         ----------
-        variables : Series, DataFrame, DataArray or Dataset, optional
+        variables : str, list of str, Series, DataFrame, DataArray or Dataset, optional
             As for `Fit.correlate`. By default the numeric variables of the fit's groups and
             ``[...]`` terms, and the first axes of each band's own analysis.
         axes : int or pair of int

@@ -141,7 +141,10 @@ def active_points(view: View) -> xr.Dataset:
         return found
     is_level = analysed.is_covariate
     is_level[analysed.is_covariate] = analysed.groups.is_level
-    return found.assign_coords(is_covariate=(dim, analysed.is_covariate), is_level=(dim, is_level))
+    marks = {"is_covariate": analysed.is_covariate, "is_level": is_level}
+    for mark in marks.values():
+        mark.flags.writeable = False
+    return found.assign_coords({name: (dim, mark) for name, mark in marks.items()})
 
 
 def _goodness(view: View, principal: Floats, whole: Floats) -> Floats:

@@ -19,12 +19,20 @@ from xca.inputs.covariates.join import attach, lined_up
 from xca.inputs.covariates.sources import SHARED_READING
 from xca.inputs.new_data import (
     aligned,
-    named_as_fitted,
     new_points,
     new_table,
     points_without_counts,
+    under_fitted_names,
 )
-from xca.results.clouds import View, check_axes, further_points, supplementary_points
+from xca.results.clouds import (
+    View,
+    active_points,
+    band_aids,
+    check_axes,
+    eigenvalues,
+    further_points,
+    supplementary_points,
+)
 from xca.results.multiple import Answers, given_answers
 from xca.results.predictors import fitted_points
 from xca.results.relations import agreement
@@ -35,6 +43,8 @@ from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
+# The results that read no counts. The last is worked out with the fit.
+_OF_AXES_ALONE = (eigenvalues, active_points, band_aids, supplementary_points)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +72,12 @@ class Solution:
         check_choice("side", side, SIDES)
         return self.views[SIDES.index(side)]
 
+    @property
+    def intact(self) -> Solution:
+        """The solution, for a question that reads its counts again."""
+        self.data.counts.check_unchanged()
+        return self
+
     @cached_property
     def _kept(self) -> dict[Any, Any]:
         return {}
@@ -69,14 +85,17 @@ class Solution:
     def kept(self, compute: Callable[[View], Labelled], side: SideName = "rows") -> Labelled:
         """Compute a result once, and hand out copies that share its read-only arrays."""
         if (compute, side) not in self._kept:
-            self._kept[compute, side] = compute(self.view(side))
+            is_of_axes = compute in _OF_AXES_ALONE and not self.analysis.has_terms
+            self._kept[compute, side] = compute((self if is_of_axes else self.intact).view(side))
         return self._kept[compute, side].copy(deep=False)
 
     def updated(self, changes: Mapping[str, Any]) -> Solution:
         """With other arguments. The table is built again only if they can change it."""
         if "data" in changes and "formula" not in changes:
-            named = named_as_fitted(changes["data"], self.request.builder, self.data, None)
+            named = under_fitted_names(changes["data"], self.request.builder, self.data)
             changes = {**changes, "data": named}
+        if "data" not in changes:
+            self.data.counts.check_unchanged()
         same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
         tables = (self.data, self.analysis.table) if same_table else None
         return solve(self.request.changed(**changes), tables)
@@ -121,7 +140,7 @@ class Solution:
         rows, columns = (sides.get(side, getattr(self.request.formula, side)) for side in SIDES)
         formula, data = formula_of(rows, columns), self.data
         data = replace(data, rows=data.rows.under(rows), columns=data.columns.under(columns))
-        request = replace(self.request, formula=formula, n_axes=n_axes, is_quiet=True)
+        request = replace(self.request, formula=formula, written=None, n_axes=n_axes, is_quiet=True)
         return solve(
             request, (replace(data, formula=formula), self.analysis.table.under(rows, columns))
         )
@@ -177,6 +196,8 @@ class Solution:
 
 def solve(request: Request, tables: tuple[TwoWay, Table] | None = None) -> Solution:
     """Carry out a request, on its tables if those have been built."""
+    if isinstance(request.data, TwoWay) and not tables:
+        request.data.counts.check_unchanged()
     data, table = tables or request.tables()
     analysis = request.analyse(table)
     solution = Solution(request, data, analysis, analysis.solve(request.n_axes))

@@ -27,7 +27,7 @@ from xca.results.wording import (
     table_text,
 )
 from xca.solve import Spectrum
-from xca.table.points import SIDES, Points
+from xca.table.points import SIDES, Points, label_text
 from xca.table.table import Table, vanished_notes
 from xca.utils.numerals import is_number
 
@@ -140,10 +140,16 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
 
 
 def _data_facts(solution: Solution) -> list[tuple[str, str]]:
-    """What was read from a file, and what was summed over."""
+    """What was read from a file, what was dropped, and what was summed over."""
     data, facts = solution.data, []
     if read := data.provenance.read:
         facts += [("Read", read), ("Rows", _some(data.rows)), ("Columns", _some(data.columns))]
+    if dropped := [
+        f"{name} {listing((shortened(label_text(level), 30) for level in levels), len(levels), 6)}"
+        for name, levels in data.provenance.dropped.items()
+        if levels
+    ]:
+        facts.append(("Dropped", "; ".join(dropped)))
     if summed := list(dict.fromkeys(data.provenance.added_up)):
         facts.append(("Added up", f"over {listing(summed, len(summed))}"))
     return facts

@@ -62,6 +62,13 @@ def point_index(points: Points) -> pd.Index:
     return pd.MultiIndex(levels, codes, names=list(factors), verify_integrity=False)
 
 
+def _protect(index: pd.Index) -> None:
+    """Make an index of our own read-only, as every copy of a result shares it."""
+    values: Any = None if isinstance(index, pd.MultiIndex) else np.asarray(index)
+    while isinstance(values, np.ndarray):
+        values.flags.writeable, values = False, values.base
+
+
 def coordinates(**dims: Points | pd.Index) -> xr.Coordinates:
     """Coordinates on which `.sel` works by every factor, and by each dimension's own name."""
     indexes: dict[Any, Any] = {}
@@ -71,6 +78,7 @@ def coordinates(**dims: Points | pd.Index) -> xr.Coordinates:
         if isinstance(index, pd.MultiIndex):
             made: list[Any] = [PointIndex(index, dim)]
         else:
+            index = index.copy(deep=True)
             names = dict.fromkeys([dim, index.name or dim])
             made = [
                 PandasIndex(index if index.name == name else index.rename(name), dim)
@@ -79,6 +87,7 @@ def coordinates(**dims: Points | pd.Index) -> xr.Coordinates:
         for one in made:
             created = one.create_variables()
             variables |= created
+            _protect(one.index)
             indexes |= dict.fromkeys(created, one)
     return xr.Coordinates(variables, indexes)
 

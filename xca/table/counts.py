@@ -8,6 +8,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import sparse
 
+from xca.errors import DataError
 from xca.storage import Dense, Storage, Swept
 from xca.storage.interface import times
 from xca.utils.arrays import (
@@ -22,7 +23,10 @@ from xca.utils.arrays import (
     sum_rows,
     with_values,
 )
-from xca.utils.limits import check_memory
+from xca.utils.limits import COPY_BYTES, check_memory
+
+# Tables with fewer cells are copied, unless they are a small part of a large one.
+_LEAST_CHECKED = COPY_BYTES // 256
 
 
 def _scan(block: Block, codes: Indices, size: int) -> Swept:
@@ -141,6 +145,19 @@ class Counts:
         _check_sums(self.n_bands[0], self.shape[1])
         kernel = partial(_merge, codes=self.row_codes, size=self.n_bands[0])
         return self.swept.sweep(kernel).stacked[0].T
+
+    def check_unchanged(self) -> None:
+        """Refuse counts that no longer have their margins. A fit does not copy a large table."""
+        if self.swept.is_lazy or self.swept.stored < _LEAST_CHECKED:
+            return
+        now = Counts.unbanded(self.storage)
+        pairs = (now.row_totals, self.row_totals), (now.column_totals, self.column_totals)
+        if not all(np.allclose(new, old, rtol=1e-11, atol=0) for new, old in pairs):
+            raise DataError(
+                "The table has been changed since it was fitted, and the fit keeps no copy of so "
+                "large a one. Fit it again, or use update(data=table). To change a table that you "
+                "have fitted, change a copy."
+            )
 
     def are_whole(self) -> bool:
         return not self.swept.sweep(_fractions).summed[0]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Iterator
 
 RESERVED = frozenset(
     {
@@ -14,6 +16,9 @@ RESERVED = frozenset(
         "within_inertia",
     }
 )  # fmt: skip
+_GENOTYPE = re.compile(r"(?:([a-z])[/|]?\1)+", re.IGNORECASE)
+# As "#DIV/0!", "#NAME?", "#¡VALOR!" and "#N/A" in any language, and LibreOffice's "Err:502".
+_ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/ ]+[!?]|#N/?[ADV]|Err:\d{3}|#{4,}")
 
 
 def coordinate_name(factor: str) -> str:
@@ -27,13 +32,32 @@ def name_in(factor: str, names: Collection[str]) -> str:
     return coordinate_name(factor) if coordinate_name(factor) in names else factor
 
 
+def _spelling(level: str) -> str:
+    """What is left of a label without its spaces, its last full stop, its width and its capitals.
+
+    Genotypes such as AA and Aa keep their capitals.
+    """
+    bare = "".join(unicodedata.normalize("NFKC", level).split()).removesuffix(".")
+    return bare if _GENOTYPE.fullmatch(bare) else bare.casefold()
+
+
 def look_alike(levels: Iterable[object]) -> tuple[str, str] | None:
-    """Two labels that differ only in spaces or capitals. Genotypes such as AA and Aa do not."""
+    """Two labels that are probably one, typed in two ways."""
     seen: dict[str, str] = {}
     for level in (level for level in levels if isinstance(level, str)):
-        key = " ".join(level.split())
-        is_word = len(set(key.casefold())) * 2 > len(key) > 1
-        first = seen.setdefault(key.casefold() if is_word else key, level)
-        if first != level:
+        if (first := seen.setdefault(_spelling(level), level)) != level:
             return first, level
     return None
+
+
+def spreadsheet_error(levels: Iterable[object]) -> str | None:
+    """A label that a spreadsheet shows where a formula has failed."""
+    return next((v for v in levels if isinstance(v, str) and _ERROR.fullmatch(v.strip())), None)
+
+
+def slips(levels: Collection[object], if_they_differ: str) -> Iterator[str]:
+    """What is probably a slip among some levels, as the end of "The variable x has ..."."""
+    if pair := look_alike(levels):
+        yield f"both {pair[0]!r} and {pair[1]!r} as levels. Make them one, or {if_they_differ}."
+    if error := spreadsheet_error(levels):
+        yield f"a spreadsheet's error, {error!r}, as a level. Correct those cells, or empty them."

@@ -53,18 +53,26 @@ def as_index(values: Iterable[Any]) -> pd.Index:
     return index
 
 
+def _as_typed(level: object) -> str:
+    """A level's text, less the digits that a fraction in single precision has gained in double."""
+    if isinstance(level, float) and abs(level) < 1e7 and float(np.float32(level)) == level:
+        return str(float(str(np.float32(level))))
+    return label_text(level)
+
+
 def locate(levels: pd.Index, wanted: pd.Index) -> Indices:
     """The position of each wanted label among the levels, or -1.
 
-    A label that is not found is looked for by its text, so 1979 finds the "1979" of a file.
+    A label that is not found is looked for by its text, so 1979 finds the "1979" of a file, and
+    0.1 finds the 0.1 of single precision.
     """
     if levels.dtype == wanted.dtype and not isinstance(levels, pd.IntervalIndex):
         found = levels.get_indexer(wanted)
-        if levels.dtype != object or (found >= 0).all():
+        if not (levels.dtype == object or levels.dtype.kind == "f") or (found >= 0).all():
             return found
     by_value = {level: i for i, level in enumerate(levels)}
-    by_text = {label_text(level): i for i, level in enumerate(levels)}
-    return np.array([by_value.get(v, by_text.get(label_text(v), -1)) for v in wanted], dtype=int)
+    by_text = {_as_typed(level): i for i, level in enumerate(levels)}
+    return np.array([by_value.get(v, by_text.get(_as_typed(v), -1)) for v in wanted], dtype=int)
 
 
 def _all_differ(hashes: Indices) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from xca.errors import warn
@@ -47,6 +47,12 @@ class Provenance:
     """Whether the data listed cells, so that a point that they lack is simply empty."""
     is_observations: bool = False
     """Whether each record was counted as 1."""
+    dropped: Mapping[str, list[Any]] = field(default_factory=dict)
+    """The levels of `drop=` that the data had."""
+
+    def dropping(self, found: Mapping[str, list[Any]]) -> Provenance:
+        more = {n: list(dict.fromkeys([*self.dropped.get(n, ()), *v])) for n, v in found.items()}
+        return replace(self, dropped={**self.dropped, **more})
 
     def noting(self, *notes: Note) -> Provenance:
         return replace(self, notes=(*self.notes, *notes))

@@ -50,8 +50,16 @@ def as_factor(points: Points, name: str) -> Factor:
     return Factor.of(points.covariates[name], name).used()
 
 
+def as_band(side: Side, name: str) -> str:
+    """The advice for a term that is in truth a factor of the table."""
+    if side.is_stack or name not in side.covariates:
+        return ""
+    nested = Side(((name,), *side.groups))
+    return f"If it is a factor of the table, make it a band, as in {nested}."
+
+
 def first_of_each(
-    name: str, values: pd.Index, groups: Indices, where: Callable[[int], str]
+    name: str, values: pd.Index, groups: Indices, where: Callable[[int], str], cure: str = ""
 ) -> Indices:
     """Each item's group's first item, if a covariate has one value in every group."""
     codes, first = number_groups([groups])
@@ -61,6 +69,7 @@ def first_of_each(
             f"The covariate {name!r} varies within {where(other)}: it is "
             f"{quoted(values[leaders[other]])}, and also {quoted(values[other])}. A covariate has "
             "one value a point. Correct it, or put the factor that it varies with on that side."
+            f" {cure}".rstrip()
         )
     return leaders
 
@@ -79,7 +88,7 @@ def _regrouped(
     first, kept = number_groups([codes])[1], {}
     for name in covariates.keys() & {*side.covariates, *optional}:
         try:
-            first_of_each(name, covariates[name], codes, named.describe)
+            first_of_each(name, covariates[name], codes, named.describe, as_band(side, name))
             kept[name] = covariates[name].take(first)
         except DataError:
             if name in side.covariates:

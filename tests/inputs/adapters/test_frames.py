@@ -197,3 +197,17 @@ def test_as_table_says_when_memory_runs_out(monkeypatch):
     monkeypatch.setattr("xca.inputs.tabulate.multiway.sum_by", exhausted)
     with pytest.raises(xca.DataError, match="pass the long table"):
         xca.as_table(LONG, "votes")
+
+
+def test_a_log_of_ratings_is_no_table_of_counts():
+    rng = np.random.default_rng(1)
+    log = pd.DataFrame({"day": np.repeat(list("abcdefgh"), 5), "player": list("ABCDE") * 8})
+    log = log.assign(tired=rng.integers(1, 4, 40), mood=rng.integers(1, 6, 40))
+    wanted = xca.ca(pd.crosstab(log.player, log.tired)).total_inertia
+    assert xca.ca_wrt_model("player ~ tired", log).total_inertia == pytest.approx(wanted)
+
+
+def test_a_matrix_takes_bare_labels():
+    fit = xca.ca(xca.LabelledMatrix([[20, 5], [5, 20]], np.array(["a", "b"]), ["x", "y"]))
+    assert fit.formula == xca.Formula("row ~ column")
+    assert fit.columns.column.values.tolist() == ["x", "y"]

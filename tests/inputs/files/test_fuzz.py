@@ -43,7 +43,7 @@ def mutated(rng):
 @pytest.mark.filterwarnings("ignore::xca.XcaWarning")
 @pytest.mark.parametrize("seed", range(4))
 def test_a_mangled_file_gives_a_sound_table_or_an_error_of_ours(save, seed):
-    rng = random.Random(seed)
+    rng, read = random.Random(seed), 0
     for _ in range(300):
         options = {name: rng.choice(v) for name, v in OPTIONS.items() if rng.random() < 0.12}
         with contextlib.suppress(XcaError):
@@ -55,23 +55,28 @@ def test_a_mangled_file_gives_a_sound_table_or_an_error_of_ours(save, seed):
             )
             assert len(found.frame)
             assert not (found.has_counts and (found.frame["count"] < 0).any())
+            read += 1
+    assert read >= 15
 
 
 @pytest.mark.filterwarnings("ignore::xca.XcaWarning")
 def test_a_mangled_file_gives_columns_or_an_error_of_ours(save):
-    rng = random.Random(0)
+    rng, read = random.Random(0), 0
     for _ in range(400):
         with contextlib.suppress(XcaError):
             frame = read_columns(save(mutated(rng)), as_text=rng.choice([[], ["a"], ["b", "u"]]))
             assert len(frame) and frame.columns.is_unique
+            read += 1
+    assert read >= 80
 
 
 @pytest.mark.filterwarnings("ignore::xca.XcaWarning")
 def test_flipped_bytes_give_a_table_or_an_error_of_ours(save):
-    rng = random.Random(0)
+    rng, read = random.Random(0), 0
     workbook = save({"s": [["a", "u", "v"], ["x", 1, 2], ["y", 3, 4]]}).read_bytes()
     for original in [workbook, SEEDS[1].encode(), SEEDS[1].encode("utf-16")] * 40:
         data = bytearray(original)
         data[rng.randrange(len(data))] = rng.randrange(256)
         with contextlib.suppress(XcaError):
-            read_records(save(bytes(data)), "a ~ b")
+            read += len(read_records(save(bytes(data)), "a ~ b").frame) > 0
+    assert read >= 5

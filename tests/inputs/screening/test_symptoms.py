@@ -1,3 +1,6 @@
+import ast
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -52,3 +55,97 @@ def test_sums_that_three_small_rows_cannot_prove_are_named_but_not_dropped():
     table = pd.DataFrame([[2, 3, 5, 10], [2, 1, 3, 6], [3, 1, 4, 8]], columns=list("abcd"))
     with pytest.warns(xca.XcaWarning, match="'c' is the sum of 'a' and 'b'"):
         assert xca.ca(table, totals="drop").n == 48
+
+
+CODES = 1000 * np.array([102, 114, 206, 231, 318, 402, 455, 517, 603, 688, 712, 804, 811, 950])
+RISING = {
+    "codes": {"k": CODES},
+    "groups": {"k": np.repeat([1, 2, 3, 4], [4, 3, 3, 4])},
+    "first and last year": {"k": 1 + 100 * np.arange(14), "l": 100 + 100 * np.arange(14)},
+}
+
+
+@pytest.mark.parametrize("is_first", [True, False])
+@pytest.mark.parametrize("kind", RISING)
+def test_a_column_that_never_falls_is_named_with_a_cure_that_works(kind, is_first):
+    extra = pd.DataFrame(RISING[kind], COUNTS.index)
+    table = pd.concat([extra, COUNTS] if is_first else [COUNTS, extra], axis=1)
+    with pytest.warns(xca.XcaWarning, match="never falls") as caught:
+        xca.ca(table)
+    drop = ast.literal_eval(re.search(r"drop=(\{.*?\})", str(caught[0].message))[1])
+    close(xca.ca(table, drop=drop).total_inertia, xca.ca(COUNTS).total_inertia)
+
+
+def test_sorted_and_seriated_tables_are_quiet():
+    rng = np.random.default_rng(0)
+    by_totals = rng.poisson(
+        np.outer(1.6 ** np.arange(14), [900, 20, 30, 10, 25]) * rng.gamma(30, 1 / 30, (14, 5))
+    )
+    seriated = rng.poisson(900 * np.exp(-((np.arange(14)[:, None] - [0, 4, 9, 15]) ** 2) / 90))
+    assert (np.diff(by_totals[:, 0]) > 0).all() and (np.diff(seriated[:, -1]) > 0).all()
+    for table in (by_totals, seriated, COUNTS.sort_values("a", ascending=False)):
+        assert xca.ca(table).columns.sizes["column"] == table.shape[1]
+
+
+def test_a_first_line_that_is_the_largest_is_no_header(tmp_path):
+    table = COUNTS * 30 + np.arange(6)
+    table.iloc[0] *= 9
+    table.to_csv(tmp_path / "t.dat", sep=" ", header=False)
+    with pytest.warns(xca.XcaWarning, match="no header"):
+        xca.ca(tmp_path / "t.dat")
+
+
+@pytest.mark.parametrize("label", ["Base", "Unweighted base (n)", "n ="])
+def test_a_base_under_percentages_is_named(label):
+    table = COUNTS.clip(upper=95)
+    table.loc[label] = [180, 120, 410, 220, 99, 150]
+    with pytest.warns(xca.XcaWarning, match=re.escape(f"{label}' stands beside shares")):
+        xca.ca(table)
+
+
+ANSWERS = xca.datasets.science()[["A", "B", "C", "D"]].head(60).astype(str).reset_index(drop=True)
+
+
+@pytest.mark.filterwarnings("ignore:.*Very rare")
+def test_a_tally_under_the_answers_is_named_with_a_cure_that_works():
+    tally = pd.DataFrame([[12, 14, 9, 9], [14, 12, 9, 11], [9, 14, 12, 11]], columns=list("ABCD"))
+    frame = pd.concat([ANSWERS, tally.astype(str)], ignore_index=True)
+    with pytest.warns(xca.XcaWarning, match=r"tally.*drop=\{'respondent': \[60, 61, 62\]\}"):
+        xca.mca(frame)
+    cured = xca.mca(frame, drop={"respondent": [60, 61, 62]})
+    close(cured.eigenvalues, xca.mca(ANSWERS).eigenvalues)
+
+
+def test_a_header_that_comes_again_after_a_gap_is_named(tmp_path):
+    halves = (half.to_csv(index=False) for half in (ANSWERS[:30], ANSWERS[30:]))
+    (tmp_path / "t.csv").write_text("\n".join(halves))
+    with pytest.warns(xca.XcaWarning, match="comes again on line 33"):
+        xca.mca(tmp_path / "t.csv")
+
+
+def test_mca_of_counts_names_ca():
+    with pytest.warns(xca.XcaWarning, match=r"xca\.ca\("):
+        xca.mca(COUNTS.head(6))
+    with pytest.raises(xca.DataError, match=r"xca\.ca\("):
+        xca.mca(COUNTS * 100 + np.arange(14)[:, None])
+
+
+@pytest.mark.filterwarnings("ignore:.*Very rare")
+@pytest.mark.parametrize("options", [{}, {"dtype": int}, {"drop_first": True}])
+def test_mca_of_indicator_columns_says_so(options):
+    with pytest.warns(xca.XcaWarning, match="indicator"):
+        xca.mca(pd.get_dummies(ANSWERS, **options))
+
+
+def test_ticked_boxes_are_no_indicator_columns():
+    ticks = pd.DataFrame(np.random.default_rng(0).random((60, 6)) < 0.2).add_prefix("brand_")
+    close(xca.mca(ticks).total_inertia, 1)
+
+
+@pytest.mark.filterwarnings("ignore:.*Very rare")
+@pytest.mark.parametrize("typed", ["mid.", "ｍｉｄ", "Mid", "m id", "#DIV/0!", "#¡VALOR!"])
+def test_a_slip_among_the_answers_is_named(typed):
+    frame = ANSWERS.replace("3", "mid")
+    frame.loc[0, "B"] = typed
+    with pytest.warns(xca.XcaWarning, match=re.escape(typed)):
+        xca.mca(frame)

@@ -168,7 +168,7 @@ def test_the_levels_of_a_stack_are_no_sample():
     ids=["numbers", "names", "fractions", "ages"],
 )
 def test_identifiers_and_measurements_do_not_become_levels(values):
-    with pytest.raises(xca.DataError, match=r"'odd' has .*Drop it, or cut it"):
+    with pytest.raises(xca.DataError, match=r"'odd' has .*drop=.*, or cut it"):
         xca.mca(FRAME[ABC].assign(odd=values))
 
 
@@ -227,7 +227,7 @@ AGES = np.arange(200) % 70 + 18
     ids=["text", "a remark", "dates"],
 )
 def test_measurements_of_other_types_do_not_become_levels(values):
-    with pytest.raises(xca.DataError, match=r"'odd' has .*Drop it, or cut it"):
+    with pytest.raises(xca.DataError, match=r"'odd' has .*drop=.*, or cut it"):
         xca.mca(survey(size=200)[ABC].assign(odd=values))
 
 

@@ -13,11 +13,10 @@ from scipy import sparse
 from xca.errors import DataError, listing, nearest, quoted
 from xca.formula import Formula
 from xca.inputs.adapters.foreign import column_labels, frame_values
-from xca.inputs.counts import COUNT_NAMES, CountsOption, as_numbers, bad_count, counts_column
+from xca.inputs.counts import COUNT_NAMES, CountsOption, counts_column
 from xca.inputs.forms import Array, Axis, Records
 from xca.inputs.labels import are_labels, factor_names, fold, respell
 from xca.table.provenance import Note, Provenance
-from xca.utils.arrays import first_true
 
 _NAME_SIDES = "If this table is wide, name its sides with rename_axis(), or use xca.ca(frame)."
 
@@ -242,7 +241,7 @@ def wide_array(data: Frame, factors: Sequence[str], covariates: Collection[str] 
 
 
 def long_records(data: Frame, counts: CountsOption, taken: Collection[str]) -> Records:
-    """A long frame's labels and counts. The names in `taken` are not the counts."""
+    """A long frame's labels, and its counts as they come. Those are not among the `taken`."""
     frame = data.frame
     if not len(frame):
         raise DataError("The table has no lines. Check its selection.")
@@ -256,7 +255,4 @@ def long_records(data: Frame, counts: CountsOption, taken: Collection[str]) -> R
     if counts is None:
         provenance = provenance.noting(Note(f"The counts are in the column {column!r}."))
     values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.to_numpy(object)
-    values = as_numbers(values, axis.describe).astype(float)
-    if (record := first_true((values < 0) | np.isinf(values))) is not None:
-        raise bad_count(values[record], axis.describe(record))
     return Records(axis, values, column, provenance)

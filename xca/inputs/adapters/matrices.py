@@ -14,7 +14,7 @@ from scipy import sparse
 
 from xca.errors import DataError, quoted
 from xca.inputs.adapters.foreign import as_pandas, frame_values, is_from
-from xca.inputs.adapters.frames import frame_labels, is_numbered
+from xca.inputs.adapters.frames import frame_labels, index_labels, is_numbered
 from xca.storage import is_dask
 from xca.table.points import SIDES, as_index, locate
 from xca.utils.arrays import Indices, first_true
@@ -97,6 +97,16 @@ def _lined_up(frame: pd.DataFrame, own: pd.Index, side: str) -> pd.DataFrame:
     return frame
 
 
+def _frame_of(labels: Any, side: str) -> pd.DataFrame:
+    """Bare labels as the one factor of a side, which is "row" or "column" if they have no name."""
+    if isinstance(labels, pd.MultiIndex):
+        return pd.DataFrame(index_labels(labels))
+    if getattr(labels, "ndim", 1) != 1:
+        raise DataError(f"{side}= has {labels.ndim} dimensions. Give one label a point.")
+    name = getattr(labels, "name", None) or side[:-1]
+    return pd.DataFrame({name: pd.Index(labels, tupleize_cols=False)})
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class LabelledMatrix:
     """A matrix of counts with a frame of factors for each side.
@@ -105,10 +115,11 @@ class LabelledMatrix:
     ----------
     values : matrix
         The counts: a NumPy, SciPy sparse, Dask, Zarr or HDF5 array, or a DataFrame.
-    rows, columns : DataFrame
+    rows, columns : DataFrame, array or list
         One line a row or column of `values`, and one column a factor. A named index is a
         factor too. Lines go with the values by position, unless the values have labels of their
-        own that the frame has too: then they are matched by label.
+        own that the frame has too: then they are matched by label. An array or a list
+        holds the labels of one factor, which is called "row" or "column".
 
     See Also
     --------
@@ -142,8 +153,10 @@ class LabelledMatrix:
             frame = as_pandas(getattr(self, side))
             if isinstance(frame, dict | pd.Series):
                 frame = pd.DataFrame(frame)
+            elif isinstance(frame, list | tuple | range | np.ndarray | pd.Index | pd.Categorical):
+                frame = _frame_of(frame, side)
             if not isinstance(frame, pd.DataFrame):
-                raise DataError(f"{side}= must be a DataFrame with one column a factor.")
+                raise DataError(f"{side}= must be a list of labels, or a DataFrame of factors.")
             if len(frame) != shape[axis]:
                 raise DataError(
                     f"The matrix has {shape[axis]:,} {side}, but {side}= has {len(frame):,} lines. "

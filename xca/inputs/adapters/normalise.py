@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -26,10 +26,13 @@ from xca.inputs.adapters.frames import (
     wide_array,
 )
 from xca.inputs.adapters.matrices import LabelledMatrix, from_anndata, is_anndata
-from xca.inputs.counts import CountsOption, as_numbers
+from xca.inputs.counts import CountsOption, as_numbers, bad_count
 from xca.inputs.forms import Array, Axis, Form, Records
 from xca.storage import is_dask, store
+from xca.utils.arrays import first_true
 from xca.utils.limits import COPY_BYTES
+
+Data = TypeVar("Data", bound=Form)
 
 
 def native(data: Any) -> Any:
@@ -92,8 +95,23 @@ def matrix_array(matrix: LabelledMatrix, factors: Collection[str] = ()) -> Array
     return Array(matrix.values, [down, across], unstored_is_nan=fills_with_nan(fill))
 
 
-def _numeric(array: Array) -> Array:
-    values = array.values
+def numeric(form: Data) -> Data:
+    """A form whose counts are real numbers. Those of an array are checked further as it is read."""
+    return cast(Data, _numeric_array(form) if isinstance(form, Array) else _numeric_records(form))
+
+
+def _numeric_records(records: Records) -> Records:
+    if records.counts is None:
+        return records
+    values = as_numbers(records.counts, records.axis.describe).astype(float, copy=False)
+    if (record := first_true((values < 0) | np.isinf(values))) is not None:
+        raise bad_count(values[record], records.axis.describe(record))
+    return replace(records, counts=values)
+
+
+def _numeric_array(array: Array) -> Array:
+    if hasattr(values := array.values, "sweep"):
+        return array
     if 0 in values.shape:
         raise DataError(f"The table is empty: its shape is {values.shape}. Check its selection.")
     if (is_dask(values) or sparse.issparse(values)) and values.dtype.kind not in "biuf":
@@ -101,7 +119,12 @@ def _numeric(array: Array) -> Array:
     return replace(array, values=as_numbers(values, partial(array.cell, order=range(values.ndim))))
 
 
-def normalise(
+def normalise(data: Any, formula: Formula, counts: CountsOption = None) -> Form:
+    """Native data in their form, with numbers for counts."""
+    return numeric(form_of(data, formula, counts))
+
+
+def form_of(
     data: Any, formula: Formula, counts: CountsOption = None, covariates: Collection[str] = ()
 ) -> Form:
     """Native data in their form. The formula says which names are factors, and on which side."""
@@ -112,13 +135,17 @@ def normalise(
     if isinstance(data, xr.Dataset):
         data, counts = count_variable(data, counts), None
     if isinstance(data, Frame):
-        is_named = None not in data.frame.index.names
+        are_named = [None not in index.names for index in data.frame.axes]
         data = data if counts is not None else named_by(data, formula)
         if not is_wide(data.frame, formula):
             return long_records(data, counts, {*formula.factors, *covariates})
         array = wide_array(data, formula.factors, covariates)
-        if array.axes[0].key in data.frame.index.names and not is_named:
-            array = replace(array, axes=[replace(array.axes[0], is_named=False), array.axes[1]])
+        sides = zip(array.axes, data.frame.axes, are_named, strict=True)
+        axes = [
+            replace(axis, is_named=False) if axis.key in index.names and not is_named else axis
+            for axis, index, is_named in sides
+        ]
+        array = replace(array, axes=axes)
     elif isinstance(data, xr.DataArray):
         array = labelled_array(data, formula, covariates)
     elif isinstance(data, LabelledMatrix):
@@ -133,4 +160,4 @@ def normalise(
             f"counts={counts!r} is for a long DataFrame or a Dataset, and the cells of this "
             "table are the counts already. Leave it out."
         )
-    return _numeric(array)
+    return array

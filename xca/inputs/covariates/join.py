@@ -18,7 +18,7 @@ from xca.inputs.covariates.sources import Source, given_sources
 from xca.table.names import coordinate_name
 from xca.table.points import Factor, Points, SideName, label_text, level_text
 from xca.table.provenance import announced
-from xca.table.regroup import first_of_each
+from xca.table.regroup import as_band, first_of_each
 from xca.utils.arrays import Indices, first_repeat, first_true, number_groups
 from xca.utils.numerals import is_ambiguous, numbers_in
 
@@ -61,7 +61,8 @@ class _Join:
         positions, given, found = self._records
         values = self.source.columns[name].take(positions)
         if not self.source.keys and len(positions):
-            first_of_each(name, values, given.combinations, given.describe)
+            cure = as_band(self.points.side, name)
+            first_of_each(name, values, given.combinations, given.describe, cure)
         if (found < 0).any():
             return pd.Index(pd.Series(values).reindex(found), tupleize_cols=False)
         return values.take(found)

@@ -16,6 +16,7 @@ from xca.inputs.covariates.keys import keyed, likely_keys
 from xca.inputs.covariates.sources import Source
 from xca.table.points import SIDES, Points, SideName
 from xca.table.provenance import announced
+from xca.table.regroup import as_band
 from xca.table.twoway import TwoWay
 
 # The covariates that each side must have.
@@ -162,9 +163,10 @@ class Names:
 
     def _why_lacking(self, name: str, side: SideName) -> str:
         if name in self.all:
+            cure = as_band(getattr(self.formula, side), name)
             return (
                 f"The covariate {name!r} does not have one value for each of the {side}. Use it "
-                "on the side whose points it describes."
+                f"on the side whose points it describes. {cure}"
             )
         hint = suggest(name, [n for n in self.all if n not in self.formula.factors], "covariates")
         # Of a file or a saved fit, only the covariates that were asked for are at hand.

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
 from xca.errors import XcaError, check_choice, check_whole
 from xca.formula import Formula
+from xca.table.selection import Listed
 
 
 class ReadOptions(TypedDict, total=False):
@@ -23,11 +24,23 @@ class ReadOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
+class Unread:
+    """The points of a fit whose cells need not be counts."""
+
+    drop: Listed = field(default_factory=dict)
+    supplementary: Listed = field(default_factory=dict)
+    """Nothing reads a cell between a supplementary row and a supplementary column."""
+    is_of_fit: bool = True
+    """False for `read_table`, which has neither option."""
+
+
+@dataclass(frozen=True)
 class Options:
     """The arguments of `read_table`, checked."""
 
     formula: Formula | None = None
     counts: str | Literal[False] | None = None
+    unread: Unread = field(default_factory=lambda: Unread(is_of_fit=False))
     layout: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None

@@ -24,9 +24,11 @@ from xca.inputs.files.layouts.long import read_long
 from xca.inputs.files.layouts.outline import find_outline
 from xca.inputs.files.layouts.variables import read_columns
 from xca.inputs.files.layouts.wide import read_wide
-from xca.inputs.files.options import Options, ReadOptions
+from xca.inputs.files.options import Options, ReadOptions, Unread
 from xca.inputs.forms import Form
 from xca.table.provenance import Note, Provenance, announced
+
+_NO_FIT = Unread(is_of_fit=False)
 
 
 def is_path(data: Any) -> bool:
@@ -49,9 +51,9 @@ def _cells(
 ) -> Grid | Frame:
     """A file's cells, or its frame if the format knows its own columns."""
     data = unpacked(read_bytes(path), os.path.basename(os.fspath(path)))
-    if (found := typed_frame(data, options)) is not None:
+    if (found := typed_frame(data, options, notes)) is not None:
         kind, frame = found
-        return Frame(frame, has_index=False, provenance=Provenance(read=f"{kind} file"))
+        return Frame(frame, has_index=False, provenance=Provenance(tuple(notes), f"{kind} file"))
     if data.startswith(WORKBOOK):
         options.refuse("a workbook", "encoding", "sep")
         return _with_table(workbook_grid(data, options, notes))
@@ -76,10 +78,14 @@ def read_counts(
     formula: Formula | None,
     counts: Any,
     covariates: Collection[str],
+    unread: Unread | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Form | Frame:
     """A long or a wide table. The columns that are named in `covariates` come typed."""
-    options, notes = Options(formula, counts, **reading), list[Note]()
+    options, notes = (
+        Options(formula, counts, unread or _NO_FIT, **reading),
+        list[Note](),
+    )
     if isinstance(grid := _cells(path, options, notes, options.factors), Frame):
         return grid
     typed = find_covariates(grid, covariates, options)

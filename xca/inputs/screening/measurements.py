@@ -13,9 +13,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 from scipy.special import chdtr, gammaln
 
-from xca.inputs.labels import IDENTIFIER, MEASURE, RATE, SITE_DATA, UNNAMED, names_no_counts
+from xca.inputs.labels import BASE, IDENTIFIER, MEASURE, RATE, SITE_DATA, UNNAMED, names_no_counts
 from xca.inputs.screening.averages import are_shares
 from xca.inputs.screening.chance import ENOUGH, PRECISION, common_unit, is_whole
 from xca.utils.arrays import Floats, Indices, Mask, divide
@@ -25,6 +26,10 @@ _COVER = (0.01, 0.1, 0.2, 0.25, 0.5, 2.5, 7.5, 8.75, 17.5, 18.75, 37.5, 62.5, 87
 # Measurements are rounded to a fifth or less. Halves and quarters may be counts times a weight.
 _FINEST_WEIGHT = 0.21
 _MOST_BASES = 4
+# A table is sorted by its totals if they rise with this rank correlation even without the row in
+# doubt, and follows a gradient from this autocorrelation on. Nine distinct numbers give the bits
+# for a row with uneven steps. benchmarks/false_alarms.py measures what these three let through.
+_RISES_TOO, _SMOOTH, _BITS_IF_UNEVEN = 0.5, 0.4, ENOUGH + 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +45,12 @@ class _Rows:
     def called(self, *patterns: re.Pattern[str]) -> Mask:
         rows = [row for row, label in self.labels if any(p.fullmatch(label) for p in patterns)]
         return np.isin(np.arange(len(self.values)), rows)
+
+    @cached_property
+    def may_be_labels(self) -> Mask:
+        """The first row, if the columns have no labels and are enough to tell."""
+        is_open = self.may_hold_labels and self.values.shape[1] > 4
+        return (np.arange(len(self.values)) == 0) & is_open
 
     @cached_property
     def whole(self) -> Mask:
@@ -87,25 +98,79 @@ def _row_numbers(rows: _Rows) -> Mask:
     # Numbers that run on, or would if the table had not been sorted or filtered since.
     runs = (rows.spans == width - 1) | (rows.spans == rows.places[-1] - rows.places[0])
     unnamed, named = rows.called(UNNAMED), rows.called(IDENTIFIER)
-    is_first = np.arange(len(values)) == 0
     found, in_step = np.zeros((2, len(values)), dtype=bool)
-    for row in np.flatnonzero(runs | unnamed | named | (is_first & rows.may_hold_labels)):
-        own, steps = values[row], np.diff(values[row])
+    for row in np.flatnonzero(runs | unnamed | rows.may_be_labels):
+        own = values[row]
         if len(set(own.tolist())) < width or not rows.whole[row].all():
             continue
-        in_step[row] = np.ptp(own - rows.places) == 0 or (steps == 1).all()
+        in_step[row] = np.ptp(own - rows.places) == 0 or (np.diff(own) == 1).all()
         # A count near m is a given number once in sqrt(2 pi m). Any start and order cost bits.
         bits = np.log2(2 * np.pi * (own + 1)).sum() / 2 - (0 if own.min() <= 1 else 3)
         bits -= 0 if in_step[row] else gammaln(width + 1) / math.log(2)
         if named[row]:
-            found[row] = width > 2 and (row == 0 or width > 6) and ((steps > 0).all() or runs[row])
+            found[row] = width > 2 and (row == 0 or width > 6) and runs[row]
         elif runs[row] and width > (10 if rows.is_scale else 3):
             found[row] = bits > rows.needed[row] - (2.5 if row == 0 else 0)
-        if row == 0 and rows.may_hold_labels and width > 4:
-            found[row] |= named[row] or (steps > 0).all() or own.min() > 2 * values[1:].max()
+        if rows.may_be_labels[row]:
+            found[row] |= named[row] or own.min() > 2 * values[1:].max()
         found[row] |= unnamed[row]
     found &= ~in_step | unnamed | (in_step.sum() <= min(2, max(1, len(values) / 3)))
     return _few(found & ~unnamed, most=2) | _few(found & unnamed, 1 / 2)
+
+
+def _rank_correlation(values: Floats) -> float:
+    """Spearman's correlation of some numbers with their order."""
+    ranks, order = pd.Series(values).rank().to_numpy(), np.arange(len(values))
+    return float(np.corrcoef(ranks, order)[0, 1]) if np.ptp(ranks) else 0.0
+
+
+def _autocorrelation(values: Floats) -> float:
+    """How much each cell is like the next one in its row: the median over the rows."""
+    centred = values - values.mean(axis=1, keepdims=True)
+    products = (centred[:, 1:] * centred[:, :-1]).sum(axis=1)
+    return float(np.median(divide(products, (centred**2).sum(axis=1))))
+
+
+def _bits_of_order(own: Floats) -> float:
+    """The surprise that some numbers never fall, if every order of them is as likely."""
+    ties = np.unique(own, return_counts=True)[1]
+    return float(gammaln(len(own) + 1) - gammaln(ties + 1).sum()) / math.log(2)
+
+
+def _has_even_steps(own: Floats) -> bool:
+    """Whether some numbers are evenly spaced, and come about equally often."""
+    levels, ties = np.unique(own, return_counts=True)
+    is_presence = len(levels) == 2 and levels[0] == 0
+    return bool(np.ptp(np.diff(levels)) == 0 and ties.max() <= 3 * ties.min() and not is_presence)
+
+
+def _rising(rows: _Rows) -> Mask:
+    """Rows at an end that never fall, as codes, years and the numbers of groups do not.
+
+    Counts may do so too: in a table that is sorted by its totals, and along a gradient, where
+    they start from zeros and the others change smoothly too. But counts do not rise in even steps.
+    """
+    values, width = rows.values, rows.values.shape[1]
+    rising = (values[:, 1:] >= values[:, :-1]).all(axis=1) & (rows.spans > 0)
+    if not rising.any() or rising.all():
+        return np.zeros_like(rising)
+    at_end = np.logical_and.accumulate(rising) | np.logical_and.accumulate(rising[::-1])[::-1]
+    is_first = np.arange(len(values)) == 0
+    hinted = rows.may_be_labels | (rows.called(IDENTIFIER) & (width > np.where(is_first, 2, 6)))
+    rest = values[~(rising & (at_end | hinted))]
+    is_sorted = (np.diff(values.sum(axis=0)) >= 0).all()
+    is_sorted &= _rank_correlation(rest.sum(axis=0)) > _RISES_TOO
+    is_gradient = _autocorrelation(rest) > _SMOOTH
+    found = np.zeros_like(rising)
+    for row in np.flatnonzero(rising & (at_end | hinted)):
+        own, bits = values[row], _bits_of_order(values[row])
+        if hinted[row] and np.diff(own).all() and rows.whole[row].all():
+            found[row] = True
+        elif _has_even_steps(own):
+            found[row] = bits > ENOUGH + 1
+        else:
+            found[row] = bits > _BITS_IF_UNEVEN and not (is_sorted or is_gradient or own[1] == 0)
+    return _few(found, 1 / 2, 4)
 
 
 def _constants(rows: _Rows) -> Mask:
@@ -149,7 +214,7 @@ def _fractions(rows: _Rows) -> Mask:
     if is_scattered or rows.is_cover or np.count_nonzero(rows.values[~found]) < 4:
         return np.zeros_like(found)
     # Counts times a weight are small multiples of it; measurements are rounded, or have no unit.
-    unit = common_unit(own.T)
+    unit = np.concatenate([common_unit(np.unique(row)[:, None]) for row in own])
     multiples, is_fine = own / unit[:, None], unit < _FINEST_WEIGHT
     is_decimal = is_whole(1 / unit) & (10**6 % np.maximum(np.rint(1 / unit), 1) == 0)
     is_rounded = is_decimal & (is_fine | (_dispersion_bits(multiples) > ENOUGH - 3))
@@ -165,8 +230,11 @@ def _rates(rows: _Rows) -> Mask:
 
 
 def _bases(rows: _Rows) -> Mask:
-    """The first, the last or the heaviest few, if the others are shares without them."""
-    values, found = rows.values, np.zeros(len(rows.values), dtype=bool)
+    """Those so labelled beside percentages; or else a few without which the others are shares."""
+    values, found = rows.values, rows.called(BASE) & rows.full
+    if 0 < found.sum() < len(found) and values[~found].max() <= min(100, values[found].max()):
+        return found
+    found = np.zeros_like(found)
     totals, order = values.sum(axis=0), np.arange(len(values))
     if len(totals) < 3 or totals.max() - totals.min() <= 0.04 * totals.max():
         return found
@@ -221,10 +289,11 @@ def _named(rows: _Rows) -> Mask:
 
 _RULES: dict[str, Callable[[_Rows], Mask]] = {
     "holds row numbers or identifiers": _row_numbers,
+    "never falls, as a code, a year or a group's number": _rising,
     "has one value throughout": _constants,
     "is labelled as a percentage": _rates,
     "holds fractions, where the rest are whole numbers": _fractions,
-    "stands beside shares that add up without it": _bases,
+    "stands beside shares, as their base": _bases,
     "varies far less than counts do": _steady,
     "is labelled as a measurement or a code": _named,
 }

@@ -15,7 +15,7 @@ from xca.formula import Formula, Side, formula_of
 from xca.inputs.forms import Form, Records
 from xca.inputs.screening.findings import Finding, Kind
 from xca.inputs.screening.search import search
-from xca.inputs.screening.symptoms import lone_respondents
+from xca.inputs.screening.symptoms import lone_respondents, no_answers
 from xca.inputs.screening.totals import labelled_totals
 from xca.table.points import literal
 from xca.table.provenance import Label, Note
@@ -30,7 +30,7 @@ Tabulate = Callable[..., TwoWay]
 _LEFT_OUT = {None: {Kind.TOTAL}, "drop": {Kind.TOTAL, Kind.INEXACT_TOTAL, Kind.SUM}}
 # Up to this many cells, the factors that a formula adds up are searched too.
 _MOST_SEARCHED, _MOST_FACTORS = 2**19, 6
-_MOST_NAMED = 6
+_MOST_NAMED, _LONGEST_CURE = 6, 160
 
 
 def _noted(data: Data, labels: Sequence[Label]) -> Data:
@@ -61,6 +61,18 @@ def _stated(findings: Sequence[Finding]) -> str:
     return listing(texts, len(findings), _MOST_NAMED, "; ")
 
 
+def _with_levels(selection: Listed, findings: Iterable[Finding]) -> str:
+    """A selection with just the suspect points added, as Python, if there is a short one."""
+    levels: dict[str, list[Any]] = {name: list(own) for name, own in selection.items()}
+    for finding in findings:
+        (name, level), *more = finding.label.items()
+        if more:
+            return ""
+        levels.setdefault(name, []).append(level)
+    text = str({name: list(map(literal, own)) for name, own in levels.items()})
+    return text if len(text) < _LONGEST_CURE else ""
+
+
 @dataclass(frozen=True, eq=False)
 class Screening:
     """The findings on one table, under the option `totals=`."""
@@ -68,6 +80,8 @@ class Screening:
     totals: str | None
     exempt: Listed = field(default_factory=dict)
     """The supplementary levels, which may be anything."""
+    drop: Listed = field(default_factory=dict)
+    """The levels that are dropped already, which the advice must keep."""
     findings: list[Finding] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -121,41 +135,47 @@ class Screening:
             table = tabulate(form_without(form, hidden), formula)
         return table_without(table, self._searched(table))
 
-    def among_respondents(self, table: TwoWay) -> None:
+    def among_respondents(self, table: TwoWay) -> TwoWay:
+        """A survey's table, from which nothing is ever left out."""
         if self.totals != "keep":
-            self.findings.extend(lone_respondents(table))
+            self.findings.extend(list(no_answers(table)) or lone_respondents(table))
+        return table
 
-    def _setting_aside(self, findings: Iterable[Finding], formula: Formula) -> str:
-        """The `supplementary=` that adds just these points, if there is one and it is short."""
-        levels: dict[str, list[Any]] = {name: list(own) for name, own in self.exempt.items()}
-        for finding in findings:
-            (name, level), *more = finding.label.items()
-            if more or name not in formula.factors:
-                return ""
-            levels.setdefault(name, []).append(level)
-        text = str({name: list(map(literal, own)) for name, own in levels.items()})
-        return f", or pass supplementary={text}" if len(text) < 160 else ""
+    def _cure(self, findings: Sequence[Finding], formula: Formula) -> str:
+        """How to leave some points out, or else how to set them aside."""
+        if dropping := _with_levels(self.drop, findings):
+            is_own = all(finding.label.keys() <= {*formula.factors} for finding in findings)
+            aside = _with_levels(self.exempt, findings) if is_own and len(dropping) < 60 else ""
+            return f"Pass drop={dropping}" + (f", or supplementary={aside}" if aside else "")
+        return "List them in drop=, or remove them from the data"
 
     def notes(self, formula: Formula | None) -> list[Note]:
-        """What to say of the findings."""
+        """What to say of the findings. Without a formula, the call has no `drop=` to name."""
 
         def kept(*kinds: Kind) -> list[Finding]:
             return [f for f in self.findings if f.kind in kinds and not self._is_left_out(f)]
 
         notes = [Note(finding.evidence, is_warning=True) for finding in kept(Kind.MISREAD)]
+        if strays := kept(Kind.STRAY):
+            dropping = _with_levels(self.drop, strays)
+            cure = f"pass drop={dropping}" if dropping else "list them in drop="
+            text = f"{strays[0].evidence} If they are no answers, {cure}; and else totals='keep'."
+            notes.append(Note(text, is_warning=True))
         if names := list(dict.fromkeys(f.name for f in self.findings if self._is_left_out(f))):
             text = f"Left out as totals: {listing(names, len(names), _MOST_NAMED, '; ')}."
             notes.append(Note(text, is_warning=self.totals is None))
         if twice := kept(Kind.INEXACT_TOTAL, Kind.SUM, Kind.DOUBTFUL):
             can_drop = any(finding.kind in _LEFT_OUT["drop"] for finding in twice)
-            cure = "Pass totals='drop' to leave such totals out" if can_drop else "Remove any total"
+            dropping = _with_levels(self.drop, twice) if formula else ""
+            by_hand = f"Pass drop={dropping} if so" if dropping else "Remove any total"
+            cure = "Pass totals='drop' to leave such totals out" if can_drop else by_hand
             cure += ", or pass totals='keep' for ordinary levels."
             text = f"Counted twice, it seems: {_stated(twice)}. {cure}"
             notes.append(Note(text, is_warning=True))
         if formula and (others := kept(Kind.MEASUREMENT)):
             text = (
-                f"Not counts, it seems: {_stated(others)}. Remove them from the data"
-                f"{self._setting_aside(others, formula)}. If they are counts, pass totals='keep'."
+                f"Not counts, it seems: {_stated(others)}. {self._cure(others, formula)}. "
+                "If they are counts, pass totals='keep'."
             )
             notes.append(Note(text, is_warning=True))
         return notes

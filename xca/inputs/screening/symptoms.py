@@ -7,17 +7,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from xca.errors import listing, quoted
+from xca.formula import LEVEL, VARIABLE
 from xca.inputs.screening.findings import Finding, Kind, shortest_label
+from xca.inputs.tabulate.answers import FEW_EACH, IF_COUNTS, LONGEST_SCALE
 from xca.table.counts import Counts
-from xca.table.points import Points
+from xca.table.points import Points, level_text
 from xca.table.twoway import TwoWay
-from xca.utils.arrays import Indices, dense, stored
+from xca.utils.arrays import Indices, dense, members, stored
 from xca.utils.numerals import numbers_in
 
 # Up to so many points dominate if they have these shares of the whole, and of every other point.
 _MOST_HEAVY, _OF_WHOLE, _OF_EACH = 4, 0.99, 0.95
 _LEAST_LIGHT, _LEAST_ACROSS, _LEAST_STEP = 4, 5, 30
 _LEAST_RESPONDENTS, _SAMPLED = 10, 256
+_MOST_OUTSIZED = 20
+# A tally has at most so many lines, with at least this share of "answers" that nobody gave.
+_LONGEST_TALLY, _FOREIGN_SHARE = 24, 0.7
 
 
 def dominant(points: Points, counts: Counts, rows: Indices, columns: Indices) -> Iterator[Finding]:
@@ -57,7 +62,12 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
     corner = counts.storage.take(np.arange(len(x)), np.arange(counts.shape[1])[:_SAMPLED])
     cells = (cells := stored(corner.load()))[cells > 0]
     has_their_kind = len(cells) and ((x % 1).any() or not (cells % 1).any() or np.median(x) < 100)
-    if has_their_kind and cells.min() <= np.median(x) <= np.quantile(cells, 0.98):
+    if not has_their_kind:
+        return
+    # A first line that became the header may well be the largest. Codes are of one size.
+    may_be_largest = factor.levels.dtype.kind in "OUT" and x.max() > 2 * x.min()
+    largest = _MOST_OUTSIZED * cells.max() if may_be_largest else np.quantile(cells, 0.98)
+    if cells.min() <= np.median(x) <= largest:
         named = listing(map(quoted, labels), len(points), 4)
         evidence = (
             f"The labels of {name!r} look like counts: {named}. If the file has no header, or no "
@@ -66,24 +76,99 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
         yield Finding(Kind.MISREAD, {}, evidence)
 
 
-def lone_respondents(table: TwoWay) -> Iterator[Finding]:
-    """Rows that share no answer with any other, as a line of question texts does."""
-    counts, levels = table.counts, table.columns
-    if not levels.side.is_stack or table.rows.side.is_stack or counts.shape[0] < _LEAST_RESPONDENTS:
-        return
+def _is_survey(table: TwoWay) -> bool:
+    return table.columns.side.is_stack and not table.rows.side.is_stack
+
+
+def _alone(table: TwoWay) -> Indices:
+    """The rows that share no answer with any other."""
+    counts = table.counts
     # Such a level weighs no more than one respondent, and most stacks have none.
     light = np.flatnonzero(counts.column_totals <= counts.row_totals.max())
     if len(light) < 2:
-        return
+        return light[:0]
     cells = counts.storage.take(None, light).load()
     is_own = np.asarray((cells > 0).sum(axis=0)).ravel() == 1
     is_lone = cells @ (1.0 * is_own) >= (1 - 1e-9) * counts.row_totals
-    if len(lone := np.flatnonzero(is_lone & (counts.row_totals > 0)).tolist()):
-        given = light[np.flatnonzero(dense(cells[lone[:1], :])[0])].tolist()
+    return np.flatnonzero(is_lone & (counts.row_totals > 0))
+
+
+def _apart_at_the_end(table: TwoWay) -> Indices:
+    """The most last rows that mostly have answers which no row above them has."""
+    counts, height = table.counts, len(table.rows)
+    last = np.arange(height - min(_LONGEST_TALLY, height // 3), height)
+    cells = dense(counts.storage.take(last, None).load())
+    from_here = np.cumsum(cells[::-1], axis=0)[::-1]
+    is_foreign = from_here >= (1 - 1e-9) * counts.column_totals
+    first_line, all_lines = ((own * is_foreign).sum(1) / own.sum(1) for own in (cells, from_here))
+    starts = np.flatnonzero(np.minimum(first_line, all_lines) >= _FOREIGN_SHARE)
+    return last[starts[0] :] if len(starts) else last[:0]
+
+
+def lone_respondents(table: TwoWay) -> Iterator[Finding]:
+    """Rows whose answers are not the others', as those of question texts or of a tally are not."""
+    if not _is_survey(table) or len(table.rows) < _LEAST_RESPONDENTS:
+        return
+    lone, fact = _alone(table), "share no answer with any other"
+    if table.counts.row_totals[-_LONGEST_TALLY:].all() and len(
+        tally := _apart_at_the_end(table)
+    ) > len(lone):
+        lone, fact = tally, "at the end have answers of their own, as a second table or a tally has"
+    if len(lone):
+        given = np.flatnonzero(dense(table.counts.storage.take(lone[:1], None).load())[0]).tolist()
         evidence = (
-            f"{len(lone):,} line(s) share no answer with any other, and so will build the first "
-            f"axes. The first is {table.rows.describe(lone[0])}, with "
-            f"{listing((quoted(levels.text(k)) for k in given), len(given), 2)}. Drop them if they "
-            "are no answers, or pass totals='keep'."
+            f"{len(lone):,} line(s) {fact}, and so will build the first axes. The first is "
+            f"{table.rows.describe(lone[0])}, with "
+            f"{listing((quoted(table.columns.text(k)) for k in given), len(given), 2)}."
+        )
+        for row in lone[:_SAMPLED]:
+            yield Finding(Kind.STRAY, shortest_label(table.rows, row), evidence)
+
+
+def _indicator_run(table: TwoWay) -> list[str]:
+    """The first adjacent variables of 0 and 1 that mark the levels of one variable."""
+    levels, bands = table.columns.factors[LEVEL].values(), members(table.columns.band_codes)
+    ones = [
+        int(band[texts.index("1" if "1" in texts else "True")])
+        for band in bands
+        if len(band) == 2
+        and sorted(texts := list(map(level_text, levels[band]))) in (["0", "1"], ["False", "True"])
+    ]
+    if len(ones) < 2:
+        return []
+    some = np.arange(len(table.rows))[:: 1 + len(table.rows) // 4096]
+    is_marked = dense(table.counts.storage.take(some, np.array(ones)).load()) > 0
+    names = [str(table.columns.label(k)[VARIABLE]) for k in ones]
+    for start in range(len(ones) - 1):
+        overlaps = is_marked[:, start : start + _SAMPLED].cumsum(axis=1).max(axis=0) > 1
+        run = slice(start, start + int(np.append(overlaps, True).argmax()))
+        sizes = is_marked[:, run].sum(axis=0)
+        # Independent variables would have been marked together about so many times.
+        together = (sizes.sum() ** 2 - (sizes**2).sum()) / 2 / len(some)
+        has_one_stem = len({name.rpartition("_")[0] or name for name in names[run]}) == 1
+        if (sizes.sum() == len(some) and together > 2) or (has_one_stem and together > 7):
+            return names[run]
+    return []
+
+
+def no_answers(table: TwoWay) -> Iterator[Finding]:
+    """Variables that are the columns of a table of counts, or of an indicator matrix."""
+    if not _is_survey(table):
+        return
+    levels = table.columns.factors[LEVEL].levels
+    each = len(table.columns) / len(table.columns.side.stack)
+    is_thin = len(levels) > LONGEST_SCALE and each > min(LONGEST_SCALE, len(table.rows) / 3)
+    if is_thin and len(table.rows) < FEW_EACH * each and (numbers_in(levels) >= 0).all():
+        evidence = (
+            f"The variables hold {len(levels):,} different numbers, and each became a level. "
+            f"{IF_COUNTS} If they are answers, pass totals='keep'."
+        )
+        yield Finding(Kind.MISREAD, {}, evidence)
+    elif len(table.rows) >= _LEAST_RESPONDENTS and (run := _indicator_run(table)):
+        evidence = (
+            f"The variables {listing(map(quoted, run), len(run), 4)} are never 1 together, as the "
+            "indicator (one-hot) columns of one variable are not, and each of their 0s became a "
+            "level too. Pass the variable itself, as pandas.from_dummies gives it. If they are "
+            "questions of their own, pass totals='keep'."
         )
         yield Finding(Kind.MISREAD, {}, evidence)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xca.errors import DataError, listing, quoted
+from xca.formula import VARIABLE
 from xca.table.points import Factor, as_index, label_text, level_text
 from xca.utils.arrays import first_true, number_groups
 from xca.utils.numerals import numbers_in
@@ -19,7 +20,8 @@ MISSING_CHOICES = ("raise", "level", "zero")
 _MOST_FRACTIONS, _MOST_WHOLE, _MOST_TEXTS = 10, 30, 1000
 _LEAST_IDENTIFIERS = 10
 # Numbers with more values than a scale from 0 to 10, and fewer respondents at each, are doubtful.
-_LONGEST_SCALE, _FEW_EACH = 11, 20
+LONGEST_SCALE, FEW_EACH = 11, 20
+IF_COUNTS = "If this is a table of counts, and not a line for each respondent, use xca.ca(table)."
 
 
 def _in_order(levels: pd.Index) -> Any:
@@ -62,11 +64,18 @@ def _kind(levels: pd.Index) -> str:
     return "O" if len(numbers) <= len(texts) / 2 else "f" if (numbers % 1 != 0).any() else "i"
 
 
-def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) -> list[str]:
-    """Refuse identifiers and measurements, or doubt them. A Categorical is the user's word."""
+def check_levels(
+    name: str, values: pd.Index, factor: Factor, are_people: bool, are_numbers: bool
+) -> list[str]:
+    """Refuse identifiers and measurements, or doubt them. A Categorical is the user's word.
+
+    If all the variables `are_numbers`, the data may be a table of counts.
+    """
     count, lines, kind = len(factor.levels), len(values), _kind(factor.levels)
     if not (factor.codes >= 0).any():
-        raise DataError(f"The variable {name!r} has no answer at all. Drop it.")
+        raise DataError(
+            f"The variable {name!r} has no answer at all. Pass drop={ {VARIABLE: [name]} }."
+        )
     is_declared = isinstance(values, pd.CategoricalIndex)
     is_each_own = are_people and lines >= _LEAST_IDENTIFIERS and count > 0.9 * lines
     if is_each_own and is_declared:
@@ -74,15 +83,19 @@ def check_levels(name: str, values: pd.Index, factor: Factor, are_people: bool) 
     most = {"f": _MOST_FRACTIONS, "i": _MOST_WHOLE}.get(
         kind, min(_MOST_TEXTS, max(_MOST_WHOLE, lines // 2))
     )
-    cure = "Drop it, or cut it into a few classes, as with pandas.cut or pandas.qcut."
+    cure = (
+        f"Leave it out with drop={ {VARIABLE: [name]} }, or cut it into a few classes, as with "
+        "pandas.cut or pandas.qcut."
+    )
     if kind != "O":
-        cure += f" Or leave it out of the variables, and use fit.describe([{name!r}])."
+        cure += f" Once it is left out, fit.describe([{name!r}]) relates it to the axes."
     if not is_each_own:
         cure += " If these are its levels, convert it with astype('category')."
     fact = f"The variable {name!r} has {count:,} different values in {lines:,} lines"
     if is_each_own or (count > most and not is_declared):
-        raise DataError(f"{fact}, as identifiers or measurements do. {cure}")
-    is_thin = are_people and count > _LONGEST_SCALE and lines < _FEW_EACH * count
+        hint = f"{IF_COUNTS} Otherwise: " if are_numbers else ""
+        raise DataError(f"{fact}, as identifiers or measurements do. {hint}{cure}")
+    is_thin = are_people and count > LONGEST_SCALE and lines < FEW_EACH * count
     return (
         [f"{fact}, and each became a level. {cure}"]
         if is_thin and kind != "O" and not is_declared

@@ -36,6 +36,8 @@ from xca.utils.limits import check_memory
 MOST_ORDERED = 2000
 # A table of more cells than this is stored sparse, if under a quarter of them are filled.
 DENSE_CELLS = 2**20
+# Fewer lines than these can differ in any of their columns by chance.
+_LEAST_RATED = 10
 
 
 def check_observations(records: Records, sides: Sequence[Sequence[str]]) -> list[Note]:
@@ -72,6 +74,11 @@ def check_observations(records: Records, sides: Sequence[Sequence[str]]) -> list
     keys = [axis.codes(n) for n in axis.telling if n in others and (n not in numbers or n in few)]
     if any(key.max() == len(cells) for key in keys) or first_repeat([cells, *keys]) is not None:
         return []
+    # The lines may differ without one side, which is then what was observed on each: a rating.
+    for own, other in (points, points[::-1]) if keys and len(cells) >= _LEAST_RATED else ():
+        is_labelled = len(number_groups([own, *keys])[1]) == len(number_groups(keys)[1])
+        if not is_labelled and first_repeat([other, *keys]) is None:
+            return []
     text = (
         "Each line was taken as one observation, but no two have the same labels, as in a table "
         f"of counts. {cure} if it is one, or counts=False if not."

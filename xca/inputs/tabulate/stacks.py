@@ -70,6 +70,8 @@ class _Stacker:
         self.records, self.missing, self.is_new = records, missing, is_new
         self.notes: dict[str, None] = {}
         self.units = [s for s in (formula.rows, formula.columns) if not s.is_stack]
+        names = (n for s in (formula.rows, formula.columns) if s.is_stack for n in s.variables)
+        self.are_numbers = all(records.axis.labels[name].dtype.kind in "iuf" for name in names)
 
     def _where(self, record: int) -> str:
         names = self.units[0].factors if self.units else ()
@@ -83,7 +85,8 @@ class _Stacker:
         factor, notes = answers(name, values, self.missing, self._where)
         if not self.is_new:
             are_people = self.records.counts is None or bool(self.units)
-            self.notes |= dict.fromkeys([*notes, *check_levels(name, values, factor, are_people)])
+            doubts = check_levels(name, values, factor, are_people, self.are_numbers)
+            self.notes |= dict.fromkeys([*notes, *doubts])
         return factor
 
     def _stack(self, side: Side) -> tuple[Points, Indices]:

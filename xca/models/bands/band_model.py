@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from xca.errors import ModelError
+from xca.formula import VARIABLE
 from xca.models.bands.expectation import Expectation, Structure
 from xca.models.bands.residual import Residual
 from xca.models.bands.structures import INTERNAL, band_traits, kept_margins
@@ -77,6 +78,11 @@ def supplementary_residual(
         if len(new := np.flatnonzero(codes < 0)):
             own = number_groups([extra.points.band_codes[new]])[0]
             if (alone := first_true(np.bincount(own)[own] == 1)) is not None:
+                if extra.points.side.is_stack:
+                    raise ModelError(
+                        f"The variable {extra.points.label(new[alone])[VARIABLE]!r} has one level, "
+                        "which tells nothing apart, so it has no place on the axes. Leave it out."
+                    )
                 raise ModelError(
                     f"The point {extra.points.describe(new[alone])} is alone in a band that has "
                     "no active point, so the model has nothing to compare it with. Check the "

@@ -9,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from xca.errors import quoted
+from xca.inputs.dropping import listed
 from xca.inputs.files.grid import HEAD, Grid
-from xca.inputs.labels import fold, total_labels
+from xca.inputs.labels import total_labels
+from xca.table.names import look_alike, spreadsheet_error
 from xca.table.provenance import Note
+from xca.table.selection import Listed
 from xca.utils.arrays import Indices, Mask, number_groups
 
 # For each factor, the label of each point as a code into the grid's texts.
@@ -34,6 +37,13 @@ def worded(grid: Grid, labels: Labels) -> Mask:
 def as_labels(grid: Grid, labels: Labels) -> dict[str, pd.Index]:
     texts = pd.Index(grid.texts)
     return {name: texts.take(codes) for name, codes in labels.items()}
+
+
+def listed_lines(grid: Grid, labels: Labels, selection: Listed) -> tuple[Mask, Listed]:
+    """Which points have one of the listed levels, and the levels that some point has."""
+    if own := {name: codes for name, codes in labels.items() if name in selection}:
+        return listed(as_labels(grid, own), selection)
+    return np.zeros(len(next(iter(labels.values()))), dtype=bool), {}
 
 
 def repeats(codes: Iterable[Indices]) -> tuple[Mask, Indices]:
@@ -71,25 +81,25 @@ def carry_down(labels: Labels, skip: Mask) -> dict[str, Indices]:
 def odd_levels(
     grid: Grid, name: str, codes: Indices, place: Callable[[int], str], is_factor: bool = True
 ) -> Iterator[Note]:
-    """Warn of levels that a spreadsheet has turned into dates, or that are probably one.
+    """Warn of levels that a spreadsheet has turned into dates or errors, or that are one.
 
-    The fit itself looks for the latter among covariates and answers.
+    The fit itself looks for the last two among covariates and answers.
     """
-    levels, seen = pd.unique(codes).tolist(), dict[str, int]()
+    levels = {grid.texts[code]: code for code in pd.unique(codes).tolist()}
 
-    def shown(level: int) -> str:
-        return f"{quoted(grid.texts[level])} ({place(int((codes == level).argmax()))})"
+    def shown(level: str) -> str:
+        return f"{quoted(level)} ({place(int((codes == levels[level]).argmax()))})"
 
-    for level in levels if is_factor else ():
-        other = seen.setdefault(fold(grid.texts[level]).replace(" ", "").removesuffix("."), level)
-        if other != level:
-            text = (
-                f"The levels {shown(other)} and {shown(level)} of {name!r} differ only by case, "
-                "spacing or a full stop, and were kept apart. Spell them alike if they are one."
-            )
-            yield Note(text, is_warning=True)
-            break
-    dates = [level for level in levels if _DATE.fullmatch(grid.texts[level])]
+    if is_factor and (pair := look_alike(levels)):
+        text = (
+            f"The levels {shown(pair[0])} and {shown(pair[1])} of {name!r} differ only by case, "
+            "spacing or a full stop, and were kept apart. Spell them alike if they are one."
+        )
+        yield Note(text, is_warning=True)
+    if is_factor and (error := spreadsheet_error(levels)):
+        text = f"The level {shown(error)} of {name!r} is a spreadsheet's error. Correct the cell."
+        yield Note(text, is_warning=True)
+    dates = [level for level in levels if _DATE.fullmatch(level)]
     if 0 < len(dates) < len(levels):
         text = (
             f"The level {shown(dates[0])} of {name!r} is a date, unlike other levels. Spreadsheets "

@@ -14,6 +14,7 @@ from xca.inputs.files.layouts.labels import (
     Labels,
     as_labels,
     carry_down,
+    listed_lines,
     odd_levels,
     repeats,
     worded,
@@ -46,17 +47,25 @@ def read_long(
             f"Pass layout='wide' if these are levels.{grid.or_sep()}"
         )
     needed = np.array([columns[name] for name in options.factors or columns])
-    rows = lines_under(grid, header, table_end(grid, header + 1, needed, counted, notes))
+    rows = lines_under(grid, header, table_end(grid, header + 1, needed, counted, notes), notes)
     refuse_unnamed(grid, header, rows, names)
     labels = {name: grid.codes[rows, j] for name, j in columns.items()}
     spare, is_total, values = no_factors(grid, labels, options), np.zeros(len(rows), bool), None
     factors = {name: codes for name, codes in labels.items() if name not in spare}
+    provenance = Provenance(read=f"the header on {grid.line(header)}, then a record a line")
     if counts:
         refuse_wide(grid, grid.codes[rows, 0], labels, counts, options)
-        values, is_total = read_counts(grid, rows, counted, options, notes), worded(grid, factors)
-        refuse_blanks(grid, rows, counted, np.isnan(values) & ~is_total[:, None], options)
-        values = np.nan_to_num(values) if options.blank == "zero" else values
+        is_total = worded(grid, factors)
         labels |= (factors := _completed(grid, factors, rows, is_total, notes))
+        is_lost, dropped = listed_lines(grid, labels, options.unread.drop)
+        if is_lost.any() and not is_lost.all():
+            labels = {name: codes[~is_lost] for name, codes in labels.items()}
+            rows, is_total = rows[~is_lost], is_total[~is_lost]
+            provenance = provenance.dropping(dropped)
+        values = read_counts(grid, rows, counted, options, notes)
+        is_needed = ~is_total & ~_between_supplementary(grid, labels, options)
+        refuse_blanks(grid, rows, counted, np.isnan(values) & is_needed[:, None], options)
+        values = np.nan_to_num(values) if options.blank == "zero" else values
     else:
         options.refuse("a file without counts", "decimal", "thousands", "totals")
         if options.blank == "zero":
@@ -68,9 +77,14 @@ def read_long(
         notes += odd_levels(grid, name, labels[name], grid.places(rows))
     found = as_labels(grid, labels) | typed.values(grid.lines[rows], options, notes)
     axis = Axis(found, is_text=True, measured=spare, place=grid.places(rows))
-    read = f"the header on {grid.line(header)}, then a record a line"
     numbers = None if values is None else values[kept, 0]
-    return Records(axis, numbers, counts or options.counts, Provenance(read=read))
+    return Records(axis, numbers, counts or options.counts, provenance)
+
+
+def _between_supplementary(grid: Grid, labels: Labels, options: Options) -> Mask:
+    """The lines with supplementary levels of two factors. The fit refuses them if need be."""
+    aside = options.unread.supplementary
+    return np.sum([listed_lines(grid, labels, {n: aside[n]})[0] for n in aside], axis=0) > 1
 
 
 def _completed(

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from xca.errors import DataError, listing, nearest, quoted
-from xca.formula import Formula
+from xca.formula import Formula, spell
 from xca.inputs.files.grid import Grid
 from xca.inputs.files.layouts.outline import Outline, split_corner
 from xca.inputs.files.options import Options
@@ -93,9 +93,13 @@ def complete_names(
         if (split, len(names)) == (1, 2) and not {"row", "column"} & set(known):
             return [names[0] or "row", names[1] or "column"]
         if unnamed:
+            example = ""
+            if unnamed == [split] == [len(names) - 1]:
+                rows = ":".join(map(spell, known))
+                example = f", as {rows} ~ column does"
             raise DataError(
                 f"The file does not name the factor in {where}. Pass a formula that names each "
-                "one to ca_wrt_model() or read_table(), or counts= if one column has the counts."
+                f"one{example}, or counts= if one column has the counts."
             )
         return names
     sides = [

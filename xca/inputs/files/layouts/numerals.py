@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,22 +61,35 @@ class _Cells:
         """The texts that are numbers under this mark alone."""
         return self.unread(OTHER_MARK[mark]) & ~self.unread(mark)
 
+    def first(self, among: Mask) -> tuple[int, int]:
+        """The row and the column of the block where one of these texts first stands."""
+        return divmod(int(among[self.inverse].argmax()), len(self.columns))
+
     def earliest(self, among: Mask) -> str:
-        """The first cell with one of these texts, as a message names it."""
-        i, j = divmod(int(among[self.inverse].argmax()), len(self.columns))
+        """That cell as a message names it."""
+        i, j = self.first(among)
         row, column = self.rows[i], self.columns[j]
         return f"{quoted(self.grid.row(row)[column])} at {self.grid.cell(row, column)}"
 
 
 def read_counts(
-    grid: Grid, rows: Indices, columns: Indices, options: Options, notes: list[Note]
+    grid: Grid,
+    rows: Indices,
+    columns: Indices,
+    options: Options,
+    notes: list[Note],
+    leave_out: Callable[[int], str] = lambda column: "",
 ) -> Floats:
-    """The counts in a block of cells, with NaN for a blank, a dash or "NA"."""
+    """The counts in a block of cells, with NaN for a blank, a dash or "NA".
+
+    For an error, `leave_out` says how to be rid of one of the block's columns.
+    """
     cells = _Cells.of(grid, rows, columns, options)
     if (bad := cells.unread(cells.readings)).any():
         given = options.decimal or options.thousands
         cure = "Check decimal= and thousands=, or correct" if given else "Correct"
         cure += " the cell, or remove its line or column if that is no part of the table."
+        cure += leave_out(cells.first(bad)[1])
         read = f"read_csv(path, sep={grid.sep!r}," if grid.sheet is None else "read_excel(path,"
         codes = cover_cure(grid.texts[cells.codes], f"pandas.{read} index_col=0)")
         raise DataError(f"{cells.earliest(bad)} is not a count. {codes or cure}")
@@ -90,6 +103,7 @@ def read_counts(
     if (values < 0).any():
         raise DataError(
             f"{cells.earliest(values < 0)} is negative, which a count cannot be. Correct it."
+            + leave_out(cells.first(values < 0)[1])
         )
     return values[cells.inverse].reshape(len(rows), len(columns))
 

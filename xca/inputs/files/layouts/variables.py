@@ -23,9 +23,17 @@ _EXACT = 2**53
 _MOST_LEVELS = 50
 
 
-def lines_under(grid: Grid, header: int, end: int) -> Indices:
+def lines_under(grid: Grid, header: int, end: int, notes: list[Note]) -> Indices:
     """The rows of data. Files that were joined end to end repeat their header."""
-    rows = header + np.flatnonzero((grid.codes[header:end] != grid.codes[header]).any(axis=1))
+    is_data = (grid.codes[header:end] != grid.codes[header]).any(axis=1)
+    rows, again = header + np.flatnonzero(is_data), header + np.flatnonzero(~is_data)[1:]
+    if len(apart := again[grid.gaps[again]]):
+        text = (
+            f"The header comes again on {grid.line(apart[0])}, after an empty one, and the lines "
+            "under it were read as more data. Remove them if they are a second table, and else "
+            "that header."
+        )
+        notes.append(Note(text, is_warning=True))
     if not len(rows):
         raise DataError(f"The file has no data under its header, {grid.line(header)}.")
     return rows
@@ -98,7 +106,7 @@ def read_columns(
     end = table_end(
         grid, header + 1, np.flatnonzero(~is_numeric), np.flatnonzero(is_numeric), notes
     )
-    rows, types = _without_directives(grid, lines_under(grid, header, end), notes)
+    rows, types = _without_directives(grid, lines_under(grid, header, end, notes), notes)
     first = int(np.argmax(grid.codes[rows[:HEAD]].any(axis=0)))
     refuse_unnamed(grid, header, rows, names, first + 1)
     if not names[first]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from xca.inputs.files.layouts.labels import (
     Labels,
     as_labels,
     carry_down,
+    listed_lines,
     numbers_lines,
     odd_levels,
     repeats,
@@ -29,6 +31,7 @@ from xca.inputs.files.layouts.outline import Outline
 from xca.inputs.files.options import Options
 from xca.inputs.forms import Array, Axis
 from xca.table.provenance import Note, Provenance
+from xca.table.selection import Listed
 from xca.utils.arrays import Floats, Indices, Mask, first_true
 
 _WORD = re.compile(r"\D*[^\W\d]{2}")
@@ -55,6 +58,9 @@ class _Side:
         labels = {name: codes[kept] for name, codes in self.labels.items()}
         return replace(self, places=self.places[kept], labels=labels, is_total=self.is_total[kept])
 
+    def listed(self, grid: Grid, selection: Listed) -> tuple[Mask, Listed]:
+        return listed_lines(grid, self.labels, selection)
+
     def axis(self, grid: Grid, covariates: dict[str, pd.Index]) -> Axis:
         key = next(iter(self.labels)) if len(self.labels) == 1 else None
         place = list(map(self.describe, self.places.tolist())).__getitem__
@@ -72,26 +78,48 @@ def read_wide(
 ) -> Array:
     """The counts, with the `named` labels and the `typed` covariates beside the rows' own."""
     down, across, read = _sides(grid, outline, named, options, notes)
-    values = read_counts(grid, down.places, across.places, options, notes)
+    provenance = Provenance(read=read)
+    down, provenance = _undropped(grid, down, options, provenance)
+    across, provenance = _undropped(grid, across, options, provenance)
+    leave_out = partial(_how_to_drop, grid, across, options)
+    values = read_counts(grid, down.places, across.places, options, notes, leave_out)
     if np.isnan(values).all():
         raise DataError(f"The file has no counts under {grid.line(outline.top - 1)}.")
     down, kept_rows = _existing(grid, down, values, notes)
     across, kept_columns = _existing(grid, across, values.T, notes)
     values = values[np.ix_(kept_rows, kept_columns)]
     blank = np.isnan(values) & np.outer(~down.is_total, ~across.is_total)
+    aside = (side.listed(grid, options.unread.supplementary)[0] for side in (down, across))
+    blank &= ~np.outer(*aside)
     refuse_blanks(grid, down.places, across.places, blank, options)
     values = np.nan_to_num(values) if options.blank == "zero" else values
     for side in (down, across):
-        _check_labels(grid, side, notes)
+        _check_labels(grid, side, options, notes)
     covariates = typed.values(grid.lines[down.places], options, notes)
     titles = dict(
         zip(grid.columns[across.places], grid.texts[[*across.labels.values()][-1]], strict=True)
     )
     titles |= {typed.grid.columns[j]: name for name, j in typed.columns.items()}
     notes += beside_counts([titles[number] for number in sorted(titles)], typed.columns)
-    return Array(
-        values, [down.axis(grid, covariates), across.axis(grid, {})], Provenance(read=read)
-    )
+    return Array(values, [down.axis(grid, covariates), across.axis(grid, {})], provenance)
+
+
+def _how_to_drop(grid: Grid, side: _Side, options: Options, point: int) -> str:
+    if not options.unread.is_of_fit or len(side.labels) > 1:
+        return ""
+    ((name, codes),), drop = side.labels.items(), options.unread.drop
+    label = grid.texts[codes[point]]
+    return f" For that column, pass drop={ {**drop, name: [*drop.get(name, ()), label]} }."
+
+
+def _undropped(
+    grid: Grid, side: _Side, options: Options, provenance: Provenance
+) -> tuple[_Side, Provenance]:
+    """A side less the points of `drop=`, whose cells may hold anything."""
+    is_lost, found = side.listed(grid, options.unread.drop)
+    if is_lost.all():
+        return side, provenance
+    return side.only(~is_lost), provenance.dropping(found)
 
 
 def _extent(grid: Grid, outline: Outline, notes: list[Note]) -> tuple[Indices, Indices, Indices]:
@@ -184,7 +212,7 @@ def _existing(grid: Grid, side: _Side, values: Floats, notes: list[Note]) -> tup
     return side.only(kept), kept
 
 
-def _check_labels(grid: Grid, side: _Side, notes: list[Note]) -> None:
+def _check_labels(grid: Grid, side: _Side, options: Options, notes: list[Note]) -> None:
     side = side.only(~side.is_total)
     for name, codes in side.labels.items():
         if not codes.all():
@@ -196,9 +224,10 @@ def _check_labels(grid: Grid, side: _Side, notes: list[Note]) -> None:
         notes += odd_levels(grid, name, codes, side.place)
     again, first = repeats(side.labels.values())
     if (point := first_true(again)) is not None:
+        as_long = "pass layout='long'" if options.formula else "name its factors in a formula"
         raise DataError(
             f"{side.shown(grid, point)} has the same labels as {side.place(first[point])}. Remove "
-            "or rename one, or name in the formula the factor that tells them apart. If these are "
-            "counts, give the file a header and a column of labels. If each line is one cell or "
-            "observation, pass layout='long'."
+            "or rename one, or add a column of labels that tells them apart. If these are counts, "
+            "give the file a header and a column of labels. If the header names factors, and each "
+            f"line is one cell or observation, {as_long}."
         )
