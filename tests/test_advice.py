@@ -136,7 +136,8 @@ def test_the_command_takes_the_flag_that_it_names(case, capsys):
     main(command)
     message = capsys.readouterr().err
     assert about in message and not OPTION.search(message.replace("site=", ""))
-    name, value = re.search(r"--(\w+)(?: '([^']*)')?", message).groups()
+    name, quoted, bare = re.search(r"--(\w+)(?: '([^']*)'| (\w+=\w+))?", message).groups()
+    value = quoted or bare
     assert main([*command, f"--{name}", blanks.get(name, value)]) == 0
     assert about not in capsys.readouterr().err
 
@@ -468,9 +469,9 @@ REWRITTEN = [
         partial(trees, LONG.replace("s1", None).fillna("unknown")),
     ),
     (
-        "with zeros",
+        "missing='zero'",
         lambda: trees(TREES).project_rows(TREES[["ash", "elm"]]),
-        lambda: trees(TREES).project_rows(TREES.assign(oak=0)),
+        lambda: trees(TREES).project_rows(TREES[["ash", "elm"]], missing="zero"),
     ),
     (
         "by label in a Series",

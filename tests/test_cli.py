@@ -1,4 +1,5 @@
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -9,6 +10,7 @@ import pytest
 import xca
 from tests.naive import SCHOOLS
 from xca.cli import main
+from xca.export.flags import in_flags
 
 
 @pytest.fixture
@@ -86,3 +88,27 @@ def test_the_examples_on_datasets_in_the_help_run(capsys):
     lines = capsys.readouterr().out.split("examples:")[1].splitlines()
     examples = [shlex.split(line)[1:] for line in lines if "--dataset" in line]
     assert [main(example) for example in examples] == [0, 0, 0, 0]
+
+
+def test_a_file_alone_gives_plain_ca_and_its_cure_runs_as_typed(tmp_path, capsys, hair_eye):
+    table = hair_eye.to_pandas().assign(**{"the 'id'": 7})
+    table.to_csv(path := str(tmp_path / "t.csv"))
+    assert main([path]) == 0
+    cure = shlex.split(re.search("--drop .*? ,", capsys.readouterr().err)[0])[:2]
+    assert main([path, *cure]) == 0
+    out, err = capsys.readouterr()
+    assert f"{xca.ca(hair_eye).total_inertia:.4f}" in out and not err
+
+
+@pytest.mark.parametrize(
+    ("message", "flags"),
+    [
+        ("as in passive={'Q1': ['odd', 3]}.", "as in --passive Q1=odd --passive Q1=3"),
+        ("use fit.update(supplementary={'a': ['b }']}).", "use --supplementary 'a=b }'"),
+        ("Use fit.update(model=None, missing='zero').", "Use no --model --missing 'zero'."),
+        ("or fit.anova(units='rows')", "or --anova --units 'rows'"),
+        ("'sep=;' needs counts=False", "'sep=;' needs --no-counts"),
+    ],
+)
+def test_a_cure_is_given_as_flags(message, flags):
+    assert in_flags(message) == flags

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import io
 import os
-import re
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
@@ -16,14 +15,15 @@ from typing import Any, NoReturn
 import xca
 from xca.engine.request import Request
 from xca.errors import XcaError, held_warnings
+from xca.export.flags import in_flags, printed_in_flags
 from xca.export.outputs import check_output, check_picture, write_output, write_picture
-from xca.formula import Formula
 from xca.inputs.counts import MISSING_CHOICES
 from xca.metrics import METRICS
 from xca.results.solution import solve
 
 _EXAMPLES = """\
 examples:
+  xca counts.csv --drop column=year --plot map.png
   xca "department(group) ~ score(shift)" --dataset schools
   xca "species(order) ~ site(date)" counts.csv --model intra-block --plot map.png
   xca "cause ~ age(year)" deaths.xlsx --sheet 2006 --balance columns --output results.xlsx
@@ -43,22 +43,7 @@ _READING: dict[str, dict[str, Any]] = {
     "totals": {"choices": ("drop", "keep"), "help": "for totals that differ from the sums"},
 }
 _TESTING = ("by", "units", "within", "between", "weights", "n_resamples", "seed")
-_FLAGS = (
-    *_READING,
-    "model",
-    "counts",
-    "covariates",
-    "supplementary",
-    "passive",
-    "units",
-    "within",
-    "between",
-    "weights",
-    "metric",
-    "balance",
-    "n_axes",
-    "missing",
-)
+_SELECTIONS = ("supplementary", "passive", "drop")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -69,14 +54,19 @@ class _Parser(argparse.ArgumentParser):
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="xca",
-        usage="xca FORMULA (FILE | --dataset NAME) [options]",
+        usage="xca [FORMULA] (FILE | --dataset NAME) [options]",
         description="Correspondence analysis of a contingency table with respect to a model.",
         epilog=_EXAMPLES,
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add("formula", metavar="FORMULA", help='rows ~ columns, such as "B(A) ~ D(C)"')
+    add(
+        "formula",
+        metavar="FORMULA",
+        nargs="?",
+        help='rows ~ columns, such as "B(A) ~ D(C)"; without it, plain CA of a two-way table',
+    )
     add(
         "file",
         metavar="FILE",
@@ -109,6 +99,13 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         metavar="FACTOR=LEVEL",
         help="a level that counts in the margins only; repeat it for more",
+    )
+    add(
+        "--drop",
+        action="append",
+        default=[],
+        metavar="FACTOR=LEVEL",
+        help="a level that is left out altogether; repeat it for more",
     )
     add(
         "--covariates",
@@ -168,21 +165,21 @@ def _request(arguments: argparse.Namespace) -> Request:
         n: getattr(arguments, n)
         for n in ("model", "metric", "balance", "n_axes", "missing", "frequencies")
     }
-    options |= {n: _selection(n, getattr(arguments, n)) for n in ("supplementary", "passive")}
+    options |= {n: _selection(n, getattr(arguments, n)) for n in _SELECTIONS}
     options["covariates"] = arguments.covariates
     if arguments.covariates_sheet is not None:
         if not arguments.covariates:
             raise XcaError("--covariates-sheet needs --covariates FILE.")
         read = partial(xca.read_covariates, sheet=arguments.covariates_sheet)
         options["covariates"] = list(map(read, arguments.covariates))
-    request = Request(Formula(arguments.formula), None)
+    request = Request.plain if arguments.formula is None else partial(Request.of, arguments.formula)
     if arguments.dataset:
         if given := [name for name, value in reading.items() if value is not None]:
             raise XcaError(f"--{given[0]} is for a FILE, and does not apply to --dataset.")
-        return request.changed(data=getattr(xca.datasets, arguments.dataset)(), **options)
+        return request(getattr(xca.datasets, arguments.dataset)(), **options)
     if reading["sep"] in ("\\t", "tab"):
         reading["sep"] = "\t"
-    return request.changed(data=arguments.file, **options, **reading)
+    return request(arguments.file, **options, **reading)
 
 
 def _check_targets(arguments: argparse.Namespace) -> None:
@@ -195,6 +192,10 @@ def _check_targets(arguments: argparse.Namespace) -> None:
 
 
 def _run(arguments: argparse.Namespace) -> str:
+    first = arguments.formula
+    is_alone = first and arguments.file is None and arguments.dataset is None
+    if is_alone and ("~" not in first or os.path.exists(first)):
+        arguments.formula, arguments.file = None, first
     _check_targets(arguments)
     test = {n: v for n in _TESTING if (v := getattr(arguments, n)) is not None}
     if test and not arguments.anova:
@@ -209,24 +210,7 @@ def _run(arguments: argparse.Namespace) -> str:
         write_picture(arguments.plot, fit)
     if arguments.output:
         write_output(arguments.output, fit, solution, views)
-    return "\n\n".join(map(str, views))
-
-
-def _in_flags(message: str) -> str:
-    """A message with the arguments that it recommends spelled as flags."""
-    message = message.replace("counts=False", "--no-counts")
-    message = message.replace(", as in fit.update(frequencies=True)", "")
-    message = message.replace("frequencies=True", "--frequencies")
-    message = message.replace("frequencies=False", "--no-frequencies")
-    message = message.replace(
-        "covariates=xca.read_covariates(path, ...)",
-        "--covariates-sheet, or save it as the table is saved",
-    )
-    return re.sub(
-        rf"(?<![\w.(])({'|'.join(_FLAGS)})=('[^']*'|\d+)?(?![\w'])",
-        lambda found: f"--{found[1].replace('_', '-')} {found[2] or ''}".strip(),
-        message,
-    )
+    return "\n\n".join(map(printed_in_flags, views))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -239,10 +223,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with held_warnings() as caught:
             text = _run(arguments)
         for warning in dict.fromkeys(caught):
-            print(f"xca: warning: {_in_flags(warning)}", file=sys.stderr)
+            print(f"xca: warning: {in_flags(warning)}", file=sys.stderr)
         print(text, flush=True)
     except XcaError as error:
-        print(f"xca: error: {_in_flags(str(error))}", file=sys.stderr)
+        print(f"xca: error: {in_flags(str(error))}", file=sys.stderr)
         return 1
     except MemoryError:
         print("xca: error: The memory ran out. Try fewer levels, or --n-axes.", file=sys.stderr)

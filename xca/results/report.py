@@ -116,6 +116,11 @@ def to_markdown(self: Any) -> str:
     )
 
 
+def report_of(self: Any) -> Report:
+    """The parts of anything that is `shown`."""
+    return self._report()
+
+
 def shown(cls: T) -> T:
     """Give a class with a `_report` method its views for a terminal, a notebook and a paper."""
     target: Any = cls
