@@ -12,8 +12,8 @@ from typing import Any
 
 import xca
 from xca.plot import FitPlots
-from xca.plot.explore import Explorer
-from xca.results.report import shown
+from xca.plot.interactive.explore import Explorer
+from xca.results.text.report import shown
 from xca.sklearn import CA, MCA
 
 PAGE = Path(__file__).with_suffix(".md")

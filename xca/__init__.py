@@ -12,6 +12,7 @@ from xca.api.juxtapose import juxtapose
 from xca.api.scaling import metric_scaling
 from xca.api.separate import Separate
 from xca.api.tables import as_table, read_covariates, read_table
+from xca.clustering.clusters import Clusters
 from xca.errors import (
     ConvergenceWarning,
     DataError,
@@ -21,18 +22,17 @@ from xca.errors import (
     XcaWarning,
 )
 from xca.formula import Formula
-from xca.inference.anova_table import Anova
-from xca.inference.bootstrap import Bootstrap
+from xca.inference.bootstrap.intervals import Bootstrap
+from xca.inference.bootstrap.term_tests import TermTests
 from xca.inference.description import Description
-from xca.inference.goodness import GoodnessOfFit
-from xca.inference.partition import Partition
-from xca.inference.steps import Steps
-from xca.inference.term_tests import TermTests
+from xca.inference.loglinear.goodness import GoodnessOfFit
+from xca.inference.permutation.anova_table import Anova
+from xca.inference.permutation.partition import Partition
+from xca.inference.permutation.steps import Steps
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.metrics import Cumulative, Power, Simultaneous, Weights
-from xca.results.clusters import Clusters
-from xca.results.printout import Printout
-from xca.results.summary import Summary
+from xca.results.text.printout import Printout
+from xca.results.text.summary import Summary
 
 __version__ = "0.1.0"
 

@@ -15,14 +15,14 @@ from xca.api.fit import Fit, solution_of
 from xca.engine.request import Options, Request
 from xca.errors import DataError, ModelError, UnknownKeyError, XcaError, suggest, warn
 from xca.formula import Formula
-from xca.inference.deviance import deviance_steps
+from xca.inference.loglinear.deviance import deviance_steps
 from xca.models import available_models
 from xca.results.clouds import axis_index
 from xca.results.map_options import MapOptions, Scales
 from xca.results.relations import correlations, rv_coefficient
-from xca.results.report import Report, shown
-from xca.results.side_by_side import comparison_report, fit_lines
 from xca.results.solution import solve
+from xca.results.text.report import Report, shown
+from xca.results.text.side_by_side import comparison_report, fit_lines
 from xca.table.matching import matching
 from xca.utils.arrays import Floats
 
@@ -164,7 +164,7 @@ class Comparison:
         >>> figure = models.plot(labels=False)
         """
         from xca.plot import Drawable
-        from xca.plot.panels import side_by_side
+        from xca.plot.static.panels import side_by_side
 
         aligned = {name: fit.align(self._first) for name, fit in self._fits.items()}
         drawn = {name: Drawable(fit, solution_of(fit)) for name, fit in aligned.items()}

@@ -9,11 +9,11 @@ import pandas as pd
 
 from xca.errors import FormulaError, UnknownKeyError, suggest
 from xca.formula import Formula
+from xca.inference.bootstrap.term_tests import TermTests, judge_terms
 from xca.inference.resampling import Seed
-from xca.inference.term_tests import TermTests, judge_terms
-from xca.results.report import Report, Sheet, number, percent, shown
 from xca.results.terms import Term
-from xca.results.wording import brief_name, term_interactions
+from xca.results.text.report import Report, Sheet, number, percent, shown
+from xca.results.text.wording import brief_name, term_interactions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,7 +146,7 @@ class Decomposition(Mapping[str, FitT]):
         >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
         >>> ax = terms.plot()
         """
-        from xca.plot.charts import split_bars
+        from xca.plot.charts.bars import split_bars
 
         return split_bars(self.to_frame().rename(index=brief_name), ax)
 

@@ -13,23 +13,24 @@ import xarray as xr
 
 from xca.api.decomposition import Decomposition
 from xca.api.separate import Parts, Separate
+from xca.clustering.clusters import Clusters, cluster
+from xca.clustering.membership import describe_clusters
 from xca.engine.request import Changes, Request
 from xca.errors import ModelError, XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.formula import Formula
-from xca.inference.anova import UnitSides, anova
-from xca.inference.anova_lines import By
-from xca.inference.anova_table import Anova
-from xca.inference.bootstrap import Bootstrap, bootstrap
+from xca.inference.bootstrap.intervals import Bootstrap, bootstrap
 from xca.inference.description import Description, describe
-from xca.inference.design import TestOptions
-from xca.inference.goodness import GoodnessOfFit, goodness_of_fit
 from xca.inference.interpretation import interpret
-from xca.inference.membership import describe_clusters
-from xca.inference.partition import Partition, partition
+from xca.inference.loglinear.goodness import GoodnessOfFit, goodness_of_fit
+from xca.inference.permutation.anova import UnitSides, anova
+from xca.inference.permutation.anova_table import Anova
+from xca.inference.permutation.design import TestOptions
+from xca.inference.permutation.partition import Partition, partition
+from xca.inference.permutation.steps import Steps, step
+from xca.inference.permutation.tester import By
 from xca.inference.resampling import Seed
-from xca.inference.steps import Steps, step
 from xca.inference.units import Units, Weighting
 from xca.inference.variables import correlate
 from xca.inputs.counts import CountsOption, Missing
@@ -37,25 +38,24 @@ from xca.inputs.files.options import ReadOptions
 from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
 from xca.metrics.balance import Balance
 from xca.results import clouds, matrices, multiple, relations
-from xca.results.clusters import Clusters, cluster
 from xca.results.coefficients import coefficients
 from xca.results.frames import covariate_frame, point_frame
 from xca.results.map_options import MapOptions
 from xca.results.partials import partial_points
 from xca.results.predictors import predictor_frame, predictors
-from xca.results.printout import Printout
-from xca.results.report import Report, shown
 from xca.results.solution import Solution, solve
-from xca.results.summary import Summary, brief, summarise
 from xca.results.terms import split
-from xca.results.wording import decomposition_notes
+from xca.results.text.printout import Printout
+from xca.results.text.report import Report, shown
+from xca.results.text.summary import Summary, brief, summarise
+from xca.results.text.wording import decomposition_notes
 from xca.table.points import SIDES, SideName, other_side
 from xca.table.table import Dropped, Table, dropped
 from xca.table.twoway import TwoWay
 
 if TYPE_CHECKING:
     from xca.plot import FitPlots
-    from xca.plot.explore import Explorer
+    from xca.plot.interactive.explore import Explorer
 
 
 @shown
@@ -251,7 +251,7 @@ class Fit:
         <Interactive map of hair ~ eye: show it in a notebook, or .save('map.html')>
         """
         from xca.plot import Drawable
-        from xca.plot.explore import explore
+        from xca.plot.interactive.explore import explore
 
         return explore(Drawable(self, self._solution.intact), **options)
 
@@ -1100,13 +1100,13 @@ class Fit:
 
 
 def _draw_dendrogram(*arguments: Any) -> Any:
-    from xca.plot.dendrogram import dendrogram
+    from xca.plot.charts.dendrogram import dendrogram
 
     return dendrogram(*arguments)
 
 
 def _draw_venn(*arguments: Any) -> Any:
-    from xca.plot.venn import venn
+    from xca.plot.charts.venn import venn
 
     return venn(*arguments)
 

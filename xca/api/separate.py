@@ -20,8 +20,8 @@ from xca.models.bands.structures import tables_side
 from xca.results.clouds import View, axis_index, dataset
 from xca.results.frames import flat_frame
 from xca.results.relations import correlations, cosines
-from xca.results.report import Report, Sheet, number, shown
 from xca.results.solution import Solution, solve
+from xca.results.text.report import Report, Sheet, number, shown
 from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Factor, Points, label_text
 from xca.table.table import part_of

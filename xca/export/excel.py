@@ -20,7 +20,7 @@ from xca.errors import ModelError, XcaError, check_choice, import_extra, warn
 from xca.results.clouds import check_axes
 from xca.results.frames import factor_labels, flat_frame
 from xca.results.map_options import as_list
-from xca.results.report import Bar, Report, Sheet, visible
+from xca.results.text.report import Bar, Report, Sheet, visible
 from xca.table.points import SIDES, SideName, label_text, other_side
 from xca.utils.atomic import as_path, replacing
 

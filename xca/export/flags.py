@@ -8,7 +8,7 @@ import shlex
 from dataclasses import replace
 from typing import Any
 
-from xca.results.report import report_of
+from xca.results.text.report import report_of
 
 _OPTIONS = (
     "layout", "sheet", "encoding", "sep", "decimal", "thousands", "blank", "totals", "model",

@@ -23,8 +23,8 @@ from xca.metrics import (
 )
 from xca.models import model_name
 from xca.results.clouds import View, active_points
-from xca.results.report import visible
 from xca.results.solution import Solution
+from xca.results.text.report import visible
 from xca.solve import Spectrum
 from xca.table.coordinates import cell_array, coordinates
 from xca.table.points import SIDES

@@ -12,7 +12,7 @@ import pandas as pd
 from xca.errors import XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
-from xca.inference.anova_table import Anova
+from xca.inference.permutation.anova_table import Anova
 from xca.results.solution import Solution
 from xca.utils.atomic import as_path, replacing
 

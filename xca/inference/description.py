@@ -13,14 +13,14 @@ from scipy import sparse
 
 from xca.errors import check_flag, listing, shortened
 from xca.formula import VARIABLE
-from xca.inference.anova_table import stars, weighting_text
-from xca.inference.design import TestOptions
+from xca.inference.permutation.anova_table import stars, weighting_text
+from xca.inference.permutation.design import TestOptions
 from xca.inference.variables import Variable, at_units, find_variables
 from xca.results.clouds import View, active_points, check_axes, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
-from xca.results.report import Report, Sheet, probability, shown
 from xca.results.solution import Solution
+from xca.results.text.report import Report, Sheet, probability, shown
 from xca.table.points import SideName
 from xca.utils.arrays import Indices, number_groups
 

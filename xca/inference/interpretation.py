@@ -13,10 +13,10 @@ from xca.inference.units import Units
 from xca.inference.variables import at_units
 from xca.results.clouds import View, active_points, check_axes, split_ties, supplementary_points
 from xca.results.multiple import respondents_side
-from xca.results.printout import Printout
-from xca.results.report import Report, Sheet, percent
 from xca.results.solution import Solution
-from xca.results.wording import subject
+from xca.results.text.printout import Printout
+from xca.results.text.report import Report, Sheet, percent
+from xca.results.text.wording import subject
 from xca.table.points import SideName, label_text
 
 TELLING = 2.0

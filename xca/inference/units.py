@@ -11,7 +11,7 @@ import numpy as np
 
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_choice, warn
-from xca.inference.precision import plot_weights, precision_weights
+from xca.inference.permutation.precision import plot_weights, precision_weights
 from xca.inference.resampling import Seed, batches, generator
 from xca.results.multiple import respondent_weights, respondents_side
 from xca.results.solution import Solution

@@ -18,9 +18,9 @@ from xca.engine.groups import atom_of
 from xca.engine.pieces import Pieces
 from xca.errors import DataError
 from xca.formula import Atom, Predictor, Side
-from xca.inference.design import PermutationDesign
-from xca.inference.hypothesis import Hypothesis, Response, permutation_p
-from xca.inference.permutations import Permutations
+from xca.inference.permutation.design import PermutationDesign
+from xca.inference.permutation.hypothesis import Hypothesis, Response, permutation_p
+from xca.inference.permutation.orderings import Permutations
 from xca.inference.units import Units
 from xca.results import relations
 from xca.results.clouds import View

@@ -9,10 +9,12 @@ from typing import Any, Unpack
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xca.plot import charts, circles, heatmap, maps, panels, stars
-from xca.plot.canvas import draw
-from xca.plot.style import palette_for
-from xca.plot.subject import Drawable
+from xca.plot.charts import bars, circles, heatmap, stars
+from xca.plot.scene import maps
+from xca.plot.scene.drawable import Drawable
+from xca.plot.static import panels
+from xca.plot.static.canvas import draw
+from xca.plot.static.style import palette_for
 from xca.results.map_options import Labels, MapOptions, Scales, checked
 from xca.table.points import SideName
 
@@ -124,7 +126,7 @@ class FitPlots:
         >>> len(fit.plot.scree().patches)
         3
         """
-        return charts.scree(self._fit, ax, most)
+        return bars.scree(self._fit, ax, most)
 
     def contributions(
         self, axis: int = 1, side: SideName | None = None, *, most: int = 12, ax: Axes | None = None
@@ -151,7 +153,7 @@ class FitPlots:
         >>> fit.plot.contributions(1, "columns").get_yticklabels()[0].get_text()
         'dark'
         """
-        return charts.contributions(self._fit, ax, axis, side, most)
+        return bars.contributions(self._fit, ax, axis, side, most)
 
     def partial(
         self,

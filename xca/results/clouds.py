@@ -13,7 +13,7 @@ import xarray as xr
 from xca.engine.analysis import Analysis
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError, XcaError, check_whole, warn
-from xca.results.report import counted
+from xca.results.text.report import counted
 from xca.solve import Spectrum
 from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName, other_side

@@ -15,7 +15,7 @@ from xca.errors import DataError, ModelError, listing, shortened
 from xca.results.clouds import Variables, View, dataset
 from xca.results.frames import flat_frame
 from xca.results.relations import correlations
-from xca.results.report import Sheet
+from xca.results.text.report import Sheet
 from xca.table.points import Points
 from xca.utils.arrays import Block, Floats, Indices, Mask, dense, divide, first_true
 

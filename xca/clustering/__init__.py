@@ -1,0 +1,1 @@
+"""Groups of points: Ward's tree, and what sets each group apart."""

@@ -1,0 +1,360 @@
+"""Which points go together: Ward's tree on a fit's axes, cut into clusters."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.spatial import KDTree
+
+from xca.clustering.markers import marker_figures
+from xca.clustering.ward import ward_linkage
+from xca.errors import DataError, XcaError, check_flag, check_whole, listing, shortened
+from xca.results.clouds import View, check_axes, split_ties
+from xca.results.frames import free_name
+from xca.results.text.printout import Printout
+from xca.results.text.report import Report, Sheet, counted, number, percent, shown
+from xca.results.text.wording import active_formula
+from xca.table.coordinates import coordinates, point_index
+from xca.table.points import Points, SideName, other_side
+from xca.utils.arrays import Floats, Indices, divide, members, sum_by, sum_rows
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_POINTS = 100_000
+MOST_SUGGESTED = 20
+_MEMBERS_SHOWN, _MARKERS_SHOWN = 5, 3
+# Costs that differ by less than this share of the dearest are equal but for rounding.
+_TIE = 1e-12
+_MOST_ROUNDS = 1000
+
+
+def suggested_number(heights: Floats) -> int:
+    """The cut whose cheapest undone join is the most times dearer than its dearest kept one."""
+    if len(heights) < 2:
+        return len(heights) + 1
+    most = min(max((len(heights) + 1) // 2, 2), MOST_SUGGESTED)
+    dearest = heights[::-1][:most] + _TIE * heights[-1]
+    return 2 + int(np.argmax(divide(dearest[:-1], dearest[1:]).round(9)))
+
+
+def _cut(linkage: Floats, n_clusters: int) -> Indices:
+    """Each point's group when the dearest joins are undone. Ties do not change their number."""
+    count = len(linkage) + 1
+    roots = np.arange(2 * count - 1)
+    for join in reversed(range(count - n_clusters)):
+        roots[linkage[join, :2].astype(np.intp)] = roots[count + join]
+    return np.unique(roots[:count], return_inverse=True)[1]
+
+
+def _centroids(points: Floats, masses: Floats, codes: Indices) -> Floats:
+    sums = sum_rows(masses[:, None] * points, codes, int(codes.max()) + 1)
+    return divide(sums, sum_by(codes, masses)[:, None])
+
+
+def _consolidated(points: Floats, masses: Floats, codes: Indices) -> Indices:
+    """Lloyd's k-means under the masses, from some groups. It stops before it would empty one."""
+    for _ in range(_MOST_ROUNDS):
+        centroids = _centroids(points, masses, codes)
+        distances, nearest = KDTree(centroids).query(points)
+        is_nearer = distances < (1 - 1e-9) * np.linalg.norm(points - centroids[codes], axis=1)
+        moved = np.where(is_nearer, nearest, codes)
+        if not is_nearer.any() or len(np.unique(moved)) < len(centroids):
+            break
+        codes = moved
+    return codes
+
+
+@shown
+@dataclass(frozen=True, eq=False, repr=False)
+class Clusters:
+    """Ward's tree of a fit's rows or columns and one cut of it, as `Fit.cluster` returns them.
+
+    Attributes
+    ----------
+    side : {"rows", "columns"}
+        Whose active points are clustered.
+    n_clusters : int
+        Where the tree is cut.
+    n_axes : int
+        How many axes the distances are measured on.
+    is_consolidated : bool
+        Whether k-means has refined the cut.
+
+    Examples
+    --------
+    >>> import xca
+    >>> clusters = xca.ca(xca.datasets.hair_eye()).cluster(2)
+    >>> clusters.labels.to_series().to_dict()
+    {'fair': 1, 'red': 1, 'medium': 1, 'dark': 2, 'black': 2}
+    """
+
+    n_clusters: int
+    n_axes: int
+    _view: View
+    _linkage: Floats
+    _draw: Callable[..., Any]
+    _n_units: int
+    """The number of points, or of people if the points are lines of frequencies."""
+    _describe: Callable[[Indices, Any], Printout]
+    is_consolidated: bool = False
+
+    @property
+    def side(self) -> SideName:
+        return self._view.side
+
+    @property
+    def linkage(self) -> Floats:
+        """The tree in SciPy's format: for each join its two nodes, its cost and its size."""
+        return self._linkage.copy()
+
+    @property
+    def heights(self) -> Floats:
+        """The costs of the joins, ascending. They add up to the inertia about the centroid."""
+        return self._linkage[:, 2].copy()
+
+    @property
+    def _principal(self) -> Floats:
+        return self._view.principal[:, : self.n_axes]
+
+    @cached_property
+    def _cuts(self) -> tuple[Indices, Indices]:
+        """Each point's cluster in the tree, and at last. They count along the first axis."""
+        groups = last = _cut(self._linkage, self.n_clusters)
+        if self.is_consolidated:
+            last = _consolidated(self._principal, self._view.masses, groups)
+        centroids = _centroids(self._principal, self._view.masses, last)
+        numbers = np.argsort(np.lexsort(centroids.round(9).T[::-1]))
+        return numbers[groups], numbers[last]
+
+    @property
+    def _codes(self) -> Indices:
+        return self._cuts[1]
+
+    @cached_property
+    def _squared_distances(self) -> Floats:
+        centroids = _centroids(self._principal, self._view.masses, self._codes)
+        return np.sum((self._principal - centroids[self._codes]) ** 2, axis=1)
+
+    @property
+    def _others(self) -> Points:
+        return self._view.opposite.points
+
+    @property
+    def _name(self) -> str:
+        return free_name("cluster", [*self._view.points.factors, *self._others.factors])
+
+    @property
+    def labels(self) -> xr.DataArray:
+        """Each point's cluster, over `row` or `column`. They count from 1, along the first axis."""
+        dim = self._view.dim
+        # The CF conventions' way to say that whole numbers stand for categories.
+        attrs = {"flag_values": np.arange(1, self.n_clusters + 1)}
+        coords = coordinates(**{dim: self._view.points})
+        return xr.DataArray(self._codes + 1, coords, dim, self._name, attrs)
+
+    @cached_property
+    def _markers(self) -> pd.DataFrame:
+        return marker_figures(self._view, self._codes, self._n_units)
+
+    @property
+    def markers(self) -> pd.DataFrame:
+        """For each cluster, the points of the other side, from the most to the least typical.
+
+        `share` is the point's share of the cluster's counts, and `expected` that under the model.
+        In a stack they are shares of the variable's answers, and so of the cluster's people.
+        `test_value` is the weighted correlation of its residuals with being in the cluster, times
+        sqrt(I − 1) for I clustered points. So it counts points and not individuals, and does not
+        grow with the counts. It gives no p-value: the clusters were made to differ.
+        """
+        codes, places = (self._markers.index.get_level_values(i).to_numpy() for i in (0, 1))
+        labels = point_index(self._others.take(places)).to_frame(index=False)
+        labels.insert(0, self._name, codes + 1)
+        return self._markers.set_axis(pd.MultiIndex.from_frame(labels))
+
+    def to_frame(self) -> pd.DataFrame:
+        """One line a point, indexed by its labels.
+
+        Returns
+        -------
+        DataFrame
+            The point's `cluster`, as a categorical; its `mass`; and its `squared_distance` from
+            the cluster's centroid.
+
+        Examples
+        --------
+        >>> import xca
+        >>> clusters = xca.ca(xca.datasets.hair_eye()).cluster(2)
+        >>> int(clusters.to_frame().loc["black", "cluster"])
+        2
+        """
+        columns = {
+            self._name: pd.Categorical(self._codes + 1),
+            "mass": self._view.masses,
+            "squared_distance": self._squared_distances,
+        }
+        return pd.DataFrame(columns, point_index(self._view.points))
+
+    def describe(self, variables: Any) -> Printout:
+        """Say who is in each cluster: its shares of some levels, and its means of some numbers.
+
+        Parameters
+        ----------
+        variables : str, list of str, DataFrame, Series, Dataset or path
+            As for `Fit.describe`.
+
+        Returns
+        -------
+        Printout
+            Its frame is indexed by `cluster` and by `variable`, as "sex=2" or "age". It has the
+            `value` in the cluster, that `overall`, and their `test_value`, all under the masses.
+
+        Examples
+        --------
+        >>> import xca
+        >>> found = xca.ca(xca.datasets.dune()).cluster(2).describe(["moisture", "use"])
+        >>> bool(found.to_frame().loc[(2, "moisture"), "test_value"] > 2)
+        True
+        """
+        return self._describe(self._codes, variables)
+
+    def plot(self, *, ax: Axes | None = None, most: int = 50) -> Axes:
+        """Draw the dendrogram, with a colour for each cluster as it was before any k-means.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default that of a new figure.
+        most : int
+            The most lines. With more points, a line stands for a whole branch.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> ax = xca.ca(xca.datasets.hair_eye()).cluster(2).plot()
+        """
+        most = check_whole("most", most, least=2)
+        return self._draw(
+            self.linkage, self._cuts[0], self._view.points, self._view.masses, ax, most
+        )
+
+    def _facts(self) -> Sheet:
+        heights, solved = self.heights, self._view.solved
+        inertia, suggested = np.sum(solved.s[: self.n_axes] ** 2), suggested_number(heights)
+        axes = f"{self.n_axes}, with {percent(float(inertia) / solved.total)} of the fit's inertia"
+        if heights.sum() < (1 - 1e-6) * inertia:
+            axes += f". The {self.side} are not centred, and the tree splits only their spread"
+        between = heights[len(heights) + 1 - self.n_clusters :].sum()
+        if self.is_consolidated:
+            between = heights.sum() - self._view.masses @ self._squared_distances
+        share = percent(float(divide(between, heights.sum(), np.nan)))
+        origin = "as suggested" if suggested == self.n_clusters else f"suggested: {suggested}"
+        moved = (
+            f", and k-means moved {counted(int(np.sum(np.not_equal(*self._cuts))), self._view.dim)}"
+        )
+        facts = [
+            ("Axes", axes),
+            ("Clusters", f"{self.n_clusters:,} ({origin}){moved * self.is_consolidated}"),
+            ("Between", f"{number(between, heights.sum())} of {number(heights.sum())} ({share})"),
+        ]
+        return Sheet(None, facts, "<<")
+
+    def _member_sheet(self) -> Sheet:
+        masses, lines = self._view.masses, []
+        for code, inside in enumerate(members(self._codes)[:MOST_SUGGESTED]):
+            distances = self._squared_distances[inside]
+            central = inside[np.argsort(distances.round(12), kind="stable")]
+            names = (shortened(self._view.points.text(i), 33) for i in central)
+            mass = percent(masses[inside].sum() / masses.sum())
+            within = number(round(float(masses[inside] @ distances), 18), self.heights.sum())
+            named = listing(names, len(inside), _MEMBERS_SHOWN)
+            lines.append([str(code + 1), f"{len(inside):,}", mass, within, named])
+        header = ["cluster", self.side, "mass", "within", "nearest the centroid"]
+        return Sheet(header, lines, ">>>><")
+
+    def _marker_sheet(self) -> Sheet:
+        best = self._markers.query("test_value > 1e-6").groupby(level=0).head(_MARKERS_SHOWN)
+        lines = [
+            [str(code + 1), shortened(self._others.text(k), 50), f"{value:.1f}", *map(_share, rest)]
+            for (code, k), value, *rest in best.itertuples()
+        ]
+        return Sheet(["cluster", "marked by", "test value", "share", "expected"], lines, "><>>>")
+
+    def _report(self) -> Report:
+        parts: list[Sheet | str] = [self._facts(), self._member_sheet()]
+        if self.n_clusters > MOST_SUGGESTED:
+            parts.append(f"These are the first {MOST_SUGGESTED}. See to_frame() and markers.")
+        elif self.n_clusters > 1:
+            parts += [
+                self._marker_sheet(),
+                f"A test value ranks the {other_side(self.side)}. Its units are whole {self.side}, "
+                "not the counts in them. It is no test, as the clusters were made to differ.",
+            ]
+        heights, kept = self.heights, len(self._codes) - self.n_clusters
+        if 0 < kept < len(heights) and heights[kept] - heights[kept - 1] <= _TIE * heights[-1]:
+            parts.append(
+                "The cut falls between two joins of equal cost, so other clusters would do as "
+                "well. Choose another n_clusters."
+            )
+        points = counted(len(self._codes), self._view.dim)
+        return Report(
+            f"Ward's clusters of the {points} of {active_formula(self._view.analysis.table)}", parts
+        )
+
+
+def _share(value: float) -> str:
+    """A percentage that keeps two digits of a word in a large vocabulary."""
+    return f"{100 * value:.2g}%" if 1e-6 < abs(value) < 1e-3 else percent(round(value, 9) + 0.0)
+
+
+def _axes_used(view: View, n_axes: int | None) -> int:
+    s = view.solved.s
+    check_axes(1, len(s))
+    count = len(s) if n_axes is None else check_whole("n_axes", n_axes)
+    if count > len(s):
+        is_whole = np.sum(s**2) >= (1 - 1e-9) * view.solved.total
+        cure = "Leave it out to use all." if is_whole else f"Use fit.update(n_axes={count}) first."
+        raise XcaError(
+            f"n_axes is {count}, but the fit has {counted(len(s), 'axis', 'axes')}. {cure}"
+        )
+    return count
+
+
+def cluster(
+    view: View,
+    n_clusters: int | None,
+    n_axes: int | None,
+    consolidate: bool,
+    n_units: int,
+    draw: Callable[..., Any],
+    describe: Callable[[Indices, Any], Printout],
+) -> Clusters:
+    """Join one side's active points by Ward's method, on their principal coordinates."""
+    consolidate = check_flag("consolidate", consolidate)
+    size, n_axes = len(view.points), _axes_used(view, n_axes)
+    if n_clusters is not None and (n_clusters := check_whole("n_clusters", n_clusters)) > size:
+        raise XcaError(
+            f"n_clusters is {n_clusters}, but the fit has {counted(size, view.dim)}. Ask for fewer."
+        )
+    if size > MOST_POINTS:
+        points = f"fit.{view.side}.principal.values[:, :{n_axes}]"
+        raise DataError(
+            f"Ward's method takes at most {MOST_POINTS:,} points, as its time grows with the "
+            f"square of their number, and the fit has {size:,} {view.side}. Cluster a fit of a "
+            "sample. Or use k-means, which takes any number but gives them equal masses: "
+            f"scipy.cluster.vq.kmeans2({points}, {n_clusters or 5}, minit='++')[1]"
+        )
+    linkage = ward_linkage(view.principal[:, :n_axes], view.masses)
+    split_ties(view.solved, range(1, n_axes + 1), "the clusters")
+    n_clusters = n_clusters or suggested_number(linkage[:, 2])
+    return Clusters(n_clusters, n_axes, view, linkage, draw, n_units, describe, consolidate)

@@ -1,0 +1,1 @@
+"""Intervals, ellipses and tests from resampled tables."""

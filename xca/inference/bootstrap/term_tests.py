@@ -1,0 +1,133 @@
+"""A test of each term of the decomposition that holds whatever the other terms are."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import ModelError, UnknownKeyError
+from xca.inference.resampling import (
+    Seed,
+    exceeding,
+    monte_carlo_p,
+    multinomial,
+    refuse_stack,
+    sparseness_notes,
+    whole_counts,
+)
+from xca.models.bands.expectation import Expectation
+from xca.models.bands.structures import nesting
+from xca.results.terms import Term, term_index
+from xca.results.text.report import Report, Sheet, number, probability, shown
+from xca.results.text.wording import caveat, clustered_test
+from xca.utils.arrays import Floats, divide, sum_columns, sum_rows
+
+
+def term_residuals(term: Term, tables: Floats) -> Floats:
+    """A term's S for each of a batch of tables. An empty row or column has zeros."""
+    counts, (rows, columns) = term.table.counts, term.codes
+    if rows is not None:
+        tables = sum_rows(tables, rows, counts.shape[0])
+    if columns is not None:
+        tables = sum_columns(tables, columns, counts.shape[1])
+    sums = sum_rows(tables, counts.row_codes, counts.n_bands[0])
+    r, c = tables.sum(axis=-1), sums.sum(axis=-2, keepdims=True)
+    rule = Expectation.fit(nesting(term.table.formula), sums, c, counts.column_codes)
+    expected = rule.cells(rule.row_sums(tables), counts.row_codes, r)
+    return (tables - expected) * divide(1.0, np.sqrt(r))[..., None] * divide(1.0, np.sqrt(c))
+
+
+def resampled_terms(terms: Sequence[Term], counts: Floats, tables: Floats) -> Floats:
+    """‖S*‖² and ‖S* − S‖², each over (resample, term)."""
+    found = np.empty((2, len(tables), len(terms)))
+    for place, term in enumerate(terms):
+        s = term_residuals(term, tables)
+        found[0, :, place] = np.einsum("bik,bik->b", s, s)
+        s -= term_residuals(term, counts)
+        found[1, :, place] = np.einsum("bik,bik->b", s, s)
+    return found
+
+
+@shown
+@dataclass(frozen=True, eq=False, repr=False)
+class TermTests:
+    """A p-value for each term. Index it by a column's name, or use `to_frame`.
+
+    Examples
+    --------
+    >>> import xca
+    >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
+    >>> terms.test(19, seed=0).p_value.tolist()
+    [0.05, 0.05]
+    """
+
+    _frame: pd.DataFrame
+    n_resamples: int
+    notes: tuple[str, ...]
+    _caveat: str = ""
+
+    @property
+    def p_value(self) -> pd.Series:
+        """The p-values, indexed by the terms' formulas."""
+        return self["p_value"]
+
+    def __getitem__(self, column: str) -> pd.Series:
+        if column not in list(self._frame):
+            raise UnknownKeyError(f"There is no column {column!r}. For a term, use .p_value[term].")
+        return self.to_frame()[column]
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each term's `inertia`, `df`, `p_value`, and `bias`, the mean inertia of noise alone.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `term`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.decompose("cause ~ age(year)", xca.datasets.mortality())
+        >>> terms.test(19, seed=0).to_frame().shape
+        (2, 4)
+        """
+        return self._frame.copy()
+
+    def _report(self) -> Report:
+        top = self._frame["inertia"].max()
+        lines = [
+            [term, number(inertia, top), number(bias, top), f"{df:,}", probability(p)]
+            for term, inertia, bias, df, p in self._frame.itertuples()
+        ]
+        sheet = Sheet(["term", "inertia", "bias", "df", "p"], lines, "<>>>>")
+        title = f"Tests of the terms, from {self.n_resamples:,} multinomial resamples"
+        return Report(title, [sheet, self._caveat, *self.notes])
+
+
+def judge_terms(terms: Sequence[Term], n_resamples: int, seed: Seed) -> TermTests:
+    """Compare each ‖S‖² with ‖S* − S‖², which is how large it would be if the term were zero."""
+    formula = terms[-1].whole
+    refuse_stack(formula)
+    if formula.covariates or terms[-1].method.passive:
+        raise ModelError(
+            "This test is for the bands of a whole table, without terms or passive points. Use "
+            f"{clustered_test(formula)}."
+        )
+    counts = whole_counts(terms[-1].table)
+    inertias, df = np.array([t.inertia for t in terms]), np.array([t.df for t in terms])
+    batches = multinomial(counts, n_resamples, seed)
+    gaps = np.concatenate([resampled_terms(terms, counts, tables)[1] for tables in batches])
+    reached = np.array(list(map(exceeding, gaps.T, inertias)))
+    columns = {
+        "inertia": inertias,
+        "bias": np.where(df > 0, gaps.mean(axis=0), 0.0),
+        "df": df,
+        "p_value": np.where(df > 0, monte_carlo_p(reached, n_resamples), np.nan),
+    }
+    notes = sparseness_notes(counts, "the p-values of the finest terms")
+    return TermTests(
+        pd.DataFrame(columns, term_index(terms)), n_resamples, tuple(notes), caveat(formula)
+    )

@@ -1,0 +1,1 @@
+"""Tests of log-linear models, for independent observations."""

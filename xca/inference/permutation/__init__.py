@@ -1,0 +1,1 @@
+"""Permutation tests, with whole rows or columns as the sampling units."""

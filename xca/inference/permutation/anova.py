@@ -1,0 +1,177 @@
+"""What `Fit.anova` is asked: which units, which pieces and which orderings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from xca.engine.analysis import DEFAULT_AXES, Analysis
+from xca.errors import ModelError, XcaError, check_choice, warn
+from xca.formula import Side
+from xca.inference.permutation.anova_table import Anova
+from xca.inference.permutation.design import TestOptions
+from xca.inference.permutation.tester import By, Line, Tester, outer_terms, tested_pieces
+from xca.inference.units import check_units
+from xca.results.solution import Solution
+from xca.results.terms import band_pieces
+from xca.results.text.wording import subject
+from xca.table.points import SIDES, SideName, other_side
+
+UnitSides = Literal["rows", "columns", "both"]
+
+# Past this slope of the log totals, the test by mass was seen to reject over 7% of true nulls.
+_STEEP = 0.4
+
+
+def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
+    check_choice("units", units, (None, *SIDES, "both"))
+    formula = analysis.formula
+    if units is None:
+        if constrained := [side for side in SIDES if getattr(formula, side).terms]:
+            return constrained
+        if not any(band_pieces(side) for side in (formula.rows, formula.columns)):
+            raise ModelError(
+                f"{formula} has no bands or [...] terms, so there is nothing to test. Write "
+                "B[x] ~ D to test x, or B(A) ~ D with units='rows' to test A."
+            )
+        raise XcaError(
+            f"{formula} has no [...] terms, so say which points are the sampling units, such as "
+            "sites or documents: units='rows' or units='columns'."
+        )
+    return list(SIDES) if units == "both" else [units]
+
+
+def _check(analysis: Analysis, side: SideName, by: By) -> None:
+    check_units(analysis, side)
+    structure, own = analysis.traits.structure, analysis.points(side).side
+    if analysis.balance or analysis.method.groups or (structure and structure.blocks):
+        raise ModelError(
+            "anova() splits the inertia into orthogonal pieces, which a balance, groups and the "
+            "intra-block model do not. Use fit.update(model=None, balance=None, groups=None)."
+        )
+    if not tested_pieces(own, by, analysis.is_chi2):
+        example = "B[x] ~ D" if side == "rows" else "B ~ D[x]"
+        what = (
+            "bands or [...] terms" if analysis.is_chi2 else "[...] terms, which this metric needs"
+        )
+        raise ModelError(
+            f"The {side} have no {what}, so there is nothing to test. Write {example}."
+        )
+
+
+def _opposite_pieces(analysis: Analysis, side: SideName, by: By, is_both: bool) -> list[Side]:
+    """The pieces of the other side that the units' pieces are crossed with."""
+    analysed = analysis.sides[other_side(side)]
+    own = analysed.points.side
+    if is_both:
+        return tested_pieces(own, by, analysis.is_chi2)
+    if by in ("term", "margin") and analysis.is_chi2 and analysed.is_whole and not own.is_stack:
+        return [*band_pieces(own), *(tested_pieces(own, by, False) or [own])]
+    is_removed = getattr(analysis.traits.structure, other_side(side))
+    return [own if is_removed or own.predictors or own.is_stack else Side.crossing(own.factors)]
+
+
+def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
+    """The notes on the tests that have one side as their units."""
+    units, design, side = testers[0].units, testers[0].design, testers[0].fitted.points.side
+    notes = design.notes
+    if unmoved := list(dict.fromkeys(name for tester in testers for name in tester.unmoved)):
+        notes.append(design.why_unmoved(unmoved))
+    elif not design.used:
+        notes.append(
+            f"There is no test: the terms, or else what they leave of the {units.side}, have no df "
+            "or no inertia."
+        )
+        warn(notes[-1])
+    if (slope := max((s for tester in testers for s in tester.slopes), default=0)) > _STEEP:
+        notes.append(
+            f"The totals of the {units.side} follow a term steeply, by a factor of "
+            f"{np.exp(slope):.1f} for each standard deviation. If the counts are overdispersed, "
+            "p can then be too small or too large by a factor of several, so do not lean on "
+            "one near your threshold."
+        )
+    if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
+        notes.append(f"A term inside an interaction has no margin of its own: {', '.join(inner)}.")
+    if side.depth > 2 and design.plots is None:
+        notes.append(
+            f"Every band is tested against the {units.side}. If the inner bands are the "
+            f"replicates, make them the units: {side.outer(side.depth - 1)}."
+        )
+    return notes
+
+
+def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOptions) -> Anova:
+    """Test the pieces of one or both sides by permuting their predictors."""
+    analysis = solution.analysis
+    check_choice("by", by, ("term", "margin", "axis", "model"))
+    sides = _unit_sides(analysis, units)
+    for side in sides:
+        _check(analysis, side, by)
+    samples, designs = zip(*options.designs(solution, sides), strict=True)
+    most_axes = len(solution.spectrum.s) if analysis.has_terms else 0
+    most_axes = solution.request.n_axes or most_axes or DEFAULT_AXES
+    frames, notes = [], []
+    for sample, design in zip(samples, designs, strict=True):
+        pieces = tested_pieces(analysis.points(sample.side).side, by, analysis.is_chi2)
+        opposites = _opposite_pieces(analysis, sample.side, by, len(sides) > 1)
+        testers, lines = [Tester(sample, design, piece) for piece in opposites], dict[str, Line]()
+        for tester in testers:
+            lines |= tester.lines(pieces, by, most_axes)
+        columns = ["inertia", "df", "F", "p_value", "adjusted"]
+        frames.append(pd.DataFrame(list(lines.values()), list(lines), columns))
+        notes += notes_on(testers, by)
+    frame = frames[0] if len(frames) == 1 else _larger(*frames)
+    total = analysis.plain.inertia or np.nan
+    frame.insert(1, "share", frame["inertia"] / total)
+    adjusted = frame.pop("adjusted") / total
+    if by == "model":
+        frame.insert(2, "adjusted_share", adjusted)
+    return Anova(
+        frame.rename_axis("term"),
+        analysis.formula,
+        by,
+        "both" if len(sides) > 1 else sides[0],
+        max((permutations.count for design in designs for permutations in design.used), default=0),
+        "; ".join(design.words for design in designs),
+        tuple(notes),
+        "; ".join(dict.fromkeys(sample.words for sample in samples)),
+        subject(solution),
+    )
+
+
+def side_with_terms(analysis: Analysis, side: SideName | None, call: str) -> SideName:
+    """The side whose `[...]` terms a call works on."""
+    check_choice("side", side, (None, *SIDES))
+    found = [own for own in SIDES if side in (None, own) and analysis.points(own).side.terms]
+    if not found:
+        raise ModelError(
+            f"{call} works on [...] terms, and {analysis.formula} has none"
+            f"{f' on the {side}' if side else ''}. Write some, as in B[x + z] ~ D or B[.] ~ D."
+        )
+    if len(found) > 1:
+        raise XcaError("Both sides have terms. Choose with side='rows' or side='columns'.")
+    _check(analysis, found[0], "model")
+    return found[0]
+
+
+def tester_of(solution: Solution, side: SideName, options: TestOptions) -> Tester:
+    """The tests of one side's terms, against the other side as the fit has it."""
+    ((units, design),) = options.designs(solution, [side])
+    return Tester(units, design, _opposite_pieces(solution.analysis, side, "model", False)[0])
+
+
+def _larger(rows: pd.DataFrame, columns: pd.DataFrame) -> pd.DataFrame:
+    """The lines of both sides, each with its larger p (ter Braak, Cormont and Dray 2012)."""
+    rows = rows[rows.index.isin(columns.index)]
+    columns = columns.loc[rows.index]
+    return rows.assign(
+        p_value=np.maximum(rows["p_value"], columns["p_value"]),
+        adjusted=np.minimum(rows["adjusted"], columns["adjusted"]),
+        p_rows=rows["p_value"],
+        df_columns=columns["df"],
+        F_columns=columns["F"],
+        p_columns=columns["p_value"],
+    )

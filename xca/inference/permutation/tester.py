@@ -1,0 +1,146 @@
+"""The lines of an analysis of variance that have one side's points as their units."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from xca.formula import Predictor, Side, formula_of
+from xca.inference.permutation.design import PermutationDesign
+from xca.inference.permutation.hypothesis import Hypothesis, permutation_p
+from xca.inference.permutation.regression import Regression
+from xca.inference.units import Units
+from xca.results.terms import band_pieces, rest_piece, term_pieces
+from xca.table.points import Points
+from xca.utils.arrays import Floats
+
+By = Literal["term", "margin", "axis", "model"]
+Line = dict[str, float]
+
+
+def outer_terms(side: Side) -> list[Predictor]:
+    """The terms that no interaction includes."""
+    atoms = [set(term.atoms) for term in side.predictors]
+    return [term for term in side.terms if not any(set(term.atoms) < other for other in atoms)]
+
+
+def tested_pieces(side: Side, by: By, with_bands: bool) -> list[Side]:
+    """The pieces of a side that get a line."""
+    bands = band_pieces(side) if with_bands else []
+    if by == "term":
+        return [*bands, *term_pieces(side)]
+    if not side.terms:
+        return [bands[-1] if by == "margin" else Side.crossing(side.bands)] if bands else []
+    if by != "margin":
+        return [side]
+    return [
+        side.constrained([term], [*side.given, *(t for t in side.terms if t != term)])
+        for term in outer_terms(side)
+    ]
+
+
+def _axes_of(regression: Regression, model: Hypothesis) -> tuple[Floats, Floats]:
+    """A model's eigenvalues, descending, and its basis turned to their axes."""
+    values, vectors = np.linalg.eigh(model.observed(regression.response))
+    return values[::-1], model.tested @ vectors[:, ::-1]
+
+
+@dataclass(frozen=True, eq=False)
+class Tester:
+    """The tests of one side's pieces against one piece of the other side.
+
+    The figures are those of the fit. The p-values are from the table under the units' weights.
+    """
+
+    units: Units
+    design: PermutationDesign
+    opposite: Side
+    unmoved: list[str] = field(default_factory=list)
+    """The terms that the design was found to leave in place."""
+    slopes: list[float] = field(default_factory=list)
+    """In a test by mass, how steeply the log totals follow each tested term."""
+
+    @cached_property
+    def fitted(self) -> Regression:
+        return Regression(self.units.analysis, self.units.table, self.units.side, self.opposite)
+
+    @cached_property
+    def weighted(self) -> Regression:
+        table = self.units.weighted
+        return self.fitted if table is self.units.table else replace(self.fitted, table=table)
+
+    def name(self, piece: Side) -> str:
+        sides = (piece, self.opposite) if self.units.side == "rows" else (self.opposite, piece)
+        return str(formula_of(*sides))
+
+    def lines(self, pieces: Sequence[Side], by: By, most_axes: int) -> dict[str, Line]:
+        """A line for each piece, or for each axis of the one piece, and then the rest."""
+        if by == "axis":
+            lines = self._axes(pieces[0], most_axes)
+        else:
+            lines = {self.name(piece): self.line(piece, by == "model") for piece in pieces}
+        rest = {"inertia": self.fitted.rest, "df": self.fitted.rest_df}
+        return lines | {self.name(rest_piece(self.fitted.points.side)): rest}
+
+    def line(self, piece: Side, with_adjusted: bool = False) -> Line:
+        """F rises with the inertia that a term explains, so that is what the orderings compare."""
+        fitted, points = self.fitted, self.fitted.tested(piece)
+        hypothesis = fitted.hypothesis(points)
+        line = self._figures(float(np.trace(hypothesis.observed(fitted.response))), hypothesis.df)
+        if np.isnan(line["F"]):
+            return line
+        if with_adjusted:
+            line["adjusted"] = fitted.adjusted(hypothesis, line["inertia"], self.design)
+        if self.can_move(piece, points):
+            if self.weighted is not fitted:
+                hypothesis = self.weighted.hypothesis(points)
+            observed = float(np.trace(hypothesis.observed(self.weighted.response)))
+            permuted = self._permuted(points, hypothesis)[0]
+            line["p_value"] = permutation_p(permuted, observed, line["inertia"] + fitted.rest)
+        return line
+
+    def _figures(self, inertia: float, df: int) -> Line:
+        rest, rest_df = self.fitted.rest, self.fitted.rest_df
+        inertia, f = inertia if inertia > self.units.analysis.noise**2 else 0.0, np.nan
+        if df and rest_df and (inertia or rest):
+            f = inertia / df / (rest / rest_df) if rest else np.inf
+        return {"inertia": inertia, "df": df, "F": f}
+
+    def can_move(self, piece: Side, points: Points) -> bool:
+        unmoved = self.design.unmoved(points)
+        self.unmoved.extend(str(term if piece.terms else piece) for term in unmoved)
+        return len(unmoved) < len(points.side.terms)
+
+    def _permuted(self, points: Points, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
+        if self.units.precisions is None:
+            self.slopes.append(hypothesis.slope)
+        if (cells := self.design.cells(points)) is not None:
+            hypothesis = hypothesis.by_cell(cells)
+        permutations = self.design.permutations(points, hypothesis.residuals)
+        return hypothesis.permuted(self.weighted.response, permutations)
+
+    def _axes(self, piece: Side, most: int) -> dict[str, Line]:
+        """Each axis against the first of permuted predictors, given the axes before it.
+
+        An axis is no more significant than one before it (Legendre, Oksanen and ter Braak 2011).
+        """
+        points = self.fitted.tested(piece)
+        values = _axes_of(self.fitted, self.fitted.hypothesis(points))[0]
+        least = max(self.units.analysis.noise**2, 1e-13 * values.max(initial=0))
+        lines = [self._figures(float(value), 1) for value in values[values > least][:most]]
+        if lines and not np.isnan(lines[0]["F"]) and self.can_move(piece, points):
+            model, rest, p = self.weighted.hypothesis(points), self.weighted.rest, 0.0
+            values, basis = _axes_of(self.weighted, model)
+            for axis, line in enumerate(lines):
+                conditions = np.hstack([model.conditions, basis[:, :axis]])
+                later = replace(model, conditions=conditions, tested=basis[:, axis:])
+                inertias, first = self._permuted(points, later)
+                # λ₁ / (λ₁ + the rest) rises with F, and stays finite where nothing is left.
+                shares = first / (first + rest + values[axis:].sum() - inertias)
+                observed = values[axis] / (values[axis] + rest)
+                line["p_value"] = p = max(p, permutation_p(shares, observed, 1.0))
+        return {f"axis {axis + 1}": line for axis, line in enumerate(lines)}

@@ -1,0 +1,1 @@
+"""Scenes rendered by Plotly, for a notebook or a browser."""

@@ -1,0 +1,1 @@
+"""What a map is made of, in plain coordinates that any renderer can draw."""

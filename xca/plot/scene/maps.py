@@ -1,0 +1,288 @@
+"""The scene of the map of rows and columns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from xca.errors import XcaError, check_choice
+from xca.inference.units import head_counts
+from xca.plot.scene import shapes, triplot
+from xca.plot.scene.captions import (
+    MOST_LABELS,
+    are_open,
+    check_listed,
+    labels_of,
+    leaders,
+    needs_band,
+    point_names,
+    renames,
+)
+from xca.plot.scene.clouds import Cloud, cloud_of, selected, stretch
+from xca.plot.scene.colouring import by_band, coloured
+from xca.plot.scene.drawable import Drawable
+from xca.plot.scene.marks import CROWD, Dots, Scene, Source, cells, on_lane, round_down
+from xca.plot.scene.palette import MOST_COLOURS, Palette
+from xca.results.map_options import Labels, MapOptions, as_list, is_by_side
+from xca.table.points import SIDES, SideName, other_side
+from xca.utils.arrays import Floats, Indices, Mask
+
+_MANY = 200
+# A cloud that would have to be magnified this much is too small to read as it is.
+_BLOB = 4
+
+
+def magnification(small: Floats, large: Floats, magnify: bool | float | None) -> float:
+    """The factor that `magnify=` gives, or a round one that brings two clouds to one size."""
+    if magnify is not None and magnify is not True:
+        return magnify or 1.0
+    own, other = (np.quantile(np.linalg.norm(xy, axis=1), [0.9, 1]) for xy in (small, large))
+    factor = round_down((other / own).min()) if own.all() and other.all() else 1.0
+    return factor if factor >= (1 if magnify else _BLOB) else 1.0
+
+
+def magnification_notes(factors: Mapping[SideName, float]) -> list[str]:
+    return [f"{side} magnified × {by:g}" for side, by in factors.items() if by != 1]
+
+
+def _magnified(clouds: Sequence[Cloud], magnify: bool | float | None) -> dict[SideName, float]:
+    """The factor for the smaller side, if both are shown."""
+    active = {cloud.side: cloud.xy for cloud in clouds if cloud.is_active}
+    if len(active) < 2:
+        if magnify:
+            raise XcaError("magnify= enlarges the smaller of two clouds. Show rows and columns.")
+        return {}
+    side = min(active, key=lambda side: np.quantile(np.linalg.norm(active[side], axis=1), 0.9))
+    return {side: magnification(active[side], active[other_side(side)], magnify)}
+
+
+def on_page(cloud: Cloud, factor: float = 1.0) -> Cloud:
+    """A cloud magnified; and with one axis, on its side's lane."""
+    return replace(cloud, xy=on_lane(factor * cloud.xy, cloud.side))
+
+
+def _coincide(one: Cloud, other: Cloud) -> bool:
+    return len(one) == len(other) and np.allclose(one.xy, other.xy)
+
+
+def _shown(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Cloud]:
+    """The clouds that `show` asks for, in the coordinates of `scaling`, before any selection."""
+    sides = [side for side in SIDES if side in options["show"]]
+    clouds = [cloud_of(fit, side, axes) for side in sides]
+    if "supplementary" in options["show"]:
+        clouds += [cloud_of(fit, side, axes, False) for side in sides or SIDES]
+    if options["projected"]:
+        clouds = [triplot.projected(cloud, axes) for cloud in clouds if len(cloud)]
+    # A supplementary point that lacks a predictor has no fitted place.
+    clouds = [cloud.take(~np.isnan(cloud.xy[:, 0])) for cloud in clouds]
+    if not (clouds := [cloud for cloud in clouds if len(cloud)]):
+        raise XcaError("show= leaves nothing to draw. Name 'rows' or 'columns'.")
+    scaling = options["scaling"]
+    clouds = [replace(c, xy=c.xy * stretch(fit, c.side, scaling, axes, c.masses)) for c in clouds]
+    # The rows of a Burt table would only repeat its columns.
+    is_burt = fit.formula.rows.is_stack and fit.formula.rows == fit.formula.columns
+    if is_burt and len(sides) == 2 and options["color"] is None and _coincide(*clouds[:2]):
+        return [cloud for cloud in clouds if cloud.side == "columns"]
+    return clouds
+
+
+def _hollowed(cloud: Cloud) -> Cloud:
+    if cloud.is_active:
+        return cloud
+    keys = [key._replace(name=f"supplementary {key.name}", is_filled=False) for key in cloud.keys]
+    return replace(cloud, keys=keys)
+
+
+def _ranked(cloud: Cloud, measure: str | None, axes: Sequence[int]) -> Cloud:
+    if measure in (None, "contribution"):
+        return cloud
+    return replace(cloud, rank=np.nan_to_num(cloud.quality(str(measure), axes), nan=-1.0))
+
+
+def _kept(fit: Drawable, cloud: Cloud, axes: Sequence[int], options: MapOptions) -> Mask:
+    kept = selected(fit, cloud, options["select"])
+    for measure in ("cos2", "goodness", "contribution"):
+        least = options[f"min_{measure}"].get(cloud.side)  # type: ignore[literal-required]
+        if least is not None and (cloud.is_active or measure != "contribution"):
+            kept &= _ranked(cloud, measure, axes).rank >= least
+    return kept
+
+
+def _is_alone(xy: Floats) -> Mask:
+    """Which points of a crowd have hardly a neighbour."""
+    squares, counts = cells(xy, 30), np.zeros((33, 33))
+    for shift in np.ndindex(3, 3):
+        np.add.at(counts, tuple((squares + shift).T), 1)
+    return counts[tuple((squares + 1).T)] <= 8
+
+
+def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = False) -> None:
+    """A cloud's dots, key by key. In a crowd, the labelled and the outlying points stand out."""
+    size = 3.6 if len(cloud) > _MANY else 5.2 if cloud.is_active else 5.8
+    is_dense = np.zeros(len(cloud), dtype=bool)
+    if len(cloud) > CROWD or is_faint:
+        is_dense = np.ones(len(cloud), dtype=bool) if is_faint else ~_is_alone(cloud.xy)
+        is_dense[labelled] = False
+        size = 4.2
+    dense = (1.8, max(3 / len(cloud) ** 0.25, 0.1)) if len(cloud) > CROWD else (3.0, 0.5)
+    keys = list(cloud.keys)
+    if is_faint and len(set(keys)) == 1 and cloud.values is None:
+        keys = [key._replace(colour=scene.palette.faint) for key in keys]
+    # Groups that look the same are drawn as one.
+    groups = np.array([keys.index(key) for key in keys])[cloud.groups]
+    for group in np.unique(groups):
+        for chosen, look in ((is_dense, dense), (~is_dense, (size, 1.0))):
+            if len(part := cloud.take(chosen & (groups == group))):
+                source = Source(part.name, part.result, part.everyone, part.places)
+                scene.dots.append(Dots(keys[group], part.xy, *look, part.values, source))
+
+
+def add_points(
+    scene: Scene,
+    fit: Drawable,
+    clouds: Sequence[Cloud],
+    labels: Labels,
+    faint: SideName | None = None,
+    plain: SideName | None = None,
+    variables: bool | None = None,
+) -> None:
+    """Draw some clouds and choose their labels.
+
+    The side `faint` is a backdrop, and the labels of the side `plain` never name their band.
+    """
+    wanted, is_any_open, listed = 0, False, 0
+    for cloud in clouds:
+        own = labels[cloud.side] if is_by_side(labels) else labels
+        is_open = are_open(own)
+        is_faint = cloud.side == faint and len(cloud) > _MANY
+        is_bare = is_faint or (cloud.side == faint and cloud.name in scene.grouped)
+        chosen, ranks, count = leaders(cloud, False if is_bare and is_open else own)
+        add_cloud(scene, cloud, chosen[:40] if is_open else chosen[:_MANY], is_faint)
+        part = cloud.take(chosen)
+        with_band = False if cloud.side == plain else needs_band(fit, part, variables)
+        found = labels_of(part, ranks + (is_by_side(labels) and not is_open), with_band, own)
+        scene.labels += found
+        wanted += count - (len(chosen) - len(found))
+        is_any_open, listed = is_any_open or is_open, listed + len(found) * (not is_open)
+    if labels is not True and isinstance(labels, int):
+        scene.labels, wanted = scene.ranked_labels()[:labels], min(wanted, labels)
+    scene.n_unlisted = wanted - len(scene.labels)
+    if is_any_open:
+        scene.most_labels = listed + (MOST_LABELS if wanted <= _MANY else 40)
+
+
+def _backdrop(fit: Drawable, clouds: Sequence[Cloud], options: MapOptions) -> SideName | None:
+    """The side that faces a stack, unless it is shown for its own sake, alone and ungrouped."""
+    stacks = [side for side in SIDES if getattr(fit.formula, side).is_stack]
+    has_more = options["outline"] or len({cloud.side for cloud in clouds}) == 2
+    return other_side(stacks[0]) if len(stacks) == 1 and has_more else None
+
+
+def _without_levels(cloud: Cloud, described: Sequence[str]) -> Cloud:
+    """Supplementary levels less those that a description draws as centroids."""
+    if cloud.is_active or not cloud.everyone.side.is_stack:
+        return cloud
+    return cloud.take(~pd.Index(point_names(cloud.points)).isin(described))
+
+
+def _add_ellipses(
+    scene: Scene,
+    fit: Drawable,
+    clouds: Sequence[Cloud],
+    factors: Mapping[SideName, float],
+    axes: Sequence[int],
+    options: MapOptions,
+) -> None:
+    parts = []
+    for cloud in (cloud for cloud in clouds if cloud.is_active):
+        own = shapes.confidence_shapes(fit, cloud.side, options["ellipses"], axes)[cloud.places]
+        if options["projected"] and triplot.is_moved(cloud) and not np.isnan(own).all():
+            raise XcaError(
+                f"The ellipses are those of the fitted {cloud.side}. Leave out projected=True."
+            )
+        scale = stretch(fit, cloud.side, options["scaling"], axes, cloud.masses)
+        scale *= factors.get(cloud.side, 1.0)
+        parts.append((cloud, own * scale[:, :, None] * scale[:, None, :]))
+    shapes.add_ellipses(scene, parts)
+    note = f"{100 * options['ellipses'].level:g}% confidence regions"
+    is_named = any(label.face == "italic" for label in scene.labels)
+    scene.notes.append(f"{note}, the widest named in italics" if is_named else note)
+
+
+def _add_outlines(
+    scene: Scene, fit: Drawable, clouds: Sequence[Cloud], options: MapOptions
+) -> None:
+    kind, grouped = str(options["outline"]), [c for c in clouds if c.name in scene.grouped]
+    if options["color"] is None:
+        grouped = [cloud for cloud in clouds if cloud.is_active and cloud.everyone.side.bands]
+    if not scene.is_plane:
+        raise XcaError("outline= needs two axes, and this map has one. Leave it out.")
+    if not grouped:
+        raise XcaError("outline= needs groups. Give them with color=, or show a side with bands.")
+    for cloud in grouped:
+        heads = head_counts(fit.solution, cloud.side) if kind == "mean" else None
+        places = fit.solution.view(cloud.side).analysed.in_table
+        shapes.add_outlines(scene, cloud, kind, None if heads is None else heads[places])
+    notes = {"ellipse": "95% concentration ellipses", "mean": "means, with 95% confidence ellipses"}
+    scene.notes += [notes[kind]] if kind in notes else []
+
+
+def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: str) -> None:
+    if through in (*SIDES, *fit.formula.factors):
+        for cloud in (c for c in clouds if c.is_active or c.everyone.side.is_stack):
+            shapes.add_lines(scene, cloud, through)
+        return
+    frames = {cloud: fit.covariates(cloud.side) for cloud in clouds if cloud.is_active}
+    known = [*SIDES, *fit.formula.factors, *(name for frame in frames.values() for name in frame)]
+    check_choice("lines", through, known)
+    for cloud, frame in frames.items():
+        if through in frame:
+            shapes.add_trajectories(scene, cloud, frame.iloc[cloud.places], through)
+
+
+def compose(
+    fit: Drawable, options: MapOptions, palette: Palette, most_bands: int = MOST_COLOURS
+) -> Scene:
+    """The map of a fit under checked options. Up to `most_bands` bands get keys of their own."""
+    axes = fit.plane(options["axes"])
+    scene, labels = Scene(fit.titles(axes, options["shares"]), palette), options["labels"]
+    predictors = triplot.chosen(fit, options["predictors"], axes, options["max_p"])
+    check_listed(fit, labels, triplot.names(predictors))
+    clouds = [_without_levels(c, triplot.names(predictors)) for c in _shown(fit, axes, options)]
+    clouds = [cloud for cloud in clouds if len(cloud)] or _shown(fit, axes, options)
+    is_alone = len({cloud.side for cloud in clouds}) == 1
+    clouds = [by_band(fit, c, palette, most_bands, renames(labels), is_alone) for c in clouds]
+    factors = _magnified(clouds, options["magnify"])
+    scene.notes += magnification_notes(factors)
+    banded = [cloud.is_active and bool(cloud.everyone.side.bands) for cloud in clouds]
+    if options["color"] is not None:
+        clouds = coloured(scene, fit, clouds, axes, options)
+    clouds = [on_page(_hollowed(cloud), factors.get(cloud.side, 1.0)) for cloud in clouds]
+    masks = [_kept(fit, cloud, axes, options) for cloud in clouds]
+    if not any(mask.any() for mask in masks):
+        raise XcaError("No point passes the selection. Lower its threshold, or widen select=.")
+    parts = [cloud.take(mask) for cloud, mask in zip(clouds, masks, strict=True)]
+    # The legend's title is that of the groups, so they come first.
+    in_turn = sorted(parts, key=lambda part: part.name not in scene.grouped)
+    in_turn = [_ranked(part, options["label_by"], axes) for part in in_turn]
+    faint = _backdrop(fit, clouds, options)
+    add_points(scene, fit, in_turn, labels, faint, variables=options["label_variables"])
+
+    for part in parts:
+        triplot.add_group_arrows(scene, part)
+    for through in as_list(options["lines"]):
+        _add_lines(scene, fit, parts, through)
+    if options["centroids"]:
+        if not any(banded):
+            raise XcaError("centroids=True needs bands, and the sides that are shown have none.")
+        for place in np.flatnonzero(banded):
+            shapes.add_centroids(scene, clouds[place], masks[place], labels is not False)
+    if options["ellipses"] is not None:
+        _add_ellipses(scene, fit, parts, factors, axes, options)
+    if options["outline"]:
+        _add_outlines(scene, fit, parts, options)
+    triplot.add_predictors(scene, fit, predictors, factors, axes, options)
+    return scene

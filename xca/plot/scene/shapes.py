@@ -1,0 +1,179 @@
+"""What a map draws through and round its points: lines, centroids, outlines and ellipses."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import spatial, special
+
+from xca.errors import XcaError
+from xca.plot.scene.clouds import Cloud, band_names, turns
+from xca.plot.scene.drawable import Drawable
+from xca.plot.scene.marks import Dots, Key, Label, Oval, Scene, Stroke
+from xca.plot.scene.palette import GREY
+from xca.table.order import levels_of, natural_order
+from xca.table.points import SideName
+from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
+
+_MOST_ELLIPSES = 200
+_FEW_ELLIPSES = 8
+_FEW_OUTLINES = 4
+
+
+def _shared_key(cloud: Cloud, points: Indices) -> Key:
+    return cloud.key(points[0]) if len(set(cloud.groups[points])) == 1 else Key("", GREY)
+
+
+def add_lines(scene: Scene, cloud: Cloud, through: str) -> None:
+    """Lines along one factor's levels, one for each combination of the side's other factors."""
+    points = cloud.points
+    along = points.side.factors[-1] if through == cloud.side else through
+    if along in points.factors and len(points):
+        for line in members(points.group([name for name in points.factors if name != along])[0]):
+            xy = cloud.xy[line[natural_order(list(points.factors[along].take(line).values()))]]
+            scene.strokes.append(
+                Stroke(_shared_key(cloud, line), xy, width=1.0 if cloud.is_active else 0.6)
+            )
+
+
+def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along: str) -> None:
+    """Lines through the means of the points at each value of a covariate, in its order.
+
+    Each group of colours has one, or else each level that the covariate interacts with.
+    """
+    values = pd.Index(levels_of(covariates[along]), object).get_indexer(
+        covariates[along].astype(object)
+    )
+    lines = [cloud.groups - cloud.groups.min(initial=0)]
+    if cloud.name not in scene.grouped:
+        terms = ([atom.name for atom in term.atoms] for term in cloud.everyone.side.terms)
+        others = {name for names in terms if along in names for name in names} - {along}
+        lines += [pd.factorize(covariates[n])[0] for n in sorted(others) if n in covariates]
+    known = np.flatnonzero(values >= 0)
+    for line in members(number_groups([own[known] for own in lines])[0]) if len(known) else ():
+        stops = (known[line][at] for at in members(number_groups([values[known[line]]])[0]))
+        xy = [np.average(cloud.xy[at], axis=0, weights=cloud.masses[at]) for at in stops]
+        scene.strokes.append(Stroke(_shared_key(cloud, known[line]), np.array(xy), width=1.3))
+
+
+def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> None:
+    """The centroid of all the points of each band that has a point on the map."""
+    names = band_names(cloud.everyone)
+    for name, inside in zip(names, members(cloud.everyone.band_codes), strict=True):
+        if kept[inside].any():
+            centre = np.average(cloud.xy[inside], axis=0, weights=cloud.masses[inside])
+            key = Key("band centroid", _shared_key(cloud, inside).colour, "P")
+            scene.dots.append(Dots(key, centre[None], 9))
+            if is_labelled:
+                scene.labels.append(Label(2, centre, name, key, face="bold"))
+
+
+def _hull(xy: Floats) -> Floats:
+    try:
+        corners = xy[spatial.ConvexHull(xy).vertices]
+    except spatial.QhullError:
+        # The points lie on one line.
+        corners = xy[np.lexsort(xy.T)[[0, -1]]]
+    return np.vstack([corners, corners[:1]])
+
+
+def add_outlines(scene: Scene, cloud: Cloud, kind: str, heads: Indices | None) -> None:
+    """Round each group its convex hull, or the ellipse that holds 95% of a normal cloud.
+
+    The ellipse has the mean and the covariance of the group's points, weighted by their masses.
+    That of the "mean" has the covariance over the effective number of points, less one, of which
+    a point with several `heads` makes as many. Two points are only joined.
+    """
+    groups = np.unique(cloud.groups[cloud.groups >= 0])
+    # Many filled shapes make mud, so those are bare, and each has its name.
+    is_crowded = len(groups) > _FEW_OUTLINES
+    for group in groups:
+        part, key = cloud.take(cloud.groups == group), cloud.keys[group]
+        centre = at = np.average(part.xy, axis=0, weights=part.masses)
+        distinct = len(np.unique(part.xy.round(9), axis=0))
+        if kind == "hull" or (distinct == 2 and kind == "ellipse"):
+            hull = _hull(part.xy)
+            scene.strokes.append(Stroke(key, hull, "line" if is_crowded else "area", 1.1))
+            at = hull[np.linalg.norm(hull, axis=1).argmax()]
+        elif distinct > 2:
+            shape = special.chdtri(2, 0.05) * np.cov(part.xy.T, aweights=part.masses, bias=True)
+            if kind == "mean":
+                squares = part.masses**2 / (1 if heads is None else heads[part.places])
+                shape /= part.masses.sum() ** 2 / squares.sum() - 1
+            fill = 0.15 if kind == "mean" else 0.08 * (not is_crowded)
+            scene.ovals.append(Oval(key, centre, shape, 1.3, 0.9, fill))
+            rim = scene.ovals[-1].rim()
+            at = centre if kind == "mean" else rim[(rim @ centre).argmax()]
+        if kind == "mean":
+            scene.dots.append(Dots(key, centre[None], 7))
+        if is_crowded or kind == "mean":
+            scene.labels.append(Label(2, at, key.name, key, face="bold"))
+
+
+def confidence_shapes(fit: Drawable, side: SideName, boot: Any, axes: Sequence[int]) -> Floats:
+    """The covariance of each point of a side, times the quantile of the bootstrap's level."""
+    if not hasattr(boot, "n_axes_above_noise"):
+        raise XcaError("ellipses= takes the result of fit.bootstrap().")
+    if not set(axes) <= set(boot.axes):
+        raise XcaError(f"The ellipses are for the axes {boot.axes}. Use bootstrap(axes={axes}).")
+    drawn = getattr(boot, side).sel(axis=list(axes), other_axis=list(axes))
+    if (signs := turns(fit, side, axes, drawn["principal"])) is None:
+        raise XcaError("The ellipses belong to another fit. Use this fit's bootstrap().")
+    quantile = special.chdtri(len(axes), 1 - boot.level)
+    return quantile * drawn["covariance"].to_numpy() * np.outer(signs, signs)
+
+
+def _tie(scene: Scene, oval: Oval, label: Label | None, is_wide: bool) -> None:
+    """Show whose an ellipse is: by its name on the rim if it is wide, and else by a spoke."""
+    rim = oval.rim()
+    if is_wide and label:
+        outermost = rim[np.linalg.norm(rim, axis=1).argmax()]
+        scene.labels.append(label._replace(xy=outermost, face="italic"))
+    else:
+        minor = oval.radii()[0]
+        spoke = oval.centre + np.outer([0, 1 if minor @ oval.centre > 0 else -1], minor)
+        scene.strokes.append(Stroke(oval.key, spoke, width=0.5, opacity=oval.opacity))
+
+
+def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> None:
+    """A confidence region for each point that has one, from its cloud's `confidence_shapes`.
+
+    Among many, the wider an ellipse is the fainter it is drawn. If only a few points are labelled,
+    theirs stand out instead.
+    """
+    ovals = []
+    for cloud, shapes in parts:
+        known = np.flatnonzero(~np.isnan(shapes).any(axis=(1, 2)))
+        if len(known) > _MOST_ELLIPSES:
+            raise XcaError(
+                f"{len(known):,} ellipses of {cloud.side} could not be read. Choose at most "
+                f"{_MOST_ELLIPSES} with show=, select= or min_contribution=."
+            )
+        ovals += [
+            Oval(cloud.key(point), cloud.xy[point], shapes[point]) for point in known.tolist()
+        ]
+    if not ovals:
+        raise XcaError(
+            "No point that is shown has an ellipse: a bootstrap that draws whole rows or columns "
+            "has them only for the other side. Change show= or select=."
+        )
+    sizes = np.sqrt([np.trace(oval.shape) for oval in ovals])
+    typical = np.quantile(sizes, 0.4) if len(ovals) > _FEW_ELLIPSES else sizes.max()
+    wide = max(1.6 * typical, np.sort(sizes)[-_FEW_ELLIPSES // 2 :][0])
+    names = {(tuple(label.xy), label.key): label for label in scene.labels}
+    is_picked = 0 < len(names) <= _FEW_ELLIPSES < len(ovals)
+    for oval, size in zip(ovals, sizes, strict=True):
+        if not scene.is_plane:
+            ends = oval.centre + np.outer([-size, size], [1, 0])
+            scene.strokes.append(Stroke(oval.key, ends, width=5, opacity=0.3))
+            continue
+        label, weight = names.get((tuple(oval.centre), oval.key)), min(typical / (size or 1), 1)
+        if is_picked:
+            weight = 1 if label else 0
+        fill, opacity = (0.1 if weight > 0.8 else 0.0), max(0.85 * weight, 0.3)
+        scene.ovals.append(oval._replace(width=0.4 + 0.5 * weight, opacity=opacity, fill=fill))
+        if len(ovals) > _FEW_ELLIPSES and not is_picked:
+            _tie(scene, scene.ovals[-1], label, size >= wide)

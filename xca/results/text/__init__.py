@@ -1,0 +1,1 @@
+"""Printouts: what they say, and how they are rendered."""

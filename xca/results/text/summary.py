@@ -1,0 +1,318 @@
+"""The one-screen account of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from xca.engine.analysis import Analysis
+from xca.engine.notices import notices
+from xca.errors import ModelError, listing, shortened
+from xca.results.clouds import View, axis_index
+from xca.results.coefficients import coefficients
+from xca.results.multiple import adjusted, correlation_ratios, respondents_side
+from xca.results.predictors import term_sheet
+from xca.results.solution import Solution
+from xca.results.text.cautions import cautions
+from xca.results.text.report import Bar, Report, Sheet, counted, number, percent, shown
+from xca.results.text.wording import (
+    margin_notes,
+    method_facts,
+    metric_text,
+    model_facts,
+    subject,
+    table_text,
+)
+from xca.solve import Spectrum
+from xca.table.points import SIDES, Points, label_text
+from xca.table.table import Table, vanished_notes
+from xca.utils.numerals import is_number
+
+_EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
+_VARIABLES = 12
+_COEFFICIENTS = {
+    "geometric_variability": "geometric variability",
+    "pearson_coefficient": "generalised Pearson",
+    "tau": "Goodman and Kruskal's tau",
+    "taguchi_statistic": "Taguchi's statistic",
+}
+
+
+def eigenvalue_frame(spectrum: Spectrum) -> pd.DataFrame:
+    """Each axis's inertia and its share of the whole."""
+    values = spectrum.s**2
+    shares = values / (spectrum.total or 1.0)
+    columns = {"eigenvalue": values, "explained": shares, "cumulative": np.cumsum(shares)}
+    return pd.DataFrame(columns, axis_index(len(values)))
+
+
+@shown
+@dataclass(frozen=True, repr=False)
+class Summary:
+    """What was fitted, the eigenvalues and the points that build the first axes. Print it.
+
+    Examples
+    --------
+    >>> import xca
+    >>> fit = xca.ca(xca.datasets.hair_eye())
+    >>> print(fit.summary())
+    Correspondence analysis of hair ~ eye
+    ...
+    """
+
+    report: Report
+    _frame: pd.DataFrame = field(compare=False)
+
+    def _report(self) -> Report:
+        return self.report
+
+    def to_frame(self) -> pd.DataFrame:
+        """The eigenvalues with their shares, one line an axis.
+
+        Returns
+        -------
+        DataFrame
+            `eigenvalue`, `explained` and `cumulative`, indexed by `axis`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca(xca.datasets.hair_eye())
+        >>> fit.summary().to_frame()["explained"].round(2).tolist()
+        [0.87, 0.13, 0.0]
+        """
+        return self._frame.copy()
+
+
+def _some(points: Points, most: int = 3) -> str:
+    names = (shortened(points.text(i), 30) for i in range(len(points)))
+    return listing(names, len(points), most)
+
+
+def brief(solution: Solution) -> Report:
+    """The few lines that stand for a fit at the prompt."""
+    analysis, spectrum = solution.analysis, solution.spectrum
+    frame = eigenvalue_frame(spectrum)
+    first = frame["eigenvalue"].max()
+    whole, of = solution.whole_inertia, " of total" if analysis.has_terms else ""
+    axes = (f"{number(v, first)} ({percent(v / whole)}{of})" for v in frame["eigenvalue"])
+    facts = [
+        *(fact for fact in _table_facts(analysis) if fact[0] in ("Table", "Passive", "Groups")),
+        *_data_facts(solution),
+        *method_facts(analysis),
+        model_facts(analysis)[0],
+        ("Metric", metric_text(analysis)),
+        ("Inertia", number(spectrum.total)),
+        ("Axes", listing(axes, len(frame), 3) or "none"),
+    ]
+    return Report(f"Correspondence analysis of {subject(solution)}", [Sheet(None, facts, "<<")])
+
+
+def _extra_text(table: Table, points: Points) -> str:
+    if points.side.is_stack and (table.rows.bands.find(points.bands) < 0).all():
+        return f"variables {_some(points.bands, 6)}"
+    return f"{table.side} {_some(points)}"
+
+
+def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
+    facts, sides = [("Table", table_text(analysis))], [analysis.table.facing(s) for s in SIDES]
+    if extras := [
+        _extra_text(t, t.supplementary_rows.points) for t in sides if t.supplementary_rows
+    ]:
+        facts.append(("Supplementary", "; ".join(extras)))
+    passive = []
+    for side, analysed in analysis.sides.items():
+        if analysed.kept is not None and len(analysed.kept):
+            points = analysis.table.facing(side).rows
+            left_out = np.delete(np.arange(len(points)), analysed.kept)
+            passive.append(f"{side} {_some(points.take(left_out))}")
+    if passive:
+        facts.append(("Passive", "; ".join(passive)))
+    if groups := analysis.method.groups:
+        named = (f"{group}: {listing(names, len(names), 4)}" for group, names in groups.items())
+        facts.append(("Groups", "; ".join(named)))
+    if empty := [f"{t.side} {_some(points, 2)}" for t in sides if len(points := t.empty_rows())]:
+        facts.append(("Empty", "; ".join(empty)))
+    return facts
+
+
+def _data_facts(solution: Solution) -> list[tuple[str, str]]:
+    """What was read from a file, what was dropped, and what was summed over."""
+    data, facts = solution.data, []
+    if read := data.provenance.read:
+        facts += [("Read", read), ("Rows", _some(data.rows)), ("Columns", _some(data.columns))]
+    if dropped := [
+        f"{name} {listing((shortened(label_text(level), 30) for level in levels), len(levels), 6)}"
+        for name, levels in data.provenance.dropped.items()
+        if levels
+    ]:
+        facts.append(("Dropped", "; ".join(dropped)))
+    if summed := list(dict.fromkeys(data.provenance.added_up)):
+        facts.append(("Added up", f"over {listing(summed, len(summed))}"))
+    return facts
+
+
+def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
+    text, facts = number(total), []
+    sides = analysis.table.rows.side, analysis.table.columns.side
+    structure = analysis.traits.structure or (False, False)
+    removes = any(kept and not side.is_stack for kept, side in zip(structure, sides, strict=False))
+    is_part = analysis.has_terms or (analysis.is_chi2 and removes)
+    if is_part and total and not analysis.balance and not analysis.method.groups:
+        plain = analysis.plain.inertia
+        is_plain = analysis.is_chi2 and analysis.is_whole and not analysis.table.formula.has_stack
+        whole = "plain CA's" if is_plain else "the total of"
+        text += f", {percent(total / plain)} of {whole} {number(plain)}"
+        if any(side.terms and (side.given or side.bands) for side in sides):
+            loose = analysis.table.under(*(side.constrained(given=side.given) for side in sides))
+            left = Analysis.of(loose, analysis.method).inertia
+            text += f"; {percent(total / left)} of the {number(left)} after bands and | terms"
+    if ordered := analysis.nature.ordered:
+        orders = (f"{side} {_some(analysis.table.facing(side).rows, 5)}" for side in ordered)
+        facts.append(("Order", "; ".join(orders)))
+    facts.append(("Inertia", text))
+    if not analysis.is_chi2 and len(found := coefficients(analysis, total)) > 1:
+        named = (
+            f"{_COEFFICIENTS.get(str(name), name)} {number(value)}" for name, value in found.items()
+        )
+        facts.append(("Coefficients", ", ".join(named)))
+    return facts
+
+
+def _scree(frame: pd.DataFrame) -> Sheet:
+    first = frame["eigenvalue"].iloc[0]
+    lines: list[list[str | Bar]] = [
+        [str(axis), number(value, first), percent(share), percent(so_far), Bar(value / first)]
+        for axis, value, share, so_far in frame.head(_EIGENVALUES).itertuples()
+    ]
+    so_far = frame["cumulative"].iloc[len(lines) - 1]
+    if so_far < 1 - 1e-9:
+        rest = number(first / frame["explained"].iloc[0] * (1 - so_far), first)
+        lines.append(["rest", rest, percent(1 - so_far), percent(1.0), ""])
+    return Sheet(["axis", "inertia", "share", "cumulative", ""], lines, ">>>><")
+
+
+def _with_adjusted(scree: Sheet, solution: Solution) -> Sheet:
+    """An MCA's eigenvalues with their adjusted shares, where it has them."""
+    try:
+        found = solution.kept(adjusted)
+    except ModelError:
+        return scree
+    shares = np.column_stack([found["benzecri"], found["greenacre"]])
+    lines = []
+    for axis, (*figures, bar) in enumerate(scree.lines):
+        has_own = axis < min(len(shares), _EIGENVALUES)
+        lines.append([*figures, *(map(percent, shares[axis]) if has_own else ("", "")), bar])
+    return Sheet(
+        ["axis", "inertia", "share", "cumulative", "Benzecri", "Greenacre", ""], lines, ">>>>>><"
+    )
+
+
+def _with_whole(scree: Sheet, solution: Solution) -> Sheet:
+    """The eigenvalues of a fit with terms, with their shares of the total inertia too."""
+    values = solution.spectrum.s[:_EIGENVALUES] ** 2
+    shares = np.append(values, solution.spectrum.total - values.sum()) / solution.whole_inertia
+    lines = [
+        [*line[:-1], percent(x), line[-1]] for line, x in zip(scree.lines, shares, strict=False)
+    ]
+    return Sheet(["axis", "inertia", "of this fit", "cumulative", "of total", ""], lines, ">>>>><")
+
+
+def _ratios(solution: Solution) -> Sheet:
+    """The variables that the first axes tell apart best."""
+    ratios = solution.kept(correlation_ratios).isel(axis=slice(_AXES + 1))
+    values, names = ratios.to_numpy(), ratios["variable"].to_numpy()
+    shown = np.sort(np.argsort(-np.nan_to_num(values).max(axis=1), kind="stable")[:_VARIABLES])
+    lines = [
+        [
+            shortened(str(names[i]), 40) + ("" if ratios["is_active"][i] else " (supplementary)"),
+            *("-" if np.isnan(ratio) else f"{ratio:.3f}" for ratio in values[i]),
+        ]
+        for i in shown
+    ]
+    if len(shown) < len(names):
+        lines.append([f"and {len(names) - len(shown):,} weaker ones", *[""] * values.shape[1]])
+    header = ["squared correlation ratio", *(f"axis {axis}" for axis in ratios["axis"].to_numpy())]
+    return Sheet(header, lines, "<" + ">" * values.shape[1])
+
+
+def _leaders(view: View, axis: int, sign: int) -> str:
+    """The points at one end of an axis that contribute more than the average, on one line."""
+    vector = sign * view.spectrum.u[:, axis]
+    order = np.argsort(-vector.round(9), kind="stable")[:_LEADERS]
+    # The first is named even below the average, unless it would print as 0%.
+    average = 1 / len(vector)
+    least = min(average, 0.005)
+    leaders = [
+        i for i in order if vector[i] > 0 and vector[i] ** 2 > (least if i == order[0] else average)
+    ]
+    names = [shortened(view.points.text(i), 33) for i in leaders]
+    # A bare number would run into its share.
+    names = [f"{name}:" if is_number(name) else name for name in names]
+    entries = [f"{name} {vector[i] ** 2:.0%}" for name, i in zip(names, leaders, strict=True)]
+    while len(", ".join(entries)) > _ROOM:
+        entries.pop()
+    return ", ".join(entries) or "-"
+
+
+def _builders(views: Sequence[View], count: int) -> Sheet:
+    lines = [
+        [str(axis + 1), view.side, end, _leaders(view, axis, sign)]
+        for axis in range(min(count, _AXES))
+        for view in views
+        for end, sign in (("+", 1), ("-", -1))
+    ]
+    return Sheet(["axis", "side", "", "largest contributions"], lines, "><<<")
+
+
+def summarise(solution: Solution) -> Summary:
+    """Put the summary of a fit together."""
+    analysis, spectrum, views = solution.analysis, solution.spectrum, solution.views
+    frame, n_axes = eigenvalue_frame(spectrum), solution.request.n_axes
+    notes = [*analysis.model.notes, *analysis.notes, *solution.data.provenance.texts]
+    notes += [*vanished_notes(analysis.table), *margin_notes(analysis)]
+    facts = [
+        *_table_facts(analysis),
+        *_data_facts(solution),
+        *method_facts(analysis),
+        *model_facts(analysis),
+        ("Metric", metric_text(analysis)),
+    ]
+    parts: list[Sheet | str] = [Sheet(None, facts + _inertia_facts(analysis, spectrum.total), "<<")]
+    notes += notices(analysis)
+    if analysis.has_terms:
+        sheet, of_terms = term_sheet(views)
+        parts.append(sheet)
+        notes += of_terms
+    if len(frame):
+        people = respondents_side(analysis)
+        if solution.data.provenance.is_observations and not people:
+            notes.append("Each line is one observation.")
+        if analysis.has_terms:
+            parts.append(_with_whole(_scree(frame), solution))
+        else:
+            parts.append(
+                _with_adjusted(_scree(frame), solution)
+                if analysis.formula.has_stack
+                else _scree(frame)
+            )
+        parts.append(_builders([view for view in views if view.side != people], len(frame)))
+        if people:
+            parts.append(_ratios(solution))
+    elif analysis.has_terms:
+        notes.insert(0, "The terms leave no inertia to map, so there is no axis.")
+    else:
+        notes.insert(0, "The model fits the table exactly, so there is no axis.")
+    if n_axes and 0 < len(frame) < n_axes:
+        notes.append(
+            f"n_axes is {n_axes}, but there are only {counted(len(frame), 'axis', 'axes')}."
+        )
+    if not spectrum.converged:
+        notes.insert(0, "The solver has not converged: the axes are approximate.")
+    if notes:
+        parts.append(" ".join(shortened(note, 400) for note in notes))
+    parts += cautions(solution)
+    return Summary(Report(f"Correspondence analysis of {subject(solution)}", parts), frame)
