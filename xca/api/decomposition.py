@@ -11,7 +11,7 @@ from xca.errors import FormulaError, UnknownKeyError, suggest
 from xca.formula import Formula
 from xca.inference.bootstrap.term_tests import TermTests, judge_terms
 from xca.inference.resampling import Seed
-from xca.results.terms import Term
+from xca.results.terms import Component
 from xca.results.text.report import Report, Sheet, number, percent, shown
 from xca.results.text.wording import brief_name, term_interactions
 
@@ -38,7 +38,7 @@ class Decomposition(Mapping[str, FitT]):
     """
 
     def __init__(
-        self, terms: Sequence[Term], fit: Callable[[Formula], FitT], notes: Sequence[str] = ()
+        self, terms: Sequence[Component], fit: Callable[[Formula], FitT], notes: Sequence[str] = ()
     ) -> None:
         self._terms = {term.table.formula: term for term in terms}
         self._fit, self._notes = fit, tuple(notes)

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from xca.errors import ModelError, check_choice
-from xca.metrics.interface import Cloud, Nature
+from xca.metrics.interface import Nature, Positions
 from xca.metrics.power import Ratios, check_exponent
 from xca.models import Model
 from xca.solve import Matrix, Operator
@@ -137,7 +137,7 @@ class CumulativeGeometry:
             )
         return Matrix(self._cumulated).scaled(1 / np.sqrt(r), np.sqrt(w))
 
-    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Positions:
         """A point of a cumulated side adds its own residuals to those of the points before it."""
         facing, (r, w) = self.table.facing(side), self.weights
         margins = extra.totals / facing.counts.n
@@ -149,9 +149,9 @@ class CumulativeGeometry:
             active = self._cumulated if side == "rows" else self._cumulated.T
             gap = gap + np.pad(active, ((0, 1), (0, 0)))[_predecessors(facing, extra.points)]
         if side == "rows":
-            return Cloud(Matrix(gap).scaled(1 / margins, np.sqrt(w)), margins)
+            return Positions(Matrix(gap).scaled(1 / margins, np.sqrt(w)), margins)
         mass = w[0] if self.metric.weights == "uniform" else np.nan
-        return Cloud(Matrix(gap / np.sqrt(r)), np.full(len(gap), mass))
+        return Positions(Matrix(gap / np.sqrt(r)), np.full(len(gap), mass))
 
     def counts_from(self, s: Floats) -> Floats:
         counts, (r, w) = self.table.counts, self.weights

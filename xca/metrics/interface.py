@@ -13,7 +13,7 @@ from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats
 
 
-class Cloud(NamedTuple):
+class Positions(NamedTuple):
     """Further points of one side. Their principal coordinates are `positions` times V."""
 
     positions: Operator
@@ -35,7 +35,7 @@ class Geometry(Protocol):
     def scale(self) -> float:
         """The norm of S if every expected count were off by all of itself."""
 
-    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Positions:
         """X diag(q)^(1/2) for further points whose N − A is `residual`."""
 
     def counts_from(self, s: Floats) -> Floats:

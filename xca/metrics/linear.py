@@ -8,7 +8,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from xca.metrics.interface import Cloud, Nature
+from xca.metrics.interface import Nature, Positions
 from xca.models import Model, traits_of
 from xca.models.bands.structures import INDEPENDENCE
 from xca.solve import Operator
@@ -61,11 +61,11 @@ class Linear:
         rows, columns = u * (counts.row_totals / counts.n), v * (counts.column_totals / counts.n)
         return float(np.sqrt(np.sum(rows**2) * np.sum(columns**2)))
 
-    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Positions:
         n = self.table.counts.n
         divisors, masses = getattr(self, side)(extra.points, extra.totals / n)
         _, opposite = self._sides[1 if side == "rows" else 0]
-        return Cloud(residual.scaled(1 / (n * divisors), opposite), masses)
+        return Positions(residual.scaled(1 / (n * divisors), opposite), masses)
 
     def counts_from(self, s: Floats) -> Floats:
         (_, u), (_, v) = self._sides

@@ -11,7 +11,7 @@ from typing import Literal
 import numpy as np
 
 from xca.errors import ModelError, check_choice
-from xca.metrics.interface import Cloud, Geometry, Nature
+from xca.metrics.interface import Geometry, Nature, Positions
 from xca.metrics.linear import Linear, by_margin, response_coefficients
 from xca.models import Model
 from xca.solve import Matrix, Operator
@@ -241,10 +241,10 @@ class PowerGeometry:
 
         return Matrix(Dense(self.ratios.active).map(block, p, width=len(q)).load())
 
-    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Positions:
         x = self._centred(side, self.ratios.of(side, extra, residual))
         opposite = self.weights[1 if side == "rows" else 0]
-        return Cloud(Matrix(x * np.sqrt(opposite)), self._masses(side, extra.totals))
+        return Positions(Matrix(x * np.sqrt(opposite)), self._masses(side, extra.totals))
 
     def counts_from(self, s: Floats) -> Floats:
         lost = (self.residual.dense() - s) / np.sqrt(np.outer(*self.weights))

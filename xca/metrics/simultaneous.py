@@ -10,7 +10,7 @@ import numpy as np
 
 from xca.errors import ModelError, check_choice
 from xca.metrics.balance import refuse_idle_bands
-from xca.metrics.interface import Cloud, Nature
+from xca.metrics.interface import Nature, Positions
 from xca.models import Model, traits_of
 from xca.models.bands.band_model import BandModel
 from xca.models.bands.expectation import Expectation
@@ -172,20 +172,20 @@ class SimultaneousGeometry:
     def scale(self) -> float:
         return float(np.sqrt(self.table_weights.sum()))
 
-    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Cloud:
+    def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Positions:
         assert isinstance(residual, Residual)
         standard = _standardised(residual)
         if side == self.shared_side:
             masses = self._compromise_masses(residual)
             columns = self._column_scale / np.sqrt(self._facing.counts.column_totals)
-            return Cloud(standard.scaled(masses**-0.5, columns), masses)
+            return Positions(standard.scaled(masses**-0.5, columns), masses)
         s = standard.scaled(extra.totals**-0.5, 1.0)
         weights = np.append(self.table_weights, np.ones(len(residual.rule.band_sums)))
         if len(new := np.flatnonzero(residual.codes >= len(self._sizes))):
             own = self._table_weights(s.take(new).T, extra.points.take(new))
             weights[len(self._sizes) :][: len(own)] = own
         masses = extra.totals / residual.rule.band_sums.sum(axis=1)[residual.codes]
-        return Cloud(s.scaled(np.sqrt(weights[residual.codes] / masses), 1.0), masses)
+        return Positions(s.scaled(np.sqrt(weights[residual.codes] / masses), 1.0), masses)
 
     def counts_from(self, s: Floats) -> Floats:
         counts = self._facing.counts

@@ -63,7 +63,7 @@ def _design(classes: Sequence[Indices]) -> Any:
 def _vanishing(counts: Floats, classes: Sequence[Indices]) -> Mask:
     """The zero cells whose estimate tends to zero (Geyer 2009; Fienberg and Rinaldo 2012).
 
-    They are those that some direction of the parameters lowers while no counted cell moves.
+    A cell vanishes if some direction of the parameters lowers it while no counted cell moves.
     """
     from scipy.optimize import linprog
 

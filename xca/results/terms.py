@@ -18,7 +18,7 @@ from xca.utils.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class Component:
     """The table added up to one piece of each side, under that piece's model and terms."""
 
     table: Table
@@ -28,7 +28,7 @@ class Term:
     method: Method
 
     @classmethod
-    def of(cls, table: Table, rows: Side, columns: Side, method: Method) -> Term:
+    def of(cls, table: Table, rows: Side, columns: Side, method: Method) -> Component:
         (down, merge_down, i), (across, merge_across, k) = (
             _under(table.rows, rows),
             _under(table.columns, columns),
@@ -89,7 +89,7 @@ def pieces_of(side: Side) -> list[Side]:
     return [*band_pieces(side), *given, *term_pieces(side), rest_piece(side)]
 
 
-def split(table: Table, passive: Listed | None = None) -> list[Term]:
+def split(table: Table, passive: Listed | None = None) -> list[Component]:
     """Sabatier's terms (Pardo et al. 2013, equation 21), for any nesting and any covariates."""
     if table.excluded is not None:
         raise ModelError(
@@ -105,12 +105,12 @@ def split(table: Table, passive: Listed | None = None) -> list[Term]:
                 "fit.update(passive=None), or make those points supplementary."
             )
     return [
-        Term.of(table, rows, columns, method)
+        Component.of(table, rows, columns, method)
         for columns in pieces_of(table.columns.side)
         for rows in pieces_of(table.rows.side)
     ]
 
 
-def term_index(terms: Sequence[Term]) -> pd.Index:
+def term_index(terms: Sequence[Component]) -> pd.Index:
     """The terms' formulas, as the index of a table of results."""
     return pd.Index([str(term.table.formula) for term in terms], name="term")

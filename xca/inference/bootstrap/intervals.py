@@ -27,7 +27,7 @@ from xca.inference.units import Units, check_units, unit_resamples
 from xca.results.clouds import View, axis_index, check_axes, dataset, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.solution import Solution
-from xca.results.terms import Term, split, term_index
+from xca.results.terms import Component, split, term_index
 from xca.results.text.report import Report, Sheet, counted, number, shown
 from xca.results.text.wording import brief_name, caveat
 from xca.table.points import SIDES, SideName
@@ -215,7 +215,7 @@ def _check_failures(refits: Refits, n_resamples: int) -> None:
         )
 
 
-def _terms(analysis: Analysis, units: SideName | None) -> list[Term]:
+def _terms(analysis: Analysis, units: SideName | None) -> list[Component]:
     """The terms of the decomposition, if the fit has one that these resamples can follow."""
     is_simple = analysis.is_whole and not analysis.has_terms
     if analysis.is_chi2 and (is_simple or units):

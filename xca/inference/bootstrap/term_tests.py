@@ -20,13 +20,13 @@ from xca.inference.resampling import (
 )
 from xca.models.bands.expectation import Expectation
 from xca.models.bands.structures import nesting
-from xca.results.terms import Term, term_index
+from xca.results.terms import Component, term_index
 from xca.results.text.report import Report, Sheet, number, probability, shown
 from xca.results.text.wording import caveat, clustered_test
 from xca.utils.arrays import Floats, divide, sum_columns, sum_rows
 
 
-def term_residuals(term: Term, tables: Floats) -> Floats:
+def term_residuals(term: Component, tables: Floats) -> Floats:
     """A term's S for each of a batch of tables. An empty row or column has zeros."""
     counts, (rows, columns) = term.table.counts, term.codes
     if rows is not None:
@@ -40,7 +40,7 @@ def term_residuals(term: Term, tables: Floats) -> Floats:
     return (tables - expected) * divide(1.0, np.sqrt(r))[..., None] * divide(1.0, np.sqrt(c))
 
 
-def resampled_terms(terms: Sequence[Term], counts: Floats, tables: Floats) -> Floats:
+def resampled_terms(terms: Sequence[Component], counts: Floats, tables: Floats) -> Floats:
     """‖S*‖² and ‖S* − S‖², each over (resample, term)."""
     found = np.empty((2, len(tables), len(terms)))
     for place, term in enumerate(terms):
@@ -107,7 +107,7 @@ class TermTests:
         return Report(title, [sheet, self._caveat, *self.notes])
 
 
-def judge_terms(terms: Sequence[Term], n_resamples: int, seed: Seed) -> TermTests:
+def judge_terms(terms: Sequence[Component], n_resamples: int, seed: Seed) -> TermTests:
     """Compare each ‖S‖² with ‖S* − S‖², which is how large it would be if the term were zero."""
     formula = terms[-1].whole
     refuse_stack(formula)

@@ -13,7 +13,7 @@ from xca.errors import ModelError, XcaError, check_choice, warn
 from xca.formula import Side
 from xca.inference.permutation.anova_table import Anova
 from xca.inference.permutation.design import TestOptions
-from xca.inference.permutation.tester import By, Line, Tester, outer_terms, tested_pieces
+from xca.inference.permutation.tester import By, Figures, Tester, outer_terms, tested_pieces
 from xca.inference.units import check_units
 from xca.results.solution import Solution
 from xca.results.terms import band_pieces
@@ -117,7 +117,10 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
     for sample, design in zip(samples, designs, strict=True):
         pieces = tested_pieces(analysis.points(sample.side).side, by, analysis.is_chi2)
         opposites = _opposite_pieces(analysis, sample.side, by, len(sides) > 1)
-        testers, lines = [Tester(sample, design, piece) for piece in opposites], dict[str, Line]()
+        testers, lines = (
+            [Tester(sample, design, piece) for piece in opposites],
+            dict[str, Figures](),
+        )
         for tester in testers:
             lines |= tester.lines(pieces, by, most_axes)
         columns = ["inertia", "df", "F", "p_value", "adjusted"]

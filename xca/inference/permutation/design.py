@@ -46,7 +46,7 @@ class PermutationDesign:
     """Each unit's levels of `between=`."""
     listed: Indices | None = None
     used: list[Permutations] = field(default_factory=list)
-    """Those that it has handed out, for the printout."""
+    """The orderings that it has handed out, for the printout."""
 
     def __post_init__(self) -> None:
         if self.blocks is None or self.plots is None:

@@ -126,7 +126,8 @@ class Hypothesis:
     def by_cell(self, cells: Indices) -> Hypothesis:
         """The same hypothesis, with residuals that have one value in each cell, as the terms have.
 
-        They get back as little as they need of the conditions that vary inside the cells.
+        Conditions that vary inside a cell make the residuals vary there too, and a cell could not
+        then be moved as one. So the least share of the conditions that mends this is added back.
         """
         leaders, roots = number_groups([cells])[1][cells], np.sqrt(self.masses)[:, None]
         given = self.conditions / roots
@@ -212,7 +213,7 @@ class Hypothesis:
         return np.concatenate(found)
 
     def _eigenvalues(self, response: Response, x: Floats) -> Floats:
-        """Those of (X'X)^(−1/2) X' Y Y' X (X'X)^(−1/2). An ordering can cost X some of its rank."""
+        """The eigenvalues of (X'X)^(−1/2) X' Y Y' X (X'X)^(−1/2), where X may have lost rank."""
         sizes, vectors = np.linalg.eigh(_products(x, x, self.df))
         sizes[sizes < 1e-12 * np.maximum(sizes[:, -1:], 1)] = 0
         whiten = vectors * divide(1.0, np.sqrt(sizes))[:, None, :]

@@ -15,7 +15,7 @@ from xca.inference.permutation.design import PermutationDesign
 from xca.inference.permutation.hypothesis import WRITTEN_CELLS, Hypothesis, Response
 from xca.models.bands.expectation import Structure
 from xca.models.bands.structures import NAMES
-from xca.results.terms import Term, rest_piece
+from xca.results.terms import Component, rest_piece
 from xca.table.points import Points, SideName, other_side
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
@@ -40,7 +40,7 @@ class Regression:
     def points(self) -> Points:
         return self.table.facing(self.side).rows
 
-    def _term(self, piece: Side, removes_bands: bool) -> Term:
+    def _term(self, piece: Side, removes_bands: bool) -> Component:
         """A piece of the units' side with the opposite one. The fit's own piece keeps its model."""
         analysis, structure = self.analysis, self.analysis.traits.structure
         across = bool(self.opposite.bands)
@@ -51,7 +51,7 @@ class Regression:
         model, sides = Structure(removes_bands, across), (piece, self.opposite)
         if self.side == "columns":
             model, sides = model.T, (self.opposite, piece)
-        return Term.of(self.table, *sides, replace(analysis.method, model=NAMES[model]))
+        return Component.of(self.table, *sides, replace(analysis.method, model=NAMES[model]))
 
     @cached_property
     def _unconstrained(self) -> Analysis:

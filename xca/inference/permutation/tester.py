@@ -19,7 +19,7 @@ from xca.table.points import Points
 from xca.utils.arrays import Floats
 
 By = Literal["term", "margin", "axis", "model"]
-Line = dict[str, float]
+Figures = dict[str, float]
 
 
 def outer_terms(side: Side) -> list[Predictor]:
@@ -77,7 +77,7 @@ class Tester:
         sides = (piece, self.opposite) if self.units.side == "rows" else (self.opposite, piece)
         return str(formula_of(*sides))
 
-    def lines(self, pieces: Sequence[Side], by: By, most_axes: int) -> dict[str, Line]:
+    def lines(self, pieces: Sequence[Side], by: By, most_axes: int) -> dict[str, Figures]:
         """A line for each piece, or for each axis of the one piece, and then the rest."""
         if by == "axis":
             lines = self._axes(pieces[0], most_axes)
@@ -86,7 +86,7 @@ class Tester:
         rest = {"inertia": self.fitted.rest, "df": self.fitted.rest_df}
         return lines | {self.name(rest_piece(self.fitted.points.side)): rest}
 
-    def line(self, piece: Side, with_adjusted: bool = False) -> Line:
+    def line(self, piece: Side, with_adjusted: bool = False) -> Figures:
         """F rises with the inertia that a term explains, so that is what the orderings compare."""
         fitted, points = self.fitted, self.fitted.tested(piece)
         hypothesis = fitted.hypothesis(points)
@@ -103,7 +103,7 @@ class Tester:
             line["p_value"] = permutation_p(permuted, observed, line["inertia"] + fitted.rest)
         return line
 
-    def _figures(self, inertia: float, df: int) -> Line:
+    def _figures(self, inertia: float, df: int) -> Figures:
         rest, rest_df = self.fitted.rest, self.fitted.rest_df
         inertia, f = inertia if inertia > self.units.analysis.noise**2 else 0.0, np.nan
         if df and rest_df and (inertia or rest):
@@ -123,7 +123,7 @@ class Tester:
         permutations = self.design.permutations(points, hypothesis.residuals)
         return hypothesis.permuted(self.weighted.response, permutations)
 
-    def _axes(self, piece: Side, most: int) -> dict[str, Line]:
+    def _axes(self, piece: Side, most: int) -> dict[str, Figures]:
         """Each axis against the first of permuted predictors, given the axes before it.
 
         An axis is no more significant than one before it (Legendre, Oksanen and ter Braak 2011).

@@ -67,7 +67,7 @@ class Names:
 
     formula: Formula
     own: Sequence[Source]
-    """Those of the data."""
+    """The sources that the data themselves are."""
     covariates: Sequence[Source]
 
     @cached_property

@@ -35,7 +35,7 @@ class Unread:
 
 
 @dataclass(frozen=True)
-class Options:
+class FileOptions:
     """The arguments of `read_table`, checked."""
 
     formula: Formula | None = None

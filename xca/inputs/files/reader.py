@@ -24,7 +24,7 @@ from xca.inputs.files.layouts.long import read_long
 from xca.inputs.files.layouts.outline import find_outline
 from xca.inputs.files.layouts.variables import read_columns
 from xca.inputs.files.layouts.wide import read_wide
-from xca.inputs.files.options import Options, ReadOptions, Unread
+from xca.inputs.files.options import FileOptions, ReadOptions, Unread
 from xca.inputs.forms import Form
 from xca.table.provenance import Note, Provenance, announced
 
@@ -47,7 +47,7 @@ def _with_table(grid: Grid) -> Grid:
 
 
 def _cells(
-    path: Any, options: Options, notes: list[Note], labels: Collection[str], marks: str = ""
+    path: Any, options: FileOptions, notes: list[Note], labels: Collection[str], marks: str = ""
 ) -> Grid | Frame:
     """A file's cells, or its frame if the format knows its own columns."""
     data = unpacked(read_bytes(path), os.path.basename(os.fspath(path)))
@@ -61,7 +61,7 @@ def _cells(
     return _with_table(text_grid(decode(data, options.encoding, notes), options.sep, labels, marks))
 
 
-def _laid_out(grid: Grid, typed: NamedColumns, options: Options, notes: list[Note]) -> Form:
+def _laid_out(grid: Grid, typed: NamedColumns, options: FileOptions, notes: list[Note]) -> Form:
     if (header := None if options.layout == "wide" else find_header(grid, options)) is None:
         labels = find_labels(grid, options, found := list[Note]())
         outline = find_outline(table := labels.rest(), options)
@@ -83,7 +83,7 @@ def read_counts(
 ) -> Form | Frame:
     """A long or a wide table. The columns that are named in `covariates` come typed."""
     options, notes = (
-        Options(formula, counts, unread or _NO_FIT, **reading),
+        FileOptions(formula, counts, unread or _NO_FIT, **reading),
         list[Note](),
     )
     if isinstance(grid := _cells(path, options, notes, options.factors), Frame):
@@ -102,7 +102,7 @@ def read_variables(
     The columns of `keys` stay as typed, "007" and "NA" included. So does the first, unless it is
     among `values`; None is all names. Row names become the index, or else the numbers from 1 do.
     """
-    options, notes = Options(**reading), list[Note]()
+    options, notes = FileOptions(**reading), list[Note]()
     options.refuse("a file of variables", "layout", "totals")
     if options.blank == "zero":
         options.refuse("a file of variables, unless it is 'missing'", "blank")

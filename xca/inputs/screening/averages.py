@@ -16,11 +16,14 @@ from xca.utils.arrays import Floats
 _MEAN = re.compile(r"\b(mean|average|avg|moyenne|mittel|mittelwert|media|promedio)\b", re.I)
 _MARGIN = "is the margin of a table of shares"
 
+# The totals of shares that were each rounded to a whole percentage differ by up to this much.
+ROUNDED_SHARES = 0.04
+
 
 def are_shares(values: Floats) -> bool:
     """Whether the rows all have one total, up to rounding."""
     sizes = values.sum(axis=1)
-    return bool(sizes.max() - sizes.min() <= 0.04 * sizes.max())
+    return bool(sizes.max() - sizes.min() <= ROUNDED_SHARES * sizes.max())
 
 
 def _lies_among(own: Floats, others: Floats) -> bool:

@@ -17,7 +17,7 @@ import pandas as pd
 from scipy.special import chdtr, gammaln
 
 from xca.inputs.labels import BASE, IDENTIFIER, MEASURE, RATE, SITE_DATA, UNNAMED, names_no_counts
-from xca.inputs.screening.averages import are_shares
+from xca.inputs.screening.averages import ROUNDED_SHARES, are_shares
 from xca.inputs.screening.chance import ENOUGH, PRECISION, common_unit, is_whole
 from xca.utils.arrays import Floats, Indices, Mask, divide
 
@@ -26,6 +26,8 @@ _COVER = (0.01, 0.1, 0.2, 0.25, 0.5, 2.5, 7.5, 8.75, 17.5, 18.75, 37.5, 62.5, 87
 # Measurements are rounded to a fifth or less. Halves and quarters may be counts times a weight.
 _FINEST_WEIGHT = 0.21
 _MOST_BASES = 4
+# With room for the rounding of a sum that is off by exactly that.
+_ONE_PERCENT = 0.0101
 # A table is sorted by its totals if they rise with this rank correlation even without the row in
 # doubt, and follows a gradient from this autocorrelation on. Nine distinct numbers give the bits
 # for a row with uneven steps. benchmarks/false_alarms.py measures what these three let through.
@@ -230,18 +232,20 @@ def _rates(rows: _Rows) -> Mask:
 
 
 def _bases(rows: _Rows) -> Mask:
-    """Those so labelled beside percentages; or else a few without which the others are shares."""
+    """Rows called a base, beside percentages; or a few rows without which the rest are shares."""
     values, found = rows.values, rows.called(BASE) & rows.full
     if 0 < found.sum() < len(found) and values[~found].max() <= min(100, values[found].max()):
         return found
     found = np.zeros_like(found)
     totals, order = values.sum(axis=0), np.arange(len(values))
-    if len(totals) < 3 or totals.max() - totals.min() <= 0.04 * totals.max():
+    if len(totals) < 3 or totals.max() - totals.min() <= ROUNDED_SHARES * totals.max():
         return found
     most = min(_MOST_BASES, max(1, len(values) // 3))
     chosen = np.array([order, order[::-1], np.argsort(-values.sum(axis=1))])[:, :most]
     rest = totals - np.cumsum(values[chosen], axis=1)
-    are_whole = (np.abs(rest - 1) <= 0.0101).all(axis=2) | (np.abs(rest - 100) <= 1.01).all(axis=2)
+    are_whole = np.any(
+        [(np.abs(rest / w - 1) <= _ONE_PERCENT).all(axis=2) for w in (1, 100)], axis=0
+    )
     for last, kind in np.argwhere(are_whole.T)[:1]:
         bases = chosen[kind, : last + 1]
         found[bases] = rows.full[bases].any() and len(np.unique(np.delete(values, bases, 0))) > 3

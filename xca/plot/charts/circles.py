@@ -14,44 +14,44 @@ from xca.errors import XcaError
 from xca.plot.scene.captions import point_names
 from xca.plot.scene.clouds import band_keys, cloud_of, is_numeric, nested_side, on_axes
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import Dots, Key, Label, Oval, Scene, Stroke
+from xca.plot.scene.marks import Caption, Dots, Key, Oval, Scene, Stroke
 from xca.plot.scene.palette import GREY, Palette
 from xca.plot.static.canvas import draw
 from xca.plot.static.style import LITERAL, new_axes, open_frame, palette_for, wrapped
 from xca.table.points import SIDES, SideName
 
 
-def _separate_axes(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Label]:
+def _separate_axes(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Caption]:
     # Inside a block the global axes are correlated, so a block's arrows could leave the circle.
     side = nested_side(fit, None, "The circle")
     found = fit.separate(f"{side[:-1]}_bands").correlations.sel(axis=list(axes)).to_numpy()
     keys = band_keys(fit, side, palette)
     return [
-        Label(-own, xy, f"{key.name}: axis {own + 1}", key._replace(name=""))
+        Caption(-own, xy, f"{key.name}: axis {own + 1}", key._replace(name=""))
         for key, part in zip(keys, found[:, : 2 if len(keys) <= 6 else 1], strict=True)
         for own, xy in enumerate(part)
     ]
 
 
-def _own_variables(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Label]:
+def _own_variables(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Caption]:
     """The numeric variables that the fit has used: in groups, or as predictors."""
     arrows = []
     for side in SIDES:
         cloud = replace(cloud_of(fit, side, axes), keys=band_keys(fit, side, palette))
         cloud = cloud.take(is_numeric(cloud.result))
         for point, name in enumerate(point_names(cloud.points, False)):
-            arrows.append(Label(1, cloud.xy[point], name, cloud.key(point), "bold"))
+            arrows.append(Caption(1, cloud.xy[point], name, cloud.key(point), "bold"))
         if getattr(fit.formula, side).terms:
             found = getattr(fit, f"{side[:-1]}_predictors")["correlation"]
             arrows += _arrows(found, axes, palette.of_side(side)[0])
     return [arrow._replace(key=arrow.key._replace(name="")) for arrow in arrows]
 
 
-def _arrows(found: xr.DataArray, axes: Sequence[int], colour: str) -> list[Label]:
-    return [Label(0, xy, name, Key("", colour)) for name, xy in on_axes(found, axes)]
+def _arrows(found: xr.DataArray, axes: Sequence[int], colour: str) -> list[Caption]:
+    return [Caption(0, xy, name, Key("", colour)) for name, xy in on_axes(found, axes)]
 
 
-def _bars(ax: Axes | None, marks: Sequence[Label], title: str) -> Axes:
+def _bars(ax: Axes | None, marks: Sequence[Caption], title: str) -> Axes:
     """With one axis, a bar for each mark."""
     ax = new_axes(ax, (6.4, 1.2 + 0.3 * len(marks)))
     places, colours = -np.arange(len(marks)), [mark.key.colour for mark in marks]
@@ -91,7 +91,7 @@ def correlation_circle(
 
 
 def _square(
-    ax: Axes | None, marks: list[Label], what: str, axes: Sequence[int], top: float
+    ax: Axes | None, marks: list[Caption], what: str, axes: Sequence[int], top: float
 ) -> Axes:
     """Marks in the square from 0 to `top`."""
     if len(axes) == 1:
@@ -111,7 +111,7 @@ def table_map(
     inertias = getattr(fit, f"{side[:-1]}_bands")["axis_inertia"].sel(axis=list(axes)).to_numpy()
     keys = band_keys(fit, side, palette_for(ax))
     marks = [
-        Label(xy.sum(), xy, key.name, Key("", key.colour, "s"))
+        Caption(xy.sum(), xy, key.name, Key("", key.colour, "s"))
         for key, xy in zip(keys, inertias, strict=True)
     ]
     return _square(ax, marks, "Inertia on", axes, inertias.max())
@@ -125,7 +125,7 @@ def variable_map(fit: Any, ax: Axes | None, axes: Sequence[int] | None) -> Axes:
     active = Key("" if is_active.all() else "active", colours[1], "s")
     further = Key("supplementary", colours[0], "s", is_filled=False)
     marks = [
-        Label(xy.sum(), xy, str(name), active if own else further)
+        Caption(xy.sum(), xy, str(name), active if own else further)
         for name, xy, own in zip(ratios["variable"].values, ratios.values, is_active, strict=True)
     ]
     return _square(ax, marks, "Squared correlation ratio with", axes, float(ratios.max()))

@@ -12,7 +12,7 @@ from xca.errors import check_choice, check_whole
 from xca.plot.scene.captions import point_names
 from xca.plot.scene.clouds import band_keys, check_some, cloud_of, nested_side, selected
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import Dots, Key, Label, Scene, Stroke
+from xca.plot.scene.marks import Caption, Dots, Key, Scene, Stroke
 from xca.plot.scene.palette import MOST_COLOURS
 from xca.plot.static.canvas import add_legend, draw, paint
 from xca.plot.static.style import new_axes, palette_for
@@ -62,7 +62,9 @@ def draw_partial(
     scene.dots.append(Dots(whole, centres, 6))
     names = point_names(cloud.points)
     if scene.is_plane:
-        scene.labels = [Label(0, xy, name, whole) for xy, name in zip(centres, names, strict=True)]
+        scene.labels = [
+            Caption(0, xy, name, whole) for xy, name in zip(centres, names, strict=True)
+        ]
         ax = draw(scene, ax)
     else:
         ax = new_axes(ax, (8.6, 5.8))

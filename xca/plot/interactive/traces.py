@@ -12,8 +12,8 @@ from matplotlib.colors import to_hex
 
 from xca.errors import shortened
 from xca.plot.scene.captions import point_names
-from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Source, Stroke
-from xca.plot.scene.placement import Page, readable
+from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Stroke, Tooltips
+from xca.plot.scene.placement import Spacing, readable
 from xca.plot.static.style import ramp
 from xca.results.text.report import visible
 from xca.table.points import label_text
@@ -80,7 +80,7 @@ def legend_trace(key: Key) -> Attributes:
     return entry | _group(key) | {"showlegend": True}
 
 
-def _tooltips(source: Source, places: Indices, new: dict[str, str]) -> list[str]:
+def _tooltips(source: Tooltips, places: Indices, new: dict[str, str]) -> list[str]:
     """Each point's label, and a line for each of its bands."""
     points = source.points.take(places)
     tips = [f"<b>{literal(name)}</b>" for name in point_names(points, points.side.is_stack, new)]
@@ -92,7 +92,7 @@ def _tooltips(source: Source, places: Indices, new: dict[str, str]) -> list[str]
     return tips
 
 
-def _figures(source: Source, places: Indices, offered: Sequence[int]) -> Floats:
+def _figures(source: Tooltips, places: Indices, offered: Sequence[int]) -> Floats:
     """The mass, then the coordinate, the cos2 and the contribution on each offered axis."""
     result = source.result
     names = (name for name in ("principal", "cos2", "contribution") if name in result)
@@ -100,7 +100,7 @@ def _figures(source: Source, places: Indices, offered: Sequence[int]) -> Floats:
     return np.column_stack([result["mass"], *measures])[places]
 
 
-def _template(source: Source, axes: Sequence[int], offered: Sequence[int], colour: str) -> str:
+def _template(source: Tooltips, axes: Sequence[int], offered: Sequence[int], colour: str) -> str:
     lines = ["%{hovertext}", "mass %{customdata[0]:.3~p}"]
     for axis in axes:
         at, cos2, contribution = (1 + offered.index(axis) + k * len(offered) for k in range(3))
@@ -169,7 +169,7 @@ def _stroke_look(stroke: Stroke, fill: float) -> Attributes:
     return look
 
 
-def _text_position(page: Page, xy: Floats, text: str, is_asked: bool) -> str | None:
+def _text_position(page: Spacing, xy: Floats, text: str, is_asked: bool) -> str | None:
     """The side of its point on which a label has room."""
     extent = np.array([0.64 * len(text), 1.2]) * FONT_SIZE / PIXELS
     if (found := page.place(xy, extent, 60, is_beside=True)) is None:
@@ -180,7 +180,9 @@ def _text_position(page: Page, xy: Floats, text: str, is_asked: bool) -> str | N
     return f"{rows[up]} {columns[across]}"
 
 
-def _decorations(scene: Scene, page: Page, size: Floats) -> Iterator[tuple[Attributes, Attributes]]:
+def _decorations(
+    scene: Scene, page: Spacing, size: Floats
+) -> Iterator[tuple[Attributes, Attributes]]:
     """Each mark that is no row or column: how it looks, and the lists that it adds to."""
     gap = np.full((1, 2), np.nan)
     strokes = [(Stroke(o.key, o.rim(), "line", o.width, o.opacity), o.fill) for o in scene.ovals]
@@ -214,7 +216,7 @@ def other_traces(scenes: Sequence[Scene], views: Sequence[Floats], size: Floats)
     """
     traces: dict[str, Trace] = {}
     for place, (scene, corners) in enumerate(zip(scenes, views, strict=True)):
-        for look, lists in _decorations(scene, Page(scene, corners, size), size):
+        for look, lists in _decorations(scene, Spacing(scene, corners, size), size):
             if (kind := repr(look)) not in traces:
                 empty = [{name: list[Any]() for name in lists} for _ in scenes]
                 traces[kind] = Trace({"type": "scatter", **look}, empty)

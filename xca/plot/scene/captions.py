@@ -12,7 +12,7 @@ from xca.errors import XcaError, suggest
 from xca.formula import LEVEL
 from xca.plot.scene.clouds import Cloud, all_points, points_of
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import Label, cells
+from xca.plot.scene.marks import Caption, cells
 from xca.plot.scene.palette import MOST_COLOURS
 from xca.results.map_options import Labels, is_by_side
 from xca.table.points import SIDES, Points, label_text
@@ -142,9 +142,9 @@ def leaders(cloud: Cloud, labels: Labels) -> tuple[Indices, Floats, int]:
     return chosen, rank[chosen], len(order)
 
 
-def labels_of(cloud: Cloud, ranks: Floats, with_band: Mask | bool, labels: Labels) -> list[Label]:
+def labels_of(cloud: Cloud, ranks: Floats, with_band: Mask | bool, labels: Labels) -> list[Caption]:
     """A label for each point of a cloud, but for one that is renamed to nothing."""
     names = point_names(cloud.points, with_band, renames(labels))
     return [
-        Label(ranks[i], cloud.xy[i], name, cloud.key(i)) for i, name in enumerate(names) if name
+        Caption(ranks[i], cloud.xy[i], name, cloud.key(i)) for i, name in enumerate(names) if name
     ]

@@ -24,7 +24,7 @@ from xca.plot.scene.captions import (
 from xca.plot.scene.clouds import Cloud, cloud_of, selected, stretch
 from xca.plot.scene.colouring import by_band, coloured
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import CROWD, Dots, Scene, Source, cells, on_lane, round_down
+from xca.plot.scene.marks import CROWD, Dots, Scene, Tooltips, cells, on_lane, round_down
 from xca.plot.scene.palette import MOST_COLOURS, Palette
 from xca.results.map_options import Labels, MapOptions, as_list, is_by_side
 from xca.table.points import SIDES, SideName, other_side
@@ -136,7 +136,7 @@ def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = Fa
     for group in np.unique(groups):
         for chosen, look in ((is_dense, dense), (~is_dense, (size, 1.0))):
             if len(part := cloud.take(chosen & (groups == group))):
-                source = Source(part.name, part.result, part.everyone, part.places)
+                source = Tooltips(part.name, part.result, part.everyone, part.places)
                 scene.dots.append(Dots(keys[group], part.xy, *look, part.values, source))
 
 

@@ -33,7 +33,7 @@ def keys_in_turn(names: Sequence[str], colours: Sequence[str], side: SideName) -
     return list(map(Key, names, cycle(colours), cycle(MARKERS[side])))
 
 
-class Source(NamedTuple):
+class Tooltips(NamedTuple):
     """The result that some dots come from, for a tooltip."""
 
     name: str
@@ -50,7 +50,7 @@ class Dots(NamedTuple):
     opacity: float = 1.0
     values: Floats | None = None
     """What the colour bar colours them by."""
-    source: Source | None = None
+    source: Tooltips | None = None
 
 
 class Stroke(NamedTuple):
@@ -81,7 +81,7 @@ class Oval(NamedTuple):
         return self.centre + np.column_stack([np.cos(turn), np.sin(turn)]) @ self.radii()
 
 
-class Label(NamedTuple):
+class Caption(NamedTuple):
     rank: float
     """The larger, the sooner it is given room."""
     xy: Floats
@@ -105,7 +105,7 @@ class Scene:
     dots: list[Dots] = field(default_factory=list)
     strokes: list[Stroke] = field(default_factory=list)
     ovals: list[Oval] = field(default_factory=list)
-    labels: list[Label] = field(default_factory=list)
+    labels: list[Caption] = field(default_factory=list)
     n_unlisted: int = 0
     """How many more labels were wanted than `labels` holds."""
     most_labels: int | None = None
@@ -135,7 +135,7 @@ class Scene:
                 named[key.name] = first._replace(colour=GREY)
         return list(named.values())
 
-    def ranked_labels(self) -> list[Label]:
+    def ranked_labels(self) -> list[Caption]:
         return sorted(self.labels, key=lambda label: -label.rank)
 
     def spots(self) -> Floats:

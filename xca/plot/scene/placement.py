@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from xca.plot.scene.marks import Label, Scene
+from xca.plot.scene.marks import Caption, Scene
 from xca.utils.arrays import Floats
 
 _TURNS = np.radians([0, 180, 90, 270, 45, 135, 315, 225, 22, 158, 338, 202, 68, 112, 292, 248])
@@ -25,7 +25,7 @@ _CELL = 1.5
 _DENSITY = 28
 
 
-def readable(scene: Scene, size: Floats) -> list[Label]:
+def readable(scene: Scene, size: Floats) -> list[Caption]:
     """The labels that are worth trying in a frame of this size, best first."""
     ranked = scene.ranked_labels()
     if scene.most_labels is None:
@@ -40,7 +40,7 @@ def _overlap(boxes: Floats, others: Floats) -> Floats:
     return ((a[..., :2] < b[..., 2:]) & (b[..., :2] < a[..., 2:])).all(axis=2).sum(axis=1)
 
 
-class Page:
+class Spacing:
     """A frame with a scene drawn in it, and the labels placed so far."""
 
     def __init__(self, scene: Scene, view: Floats, size: Floats, taken: Sequence[Any] = ()):

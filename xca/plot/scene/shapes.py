@@ -12,7 +12,7 @@ from scipy import spatial, special
 from xca.errors import XcaError
 from xca.plot.scene.clouds import Cloud, band_names, turns
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import Dots, Key, Label, Oval, Scene, Stroke
+from xca.plot.scene.marks import Caption, Dots, Key, Oval, Scene, Stroke
 from xca.plot.scene.palette import GREY
 from xca.table.order import levels_of, natural_order
 from xca.table.points import SideName
@@ -68,7 +68,7 @@ def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> 
             key = Key("band centroid", _shared_key(cloud, inside).colour, "P")
             scene.dots.append(Dots(key, centre[None], 9))
             if is_labelled:
-                scene.labels.append(Label(2, centre, name, key, face="bold"))
+                scene.labels.append(Caption(2, centre, name, key, face="bold"))
 
 
 def _hull(xy: Floats) -> Floats:
@@ -110,7 +110,7 @@ def add_outlines(scene: Scene, cloud: Cloud, kind: str, heads: Indices | None) -
         if kind == "mean":
             scene.dots.append(Dots(key, centre[None], 7))
         if is_crowded or kind == "mean":
-            scene.labels.append(Label(2, at, key.name, key, face="bold"))
+            scene.labels.append(Caption(2, at, key.name, key, face="bold"))
 
 
 def confidence_shapes(fit: Drawable, side: SideName, boot: Any, axes: Sequence[int]) -> Floats:
@@ -126,7 +126,7 @@ def confidence_shapes(fit: Drawable, side: SideName, boot: Any, axes: Sequence[i
     return quantile * drawn["covariance"].to_numpy() * np.outer(signs, signs)
 
 
-def _tie(scene: Scene, oval: Oval, label: Label | None, is_wide: bool) -> None:
+def _tie(scene: Scene, oval: Oval, label: Caption | None, is_wide: bool) -> None:
     """Show whose an ellipse is: by its name on the rim if it is wide, and else by a spoke."""
     rim = oval.rim()
     if is_wide and label:

@@ -13,7 +13,7 @@ from xca.errors import XcaError
 from xca.plot.scene.captions import renames
 from xca.plot.scene.clouds import Cloud, is_numeric, on_axes, stretch, turns
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import Dots, Key, Label, Scene, Stroke, on_lane, round_down
+from xca.plot.scene.marks import Caption, Dots, Key, Scene, Stroke, on_lane, round_down
 from xca.results.map_options import MapOptions
 from xca.table.points import SIDES, SideName
 from xca.utils.arrays import Floats
@@ -111,11 +111,11 @@ def _add_levels(scene: Scene, names: Sequence[str], xy: Floats, key: Key) -> Non
     """Many centroids would bury the points, so they lie under them, and only outliers are named."""
     if len(names) <= _FEW_LEVELS:
         scene.dots.append(Dots(key, xy, 7))
-        scene.labels += [Label(_RANK, *own, key, "bold") for own in zip(xy, names, strict=True)]
+        scene.labels += [Caption(_RANK, *own, key, "bold") for own in zip(xy, names, strict=True)]
         return
     scene.dots.append(Dots(key, xy, 5, 0.45))
     farthest = np.argsort(-np.linalg.norm(xy, axis=1), kind="stable")[: _FEW_LEVELS // 2]
-    scene.labels += [Label(0.1, xy[level], names[level], key) for level in farthest]
+    scene.labels += [Caption(0.1, xy[level], names[level], key) for level in farthest]
     scene.n_unlisted += len(names) - len(farthest)
 
 
@@ -155,6 +155,6 @@ def add_predictors(
                 [[0, 0], scale * tip] if scene.is_plane else [[0, lane], [scale * tip[0], lane]]
             )
             scene.strokes.append(Stroke(key, ends, "arrow", 1.1, 0.9))
-            scene.labels.append(Label(_RANK + 1, ends[1], new.get(name, name), key, face="bold"))
+            scene.labels.append(Caption(_RANK + 1, ends[1], new.get(name, name), key, face="bold"))
     if scene.most_labels is not None:
         scene.most_labels += len(scene.labels) - count

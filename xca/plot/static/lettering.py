@@ -12,9 +12,9 @@ from matplotlib.offsetbox import AnchoredText
 from matplotlib.text import Text
 from matplotlib.transforms import Affine2D, Bbox
 
-from xca.plot.scene.marks import Label, Scene
+from xca.plot.scene.marks import Caption, Scene
 from xca.plot.scene.palette import GREY
-from xca.plot.scene.placement import BESIDE, Page, readable
+from xca.plot.scene.placement import BESIDE, Spacing, readable
 from xca.plot.static.style import LITERAL, SMALL, background, wrapped
 
 _MOST_MISSES = 150
@@ -51,7 +51,7 @@ class Lettering(Artist):
         height = 14 * self._ax.figure.dpi / 72 if self._scene.labels else 0
         return Bbox.from_bounds(frame.x0, frame.y1, frame.width, height)
 
-    def _text(self, place: int, label: Label) -> Text:
+    def _text(self, place: int, label: Caption) -> Text:
         if place not in self._texts:
             text = self._texts[place] = Text(
                 text=wrapped(label.text),
@@ -108,7 +108,7 @@ class Lettering(Artist):
             for artist in self._fixed()
         ]
         share = float(np.clip(_BUDGET / (len(scene.labels) or 1), _CHEAPEST, _DEAREST / 2))
-        page = Page(scene, ax.viewLim.get_points(), size, taken)
+        page = Spacing(scene, ax.viewLim.get_points(), size, taken)
         before, placed, leads, colours, misses = set(self._positions), set(), [], [], 0
         for place, label in enumerate(readable(scene, size)):
             if place in self._released or misses > _MOST_MISSES or not page.shows(label.xy):

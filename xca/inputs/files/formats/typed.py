@@ -15,7 +15,7 @@ import pandas as pd
 
 from xca.errors import DataError, XcaError, import_extra, listing, quoted
 from xca.inputs.adapters.foreign import as_pandas
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.tabulate.answers import LONGEST_SCALE
 from xca.table.points import level_text
 from xca.table.provenance import Note
@@ -86,7 +86,7 @@ def _stata(data: bytes) -> tuple[pd.DataFrame, Mapping[str, Labels]]:
 
 
 def typed_frame(
-    data: bytes, options: Options, notes: list[Note]
+    data: bytes, options: FileOptions, notes: list[Note]
 ) -> tuple[str, pd.DataFrame] | None:
     """The name of the format and the file's frame; None for a file of another kind."""
     if not (found := _KIND.match(data)):

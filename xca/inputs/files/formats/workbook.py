@@ -8,14 +8,14 @@ from xca.errors import DataError, XcaError, listing, quoted, suggest
 from xca.inputs.files.formats.sheets import Book, Cell, open_book
 from xca.inputs.files.formats.unpacking import ZIP
 from xca.inputs.files.grid import HEAD, NUMBER, Grid, build_grid, cell_name
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold
 from xca.table.provenance import Note
 
 WORKBOOK = (*ZIP, b"\xd0\xcf\x11\xe0")
 
 
-def workbook_grid(data: bytes, options: Options, notes: list[Note]) -> Grid:
+def workbook_grid(data: bytes, options: FileOptions, notes: list[Note]) -> Grid:
     """The cells of the sheet that was asked for, or of the only one with a table."""
     try:
         book = open_book(data)
@@ -83,7 +83,7 @@ def _check_formulas(title: str, formulas: list[Cell], notes: list[Note]) -> None
     notes.append(Note(f"{where} is a formula whose 0 may never have been computed. {cure}", True))
 
 
-def _may_hold_table(grid: Grid, options: Options) -> bool:
+def _may_hold_table(grid: Grid, options: FileOptions) -> bool:
     if min(grid.codes.shape) < 2:
         return False
     if (grid.kinds[grid.codes] == NUMBER).sum() >= 4 or not options.factors:

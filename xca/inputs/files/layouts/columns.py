@@ -14,7 +14,7 @@ from xca.inputs.files.layouts.header import factor_levels, numbers_under
 from xca.inputs.files.layouts.labels import numbers_lines, repeats, worded
 from xca.inputs.files.layouts.outline import LABEL_NAMES, MOST_HEADER_ROWS
 from xca.inputs.files.layouts.variables import named_columns, typed_columns
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import are_labels, fold, respell
 from xca.table.provenance import Note
 from xca.utils.arrays import Indices
@@ -38,7 +38,9 @@ class NamedColumns:
         """The rows of the whole grid that are these lines of the file."""
         return np.searchsorted(self.grid.lines, lines)
 
-    def values(self, lines: Indices, options: Options, notes: list[Note]) -> dict[str, pd.Index]:
+    def values(
+        self, lines: Indices, options: FileOptions, notes: list[Note]
+    ) -> dict[str, pd.Index]:
         """These columns as covariates, on some lines of the file."""
         typed = typed_columns(self.grid, self.rows(lines), self.columns, options, notes)
         return {name: pd.Index(values) for name, values in typed.items()}
@@ -64,7 +66,7 @@ def _titles(grid: Grid, names: Collection[str]) -> tuple[int, list[str]]:
     return row, respell(list(grid.texts[codes]), names)
 
 
-def find_covariates(grid: Grid, names: Collection[str], options: Options) -> NamedColumns:
+def find_covariates(grid: Grid, names: Collection[str], options: FileOptions) -> NamedColumns:
     """The columns that have these names, unless they are factors or the counts."""
     names = [name for name in names if name not in (*options.factors, options.counts)]
     if not names:
@@ -76,7 +78,7 @@ def find_covariates(grid: Grid, names: Collection[str], options: Options) -> Nam
     return NamedColumns(grid, named_columns(grid, row, own))
 
 
-def find_labels(grid: Grid, options: Options, notes: list[Note]) -> NamedColumns:
+def find_labels(grid: Grid, options: FileOptions, notes: list[Note]) -> NamedColumns:
     """The label columns of a wide table that stand after some counts."""
     row, titles = _titles(grid, options.factors)
     body, is_numeric = numbers_under(grid, row, len(grid.codes))

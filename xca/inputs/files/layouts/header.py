@@ -11,13 +11,13 @@ from xca.errors import DataError
 from xca.inputs.counts import COUNT_NAMES
 from xca.inputs.files.grid import ABSENT, EMPTY, HEAD, NUMBER, TEXT, Grid
 from xca.inputs.files.layouts.labels import Labels, numbers_lines, repeats
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold, respell
 from xca.utils.arrays import Indices, Mask
 from xca.utils.numerals import is_number
 
 
-def find_header(grid: Grid, options: Options) -> int | None:
+def find_header(grid: Grid, options: FileOptions) -> int | None:
     """The line that names the columns, or None if the file does not look long."""
     wanted = set(map(fold, options.factors))
     counts = {fold(options.counts)} if options.counts else set(COUNT_NAMES)
@@ -72,7 +72,7 @@ def _lists_points(grid: Grid, row: int) -> bool:
     return bool(is_numeric[1:].all() and not repeats([body[:, 0]])[0].any())
 
 
-def factor_levels(grid: Grid, row: int, options: Options) -> list[int]:
+def factor_levels(grid: Grid, row: int, options: FileOptions) -> list[int]:
     """The columns of counts whose label in this row happens to be the name of a factor.
 
     As labels they would leave each point of the other side a single cell.
@@ -99,7 +99,9 @@ def _is_numeric(grid: Grid, codes: Indices) -> bool:
     return bool(kinds[NUMBER] > kinds[TEXT])
 
 
-def refuse_wide(grid: Grid, first: Indices, labels: Labels, counts: str, options: Options) -> None:
+def refuse_wide(
+    grid: Grid, first: Indices, labels: Labels, counts: str, options: FileOptions
+) -> None:
     """Do not take a wide file for a long one because one of its columns is called "N"."""
     if options.formula or options.layout or options.counts:
         return
@@ -129,7 +131,7 @@ def _is_fraction(text: str) -> bool:
     return is_number(text.removesuffix("%").strip()) and any(mark in text for mark in ".,%")
 
 
-def no_factors(grid: Grid, labels: Labels, options: Options) -> tuple[str, ...]:
+def no_factors(grid: Grid, labels: Labels, options: FileOptions) -> tuple[str, ...]:
     """The identifiers, measurements and empty columns that the formula does not name."""
     found: list[str] = []
     for name, codes in labels.items():

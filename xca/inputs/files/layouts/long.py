@@ -19,9 +19,9 @@ from xca.inputs.files.layouts.labels import (
     repeats,
     worded,
 )
-from xca.inputs.files.layouts.numerals import read_counts, refuse_blanks
+from xca.inputs.files.layouts.numerals import cell_counts, refuse_blanks
 from xca.inputs.files.layouts.variables import lines_under, named_columns, refuse_unnamed
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.forms import Axis, Records
 from xca.inputs.labels import respell
 from xca.table.provenance import Note, Provenance
@@ -29,7 +29,7 @@ from xca.utils.arrays import Indices, Mask, first_cell, first_true
 
 
 def read_long(
-    grid: Grid, header: int, typed: NamedColumns, options: Options, notes: list[Note]
+    grid: Grid, header: int, typed: NamedColumns, options: FileOptions, notes: list[Note]
 ) -> Records:
     """The labels, the `typed` covariates and the count of each line."""
     names = respell(grid.row(header), filter(None, [*options.factors, options.counts or ""]))
@@ -62,7 +62,7 @@ def read_long(
             labels = {name: codes[~is_lost] for name, codes in labels.items()}
             rows, is_total = rows[~is_lost], is_total[~is_lost]
             provenance = provenance.dropping(dropped)
-        values = read_counts(grid, rows, counted, options, notes)
+        values = cell_counts(grid, rows, counted, options, notes)
         is_needed = ~is_total & ~_between_supplementary(grid, labels, options)
         refuse_blanks(grid, rows, counted, np.isnan(values) & is_needed[:, None], options)
         values = np.nan_to_num(values) if options.blank == "zero" else values
@@ -81,7 +81,7 @@ def read_long(
     return Records(axis, numbers, counts or options.counts, provenance)
 
 
-def _between_supplementary(grid: Grid, labels: Labels, options: Options) -> Mask:
+def _between_supplementary(grid: Grid, labels: Labels, options: FileOptions) -> Mask:
     """The lines with supplementary levels of two factors. The fit refuses them if need be."""
     aside = options.unread.supplementary
     return np.sum([listed_lines(grid, labels, {n: aside[n]})[0] for n in aside], axis=0) > 1
@@ -115,7 +115,7 @@ def _unlabelled(
     rows: Indices,
     is_total: Mask,
     columns: dict[str, int],
-    options: Options,
+    options: FileOptions,
     notes: list[Note],
 ) -> Mask:
     """The lines that lack a label, if they may be left out."""

@@ -8,7 +8,7 @@ from xca.errors import DataError, listing, nearest, quoted
 from xca.formula import Formula, spell
 from xca.inputs.files.grid import Grid
 from xca.inputs.files.layouts.outline import Outline, split_corner
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold, names_a_total, respell
 from xca.table.provenance import Note
 from xca.utils.arrays import Indices
@@ -18,7 +18,7 @@ _PLACEHOLDERS = frozenset(("row labels", "etiquetas de fila", "zeilenbeschriftun
 
 
 def corner_names(
-    grid: Grid, outline: Outline, columns: Indices, options: Options
+    grid: Grid, outline: Outline, columns: Indices, options: FileOptions
 ) -> tuple[list[str], list[str]]:
     """The names that the file gives its label columns and its header rows; "" where none."""
     corner = [grid.row(row)[: outline.left] for row in outline.headers]
@@ -51,7 +51,7 @@ def _names_headers(corner: list[list[str]], formula: Formula | None) -> bool:
 
 
 def drop_captions(
-    grid: Grid, headers: list[int], codes: Indices, names: list[str], options: Options
+    grid: Grid, headers: list[int], codes: Indices, names: list[str], options: FileOptions
 ) -> tuple[list[int], Indices, list[str]]:
     """Leave out header rows or label columns with one label: a unit, or the name of the next."""
     codes, names, kept = codes.copy(), list(names), list(range(len(headers)))
@@ -74,7 +74,7 @@ def complete_names(
     places: list[str],
     split: int,
     named: list[str],
-    options: Options,
+    options: FileOptions,
     notes: list[Note],
 ) -> list[str]:
     """Fill in the names that the file lacks. The first `split` are those of the label columns.

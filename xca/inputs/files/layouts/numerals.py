@@ -12,7 +12,7 @@ import pandas as pd
 from xca.errors import DataError, quoted
 from xca.inputs.counts import cover_cure
 from xca.inputs.files.grid import ABSENT, HEAD, Grid
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.table.provenance import Note
 from xca.utils.arrays import Floats, Indices, Mask, first_cell
 from xca.utils.numerals import OTHER_MARK, parse
@@ -34,7 +34,7 @@ class _Cells:
     readings: dict[str, Floats]
 
     @classmethod
-    def of(cls, grid: Grid, rows: Indices, columns: Indices, options: Options) -> _Cells:
+    def of(cls, grid: Grid, rows: Indices, columns: Indices, options: FileOptions) -> _Cells:
         block = np.ix_(rows, columns)
         keys = 2 * grid.codes[block].astype(np.int64)
         if grid.exact is not None:
@@ -72,11 +72,11 @@ class _Cells:
         return f"{quoted(self.grid.row(row)[column])} at {self.grid.cell(row, column)}"
 
 
-def read_counts(
+def cell_counts(
     grid: Grid,
     rows: Indices,
     columns: Indices,
-    options: Options,
+    options: FileOptions,
     notes: list[Note],
     leave_out: Callable[[int], str] = lambda column: "",
 ) -> Floats:
@@ -109,7 +109,7 @@ def read_counts(
 
 
 def read_measures(
-    grid: Grid, rows: Indices, names: Mapping[int, str], options: Options, notes: list[Note]
+    grid: Grid, rows: Indices, names: Mapping[int, str], options: FileOptions, notes: list[Note]
 ) -> dict[int, Floats]:
     """The values of those columns that hold more numbers than words, with NaN for the rest.
 
@@ -179,7 +179,7 @@ def _guess_mark(cells: _Cells, notes: list[Note], name: str | None = None) -> st
 
 
 def refuse_blanks(
-    grid: Grid, rows: Indices, columns: Indices, blank: Mask, options: Options
+    grid: Grid, rows: Indices, columns: Indices, blank: Mask, options: FileOptions
 ) -> None:
     """Refuse cells without a count, unless the caller has said what they mean."""
     if options.blank is None and (cell := first_cell(blank)):

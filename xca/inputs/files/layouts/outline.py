@@ -11,7 +11,7 @@ import numpy as np
 from xca.errors import DataError
 from xca.inputs.files.grid import HEAD, NUMBER, TEXT, Grid
 from xca.inputs.files.layouts.header import factor_levels
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import COVER_CODES, fold
 from xca.utils.arrays import Indices, Mask
 
@@ -41,7 +41,7 @@ def split_corner(text: str, wanted: Collection[str]) -> list[str]:
     return [text]
 
 
-def find_outline(grid: Grid, options: Options) -> Outline:
+def find_outline(grid: Grid, options: FileOptions) -> Outline:
     """Outline a wide table, with the names of the formula's factors as landmarks."""
     wanted = set(map(fold, options.factors))
     codes = grid.codes[: 5 * HEAD]

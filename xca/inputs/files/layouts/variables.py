@@ -13,7 +13,7 @@ from xca.inputs.files.grid import ABSENT, HEAD, NUMBER, TEXT, Grid
 from xca.inputs.files.layouts.footnotes import odd_data, table_end
 from xca.inputs.files.layouts.labels import numbers_lines, odd_levels
 from xca.inputs.files.layouts.numerals import read_measures
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold, respell
 from xca.table.provenance import Note
 from xca.utils.arrays import Floats, Indices
@@ -89,7 +89,7 @@ def read_columns(
     grid: Grid,
     as_text: Collection[str],
     as_values: Collection[str] | None,
-    options: Options,
+    options: FileOptions,
     notes: list[Note],
 ) -> tuple[pd.DataFrame, str]:
     """Every column under its name, with "" for row names; and where the header is."""
@@ -172,7 +172,7 @@ def _header(grid: Grid, known: Collection[str]) -> int:
 
 
 def typed_columns(
-    grid: Grid, rows: Indices, columns: Mapping[str, int], options: Options, notes: list[Note]
+    grid: Grid, rows: Indices, columns: Mapping[str, int], options: FileOptions, notes: list[Note]
 ) -> dict[str, Any]:
     """Each column as numbers, as text, or as numbers with the remarks that stand among them."""
     numbers = read_measures(grid, rows, {j: n for n, j in columns.items()}, options, notes)

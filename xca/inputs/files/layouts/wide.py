@@ -26,9 +26,9 @@ from xca.inputs.files.layouts.labels import (
     worded,
 )
 from xca.inputs.files.layouts.naming import complete_names, corner_names, drop_captions
-from xca.inputs.files.layouts.numerals import read_counts, refuse_blanks
+from xca.inputs.files.layouts.numerals import cell_counts, refuse_blanks
 from xca.inputs.files.layouts.outline import Outline
-from xca.inputs.files.options import Options
+from xca.inputs.files.options import FileOptions
 from xca.inputs.forms import Array, Axis
 from xca.table.provenance import Note, Provenance
 from xca.table.selection import Listed
@@ -73,7 +73,7 @@ def read_wide(
     outline: Outline,
     named: NamedColumns,
     typed: NamedColumns,
-    options: Options,
+    options: FileOptions,
     notes: list[Note],
 ) -> Array:
     """The counts, with the `named` labels and the `typed` covariates beside the rows' own."""
@@ -82,7 +82,7 @@ def read_wide(
     down, provenance = _undropped(grid, down, options, provenance)
     across, provenance = _undropped(grid, across, options, provenance)
     leave_out = partial(_how_to_drop, grid, across, options)
-    values = read_counts(grid, down.places, across.places, options, notes, leave_out)
+    values = cell_counts(grid, down.places, across.places, options, notes, leave_out)
     if np.isnan(values).all():
         raise DataError(f"The file has no counts under {grid.line(outline.top - 1)}.")
     down, kept_rows = _existing(grid, down, values, notes)
@@ -104,7 +104,7 @@ def read_wide(
     return Array(values, [down.axis(grid, covariates), across.axis(grid, {})], provenance)
 
 
-def _how_to_drop(grid: Grid, side: _Side, options: Options, point: int) -> str:
+def _how_to_drop(grid: Grid, side: _Side, options: FileOptions, point: int) -> str:
     if not options.unread.is_of_fit or len(side.labels) > 1:
         return ""
     ((name, codes),), drop = side.labels.items(), options.unread.drop
@@ -113,7 +113,7 @@ def _how_to_drop(grid: Grid, side: _Side, options: Options, point: int) -> str:
 
 
 def _undropped(
-    grid: Grid, side: _Side, options: Options, provenance: Provenance
+    grid: Grid, side: _Side, options: FileOptions, provenance: Provenance
 ) -> tuple[_Side, Provenance]:
     """A side less the points of `drop=`, whose cells may hold anything."""
     is_lost, found = side.listed(grid, options.unread.drop)
@@ -143,7 +143,7 @@ def _holds_remarks(grid: Grid, codes: Indices) -> bool:
 
 
 def _sides(
-    grid: Grid, outline: Outline, named: NamedColumns, options: Options, notes: list[Note]
+    grid: Grid, outline: Outline, named: NamedColumns, options: FileOptions, notes: list[Note]
 ) -> tuple[_Side, _Side, str]:
     rows, columns, counts = _extent(grid, outline, notes)
     if not len(columns):
@@ -212,7 +212,7 @@ def _existing(grid: Grid, side: _Side, values: Floats, notes: list[Note]) -> tup
     return side.only(kept), kept
 
 
-def _check_labels(grid: Grid, side: _Side, options: Options, notes: list[Note]) -> None:
+def _check_labels(grid: Grid, side: _Side, options: FileOptions, notes: list[Note]) -> None:
     side = side.only(~side.is_total)
     for name, codes in side.labels.items():
         if not codes.all():
