@@ -12,6 +12,7 @@ import pandas as pd
 from xca.errors import DataError, listing, quoted
 from xca.formula import Atom, spell
 from xca.table.names import slips
+from xca.table.order import sorted_order
 from xca.table.points import Points, as_index, level_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
@@ -87,7 +88,7 @@ class Coding:
             levels = (values if atom.degree else values.remove_unused_categories()).categories
             if not values.ordered and not atom.degree:
                 # The first level is the reference, and should not change with the lines' order.
-                levels = levels.sort_values(key=lambda own: own.astype(str).str.casefold())
+                levels = levels.take(sorted_order(list(levels)))
         coding = cls(atom, levels, has_order=has_order)
         if coding.is_categorical:
             return coding

@@ -10,7 +10,8 @@ import pandas as pd
 
 from xca.errors import DataError, listing, quoted
 from xca.formula import VARIABLE
-from xca.table.points import Factor, as_index, label_text, level_text
+from xca.table.order import sorted_order
+from xca.table.points import Factor, as_index, level_text
 from xca.utils.arrays import first_true, number_groups
 from xca.utils.numerals import numbers_in
 
@@ -25,12 +26,8 @@ IF_COUNTS = "If this is a table of counts, and not a line for each respondent, u
 
 
 def _in_order(levels: pd.Index) -> Any:
-    """Numbers, text that is numbers, and times by their size; anything else by its text."""
-    if levels.dtype.kind in "mM":
-        return levels.argsort()
-    if not np.isnan(numbers := numbers_in(levels)).any():
-        return np.argsort(numbers, kind="stable")
-    return np.argsort(np.array(list(map(label_text, levels))), kind="stable")
+    is_ordered = levels.dtype.kind in "mM" or isinstance(levels, pd.IntervalIndex)
+    return levels.argsort() if is_ordered else np.array(sorted_order(list(levels)), dtype=np.intp)
 
 
 def _coded(values: pd.Index) -> Factor:
