@@ -14,6 +14,7 @@ from xca.errors import check_whole, import_extra
 from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.metrics import MetricOption
+from xca.table.points import as_index
 from xca.utils.arrays import Floats
 
 import_extra("sklearn", "sklearn", "xca.sklearn")
@@ -30,7 +31,7 @@ def _row_labels(data: Any, size: int) -> pd.Index:
     """A frame's index if it tells the lines apart, and else their numbers."""
     index = data.index if isinstance(data, pd.DataFrame) else None
     is_usable = index is not None and index.nlevels == 1 and index.is_unique and not index.hasnans
-    return pd.Index(index, name=None).rename(None) if is_usable else pd.RangeIndex(size)
+    return as_index(data.index).rename(None) if is_usable else pd.RangeIndex(size)
 
 
 class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -57,9 +58,9 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
         self.fit_, self._n_features_out = fit, self.n_components
         return self
 
-    def _placed(self, data: Any, size: int) -> Floats:
+    def _placed(self, data: Any, rows: pd.Index) -> Floats:
         """On an axis that the table does not have, every point is at 0."""
-        principal = solution_of(self.fit_, reads_counts=False).principal_of(data, size)
+        principal = solution_of(self.fit_, reads_counts=False).principal_of(data, rows)
         return np.pad(principal, ((0, 0), (0, self._n_features_out - principal.shape[1])))
 
 
@@ -135,8 +136,8 @@ class CA(_Transformer):
         """
         check_is_fitted(self)
         counts = self._counts(X, False)
-        size = counts.shape[0]
-        return self._placed(self._labelled(counts, pd.RangeIndex(size)), size)
+        rows = _row_labels(X, counts.shape[0])
+        return self._placed(self._labelled(counts, rows), rows)
 
 
 class MCA(_Transformer):
@@ -216,4 +217,4 @@ class MCA(_Transformer):
         """
         check_is_fitted(self)
         answers = self._answers(X, False)
-        return self._placed(answers, len(answers))
+        return self._placed(answers, answers.index)

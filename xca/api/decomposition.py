@@ -157,9 +157,7 @@ class Decomposition(Mapping[str, FitT]):
             for term, inertia, share, df, describes in frame.itertuples()
         ]
         whole = percent(frame["share"].sum())
-        is_plain = (
-            not self.formula.has_stack and not next(iter(self._terms.values())).method.passive
-        )
+        is_plain = list(self._terms.values())[-1].is_part_of_plain
         lines.append(
             [
                 "total (plain CA)" if is_plain else "total",

@@ -1129,5 +1129,5 @@ def decomposition_of(
             f"The inertia splits into terms only under the chi2 metric, and not under "
             f"{request.metric}. Leave out metric=, or use fit.update(metric='chi2').decompose()."
         )
-    fit_term = partial(_fit_term, replace(request, data=None, model=None), data)
-    return Decomposition(split(table, request.passive), fit_term, notes)
+    fit_term = partial(_fit_term, replace(request, model=None), data)
+    return Decomposition(split(table, request.passive, request.has_frequencies), fit_term, notes)

@@ -68,13 +68,13 @@ class Separate(Mapping[Any, FitT]):
         check_choice("weights", weights, (None, "own", "global"))
         views, analysis = solution.views, solution.analysis
         self._views, self._fit = views, fit
-        self._request = replace(solution.request, data=None, model=None)
+        self._request = replace(solution.request, model=None)
         self._by = by or default_parts(analysis)
         self._solutions: dict[Any, Solution] = {}
         self._cut = [self._by != "column_bands", self._by != "row_bands"]
-        is_mfact = analysis.is_chi2 and analysis.balance == self._by.replace("_band", "")
+        is_mfact = analysis.kind.is_chi2 and analysis.balance == self._by.replace("_band", "")
         self._is_global = weights == "global" or (weights is None and is_mfact)
-        if self._is_global and (self._by == "blocks" or not analysis.is_chi2):
+        if self._is_global and (self._by == "blocks" or not analysis.kind.is_chi2):
             raise ModelError("weights='global' is for bands of one side, under the chi2 metric.")
         counts, factors = analysis.table.counts, dict[str, Factor]()
         bands = [
@@ -82,7 +82,7 @@ class Separate(Mapping[Any, FitT]):
         ]
         pairs = np.array(list(product(*(range(len(b)) if b else [0] for b in bands))))
         if self._by == "blocks":
-            if not analysis.is_whole:
+            if not analysis.kind.is_whole:
                 raise ModelError(
                     "With passive points or groups, pass by='row_bands' or 'column_bands'."
                 )

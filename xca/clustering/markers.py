@@ -40,7 +40,7 @@ def _profiles(view: View, codes: Indices, count: int) -> list[Floats]:
     sums = Counts.scan(counts.storage, groups, counts.column_codes, counts.by_rows).band_sums
     observed = np.pad(sums, ((0, count), (0, 0)))[:count]
     expected = observed - residual.transposed_times(indicators).T
-    variables = counts.column_codes * table.columns.side.is_stack
+    variables = table.columns.variable_codes
     totals = sum_columns(observed, variables, int(variables.max()) + 1)[:, variables]
     places = view.opposite.analysed.in_table
     shares = (divide(cells, totals, np.nan) for cells in (observed, expected))

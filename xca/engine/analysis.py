@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xca.engine.groups import Grouped, Groups
+from xca.engine.kind import Kind
 from xca.engine.operators import LowRank, picked
 from xca.engine.sides import AnalysedSide, projected
 from xca.engine.signs import rule_rotation, rule_signs
@@ -41,6 +42,8 @@ class Method:
     balance: Balance = None
     passive: Listed = field(default_factory=dict)
     groups: Grouped = field(default_factory=dict)
+    frequencies: bool | None = None
+    """Whether a line's weight is its number of people, which changes only degrees of freedom."""
 
 
 class Placed(NamedTuple):
@@ -140,18 +143,19 @@ class Analysis:
         """What the metric says of itself."""
         return nature_of(self.metric, self.table, self.model, self.geometry)
 
-    @property
-    def is_chi2(self) -> bool:
-        return self.metric == METRICS["chi2"]
-
-    @property
-    def is_whole(self) -> bool:
-        """Whether S has the table's points and no others."""
-        return all(analysed.is_whole for analysed in self.sides.values())
-
-    @property
-    def has_terms(self) -> bool:
-        return any(analysed.pieces for analysed in self.sides.values())
+    @cached_property
+    def kind(self) -> Kind:
+        """What the analysis is, and what it supports."""
+        return Kind(
+            self.table,
+            self.sides,
+            self.model.name,
+            self.traits.structure,
+            is_chi2=self.metric == METRICS["chi2"],
+            is_balanced=bool(self.balance),
+            cumulated=self.nature.ordered,
+            frequencies=self.method.frequencies,
+        )
 
     @property
     def formula(self) -> Formula:
@@ -206,7 +210,7 @@ class Analysis:
     def plain(self) -> Analysis:
         """The analysis under independence and without terms. A stack still loses its bands."""
         rows, columns = self.table.rows.side, self.table.columns.side
-        model = NAMES[Structure(rows.is_stack, columns.is_stack)]
+        model = NAMES[Structure("rows" in self.kind.levels, "columns" in self.kind.levels)]
         table = self.table.under(rows.constrained(), columns.constrained())
         return Analysis.of(table, Method(model, self.metric, passive=self.method.passive))
 
@@ -221,8 +225,9 @@ class Analysis:
     def side_df(self, side: SideName) -> int:
         """The dimensions that a band model and the terms leave to one side."""
         analysed, points = self.sides[side], self.table.facing(side).rows
-        if pieces := analysed.pieces:
-            return pieces.kept.shape[1] if pieces.is_constrained else pieces.rest_df
+        pieces, repeats = analysed.pieces, self.kind.people_beyond_lines(side)
+        if pieces:
+            return pieces.kept.shape[1] if pieces.is_constrained else pieces.rest_df + repeats
         codes = points.band_codes * getattr(self.traits.structure or nesting(self.formula), side)
         sizes = np.bincount(codes)
         kept = (
@@ -230,7 +235,7 @@ class Analysis:
             if analysed.kept is None
             else np.bincount(codes[analysed.kept], minlength=len(sizes))
         )
-        return int(np.minimum(kept, sizes - 1).sum())
+        return int(np.minimum(kept, sizes - 1).sum()) + repeats
 
     def distance_noise(self, side: SideName) -> float:
         """The squared distance from the origin that rounding alone can give a point."""
@@ -271,11 +276,7 @@ class Analysis:
 
     def counts_from(self, s: Floats) -> Floats:
         """The table that would have this matrix for S."""
-        if not self.is_whole:
-            raise ModelError(
-                "With passive points or groups the axes do not span the table, so they cannot "
-                "rebuild it. Use fit.update(passive=None, groups=None, balance=None)."
-            )
+        self.kind.require_all_points()
         rows, columns = (np.sqrt(self._factors(side)) for side in SIDES)
         return self.geometry.counts_from(s / rows[:, None] / columns)
 

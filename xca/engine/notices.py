@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from xca.engine.analysis import Analysis
+from xca.engine.kind import Kind
 from xca.errors import listing
 from xca.formula import LEVEL, VARIABLE
 from xca.table.names import slips
@@ -38,7 +39,7 @@ def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
 def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
     table, kept = analysis.table.facing(side), analysis.sides[side].kept
     points, totals, notes = table.rows, table.counts.row_totals, []
-    if not points.side.is_stack:
+    if side not in analysis.kind.levels:
         return []
     codes = points.band_codes
     sizes, shares = np.bincount(codes), totals / sum_by(codes, totals)[codes]
@@ -76,7 +77,16 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
     return notes
 
 
+def _of_frequencies(kind: Kind) -> list[str]:
+    if not kind.frequencies or kind.levels or any(kind.line_weights(s) is not None for s in SIDES):
+        return []
+    return [
+        "frequencies=True is for the lines of a survey, and changes nothing in this table, whose "
+        "rows and columns each stay one unit. Leave it out."
+    ]
+
+
 def notices(analysis: Analysis) -> list[str]:
     """The notes that are also warnings."""
     found = (note for side in SIDES for of in (_of_terms, _of_stack) for note in of(analysis, side))
-    return list(dict.fromkeys(found))
+    return [*dict.fromkeys(found), *_of_frequencies(analysis.kind)]

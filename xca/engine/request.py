@@ -17,7 +17,7 @@ from xca.errors import DataError, check_arguments, check_flag, check_whole, warn
 from xca.formula import VARIABLE, Formula
 from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.normalise import snapshot
-from xca.inputs.adapters.surveys import has_respondents, survey_formula
+from xca.inputs.adapters.surveys import has_respondents, survey_formula, with_weights
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.covariates.dot import has_dot
 from xca.inputs.covariates.sources import Source, given_sources, kept_sources
@@ -106,6 +106,9 @@ class Request:
     drop: Listed = field(default_factory=dict)
     written: Formula | None = None
     """The formula as it was given, if `drop` has taken variables out of it."""
+    finds_counts: bool = False
+    """Whether `counts` was found among a survey's columns, and is to be found again in new ones."""
+    inherited: tuple[Source, ...] = ()
     named: frozenset[str] = frozenset()
     """Every name that has been used as a covariate so far. Its column never becomes counts."""
     reading: ReadOptions = field(default_factory=ReadOptions)
@@ -132,10 +135,12 @@ class Request:
         """The request for the multiple CA of a frame or a file."""
         reading: Any = {name: options.pop(name) for name in _READING & options.keys()}
         further = listed_levels(options.get("supplementary")).get(VARIABLE, ())
+        finds_counts = options.get("counts") is None
         formula, data, options["counts"] = survey_formula(
             load_survey(frame, reading), variables, options.get("counts"), further
         )
-        return cls(formula, data, reading=reading).changed(**options)
+        request = cls(formula, data, reading=reading).changed(**options)
+        return replace(request, finds_counts=finds_counts)
 
     def changed(self, **changes: Any) -> Request:
         """The request with other arguments, each checked, and copied if it could change."""
@@ -154,6 +159,7 @@ class Request:
         written = changes.get("formula") or self.written or self.formula
         formula, unstacked = formula_less(written, request.drop)
         request = replace(request, formula=formula, written=written if unstacked else None)
+        request = replace(request, finds_counts=self.finds_counts and "counts" not in changes)
         resolve_metric(request.metric)
         if isinstance(request.model, str):
             model_name(request.model, request.formula)
@@ -178,10 +184,16 @@ class Request:
                 raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
             return request
         if is_path(request.data):
-            return replace(request, data=request.builder.read().data)
-        # How an earlier file was read says nothing of data in memory.
-        reading = {"totals": self.reading.get("totals")} | reading
-        return replace(request, data=in_memory(request.data, reading), reading=reading)
+            data = request.builder.read().data
+        else:
+            # How an earlier file was read says nothing of data in memory.
+            request = replace(request, reading={"totals": self.reading.get("totals")} | reading)
+            data = in_memory(request.data, request.reading)
+        counts = request.counts
+        if request.finds_counts:
+            taken = {*formula.rows.variables, *formula.columns.variables, *request.named}
+            data, counts = with_weights(data, taken)
+        return replace(request, data=data, counts=counts, inherited=())
 
     @property
     def _wants_dropped_points(self) -> bool:
@@ -192,7 +204,9 @@ class Request:
     @property
     def method(self) -> Method:
         metric = resolve_metric(self.metric)
-        return Method(self.model, metric, self.balance, self.passive, self.groups)
+        return Method(
+            self.model, metric, self.balance, self.passive, self.groups, self.has_frequencies
+        )
 
     @property
     def has_frequencies(self) -> bool | None:
@@ -213,6 +227,7 @@ class Request:
             self.supplementary,
             self.needs,
             self.selectors,
+            self.inherited,
             self.drop,
             formula_less(self.written, self.drop)[1] if self.written else (),
         )
@@ -275,9 +290,12 @@ class Request:
         return analysis
 
     def of_part(self, formula: Formula, data: TwoWay, **options: Any) -> Request:
-        """A quiet fit of a table made from this fit's, with the passive points that it has."""
+        """A quiet fit of a table made from this fit's, with its covariates and passive points."""
         options.setdefault("passive", present(self.passive, data.rows, data.columns))
         options |= {"missing": self.missing, "frequencies": self.has_frequencies}
+        builder = self.builder
+        options["covariates"] = tuple(builder.names.given)
+        options["inherited"] = tuple(builder.own_sources)
         request = Request(formula, data, is_quiet=True, **options)
         return replace(request, named=frozenset(request._covariate_names))
 

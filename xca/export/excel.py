@@ -139,7 +139,9 @@ def _chosen(fit: Any, sheets: Any, axes: Any, test: pd.DataFrame | None) -> dict
     writers = _Sheets(fit, every if axes is None else check_axes(axes, len(every))).writers(test)
     if sheets is None:
         # Every respondent has a partial point for every variable.
-        stacked = [f"partial {other_side(s)}" for s in SIDES if getattr(fit.formula, s).is_stack]
+        stacked = [
+            f"partial {other_side(s)}" for s in SIDES if not getattr(fit.formula, s).nested_in
+        ]
         return {name: writer for name, writer in writers.items() if name not in stacked}
     for name in as_list(sheets) or [None]:
         check_choice("sheets", name, writers)

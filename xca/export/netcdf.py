@@ -13,6 +13,8 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
+from xca.engine.groups import atom_of
+from xca.engine.kind import Kind
 from xca.engine.request import Request
 from xca.errors import DataError, XcaError, import_extra
 from xca.export.levels import decode, encode
@@ -80,13 +82,14 @@ def _metric_entry(analysis: Analysis, variables: Variables) -> Any:
     return {"kind": kind, **entry}
 
 
-def _version(request: Request) -> int:
+def _version(request: Request, kind: Kind) -> int:
     """The lowest format version whose readers get this fit right."""
-    formula = request.formula
-    if request.has_frequencies or "log1p(" in f"{formula} {request.groups}":
+    sides = request.formula.rows, request.formula.columns
+    atoms = [atom for side in sides for term in side.predictors for atom in term.atoms]
+    atoms += [atom_of(name) for names in request.groups.values() for name in names]
+    if kind.frequencies or any(atom.function == "log1p" for atom in atoms):
         return 3
-    is_new = formula.covariates or formula.has_stack or request.passive or request.groups
-    return 2 if is_new or request.selectors else 1
+    return 2 if atoms or kind.levels or request.passive or request.selectors else 1
 
 
 def save(
@@ -119,6 +122,7 @@ def save(
         "missing": request.missing,
         "supplementary": {n: list(map(encode, v)) for n, v in request.supplementary.items()},
         "counts": request.counts if isinstance(request.counts, str | bool) else None,
+        "finds_counts": request.finds_counts,
         "frequencies": request.has_frequencies,
         "passive": {n: list(map(encode, v)) for n, v in request.passive.items()},
         "drop": {n: list(map(encode, v)) for n, v in request.drop.items()},
@@ -129,7 +133,7 @@ def save(
     }
     saved = xr.Dataset(variables | {"header": ((), np.array(json.dumps(header), dtype=object))})
     saved.attrs = {
-        "xca_format_version": _version(request),
+        "xca_format_version": _version(request, analysis.kind),
         "formula": visible(str(request.formula)),
         "model": visible(analysis.model.name),
         "total_inertia": spectrum.total,
@@ -179,7 +183,7 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
     groups = {decode(group): names for group, names in header.get("groups", ())}
     options = {name: header.get(name) for name in ("balance", "n_axes", "frequencies")}
     request = request.changed(model=model, metric=metric, groups=groups, **selections, **options)
-    return replace(request, is_quiet=True)
+    return replace(request, is_quiet=True, finds_counts=header.get("finds_counts", False))
 
 
 def read(path: str | os.PathLike[str]) -> Solution:

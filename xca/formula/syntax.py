@@ -89,6 +89,15 @@ class Side:
         return self.outer(self.depth - 1).factors
 
     @property
+    def nested_in(self) -> tuple[str, ...]:
+        """The bands that the formula writes. The variables of a stack are not among them."""
+        return () if self.stack else self.bands
+
+    def banded_by(self, name: str) -> Side | None:
+        """The points with one of their covariates as the outermost band, if they can have it."""
+        return Side(((name,), *self.groups)) if name in self.covariates and not self.stack else None
+
+    @property
     def depth(self) -> int:
         """The number of groups: 1 for a side without bands."""
         return len(self.groups)

@@ -165,7 +165,7 @@ class Description:
 def _builders(solution: Solution, view: View) -> set[str]:
     """The variables that shaped the axes, and so cannot be tested against them."""
     opposite, aside = view.opposite.points, solution.request.supplementary.get(VARIABLE, ())
-    stacked = set(opposite.side.variables) - set(aside) if opposite.side.is_stack else set()
+    stacked = {name for names in opposite.side.stack for name in names} - set(aside)
     return {*solution.request.needs[view.side], *stacked}
 
 

@@ -12,7 +12,6 @@ from xca.formula import VARIABLE, Atom
 from xca.inference.units import Units
 from xca.inference.variables import at_units
 from xca.results.clouds import View, active_points, check_axes, split_ties, supplementary_points
-from xca.results.multiple import respondents_side
 from xca.results.solution import Solution
 from xca.results.text.printout import Printout
 from xca.results.text.report import Report, Sheet, percent
@@ -41,7 +40,7 @@ def _builders(solution: Solution, view: View, axis: int) -> Iterator[list[Any]]:
 def _followers(solution: Solution, view: View, axes: Sequence[int]) -> Iterator[list[Any]]:
     """The supplementary levels of a survey whose respondents stand apart on an axis."""
     people, further = view.opposite, view.analysis.table.facing(view.side).supplementary_rows
-    if further is None or respondents_side(view.analysis) != people.side:
+    if further is None or view.analysis.kind.respondents != people.side:
         return
     units, tests = Units.of(solution, people.side), dict[str, Any]()
     for name in map(label_text, further.points.factors[VARIABLE].used().levels):
@@ -87,7 +86,7 @@ def interpret(
     solution: Solution, axes: int | Sequence[int] | None, side: SideName | None
 ) -> Printout:
     """Le Roux and Rouanet's (2010) method of contributions. A survey is read by its levels."""
-    people = respondents_side(solution.analysis)
+    people = solution.analysis.kind.respondents
     views = (
         [v for v in solution.views if v.side != people] if side is None else [solution.view(side)]
     )

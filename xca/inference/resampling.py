@@ -7,9 +7,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from xca.errors import DataError, ModelError, XcaError, check_whole, warn
-from xca.formula import Formula
-from xca.table.table import Table
+from xca.engine.kind import Kind
+from xca.errors import DataError, XcaError, check_whole, warn
 from xca.utils.arrays import Floats, first_cell
 from xca.utils.limits import RESAMPLES
 from xca.utils.progress import progress_bar
@@ -17,6 +16,7 @@ from xca.utils.progress import progress_bar
 Seed: TypeAlias = int | np.random.Generator | None
 
 _BATCH_CELLS = 2**18
+_TIE = 1e-9
 # Below this mean count a cell, the test of a term was seen to reject over 7% of true nulls.
 _SPARSE_MEAN = 10
 
@@ -40,28 +40,10 @@ def check_resamples(n_resamples: int, least: int = 1) -> int:
     return count
 
 
-def refuse_stack(formula: Formula) -> None:
-    """A stack's cells are not a multinomial sample."""
-    if formula.has_stack:
-        side = "columns" if formula.rows.is_stack else "rows"
-        cure = (
-            f"Resample whole respondents with fit.bootstrap(units={side!r}), or test terms such as "
-            "respondent[age] ~ A + B with fit.anova()."
-        )
-        if formula.rows.is_stack and formula.columns.is_stack:
-            cure = (
-                "Make the respondents the rows, as in respondent[age] ~ A + B, and then use "
-                "fit.anova() or fit.bootstrap(units='rows')."
-            )
-        raise ModelError(
-            "A stack counts each respondent once for every variable, so its counts are not "
-            f"independent observations. {cure}"
-        )
-
-
-def whole_counts(table: Table) -> Floats:
+def whole_counts(kind: Kind) -> Floats:
     """The dense table, if it counts observations that can be drawn again."""
-    refuse_stack(table.formula)
+    kind.require_independent_counts()
+    table = kind.table
     counts = table.dense("Resampling the table", copies=12)
     if bad := first_cell(counts != np.round(counts)):
         row, column = bad
@@ -106,9 +88,13 @@ def multinomial(counts: Floats, n_resamples: int, seed: Seed) -> Iterator[Floats
         yield tables
 
 
-def exceeding(statistics: Floats, observed: float) -> int:
-    """How many statistics reach the observed one, which ties do up to rounding."""
-    return int(np.sum(statistics >= observed * (1 - 1e-10)))
+def exceeding(statistics: Floats, observed: float, scale: float | None = None) -> int:
+    """How many statistics reach the observed one. Those that tie with it up to rounding do.
+
+    `scale` is the size of the numbers that a statistic was worked out from; by default its own.
+    """
+    least = observed * (1 - _TIE) if scale is None else observed - _TIE * scale
+    return int(np.sum(statistics >= least))
 
 
 def monte_carlo_p(reached: Floats | int, n_resamples: int) -> Floats:

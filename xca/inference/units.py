@@ -13,11 +13,10 @@ from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_choice, warn
 from xca.inference.permutation.precision import plot_weights, precision_weights
 from xca.inference.resampling import Seed, batches, generator
-from xca.results.multiple import respondent_weights, respondents_side
 from xca.results.solution import Solution
 from xca.storage import store
 from xca.table.counts import Counts
-from xca.table.points import Points, SideName, other_side
+from xca.table.points import Points, SideName
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
 from xca.utils.limits import check_memory
@@ -27,43 +26,12 @@ Weighting = Literal["precision", "mass"]
 _FEW = 10
 
 
-def check_units(analysis: Analysis, side: SideName) -> None:
-    """Refuse a side whose points cannot be a sample."""
-    analysed, structure = analysis.sides[side], analysis.traits.structure
-    if analysed.points.side.is_stack:
-        is_both = analysis.points(other_side(side)).side.is_stack
-        cure = (
-            "Fit respondent ~ A + B, and use units='rows'."
-            if is_both
-            else f"Use units={other_side(side)!r}."
-        )
-        raise ModelError(f"The {side} are the levels of a stack, and no sample. {cure}")
-    if structure is None or analysis.table.has_structural_zeros:
-        raise ModelError(
-            f"Whole {side} can be the units only under a band model, without excluded cells, and "
-            f"this is {analysis.model.name}. Use fit.update(model=None, missing='zero')."
-        )
-    if not analysed.is_whole:
-        raise ModelError(
-            f"Some of the {side} are passive or are covariates, so the {side} are no sample. Use "
-            "fit.update(passive=None, groups=None, balance=None)."
-        )
-    if side in analysis.nature.ordered:
-        raise ModelError(
-            f"This metric cumulates the {side}, so they are no sample. Use "
-            "fit.update(metric='chi2')."
-        )
-
-
 def head_counts(solution: Solution, side: SideName) -> Indices | None:
     """How many people each of the table's points stands for, if some stand for several."""
-    analysis, frequencies = solution.analysis, solution.request.has_frequencies
-    if frequencies is False or not (frequencies or analysis.table.formula.has_stack):
+    analysis = solution.analysis
+    if (weights := analysis.kind.whole_weights(side)) is None:
         return None
-    weights = respondent_weights(analysis.table.facing(side))
-    if weights is None or (weights == 1).all() or (weights != weights.round()).any():
-        return None
-    if frequencies is None:
+    if analysis.kind.frequencies is None:
         warn(
             f"Every weight is whole, and each of the {len(weights):,} {side} is taken as one "
             f"respondent. If they stand for {weights.sum():,.0f} people, fit with "
@@ -76,7 +44,7 @@ def head_counts(solution: Solution, side: SideName) -> Indices | None:
             "This metric weights the lines itself, so a line cannot stand for several people. Give "
             "one line a person, or use fit.update(metric='chi2')."
         )
-    return weights.astype(np.intp)
+    return weights
 
 
 def _follows_totals(analysis: Analysis, side: SideName) -> bool:
@@ -149,11 +117,11 @@ class Units:
         analysis, analysed = self.analysis, self.analysis.sides[self.side]
         if self.heads is not None:
             return f"equal, for each of {self.count:,} people"
-        if respondents_side(analysis) == self.side:
+        if analysis.kind.respondents == self.side:
             return "the respondents' own"
         if analysed.groups or not _follows_totals(analysis, self.side):
             return "the metric's own"
-        return "by mass" if analysed.points.side.is_stack else f"by {self.weighting}"
+        return "by mass" if self.side in analysis.kind.levels else f"by {self.weighting}"
 
     @cached_property
     def precisions(self) -> Floats | None:

@@ -129,7 +129,7 @@ def find_variables(
     atoms, refusals = list(dict.fromkeys(map(atom_of, names))), []
     if not atoms:
         raise DataError("There is no variable to describe. Name at least one.")
-    for own in SIDES if side is None else [side]:
+    for own in SIDES if side is None else [solution.view(side).side]:
         try:
             numbers = [atom.name for atom in atoms if atom.function not in ("", "factor")]
             points = solution.described(own, [atom.name for atom in atoms], as_given=numbers)

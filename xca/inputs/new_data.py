@@ -13,7 +13,8 @@ import xarray as xr
 from xca.errors import DataError, check_arguments, check_choice, listing, warn
 from xca.formula import VARIABLE, Formula, Side, formula_of, unconstrained
 from xca.inputs.adapters.frames import Frame, is_numbered
-from xca.inputs.adapters.renaming import named_as_fitted
+from xca.inputs.adapters.normalise import native
+from xca.inputs.adapters.renaming import named_as_fitted, survey_as_fitted
 from xca.inputs.covariates.join import attach
 from xca.inputs.covariates.keys import keyed
 from xca.inputs.covariates.names import layout_formula
@@ -34,8 +35,10 @@ def under_fitted_names(
 ) -> Any:
     """New points of one side, or a new table, laid out as the builder's own data were."""
     formula = builder.formula
-    layout = formula if formula.has_stack else layout_formula(formula, builder.sources)
-    return named_as_fitted(data, fitted, layout, side)
+    if formula.has_stack:
+        units = (own.factors[-1] for own in (formula.rows, formula.columns) if not own.is_stack)
+        return survey_as_fitted(native(data), formula, next(units, None))
+    return named_as_fitted(data, fitted, layout_formula(formula, builder.sources), side)
 
 
 def _has_counts(data: Any, counts: Any, formula: Formula) -> bool:

@@ -59,6 +59,8 @@ class TableBuilder:
     optional: Collection[str] = ()
     """Covariates that go to whichever side they have one value a point for."""
 
+    inherited: Sequence[Source] = ()
+    """The labels and covariates in the data of the fit from which this table was made."""
     drop: Listed = field(default_factory=dict)
     unstacked: Sequence[str] = ()
     """The variables that `drop` has taken out of the formula."""
@@ -125,7 +127,8 @@ class TableBuilder:
         if isinstance(form, TwoWay):
             return table
         if self._is_survey(form):
-            return table if self.is_new else screening.among_respondents(table)
+            has_lines_down = not (self.is_new or self.formula.rows.is_stack)
+            return screening.among_respondents(table) if has_lines_down else table
         if self.fitted:
             return table_without(table, self.fitted.left_out)
         return screening.by_numbers(table, form, self._crossed)
@@ -199,7 +202,7 @@ class TableBuilder:
 
     @cached_property
     def names(self) -> Names:
-        return Names(self.formula, own_sources(self._form), self.sources)
+        return Names(self.formula, [*own_sources(self._form), *self.inherited], self.sources)
 
     @property
     def _own_supplementary(self) -> Listed:
@@ -276,13 +279,15 @@ class TableBuilder:
         notes += (note for source in self.sources for note in source.notes if note.column in used)
         return replace(table, provenance=replace(table.provenance, notes=announced(notes, used)))
 
-    def with_all_covariates(self, data: TwoWay) -> TwoWay:
-        """The table with every covariate that is worth keeping beside it.
-
-        The unused columns of a frame or a file are not: they may be anything, and personal too.
-        """
+    @property
+    def own_sources(self) -> list[Source]:
+        """The labels and covariates in the data. Those of a frame or a file are private."""
         is_listed = isinstance(self.data, Frame | Array | Records)
-        sources = self.names.given if is_listed else self.names.sources
+        return [replace(s, is_private=s.is_private or is_listed) for s in self.names.own]
+
+    def with_all_covariates(self, data: TwoWay) -> TwoWay:
+        """The table with every covariate that is worth keeping beside it."""
+        sources = [s for s in (*self.own_sources, *self.names.given) if not s.is_private]
         names = [name for source in sources for name in source.columns]
         rows, columns = (
             attach(points, sources, (), [n for n in names if n not in points.covariates])

@@ -132,7 +132,7 @@ def active_points(view: View) -> xr.Dataset:
         "inertia": ((dim,), view.inertias),
         "squared_distance": ((dim,), distances),
     }
-    if view.analysis.has_terms:
+    if view.analysis.kind.has_terms:
         whole = divide(view.analysis.whole.squares[view.side], view.masses)
         variables["projected"] = ((dim, "axis"), view.projected)
         variables["goodness"] = ((dim, "axis"), _goodness(view, view.principal, whole))
@@ -185,7 +185,7 @@ def further_points(
         "inertia": ((dim,), masses * distances),
         "squared_distance": ((dim,), distances),
     }
-    if view.analysis.has_terms:
+    if view.analysis.kind.has_terms:
         own = view.analysis.whole.place(view.side, extra, mirror).positions if extra else None
         whole = distances if own is None else own.squares()[0]
         variables["projected"] = ((dim, "axis"), projected)

@@ -9,7 +9,7 @@ from typing import Any, Literal, SupportsIndex, TypedDict, TypeGuard, get_args
 import numpy as np
 
 from xca.errors import XcaError, check_choice, check_flag, suggest
-from xca.table.points import SIDES, as_index
+from xca.table.points import SIDES, as_index, side_named
 
 Labels = bool | SupportsIndex | Sequence[Any] | Mapping[Any, Any] | None
 Threshold = float | Mapping[str, float] | None
@@ -67,8 +67,8 @@ def is_by_side(labels: Labels) -> TypeGuard[Mapping[str, Any]]:
 
 def _checked_threshold(name: str, value: Any) -> dict[str, float]:
     by_side = dict(value) if isinstance(value, Mapping) else dict.fromkeys(SIDES, value)
-    for side, least in by_side.items():
-        check_choice(f"A side in {name}", side, SIDES)
+    by_side = {side_named(side, f"A side in {name}"): least for side, least in by_side.items()}
+    for least in by_side.values():
         if least is not None and not (isinstance(least, Real) and 0 <= float(least) <= 1):
             raise XcaError(f"{name} is a fraction from 0 to 1, such as 0.2, and is {least!r}.")
     return {side: least for side, least in by_side.items() if least is not None}
@@ -113,7 +113,6 @@ def checked(options: MapOptions) -> MapOptions:
     check_choice("scaling", every["scaling"], get_args(Scaling))
     check_choice("outline", every["outline"], (None, "hull", "ellipse", "mean"))
     check_choice("shares", every["shares"], (None, "benzecri", "greenacre"))
-    every["show"], every["labels"] = as_list(every["show"]), _checked_labels(every["labels"])
-    for name in every["show"]:
-        check_choice("show", name, _SHOWN)
+    every["show"] = [side_named(name, "show", _SHOWN[2:]) for name in as_list(every["show"])]
+    every["labels"] = _checked_labels(every["labels"])
     return every

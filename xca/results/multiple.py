@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,56 +9,22 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
-from xca.engine.analysis import Analysis
 from xca.errors import ModelError
 from xca.formula import LEVEL, VARIABLE
 from xca.results.clouds import View, axis_index, dataset
 from xca.solve import decompose_operator
 from xca.storage import Storage, Swept
-from xca.table.points import SIDES, Points, SideName
-from xca.table.table import Table
+from xca.table.points import Points, SideName
+from xca.table.respondents import answers_given
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import (
     Block,
     Floats,
-    Indices,
     divide,
     entry_rows,
-    stored,
-    sum_columns,
     sum_rows,
     transposed,
-    with_values,
 )
-
-
-def _count_answers(block: Block, codes: Indices, size: int) -> Swept:
-    answers = sum_columns(with_values(block, 1.0 * (stored(block) > 0)), codes, size)
-    return Swept((answers @ np.ones(size),), (float(stored(answers).max(initial=0) > 1),))
-
-
-def _answers(table: Table) -> Floats | None:
-    """How many variables each row has answered; None if some row has two levels of one."""
-    counts, is_stack = table.counts, table.columns.side.is_stack
-    variables = counts.column_codes * is_stack
-    kernel = partial(_count_answers, codes=variables, size=int(variables.max()) + 1)
-    (answers,), (has_more,) = counts.storage.sweep(kernel)
-    return None if has_more else answers
-
-
-def respondent_weights(table: Table) -> Floats | None:
-    """The weight of each row, if the rows are single lines of a survey."""
-    answers = None if table.rows.side.is_stack else _answers(table)
-    return None if answers is None else table.counts.row_totals / answers
-
-
-def respondents_side(analysis: Analysis) -> SideName | None:
-    """The side whose points are single respondents, if the table is an indicator matrix."""
-    for side in SIDES:
-        table = analysis.table.facing(side)
-        if table.columns.side.is_stack and respondent_weights(table) is not None:
-            return side
-    return None
 
 
 class Answers(NamedTuple):
@@ -71,7 +36,7 @@ class Answers(NamedTuple):
 
 def given_answers(data: TwoWay, respondents: Points, variable: str) -> Answers | None:
     """A variable of the columns' stack, as the table has it; None unless each row has one level."""
-    if data.rows.side.is_stack or variable not in map(":".join, data.columns.side.stack):
+    if variable not in map(":".join, data.columns.side.stack):
         return None
     columns = np.flatnonzero(data.columns.factors[VARIABLE].values() == variable)
     cells = sparse.csr_array(data.counts.storage.take(None, columns).load())
@@ -91,8 +56,8 @@ def given_answers(data: TwoWay, respondents: Points, variable: str) -> Answers |
 def _mca_eigenvalues(view: View) -> tuple[Floats, SideName]:
     """All an MCA's eigenvalues, and the side of its levels. The Burt table has their squares."""
     analysis, table = view.analysis, view.analysis.table
-    is_burt = table.rows.side.is_stack and table.rows.side.stack == table.columns.side.stack
-    side = "rows" if is_burt else respondents_side(analysis)
+    is_burt = analysis.kind.is_burt
+    side = "rows" if is_burt else analysis.kind.respondents
     if side is None:
         raise ModelError(
             "Adjusted inertias are for multiple CA, with one line a respondent, as in "
@@ -101,13 +66,15 @@ def _mca_eigenvalues(view: View) -> tuple[Floats, SideName]:
     facing = table.facing(side)
     sizes = np.bincount(facing.counts.column_codes, facing.counts.column_totals)
     is_complete = (
-        np.allclose(sizes, sizes[0]) if is_burt else np.all(_answers(facing) == len(sizes))
+        np.allclose(sizes, sizes[0]) if is_burt else np.all(answers_given(facing) == len(sizes))
     )
     is_within = not is_burt and facing.rows.side.bands and getattr(analysis.traits.structure, side)
-    is_plain = analysis.is_chi2 and not (analysis.has_terms or analysis.balance or is_within)
+    is_plain = analysis.kind.is_chi2 and not (
+        analysis.kind.has_terms or analysis.balance or is_within
+    )
     if (
         not (is_plain and is_complete and len(sizes) > 1)
-        or (is_burt and not analysis.is_whole)
+        or (is_burt and not analysis.kind.is_whole)
         or analysis.method.groups
     ):
         raise ModelError(
@@ -132,7 +99,7 @@ def adjusted(view: View) -> xr.Dataset:
     values = (q / (q - 1) * (eigenvalues[eigenvalues > (1 + 1e-9) / q] - 1 / q)) ** 2
     between = q / (q - 1) * (np.sum(eigenvalues**2) - (j - q) / q**2)
     # With passive points, the diagonal blocks of the Burt table no longer give (J−Q)/Q².
-    whole = between if view.analysis.is_whole else np.nan
+    whole = between if view.analysis.kind.is_whole else np.nan
     shares = {"eigenvalue": 1.0, "benzecri": values.sum(), "greenacre": whole}
     count = min(len(values), len(view.axes))
     variables = {name: (("axis",), values[:count] / total) for name, total in shares.items()}
@@ -152,7 +119,7 @@ def correlation_ratios(view: View) -> xr.DataArray:
 
     It is taken over the other side's points, among those that have a level of the variable.
     """
-    stacks = [v for v in (view.opposite, view) if v.points.side.is_stack]
+    stacks = [v for v in (view.opposite, view) if v.side in view.analysis.kind.levels]
     if not stacks:
         raise ModelError(
             f"Correlation ratios are for the variables of a stack, and {view.analysis.formula} has "

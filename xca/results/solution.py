@@ -9,11 +9,12 @@ from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
-from xca.errors import DataError, check_choice
+from xca.errors import DataError
 from xca.formula import Side, formula_of
 from xca.inputs.covariates.join import attach, lined_up
 from xca.inputs.covariates.sources import SHARED_READING
@@ -37,7 +38,7 @@ from xca.results.multiple import Answers, given_answers
 from xca.results.predictors import fitted_points
 from xca.results.relations import agreement
 from xca.solve import Spectrum
-from xca.table.points import SIDES, Points, SideName
+from xca.table.points import SIDES, Points, SideName, locate, side_named
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats
@@ -64,13 +65,11 @@ class Solution:
     @property
     def whole_inertia(self) -> float:
         """What an axis's share is of: with terms, the inertia before them."""
-        return self.analysis.whole.inertia if self.analysis.has_terms else self.spectrum.total
+        return self.analysis.whole.inertia if self.analysis.kind.has_terms else self.spectrum.total
 
     def view(self, side: SideName) -> View:
         """One side, as a user names it."""
-        side = next((name for name in SIDES if name == f"{side}s"), side)
-        check_choice("side", side, SIDES)
-        return self.views[SIDES.index(side)]
+        return self.views[SIDES.index(side_named(side))]
 
     @property
     def intact(self) -> Solution:
@@ -85,7 +84,7 @@ class Solution:
     def kept(self, compute: Callable[[View], Labelled], side: SideName = "rows") -> Labelled:
         """Compute a result once, and hand out copies that share its read-only arrays."""
         if (compute, side) not in self._kept:
-            is_of_axes = compute in _OF_AXES_ALONE and not self.analysis.has_terms
+            is_of_axes = compute in _OF_AXES_ALONE and not self.analysis.kind.has_terms
             self._kept[compute, side] = compute((self if is_of_axes else self.intact).view(side))
         return self._kept[compute, side].copy(deep=False)
 
@@ -112,15 +111,15 @@ class Solution:
             self.view(side), new_points(self.analysis.table, data, side, unseen), None
         )
 
-    def principal_of(self, data: Any, size: int) -> Floats:
-        """New rows that are numbered from 0, each on a line. One with no known counts is at 0."""
+    def principal_of(self, data: Any, labels: pd.Index) -> Floats:
+        """New rows, each on the line of its label. One with no known counts is at 0."""
         table = new_table(
             self.request.builder, self.data, "rows", data, None, {"counts": None, "missing": None}
         )
-        principal = np.zeros((size, len(self.spectrum.s)))
+        principal = np.zeros((len(labels), len(self.spectrum.s)))
         if rows := aligned(self.analysis.table, table, "rows", "ignore"):
-            (numbers,) = (factor.values() for factor in rows.points.factors.values())
-            principal[numbers] = further_points(self.views[0], rows, None)["principal"].values
+            (lines,) = (locate(labels, factor.values()) for factor in rows.points.factors.values())
+            principal[lines] = further_points(self.views[0], rows, None)["principal"].values
         return principal
 
     def _predict(self, view: View, covariates: Any, options: Mapping[str, Any]) -> xr.Dataset:
@@ -148,7 +147,8 @@ class Solution:
     def answers(self, side: SideName, variable: str) -> Answers | None:
         """What one side's points answered, if they are respondents and this is in their stack."""
         data = self.data if side == "rows" else self.data.T
-        return given_answers(data, self.view(side).points, variable)
+        is_facing = side == self.analysis.kind.facing_levels
+        return given_answers(data, self.view(side).points, variable) if is_facing else None
 
     def described(
         self, side: SideName, names: Sequence[str] | None = None, as_given: Sequence[str] = ()

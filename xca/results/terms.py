@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import pandas as pd
@@ -34,15 +34,20 @@ class Component:
             _under(table.columns, columns),
         )
         part = Table.of(down, across, table.counts.merged(merge_down, merge_across))
+        if i is not None or k is not None:
+            # A band of lines is one point, however many people it holds.
+            method = replace(method, frequencies=None)
         return cls(part, (i, k), table.formula, method)
 
     def analysis(self) -> Analysis:
         return Analysis.of(self.table, self.method)
 
     @cached_property
-    def _figures(self) -> tuple[float, int, int]:
+    def _figures(self) -> tuple[float, dict[SideName, int], bool]:
+        """What is kept of the analysis, which may be large."""
         analysis = self.analysis()
-        return analysis.inertia, analysis.side_df("rows"), analysis.side_df("columns")
+        df = {side: analysis.side_df(side) for side in SIDES}
+        return analysis.inertia, df, analysis.kind.is_part_of_plain
 
     @property
     def inertia(self) -> float:
@@ -53,8 +58,11 @@ class Component:
         return self.side_df("rows") * self.side_df("columns")
 
     def side_df(self, side: SideName) -> int:
-        _, rows, columns = self._figures
-        return rows if side == "rows" else columns
+        return self._figures[1][side]
+
+    @property
+    def is_part_of_plain(self) -> bool:
+        return self._figures[2]
 
 
 def _under(
@@ -69,7 +77,7 @@ def _under(
 
 def band_pieces(side: Side) -> list[Side]:
     """A side's bands, depth by depth. Those of a stack are no piece."""
-    return [] if side.is_stack else [side.outer(depth) for depth in range(1, side.depth)]
+    return [side.outer(depth) for depth in range(1, side.depth)] if side.nested_in else []
 
 
 def term_pieces(side: Side) -> list[Side]:
@@ -89,14 +97,16 @@ def pieces_of(side: Side) -> list[Side]:
     return [*band_pieces(side), *given, *term_pieces(side), rest_piece(side)]
 
 
-def split(table: Table, passive: Listed | None = None) -> list[Component]:
+def split(
+    table: Table, passive: Listed | None = None, frequencies: bool | None = None
+) -> list[Component]:
     """Sabatier's terms (Pardo et al. 2013, equation 21), for any nesting and any covariates."""
     if table.excluded is not None:
         raise ModelError(
             "The inertia does not split into terms when cells are excluded. Compare log-linear "
             "models with xca.compare instead, or use missing='zero'."
         )
-    method = Method(passive=passive or {})
+    method = Method(passive=passive or {}, frequencies=frequencies)
     for side in SIDES:
         points = table.facing(side).rows
         if len(pieces_of(points.side)) > 1 and marked(points, method.passive).any():

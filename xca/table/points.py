@@ -10,12 +10,19 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from xca.errors import DataError, quoted
+from xca.errors import DataError, check_choice, quoted
 from xca.formula import Side
 from xca.utils.arrays import Indices, number_groups
 
 SideName = Literal["rows", "columns"]
 SIDES: tuple[SideName, SideName] = ("rows", "columns")
+
+
+def side_named(side: Any, option: str = "side", others: Sequence[str | None] = ()) -> Any:
+    """The side that a user names, in the singular too; or else one of the `others`."""
+    side = f"{side}s" if isinstance(side, str) and f"{side}s" in SIDES else side
+    check_choice(option, side, (*SIDES, *others))
+    return side
 
 
 def other_side(side: SideName) -> SideName:
@@ -205,6 +212,11 @@ class Points:
         if len(self.side.bands) == 1:
             return self.factors[self.side.bands[0]].used().codes
         return self.group(self.side.bands)[0]
+
+    @property
+    def variable_codes(self) -> Indices:
+        """Each point's variable. A side that is no stack is the levels of one."""
+        return self.band_codes * self.side.is_stack
 
     @cached_property
     def bands(self) -> Points:

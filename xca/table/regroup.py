@@ -52,10 +52,8 @@ def as_factor(points: Points, name: str) -> Factor:
 
 def as_band(side: Side, name: str) -> str:
     """The advice for a term that is in truth a factor of the table."""
-    if side.is_stack or name not in side.covariates:
-        return ""
-    nested = Side(((name,), *side.groups))
-    return f"If it is a factor of the table, make it a band, as in {nested}."
+    nested = side.banded_by(name)
+    return f"If it is a factor of the table, make it a band, as in {nested}." if nested else ""
 
 
 def first_of_each(

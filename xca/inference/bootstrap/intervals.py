@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaError, check_choice, warn
+from xca.errors import ModelError, XcaError, warn
 from xca.inference.bootstrap.refits import Refits
 from xca.inference.bootstrap.term_tests import resampled_terms
 from xca.inference.resampling import (
@@ -23,14 +23,14 @@ from xca.inference.resampling import (
     sparseness_notes,
     whole_counts,
 )
-from xca.inference.units import Units, check_units, unit_resamples
+from xca.inference.units import Units, unit_resamples
 from xca.results.clouds import View, axis_index, check_axes, dataset, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.solution import Solution
 from xca.results.terms import Component, split, term_index
 from xca.results.text.report import Report, Sheet, counted, number, shown
 from xca.results.text.wording import brief_name, caveat
-from xca.table.points import SIDES, SideName
+from xca.table.points import SideName, side_named
 from xca.utils.arrays import Floats, divide
 
 if TYPE_CHECKING:
@@ -217,8 +217,8 @@ def _check_failures(refits: Refits, n_resamples: int) -> None:
 
 def _terms(analysis: Analysis, units: SideName | None) -> list[Component]:
     """The terms of the decomposition, if the fit has one that these resamples can follow."""
-    is_simple = analysis.is_whole and not analysis.has_terms
-    if analysis.is_chi2 and (is_simple or units):
+    is_simple = analysis.kind.is_whole and not analysis.kind.has_terms
+    if analysis.kind.is_chi2 and (is_simple or units):
         with suppress(ModelError):
             return split(analysis.table, analysis.method.passive)
     return []
@@ -236,7 +236,7 @@ def bootstrap(
     """Refit the model, the metric and the axes on each resample."""
     if not (isinstance(level, Real) and 0 < level < 1):
         raise XcaError(f"level must lie between 0 and 1, as 0.95 does, and is {level!r}.")
-    check_choice("units", units, (None, *SIDES))
+    units = side_named(units, "units", [None])
     n_resamples = check_resamples(n_resamples, least=2)
     analysis, method, eigenvalues = (
         solution.analysis,
@@ -252,7 +252,7 @@ def bootstrap(
     estimates = np.array([*eigenvalues[:count], *(term.inertia for term in terms)])
     index = pd.RangeIndex(len(estimates))
     if units:
-        check_units(analysis, units)
+        analysis.kind.require_units(units)
         for table in unit_resamples(Units.of(solution, units).table, units, n_resamples, seed):
             if refits.add(table):
                 of_terms.append(
@@ -269,7 +269,7 @@ def bootstrap(
             ),
         )
     else:
-        counts = whole_counts(analysis.table)
+        counts = whole_counts(analysis.kind)
         for tables in multinomial(counts, n_resamples, seed):
             of_terms.append(resampled_terms(terms, counts, tables))
             for resample in tables:

@@ -14,7 +14,6 @@ from xca.inference.resampling import (
     exceeding,
     monte_carlo_p,
     multinomial,
-    refuse_stack,
     sparseness_notes,
     whole_counts,
 )
@@ -109,14 +108,14 @@ class TermTests:
 
 def judge_terms(terms: Sequence[Component], n_resamples: int, seed: Seed) -> TermTests:
     """Compare each ‖S‖² with ‖S* − S‖², which is how large it would be if the term were zero."""
-    formula = terms[-1].whole
-    refuse_stack(formula)
+    formula, kind = terms[-1].whole, terms[-1].analysis().kind
+    kind.require_independent_counts()
     if formula.covariates or terms[-1].method.passive:
         raise ModelError(
             "This test is for the bands of a whole table, without terms or passive points. Use "
             f"{clustered_test(formula)}."
         )
-    counts = whole_counts(terms[-1].table)
+    counts = whole_counts(kind)
     inertias, df = np.array([t.inertia for t in terms]), np.array([t.df for t in terms])
     batches = multinomial(counts, n_resamples, seed)
     gaps = np.concatenate([resampled_terms(terms, counts, tables)[1] for tables in batches])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError, warn
-from xca.inference.loglinear.goodness import FRACTIONAL, check_testable, chi2_p
+from xca.inference.loglinear.goodness import FRACTIONAL, chi2_p
 from xca.models.hierarchy import added_parameters, is_nested
 from xca.models.interface import discrepancy
 
@@ -20,7 +20,7 @@ def deviance_steps(analyses: Mapping[str, Analysis]) -> pd.DataFrame:
     found, models = {}, {name: analysis.model for name, analysis in analyses.items()}
     for name, analysis in analyses.items():
         with suppress(ModelError):
-            check_testable(analysis)
+            analysis.kind.require_model_alone("test()")
             found[name] = discrepancy(analysis.model)
     df = {name: own for name in found if (own := models[name].df) is not None}
     richest_first = sorted(df, key=lambda name: (df[name], found[name].deviance))

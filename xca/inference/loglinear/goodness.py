@@ -17,7 +17,6 @@ from xca.inference.resampling import (
     exceeding,
     generator,
     monte_carlo_p,
-    refuse_stack,
     whole_counts,
 )
 from xca.metrics.power import box_cox_gap
@@ -118,7 +117,7 @@ def _power_statistic(tables: Floats, expected: Floats, alpha: float) -> Floats:
 
 def _conditional_tables(analysis: Analysis, n_resamples: int, seed: Seed) -> Iterator[Floats]:
     """Batches of tables with the model's sufficient margins, and so its expected counts."""
-    counts, rng, sampler = whole_counts(analysis.table), generator(seed), analysis.traits.sampler
+    counts, rng, sampler = whole_counts(analysis.kind), generator(seed), analysis.traits.sampler
     if sampler is None:
         excluded = "" if analysis.table.excluded is None else " and excluded cells"
         raise ModelError(
@@ -144,29 +143,11 @@ def _cautions(found: Discrepancy, is_asymptotic: bool, can_draw: bool) -> list[s
     return notes
 
 
-def check_testable(analysis: Analysis) -> None:
-    """Refuse a fit that is more than a model of the whole table."""
-    refuse_stack(analysis.table.formula)
-    if analysis.has_terms:
-        raise ModelError(
-            "test() is of the model alone, and would say nothing of the terms. To test a term, "
-            "put it in [...] and use fit.anova(); or fit the formula without its terms."
-        )
-    if analysis.method.groups:
-        raise ModelError(
-            "test() is of the tables alone. Use fit.update(groups=None, balance=None).test()."
-        )
-    if not analysis.is_whole:
-        raise ModelError(
-            "test() is of the whole table, passive points too. Use fit.update(passive=None).test()."
-        )
-
-
 def goodness_of_fit(
     analysis: Analysis, n_resamples: int | None, seed: Seed, df: int | None
 ) -> GoodnessOfFit:
     """Test an analysis's model."""
-    check_testable(analysis)
+    analysis.kind.require_model_alone("test()")
     model = analysis.model
     if df is not None and model.df is not None:
         raise XcaError(

@@ -14,11 +14,10 @@ from xca.formula import Side
 from xca.inference.permutation.anova_table import Anova
 from xca.inference.permutation.design import TestOptions
 from xca.inference.permutation.tester import By, Figures, Tester, outer_terms, tested_pieces
-from xca.inference.units import check_units
 from xca.results.solution import Solution
 from xca.results.terms import band_pieces
 from xca.results.text.wording import subject
-from xca.table.points import SIDES, SideName, other_side
+from xca.table.points import SIDES, SideName, other_side, side_named
 
 UnitSides = Literal["rows", "columns", "both"]
 
@@ -27,7 +26,7 @@ _STEEP = 0.4
 
 
 def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
-    check_choice("units", units, (None, *SIDES, "both"))
+    units = side_named(units, "units", [None, "both"])
     formula = analysis.formula
     if units is None:
         if constrained := [side for side in SIDES if getattr(formula, side).terms]:
@@ -45,17 +44,15 @@ def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
 
 
 def _check(analysis: Analysis, side: SideName, by: By) -> None:
-    check_units(analysis, side)
-    structure, own = analysis.traits.structure, analysis.points(side).side
-    if analysis.balance or analysis.method.groups or (structure and structure.blocks):
-        raise ModelError(
-            "anova() splits the inertia into orthogonal pieces, which a balance, groups and the "
-            "intra-block model do not. Use fit.update(model=None, balance=None, groups=None)."
-        )
-    if not tested_pieces(own, by, analysis.is_chi2):
+    analysis.kind.require_units(side)
+    analysis.kind.require_orthogonal_pieces()
+    own = analysis.points(side).side
+    if not tested_pieces(own, by, analysis.kind.is_chi2):
         example = "B[x] ~ D" if side == "rows" else "B ~ D[x]"
         what = (
-            "bands or [...] terms" if analysis.is_chi2 else "[...] terms, which this metric needs"
+            "bands or [...] terms"
+            if analysis.kind.is_chi2
+            else "[...] terms, which this metric needs"
         )
         raise ModelError(
             f"The {side} have no {what}, so there is nothing to test. Write {example}."
@@ -67,11 +64,12 @@ def _opposite_pieces(analysis: Analysis, side: SideName, by: By, is_both: bool) 
     analysed = analysis.sides[other_side(side)]
     own = analysed.points.side
     if is_both:
-        return tested_pieces(own, by, analysis.is_chi2)
-    if by in ("term", "margin") and analysis.is_chi2 and analysed.is_whole and not own.is_stack:
+        return tested_pieces(own, by, analysis.kind.is_chi2)
+    if by in ("term", "margin") and analysis.kind.splits(other_side(side)) and analysed.is_whole:
         return [*band_pieces(own), *(tested_pieces(own, by, False) or [own])]
     is_removed = getattr(analysis.traits.structure, other_side(side))
-    return [own if is_removed or own.predictors or own.is_stack else Side.crossing(own.factors)]
+    keeps_bands = is_removed or own.predictors or not own.nested_in
+    return [own if keeps_bands else Side.crossing(own.factors)]
 
 
 def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
@@ -111,11 +109,11 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
     for side in sides:
         _check(analysis, side, by)
     samples, designs = zip(*options.designs(solution, sides), strict=True)
-    most_axes = len(solution.spectrum.s) if analysis.has_terms else 0
+    most_axes = len(solution.spectrum.s) if analysis.kind.has_terms else 0
     most_axes = solution.request.n_axes or most_axes or DEFAULT_AXES
     frames, notes = [], []
     for sample, design in zip(samples, designs, strict=True):
-        pieces = tested_pieces(analysis.points(sample.side).side, by, analysis.is_chi2)
+        pieces = tested_pieces(analysis.points(sample.side).side, by, analysis.kind.is_chi2)
         opposites = _opposite_pieces(analysis, sample.side, by, len(sides) > 1)
         testers, lines = (
             [Tester(sample, design, piece) for piece in opposites],
@@ -147,7 +145,7 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
 
 def side_with_terms(analysis: Analysis, side: SideName | None, call: str) -> SideName:
     """The side whose `[...]` terms a call works on."""
-    check_choice("side", side, (None, *SIDES))
+    side = side_named(side, others=[None])
     found = [own for own in SIDES if side in (None, own) and analysis.points(own).side.terms]
     if not found:
         raise ModelError(

@@ -218,7 +218,13 @@ def _listed(samples: Sequence[Units], given: Any) -> dict[SideName, Indices]:
         raise XcaError(
             f"Each side that is permuted needs its orderings: permutations={{{example}}}."
         )
-    return {u.side: own_orderings(by_side[u.side], u.count, u.side) for u in samples}
+    orders = {units.side: f"Follow the order of fit.{units.side}." for units in samples}
+    for units in (units for units in samples if units.heads is not None):
+        orders[units.side] = (
+            "Under frequencies=True the units are the people, and not the lines. Number them line "
+            f"by line, in the order of fit.{units.side}."
+        )
+    return {u.side: own_orderings(by_side[u.side], u.count, orders[u.side]) for u in samples}
 
 
 @dataclass(frozen=True)

@@ -19,6 +19,7 @@ from scipy.linalg import get_blas_funcs
 
 from xca.engine.operators import LowRank
 from xca.inference.permutation.orderings import Permutations
+from xca.inference.resampling import exceeding, monte_carlo_p
 from xca.solve import Matrix, Operator
 from xca.utils.arrays import Floats, Indices, divide, number_groups, sum_by, sum_columns, sum_rows
 from xca.utils.limits import check_memory, memory_bytes
@@ -224,4 +225,4 @@ class Hypothesis:
 
 def permutation_p(statistics: Floats, observed: float, scale: float) -> float:
     """The share of the orderings, the observed one included, that reach it. Ties count."""
-    return float((1 + np.sum(statistics >= observed - 1e-9 * scale)) / (1 + len(statistics)))
+    return float(monte_carlo_p(exceeding(statistics, observed, scale), len(statistics)))

@@ -19,7 +19,7 @@ _MOST_COUNTED = 500
 _MOST_LISTED = 2**26
 
 
-def own_orderings(given: Any, size: int, side: str) -> Indices:
+def own_orderings(given: Any, size: int, which_order: str) -> Indices:
     """The user's orderings, checked, and less the one that moves nothing."""
     try:
         orderings = np.asarray(given if hasattr(given, "shape") else list(given))
@@ -28,7 +28,7 @@ def own_orderings(given: Any, size: int, side: str) -> Indices:
     if orderings.ndim != 2 or orderings.shape[1] != size or orderings.dtype.kind not in "iuf":
         raise XcaError(
             f"permutations= must have one line an ordering, of the positions of the {size:,} "
-            f"active {side}, and has the shape {orderings.shape}. Follow the order of fit.{side}."
+            f"units, and has the shape {orderings.shape}. {which_order}"
         )
     is_wrong = (np.sort(orderings, axis=1) != np.arange(size)).any(axis=1)
     if (wrong := first_true(is_wrong)) is not None:

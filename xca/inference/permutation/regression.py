@@ -44,9 +44,9 @@ class Regression:
         """A piece of the units' side with the opposite one. The fit's own piece keeps its model."""
         analysis, structure = self.analysis, self.analysis.traits.structure
         across = bool(self.opposite.bands)
-        if not analysis.is_chi2:
+        if not analysis.kind.is_chi2:
             removes_bands = getattr(structure, self.side)
-        if not analysis.is_chi2 or self.opposite.is_stack:
+        if not analysis.kind.splits(other_side(self.side)):
             across = getattr(structure, other_side(self.side))
         model, sides = Structure(removes_bands, across), (piece, self.opposite)
         if self.side == "columns":

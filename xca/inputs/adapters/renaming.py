@@ -71,23 +71,20 @@ def _named_matrix(values: Any, fitted: TwoWay, formula: Formula, side: SideName 
     return numbered(matrix, *formula.factors)
 
 
-def _named_survey(data: Any, formula: Formula) -> Any:
-    """A Series is one respondent, and a frame's index may lack its name."""
+def survey_as_fitted(data: Any, formula: Formula, unit: str | None) -> Any:
+    """A Series is one respondent, and a frame's index may lack its name, which is `unit`."""
     variables = {*formula.rows.variables, *formula.columns.variables}
     if isinstance(data, pd.Series) and variables & set(map(str, data.index)):
         data = Frame(data.to_frame().T.infer_objects())
-    units = [side.factors[-1] for side in (formula.rows, formula.columns) if not side.is_stack]
     is_unnamed = isinstance(data, Frame) and list(data.frame.index.names) == [None]
-    if is_unnamed and units and units[0] not in (*data.frame.columns, RESPONDENT):
-        return replace(data, frame=data.frame.rename_axis(units[0]))
+    if is_unnamed and unit and unit not in (*data.frame.columns, RESPONDENT):
+        return replace(data, frame=data.frame.rename_axis(unit))
     return data
 
 
 def named_as_fitted(data: Any, fitted: TwoWay, formula: Formula, side: SideName | None) -> Any:
     """New points of one side, or with None a new table, with a fit's names where they have none."""
     data = native(data)
-    if formula.has_stack:
-        return _named_survey(data, formula)
     if side is not None and isinstance(data, Mapping) and not isinstance(data, xr.Dataset):
         data = pd.Series(data)
     if side is not None and isinstance(data, xr.DataArray) and data.ndim == 1:

@@ -38,6 +38,14 @@ def weights_column(frame: pd.DataFrame, taken: Collection[str]) -> tuple[Any, li
     return name, [Note(text, is_warning=True)]
 
 
+def with_weights(data: Any, taken: Collection[str]) -> tuple[Any, Any]:
+    """Data and their column of weights, where the caller has not said which that is."""
+    if not isinstance(data, Frame):
+        return data, None
+    counts, notes = weights_column(data.frame, taken)
+    return replace(data, provenance=data.provenance.noting(*notes)), counts
+
+
 def with_respondents(
     data: Frame, counts: CountsOption, taken: Collection[str]
 ) -> tuple[Frame, Any]:
@@ -91,9 +99,9 @@ def survey_formula(
         )
     data = replace(data, frame=data.frame.rename(columns=str).rename_axis(columns=None))
     data = data.respelt((), [*listed, *further, *([counts] if isinstance(counts, str) else ())])
-    frame, notes = data.frame, list[Note]()
     if counts is None:
-        counts, notes = weights_column(frame, listed)
+        data, counts = with_weights(data, listed)
+    frame = data.frame
     names = [name for name in frame if name != counts] if variables is None else listed
     names = list(dict.fromkeys([*names, *further]))
     if variables is None and (weights := [n for n in names if n.casefold() in _WEIGHTS]):
@@ -115,4 +123,4 @@ def survey_formula(
             "in variables=, and it labels the lines; or else drop it."
         )
     formula = _formula(unit, names)
-    return formula, replace(data, frame=frame, provenance=data.provenance.noting(*notes)), counts
+    return formula, replace(data, frame=frame), counts

@@ -31,7 +31,7 @@ _ONE_PERCENT = 0.0101
 # A table is sorted by its totals if they rise with this rank correlation even without the row in
 # doubt, and follows a gradient from this autocorrelation on. Nine distinct numbers give the bits
 # for a row with uneven steps. benchmarks/false_alarms.py measures what these three let through.
-_RISES_TOO, _SMOOTH, _BITS_IF_UNEVEN = 0.5, 0.4, ENOUGH + 6
+_RISES_TOO, _SMOOTH, _BITS_IF_UNEVEN = 0.5, 0.3, ENOUGH + 6
 
 
 @dataclass(frozen=True, eq=False)

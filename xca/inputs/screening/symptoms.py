@@ -76,10 +76,6 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
         yield Finding(Kind.MISREAD, {}, evidence)
 
 
-def _is_survey(table: TwoWay) -> bool:
-    return table.columns.side.is_stack and not table.rows.side.is_stack
-
-
 def _alone(table: TwoWay) -> Indices:
     """The rows that share no answer with any other."""
     counts = table.counts
@@ -107,7 +103,7 @@ def _apart_at_the_end(table: TwoWay) -> Indices:
 
 def lone_respondents(table: TwoWay) -> Iterator[Finding]:
     """Rows whose answers are not the others', as those of question texts or of a tally are not."""
-    if not _is_survey(table) or len(table.rows) < _LEAST_RESPONDENTS:
+    if len(table.rows) < _LEAST_RESPONDENTS:
         return
     lone, fact = _alone(table), "share no answer with any other"
     if table.counts.row_totals[-_LONGEST_TALLY:].all() and len(
@@ -153,8 +149,6 @@ def _indicator_run(table: TwoWay) -> list[str]:
 
 def no_answers(table: TwoWay) -> Iterator[Finding]:
     """Variables that are the columns of a table of counts, or of an indicator matrix."""
-    if not _is_survey(table):
-        return
     levels = table.columns.factors[LEVEL].levels
     each = len(table.columns) / len(table.columns.side.stack)
     is_thin = len(levels) > LONGEST_SCALE and each > min(LONGEST_SCALE, len(table.rows) / 3)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
 
-from xca.errors import check_choice, check_whole
+from xca.errors import check_whole
 from xca.plot.scene.captions import point_names
 from xca.plot.scene.clouds import cloud_of
 from xca.plot.scene.drawable import Drawable
@@ -25,9 +25,8 @@ from xca.plot.static.style import (
     wrapped,
 )
 from xca.results.clouds import check_axes
-from xca.results.multiple import respondents_side
 from xca.results.text.report import number, percent
-from xca.table.points import SIDES, SideName
+from xca.table.points import SIDES, SideName, side_named
 
 
 def scree(fit: Drawable, ax: Axes | None, most: int) -> Axes:
@@ -53,9 +52,9 @@ def contributions(
     fit: Drawable, ax: Axes | None, axis: int, side: SideName | None, most: int
 ) -> Axes:
     """The largest contributions to one axis, each drawn towards its point's end of the axis."""
-    check_choice("side", side, (None, *SIDES))
+    side = side_named(side, others=[None])
     (axis,), most = check_axes(axis, fit.eigenvalues.size, most=1), check_whole("most", most)
-    people = respondents_side(fit.solution.analysis)
+    people = fit.solution.analysis.kind.respondents
     sides = [side] if side else [name for name in SIDES if name != people]
     clouds = [cloud_of(fit, name, [axis]) for name in sides]
     leaders = [np.argsort(-cloud.rank, kind="stable")[:most] for cloud in clouds]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from xca.errors import check_choice, check_whole
+from xca.errors import check_whole
 from xca.plot.scene.captions import point_names
 from xca.plot.scene.clouds import band_keys, check_some, cloud_of, nested_side, selected
 from xca.plot.scene.drawable import Drawable
@@ -16,7 +16,7 @@ from xca.plot.scene.marks import Caption, Dots, Key, Scene, Stroke
 from xca.plot.scene.palette import MOST_COLOURS
 from xca.plot.static.canvas import add_legend, draw, paint
 from xca.plot.static.style import new_axes, palette_for
-from xca.table.points import SIDES, SideName, other_side
+from xca.table.points import SideName, other_side, side_named
 from xca.utils.arrays import Floats
 
 
@@ -34,7 +34,7 @@ def draw_partial(
     most: int | None,
 ) -> Axes:
     """Each point joined to its partial points."""
-    check_choice("side", side, (None, *SIDES))
+    side = side_named(side, others=[None])
     across = nested_side(fit, side and other_side(side), "A plot of partial points")
     side, axes = other_side(across), fit.plane(axes)
     clouds = (cloud_of(fit, name, axes) for name in (side, across))

@@ -82,9 +82,9 @@ def legend_trace(key: Key) -> Attributes:
 
 def _tooltips(source: Tooltips, places: Indices, new: dict[str, str]) -> list[str]:
     """Each point's label, and a line for each of its bands."""
-    points = source.points.take(places)
-    tips = [f"<b>{literal(name)}</b>" for name in point_names(points, points.side.is_stack, new)]
-    for name in () if points.side.is_stack else points.side.bands:
+    points, bands = source.points.take(places), source.points.side.nested_in
+    tips = [f"<b>{literal(name)}</b>" for name in point_names(points, not bands, new)]
+    for name in bands:
         factor = points.factors[name]
         texts = (new.get(text, text) for text in map(label_text, factor.levels))
         lines = [f"<br>{literal(name)}: {literal(text)}" for text in texts]

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xca.errors import XcaError, check_choice, suggest
+from xca.errors import XcaError, suggest
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Key, keys_in_turn
 from xca.plot.scene.palette import GREY, MARKERS, MOST_COLOURS, Palette
 from xca.results.frames import result_points
-from xca.table.points import SIDES, Points, SideName, as_index, locate
+from xca.table.points import SIDES, Points, SideName, as_index, locate, side_named
 from xca.table.selection import listed_levels
 from xca.utils.arrays import Floats, Indices, Mask, first_true
 
@@ -97,7 +97,7 @@ def band_names(points: Points) -> list[str]:
 
 def nested_side(fit: Drawable, side: SideName | None, what: str) -> SideName:
     """The side whose bands a plot shows: by default the columns if they have any."""
-    check_choice("side", side, (None, *SIDES))
+    side = side_named(side, others=[None])
     side = side or ("columns" if fit.formula.columns.bands else "rows")
     if not getattr(fit.formula, side).bands:
         raise XcaError(f"{what} needs bands of {side}, and {fit.formula} has none. Nest that side.")

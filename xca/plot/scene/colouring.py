@@ -40,10 +40,10 @@ def by_band(
     names = [new.get(key.name, key.name) for key in keys]
     if not side.bands or len(keys) > most:
         names = [cloud.noun] * len(keys)
-    elif side.is_stack and opposite.is_stack and set(side.variables) & set(opposite.variables):
+    elif len(fit.kind.levels) == 2 and set(side.variables) & set(opposite.variables):
         names = [f"{name} ({cloud.side})" for name in names]
     # The name of a variable, or of a group of them, says enough.
-    elif not side.is_stack and "is_covariate" not in cloud.result.coords:
+    elif side.nested_in and "is_covariate" not in cloud.result.coords:
         names = [f"{cloud.noun} ({name})" if cloud.is_active else cloud.noun for name in names]
     return replace(cloud, keys=[k._replace(name=n) for k, n in zip(keys, names, strict=True)])
 

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xca.engine.kind import Kind
 from xca.errors import DataError, XcaError
 from xca.results.clouds import active_points, check_axes, supplementary_points
 from xca.results.map_options import MapOptions, as_list
@@ -35,6 +36,10 @@ class Drawable:
         if name.startswith("_") or name == "fit":
             raise AttributeError(name)
         return self._both[name] if self.residual and name in self._both else getattr(self.fit, name)
+
+    @property
+    def kind(self) -> Kind:
+        return self.solution.analysis.kind
 
     @cached_property
     def _both(self) -> dict[str, Any]:
@@ -89,5 +94,5 @@ class Drawable:
         values = self.eigenvalues.to_numpy()
         name = "First residual axis" if self.residual and axis == 2 else f"Axis {axis}"
         share = percent(values[axis - 1] / self.solution.whole_inertia)
-        share += " of total inertia" * self.solution.analysis.has_terms
+        share += " of total inertia" * self.solution.analysis.kind.has_terms
         return f"{name}: {number(values[axis - 1], values[0])} ({share})"

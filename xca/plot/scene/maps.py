@@ -83,7 +83,7 @@ def _shown(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Clou
     scaling = options["scaling"]
     clouds = [replace(c, xy=c.xy * stretch(fit, c.side, scaling, axes, c.masses)) for c in clouds]
     # The rows of a Burt table would only repeat its columns.
-    is_burt = fit.formula.rows.is_stack and fit.formula.rows == fit.formula.columns
+    is_burt = fit.kind.is_burt and fit.formula.rows == fit.formula.columns
     if is_burt and len(sides) == 2 and options["color"] is None and _coincide(*clouds[:2]):
         return [cloud for cloud in clouds if cloud.side == "columns"]
     return clouds
@@ -176,14 +176,13 @@ def add_points(
 
 def _backdrop(fit: Drawable, clouds: Sequence[Cloud], options: MapOptions) -> SideName | None:
     """The side that faces a stack, unless it is shown for its own sake, alone and ungrouped."""
-    stacks = [side for side in SIDES if getattr(fit.formula, side).is_stack]
     has_more = options["outline"] or len({cloud.side for cloud in clouds}) == 2
-    return other_side(stacks[0]) if len(stacks) == 1 and has_more else None
+    return fit.kind.facing_levels if has_more else None
 
 
-def _without_levels(cloud: Cloud, described: Sequence[str]) -> Cloud:
+def _without_levels(fit: Drawable, cloud: Cloud, described: Sequence[str]) -> Cloud:
     """Supplementary levels less those that a description draws as centroids."""
-    if cloud.is_active or not cloud.everyone.side.is_stack:
+    if cloud.is_active or cloud.side not in fit.kind.levels:
         return cloud
     return cloud.take(~pd.Index(point_names(cloud.points)).isin(described))
 
@@ -232,7 +231,7 @@ def _add_outlines(
 
 def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: str) -> None:
     if through in (*SIDES, *fit.formula.factors):
-        for cloud in (c for c in clouds if c.is_active or c.everyone.side.is_stack):
+        for cloud in (c for c in clouds if c.is_active or c.side in fit.kind.levels):
             shapes.add_lines(scene, cloud, through)
         return
     frames = {cloud: fit.covariates(cloud.side) for cloud in clouds if cloud.is_active}
@@ -251,7 +250,9 @@ def compose(
     scene, labels = Scene(fit.titles(axes, options["shares"]), palette), options["labels"]
     predictors = triplot.chosen(fit, options["predictors"], axes, options["max_p"])
     check_listed(fit, labels, triplot.names(predictors))
-    clouds = [_without_levels(c, triplot.names(predictors)) for c in _shown(fit, axes, options)]
+    clouds = [
+        _without_levels(fit, c, triplot.names(predictors)) for c in _shown(fit, axes, options)
+    ]
     clouds = [cloud for cloud in clouds if len(cloud)] or _shown(fit, axes, options)
     is_alone = len({cloud.side for cloud in clouds}) == 1
     clouds = [by_band(fit, c, palette, most_bands, renames(labels), is_alone) for c in clouds]

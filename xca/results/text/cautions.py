@@ -50,7 +50,7 @@ def _is_plain(analysis: Analysis) -> bool:
     is_independence = analysis.traits.structure == Structure(rows=False, columns=False)
     # A balance, or anything else that comes after the metric, makes another matrix of S.
     is_last = analysis.residual is analysis.geometry.residual
-    return is_independence and analysis.table.excluded is None and analysis.is_chi2 and is_last
+    return is_independence and analysis.table.excluded is None and analysis.kind.is_chi2 and is_last
 
 
 def _maps_the_table(analysis: Analysis) -> bool:
@@ -80,7 +80,7 @@ def _is_removed(views: Sequence[View], parts: Sequence[Indices]) -> bool:
     if not _spans_parts(analysis.model.residual().scaled(1 / roots[0], 1 / roots[1]), parts, roots):
         return True
     roots = [np.sqrt(view.masses) for view in views]
-    can_tell = analysis.is_chi2 and _maps_the_table(analysis)
+    can_tell = analysis.kind.is_chi2 and _maps_the_table(analysis)
     return can_tell and not _spans_parts(analysis.residual, parts, roots)
 
 
@@ -193,7 +193,8 @@ def _joined(*selections: Levels) -> dict[str, list[Any]]:
 def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Levels) -> str:
     """How to fit again without just the chosen points of each side."""
     levels = [v.points.take(c) for v, c in zip(views, chosen, strict=True) if len(c)]
-    if all(points.side.is_stack for points in levels):
+    sides_chosen = {view.side for view, own in zip(views, chosen, strict=True) if len(own)}
+    if sides_chosen <= set(views[0].analysis.kind.levels):
         # In a stack, a level set aside would leave a gap in its variable; a passive one does not.
         labels = (points.label(i) for points in levels for i in range(len(points)))
         passive = _joined(

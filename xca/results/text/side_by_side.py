@@ -30,9 +30,9 @@ def _share(solution: Solution) -> float:
 
 
 def _df(analysis: Analysis) -> int | None:
-    if analysis.has_terms and not analysis.method.groups:
+    if analysis.kind.has_terms and not analysis.method.groups:
         return analysis.side_df("rows") * analysis.side_df("columns")
-    return analysis.model.df if analysis.is_whole else None
+    return analysis.model.df if analysis.kind.is_whole else None
 
 
 def fit_lines(solutions: Mapping[str, Solution]) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from xca.engine.notices import notices
 from xca.errors import ModelError, listing, shortened
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
-from xca.results.multiple import adjusted, correlation_ratios, respondents_side
+from xca.results.multiple import adjusted, correlation_ratios
 from xca.results.predictors import term_sheet
 from xca.results.solution import Solution
 from xca.results.text.cautions import cautions
@@ -97,7 +97,7 @@ def brief(solution: Solution) -> Report:
     analysis, spectrum = solution.analysis, solution.spectrum
     frame = eigenvalue_frame(spectrum)
     first = frame["eigenvalue"].max()
-    whole, of = solution.whole_inertia, " of total" if analysis.has_terms else ""
+    whole, of = solution.whole_inertia, " of total" if analysis.kind.has_terms else ""
     axes = (f"{number(v, first)} ({percent(v / whole)}{of})" for v in frame["eigenvalue"])
     facts = [
         *(fact for fact in _table_facts(analysis) if fact[0] in ("Table", "Passive", "Groups")),
@@ -111,8 +111,8 @@ def brief(solution: Solution) -> Report:
     return Report(f"Correspondence analysis of {subject(solution)}", [Sheet(None, facts, "<<")])
 
 
-def _extra_text(table: Table, points: Points) -> str:
-    if points.side.is_stack and (table.rows.bands.find(points.bands) < 0).all():
+def _extra_text(table: Table, points: Points, is_levels: bool) -> str:
+    if is_levels and (table.rows.bands.find(points.bands) < 0).all():
         return f"variables {_some(points.bands, 6)}"
     return f"{table.side} {_some(points)}"
 
@@ -120,7 +120,9 @@ def _extra_text(table: Table, points: Points) -> str:
 def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
     facts, sides = [("Table", table_text(analysis))], [analysis.table.facing(s) for s in SIDES]
     if extras := [
-        _extra_text(t, t.supplementary_rows.points) for t in sides if t.supplementary_rows
+        _extra_text(t, t.supplementary_rows.points, t.side in analysis.kind.levels)
+        for t in sides
+        if t.supplementary_rows
     ]:
         facts.append(("Supplementary", "; ".join(extras)))
     passive = []
@@ -159,12 +161,11 @@ def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
     text, facts = number(total), []
     sides = analysis.table.rows.side, analysis.table.columns.side
     structure = analysis.traits.structure or (False, False)
-    removes = any(kept and not side.is_stack for kept, side in zip(structure, sides, strict=False))
-    is_part = analysis.has_terms or (analysis.is_chi2 and removes)
+    removes = any(kept and side.nested_in for kept, side in zip(structure, sides, strict=False))
+    is_part = analysis.kind.has_terms or (analysis.kind.is_chi2 and removes)
     if is_part and total and not analysis.balance and not analysis.method.groups:
         plain = analysis.plain.inertia
-        is_plain = analysis.is_chi2 and analysis.is_whole and not analysis.table.formula.has_stack
-        whole = "plain CA's" if is_plain else "the total of"
+        whole = "plain CA's" if analysis.kind.is_part_of_plain else "the total of"
         text += f", {percent(total / plain)} of {whole} {number(plain)}"
         if any(side.terms and (side.given or side.bands) for side in sides):
             loose = analysis.table.under(*(side.constrained(given=side.given) for side in sides))
@@ -174,7 +175,7 @@ def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
         orders = (f"{side} {_some(analysis.table.facing(side).rows, 5)}" for side in ordered)
         facts.append(("Order", "; ".join(orders)))
     facts.append(("Inertia", text))
-    if not analysis.is_chi2 and len(found := coefficients(analysis, total)) > 1:
+    if not analysis.kind.is_chi2 and len(found := coefficients(analysis, total)) > 1:
         named = (
             f"{_COEFFICIENTS.get(str(name), name)} {number(value)}" for name, value in found.items()
         )
@@ -283,26 +284,24 @@ def summarise(solution: Solution) -> Summary:
     ]
     parts: list[Sheet | str] = [Sheet(None, facts + _inertia_facts(analysis, spectrum.total), "<<")]
     notes += notices(analysis)
-    if analysis.has_terms:
+    if analysis.kind.has_terms:
         sheet, of_terms = term_sheet(views)
         parts.append(sheet)
         notes += of_terms
     if len(frame):
-        people = respondents_side(analysis)
+        people = analysis.kind.respondents
         if solution.data.provenance.is_observations and not people:
             notes.append("Each line is one observation.")
-        if analysis.has_terms:
+        if analysis.kind.has_terms:
             parts.append(_with_whole(_scree(frame), solution))
         else:
             parts.append(
-                _with_adjusted(_scree(frame), solution)
-                if analysis.formula.has_stack
-                else _scree(frame)
+                _with_adjusted(_scree(frame), solution) if analysis.kind.levels else _scree(frame)
             )
         parts.append(_builders([view for view in views if view.side != people], len(frame)))
         if people:
             parts.append(_ratios(solution))
-    elif analysis.has_terms:
+    elif analysis.kind.has_terms:
         notes.insert(0, "The terms leave no inertia to map, so there is no axis.")
     else:
         notes.insert(0, "The model fits the table exactly, so there is no axis.")

@@ -14,7 +14,6 @@ from xca.formula import VARIABLE, Formula, Side, spell
 from xca.metrics import metric_option
 from xca.models.bands.structures import nesting, tables_side
 from xca.models.brackets import maximal, spell_generators
-from xca.results.multiple import respondent_weights, respondents_side
 from xca.results.solution import Solution
 from xca.results.text.report import counted, number, percent
 from xca.table.points import SIDES, Points
@@ -82,11 +81,9 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
     facts = [("Model", analysis.traits.words or model.name)]
     if formula.has_stack and analysis.traits.structure == nesting(formula):
         sides = (formula.rows, formula.columns)
-        bands = "".join(
-            f", within {':'.join(s.bands)}" for s in sides if s.bands and not s.is_stack
-        )
+        bands = "".join(f", within {':'.join(s.bands)}" for s in sides if s.nested_in)
         return [("Model", f"{model.name}: each variable against its own margins{bands}")]
-    if analysis.has_terms or formula.has_stack or not analysis.is_whole:
+    if analysis.kind.has_terms or formula.has_stack or not analysis.kind.is_whole:
         return [("Model", facts[0][1].removesuffix(" (plain CA)"))]
     if model.generators is not None:
         generators = maximal(map(set, model.generators), formula.factors)
@@ -104,10 +101,10 @@ def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
         return [("Method", "principal axes of the covariates alone, under the table's masses")]
     rows, columns = analysis.table.rows.side, analysis.table.columns.side
     name = "CA"
-    if rows.is_stack and rows.stack == columns.stack:
+    if analysis.kind.is_burt:
         name = "CA of the Burt table"
-    elif rows.is_stack or columns.is_stack:
-        name = "multiple CA (MCA)" if respondents_side(analysis) else "CA of stacked tables"
+    elif analysis.kind.levels:
+        name = "multiple CA (MCA)" if analysis.kind.respondents else "CA of stacked tables"
     words = []
     if any(analysed.kept is not None for analysed in analysis.sides.values()):
         words.append("specific" if "MCA" in name else "subset")
@@ -127,7 +124,7 @@ def metric_text(analysis: Analysis) -> str:
     if analysis.balance:
         which = "rows and columns" if analysis.balance == "both" else analysis.balance
         tables = tables_side(analysis.traits.structure) or (analysis.method.groups and "columns")
-        is_mfact = analysis.is_chi2 and tables == analysis.balance
+        is_mfact = analysis.kind.is_chi2 and tables == analysis.balance
         text += f", with the bands of {which} balanced{' (MFACT)' * is_mfact}"
     return text
 
@@ -190,7 +187,7 @@ def clustered_test(formula: Formula) -> str:
         return "fit.anova()"
     for side in SIDES:
         own = getattr(formula, side)
-        if own.bands and not own.is_stack:
+        if own.nested_in:
             return f"fit.anova(units={side!r})"
     if formula.covariates or formula.rows.is_stack:
         return "fit.anova() of a formula with [...] terms"
@@ -233,9 +230,9 @@ def subject(solution: Solution) -> str:
     analysis = solution.analysis
     if not analysis.formula.has_stack:
         return shortened(str(analysis.formula), 300)
-    if (side := respondents_side(analysis)) is None:
+    if (side := analysis.kind.respondents) is None:
         return active_formula(analysis.table)
-    weights = respondent_weights(analysis.table.facing(side))
+    weights = analysis.kind.line_weights(side)
     assert weights is not None
     count = round(weights.sum()) if solution.request.has_frequencies else len(weights)
     return f"{active_formula(analysis.table)}, for {counted(count, 'respondent')}"
