@@ -85,3 +85,12 @@ def test_a_fit_that_fails_leaves_the_transformer_unfitted():
         model.fit(-counts)
     with pytest.raises(pytest.importorskip("sklearn.exceptions").NotFittedError):
         model.transform(counts)
+
+
+def test_each_row_keeps_its_own_weight_in_any_order():
+    counts = 1 + np.random.default_rng(0).poisson(8, (12, 5))
+    frame = pd.DataFrame(counts, columns=list("abcde")).sample(frac=1, random_state=0)
+    metric = xca.Weights(rows=pd.Series(np.arange(1.0, 13)))
+    wanted = xca.ca(frame, metric=metric).rows.principal.sel(row=frame.index)[:, :2]
+    assert np.allclose(CA(metric=metric).fit_transform(frame), wanted)
+    assert not np.allclose(CA().fit_transform(frame), wanted)

@@ -1,79 +1,236 @@
-"""Every kind of fit is one `Fit`: it prints, updates, compares, clusters, saves and exports."""
+"""Every kind of fit, by every question, by every invariant. The lines are in kinds.py."""
 
+import contextlib
 import pickle
+import re
+from collections import defaultdict
+from dataclasses import replace
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import sparse
 
 import xca
+from tests.api.kinds import (
+    BY_POSITION,
+    ELSEWHERE,
+    KINDS,
+    PEOPLE,
+    PICTURES,
+    QUESTIONS,
+    RANDOM,
+    SITES,
+    Sides,
+)
 from tests.naive import close
-from tests.regression import community, survey
+from tests.regression import Community
+from xca.plot import FitPlots
 
-SITES, FRAME, ABC = community(), survey(), ["A", "B", "C"]
-SITES = SITES.assign(dose=pd.Categorical.from_codes(np.arange(24) % 3, ["none", "low", "high"]))
-GAPS = FRAME.assign(A=FRAME["A"].mask(FRAME.index % 7 == 0))
-ASIDE = {"site": ["s0003"]}
-KINDS = {
-    "canonical": lambda: SITES.fit("site[x*g + poly(dose, 1)] ~ species", supplementary=ASIDE),
-    "partial": lambda: SITES.fit("site(region)[log(z) + g] | x ~ species(family)"),
-    "residual": lambda: SITES.fit("site | x + g ~ species | t"),
-    "double": lambda: SITES.fit("site[x + g] ~ species[t + h]"),
-    "merged": lambda: SITES.fit("g:region ~ species"),
-    "subset": lambda: SITES.fit("site ~ species", passive={"h": ["low"], "site": ["s0001"]}),
-    "groups": lambda: xca.mfact(
-        "site ~ species", SITES.data(), groups={"a": ["x", "g"], "b": ["z"]}, supplementary=ASIDE
-    ),
-    "mca": lambda: xca.mca(FRAME, ABC, counts="w", supplementary={"variable": ["sex"]}),
-    "specific": lambda: xca.mca(GAPS, ABC, missing="level", passive={"level": ["missing"]}),
-    "incomplete": lambda: xca.mca(GAPS, ABC, missing="zero"),
-    "constrained mca": lambda: xca.ca_wrt_model("respondent[age + sex] ~ A + B + C", FRAME),
-    "burt": lambda: xca.ca_wrt_model("A + B + C ~ A + B + C", FRAME),
-}
-RESULTS = ["eigenvalues", "rows", "columns", "supplementary_rows", "supplementary_columns"]
-every_kind = pytest.mark.parametrize("kind", KINDS)
+pytestmark = pytest.mark.filterwarnings("ignore::xca.XcaWarning")
+REFUSED = "refused"
+TABLES = [name for name, kind in KINDS.items() if isinstance(kind.data, Community)]
+
+
+def label(entry):
+    """A label that is the same for a formula and its transpose."""
+    return " ~ ".join(sorted(str(entry).split(" ~ ")))
+
+
+def figures(answer):
+    """Any answer as {(measure, labels): number}, whichever side is called the rows."""
+    if isinstance(answer, xr.Dataset):
+        return {key: x for own in answer.data_vars.values() for key, x in figures(own).items()}
+    if isinstance(answer, xr.DataArray):
+        tags = ("" if "row" in dim or "column" in dim else dim for dim in answer.dims)
+        indexes = map(answer.get_index, answer.dims)
+        labels = [[f"{tag}{v}" for v in index] for tag, index in zip(tags, indexes, strict=True)]
+        cells = zip(product(*labels), answer.values.ravel().tolist(), strict=True)
+        # The two sides of a square table share their labels, so a pair of them has two cells.
+        found = defaultdict(list)
+        for own, x in cells:
+            found[answer.name, *sorted(own)].append(x)
+        return {(*key, k): x for key, own in found.items() for k, x in enumerate(sorted(own))}
+    frame = pd.DataFrame(answer if np.ndim(answer) else [answer]).select_dtypes("number")
+    lines = list(map(label, frame.index))
+    return {
+        (n, line): x for n in frame for line, x in zip(lines, frame[n].astype(float), strict=True)
+    }
+
+
+def answers(fit, sides=None):
+    """Each question works, or raises an error of ours."""
+    found = {}
+    for name, question in QUESTIONS.items():
+        try:
+            found[name] = figures(question(fit, sides or Sides()))
+        except xca.XcaError:
+            found[name] = REFUSED
+    return found
 
 
 @cache
 def fitted(kind):
-    return KINDS[kind]()
+    return KINDS[kind].fit()
 
 
-def check_whole(got, fit):
-    assert got.formula == fit.formula and str(got.summary()) == str(fit.summary())
-    applies = {
-        "row_predictors": fit.formula.rows.terms,
-        "column_predictors": fit.formula.columns.terms,
-        "correlation_ratios": fit.formula.has_stack,
-    }
-    for name in (*RESULTS, *filter(applies.get, applies)):
-        xr.testing.assert_allclose(getattr(got, name), getattr(fit, name), atol=1e-10)
-    if fit.formula.rows.terms:
-        pd.testing.assert_frame_equal(
-            *(f.anova(n_resamples=49, seed=0).to_frame() for f in (got, fit))
-        )
+@cache
+def original(kind):
+    return answers(fitted(kind))
 
 
-@every_kind
-def test_a_saved_fit_opens_whole_and_fits_again(kind, tmp_path):
-    fit = fitted(kind)
+def check_same(got, wanted, but=(), is_compared=lambda key: True):
+    for name in (name for name in QUESTIONS if name not in but):
+        if REFUSED in (got[name], wanted[name]):
+            assert got[name] == wanted[name], name
+            continue
+        keys = [key for key in wanted[name] if key[0] not in but and is_compared(key)]
+        assert {key for key in got[name] if key[0] not in but and is_compared(key)} == {*keys}, name
+        mine, theirs = ([own[name][key] for key in keys] for own in (got, wanted))
+        np.testing.assert_allclose(mine, theirs, rtol=1e-6, atol=1e-8, err_msg=name)
+
+
+def test_every_public_member_is_in_a_line():
+    asked = {name.split()[0] for name in (*QUESTIONS, *PICTURES)} | ELSEWHERE
+    members = {name for name in dir(xca.Fit) if name[0] != "_"}
+    assert members | {f"plot.{name}" for name in dir(FitPlots) if name[0] != "_"} == asked
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_every_question_has_an_answer_for_some_kind(question):
+    def answer(kind):
+        try:
+            return figures(QUESTIONS[question](fitted(kind), Sides()))
+        except xca.XcaError:
+            return {}
+
+    assert any(map(answer, KINDS)) or question.startswith("supplementary")
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_shuffling_and_transposing_change_nothing_by_label(name):
+    kind = KINDS[name]
+    if not kind.has_order:
+        check_same(answers(kind.shuffled().fit()), original(name), RANDOM | BY_POSITION)
+    if not kind.is_one_sided:
+        turned = answers(kind.transposed().fit(), Sides("columns", "rows"))
+        # The geometric variability, among the coefficients, is that of the rows.
+        check_same(turned, original(name), {*RANDOM, "coefficients"})
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_a_saved_pickled_and_updated_fit_answers_as_the_original(name, tmp_path):
+    fit = fitted(name)
     fit.save(tmp_path / "fit.nc")
-    loaded = xca.load(tmp_path / "fit.nc")
-    check_whole(loaded, fit)
-    close(loaded.update(n_axes=2).rows.principal, fit.rows.principal[:, :2])
+    loaded = pickle.loads(pickle.dumps(xca.load(tmp_path / "fit.nc")))
+    for member in ("formula", "model", "balance", "dropped"):
+        assert getattr(loaded, member) == getattr(fit, member)
+    assert loaded.to_latex() == fit.to_latex() and loaded.to_markdown() == fit.to_markdown()
+    assert str(loaded.summary()) == str(fit.summary()) and str(loaded.metric) == str(fit.metric)
+    pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame(), atol=1e-10)
+    # A survey's unused columns may be personal, and are not saved.
+    unsaved = () if name in TABLES else ("correlate", "covariates", "describe")
+    check_same(answers(loaded.update(n_axes=1).update(n_axes=None)), original(name), unsaved)
+    assert len(xca.compare(fit, pickle.loads(pickle.dumps(fit))).to_frame()) == 2
 
 
-@every_kind
-def test_a_fit_pickles_compares_and_clusters(kind):
-    fit = fitted(kind)
-    copy = pickle.loads(pickle.dumps(fit))
-    xr.testing.assert_identical(copy.columns, fit.columns)
-    assert len(xca.compare(fit, copy.update(n_axes=2)).to_frame()) == 2
-    cloud, masses = fit.rows.principal.values, fit.rows.mass.values
-    spread = masses @ (cloud - np.average(cloud, 0, masses)) ** 2
-    close(np.sum(fit.cluster(2).heights), spread.sum())
+@pytest.mark.parametrize("name", KINDS)
+def test_new_data_in_any_storage_answer_as_the_original(name):
+    data = KINDS[name].data
+    data = data.data(sparse.csr_array) if name in TABLES else data.copy()
+    check_same(answers(fitted(name).update(data=data)), original(name))
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_dask_answers_as_numpy_does(name, monkeypatch):
+    array = pytest.importorskip("dask.array")
+    # A small table would be read into memory.
+    monkeypatch.setattr("xca.inputs.adapters.normalise.COPY_BYTES", 0)
+    with pytest.importorskip("dask").config.set(scheduler="synchronous"):
+        fit = KINDS[name].fit(lambda counts: array.from_array(counts, (13, -1)))
+        check_same(answers(fit), original(name))
+
+
+@pytest.mark.parametrize("name", ["plain", "internal", "canonical", "partial", "constrained mca"])
+def test_a_term_and_a_band_answer_as_their_own_fits(name):
+    kind, terms = KINDS[name], fitted(name).decompose()
+    term = list(terms)[-1]
+    check_same(answers(terms[term]), answers(replace(kind, formula=term).fit()))
+    if name == "internal":
+        north = SITES.take(np.flatnonzero(SITES.sites["region"] == "north"))
+        band = fitted(name).separate("row_bands")["north"]
+        check_same(answers(band), answers(north.fit(kind.formula, "independence")))
+
+
+@pytest.mark.parametrize("name", ["specific", "incomplete", "constrained mca", "burt"])
+def test_frequencies_answer_as_repeated_lines(name):
+    kind = KINDS[name]
+    lines = replace(kind, options=kind.options | {"counts": "heads", "frequencies": True})
+    repeated = kind.data.loc[kind.data.index.repeat(kind.data["heads"])]
+    repeated.index = pd.Index([f"r{i:03}" for i in range(len(repeated))], name="respondent")
+
+    def is_of_no_respondent(key):
+        return not any(re.fullmatch(r"r\d+", str(part)) for part in key)
+
+    got, wanted = answers(lines.fit()), answers(replace(kind, data=repeated).fit())
+    check_same(got, wanted, ["project_rows", "project_columns"], is_of_no_respondent)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_pictures_are_drawn_or_refused(name):
+    # Drawing is slow, so each kind has the map and every third of the others.
+    draw, *others = PICTURES.values()
+    assert draw(fitted(name)).collections
+    for picture in others[list(KINDS).index(name) % 3 :: 3]:
+        with contextlib.suppress(xca.XcaError):
+            assert picture(fitted(name)) is not None
+
+
+def test_a_loaded_fit_keeps_the_covariates_that_its_formula_did_not_use(tmp_path):
+    SITES.fit("site ~ species").save(tmp_path / "fit.nc")
+    formula = "site[x + poly(dose, 1)] | g ~ species[t]"
+    loaded = xca.load(tmp_path / "fit.nc").update(formula=formula)
+    check_same(answers(loaded), answers(SITES.fit(formula)))
+
+
+def test_a_term_of_a_survey_does_not_save_its_unused_columns(tmp_path):
+    terms = fitted("constrained mca").decompose()
+    terms[next(iter(terms))].save(tmp_path / "fit.nc")
+    assert "x" not in xca.load(tmp_path / "fit.nc").covariates()
+
+
+def test_an_updated_survey_finds_its_weights_again(tmp_path):
+    people = PEOPLE[["A", "B", "C"]].reset_index(drop=True)
+    lines = people.value_counts().rename("Freq")
+    xca.mca(people).save(tmp_path / "fit.nc")
+    for fit in (xca.mca(people), xca.load(tmp_path / "fit.nc"), xca.mca(lines.reset_index())):
+        for data in (lines.reset_index(), lines.to_xarray().fillna(0), people):
+            close(fit.update(data=data).eigenvalues, xca.mca(people).eigenvalues)
+    assert xca.mca(people, counts=False).update(data=lines.reset_index()).n == 3 * len(lines)
+
+
+def test_frequencies_on_a_plain_table_get_a_warning():
+    with pytest.warns(xca.XcaWarning, match="changes nothing"):
+        SITES.fit("site ~ species", frequencies=True)
+
+
+def test_own_orderings_under_frequencies_are_of_the_people():
+    fit = xca.ca_wrt_model("respondent[age] ~ A + B", PEOPLE, counts="heads", frequencies=True)
+    with pytest.raises(xca.XcaError, match=r"120 units.*the people"):
+        fit.anova(permutations=[np.roll(np.arange(60), 1)])
+
+
+def test_printouts_and_plots_order_classes_alike():
+    classes = ["[5,15]", "(15,25]", "(25,100]", "(100,200]"]
+    frame = PEOPLE.assign(c=np.resize(classes[::-1], 60))
+    fit = xca.ca_wrt_model("respondent[c] ~ A + B", frame)
+    legend = fit.plot(color="c", show="rows", predictors=False).get_legend().get_texts()
+    assert [text.get_text() for text in legend] == classes
+    assert list(fit.predictors().index) == [f"c={level}" for level in classes]
+    assert list(xca.mca(frame, ["c", "A"]).columns.level.values[:4]) == classes
 
 
 @pytest.mark.parametrize(
@@ -90,12 +247,6 @@ def test_a_workbook_holds_the_results_of_its_kind(kind, results, tmp_path):
         for values in [result] if isinstance(result, xr.DataArray) else result.data_vars.values():
             first = values.values.ravel()[-1]
             assert np.isnan(first) or np.isclose(cells, first, 1e-9, 1e-12).any(), values.name
-
-
-def test_a_loaded_fit_keeps_the_covariates_that_its_formula_did_not_use(tmp_path):
-    SITES.fit("site ~ species").save(tmp_path / "fit.nc")
-    formula = "site[x + poly(dose, 1)] | g ~ species[t]"
-    check_whole(xca.load(tmp_path / "fit.nc").update(formula=formula), SITES.fit(formula))
 
 
 @pytest.mark.parametrize(

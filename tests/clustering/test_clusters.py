@@ -214,3 +214,12 @@ def test_a_fit_with_groups_has_markers_on_either_side(side):
     table = dune.values if side == "rows" else dune.values.T
     sums = table[clusters.labels.values[: len(table)] == 1].sum(axis=0)
     close(np.sort(clusters.markers["share"].xs(1).dropna()), np.sort(sums / sums.sum()))
+
+
+def test_after_consolidation_each_point_is_nearest_to_its_own_weighted_centroid():
+    rng = np.random.default_rng(0)
+    counts = rng.gamma(2, size=(80, 4)) * rng.lognormal(0, 2, (80, 1))
+    fit = xca.ca(counts, totals="keep")
+    labels, cloud = fit.cluster(4, consolidate=True).labels.values, fit.rows.principal.values
+    centres = [np.average(cloud, 0, fit.rows.mass.values * (labels == k)) for k in range(1, 5)]
+    assert (np.linalg.norm(cloud[:, None] - centres, axis=2).argmin(axis=1) + 1 == labels).all()

@@ -84,3 +84,12 @@ def test_a_tie_among_any_of_the_axes_is_noted_once(axes):
         text = str(fit.interpret(axes))
     assert len(warned) == text.count("arbitrary") == 1
     assert "arbitrary" not in str(fit.interpret(1))
+
+
+def test_each_axis_lists_its_own_test_values():
+    people = xca.datasets.science()
+    fit = xca.mca(people, list("ABCD"), supplementary={"variable": ["edu", "age"]})
+    wanted = fit.describe(["edu", "age"], n_resamples=1).test_value.sel(axis=2).to_series()
+    listed = fit.interpret(2).to_frame()["test_value"].dropna().droplevel(["axis", "cloud"])
+    assert len(listed) and set(listed.index) == set(wanted[wanted.abs() > 2].index)
+    assert np.allclose(listed, wanted[listed.index])

@@ -115,3 +115,9 @@ def test_a_description_can_take_the_projected_points():
     scores = roots[:, None] * fit.rows.projected.values
     close(found.r2, [1 - np.linalg.lstsq(scores, y, rcond=None)[1][0] / (y @ y)])
     close(found.plot(show="rows").collections[0].get_offsets(), fit.rows.projected)
+
+
+def test_a_row_that_is_placed_by_its_covariates_has_its_own_standard_coordinates():
+    fit = xca.ca_wrt_model("site[moisture + use] ~ species", xca.datasets.dune())
+    placed = fit.project_rows(covariates=fit.covariates())
+    assert np.allclose(placed.standard, fit.rows.standard)

@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import xca
 from tests.naive import close
+from tests.regression import community
 
 DUNE, QUICK = xca.datasets.dune(), {"n_resamples": 99, "seed": 0}
 
@@ -74,3 +77,15 @@ def test_whole_plots_are_exchanged_and_what_varies_in_them_is_passed_over():
 def test_options_that_cannot_work_are_refused(options):
     with pytest.raises(xca.XcaError, match=r"alpha|on the columns"):
         xca.ca_wrt_model("site[.] ~ species", DUNE).step(**options)
+
+
+def test_with_one_candidate_the_p_value_is_anovas_under_either_weights():
+    sites = community(3, effect=0.08)
+    sizes = np.where(np.arange(24) % 4, 1, 30)[:, None]
+    fit = replace(sites, counts=sites.counts * sizes).fit("site[z] ~ species")
+    found = {}
+    for weights in ("precision", "mass"):
+        options = {"weights": weights, "n_resamples": 199, "seed": 0}
+        found[weights] = fit.step(1.0, **options).to_frame()["p_value"].item()
+        assert found[weights] == fit.anova(**options).p_value.iloc[0]
+    assert found["precision"] != found["mass"]

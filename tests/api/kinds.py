@@ -1,0 +1,182 @@
+"""The lines of the matrix of invariants: every kind of fit, and every question put to one.
+
+A new kind is one more line of KINDS, and a new question one more line of QUESTIONS or PICTURES.
+"""
+
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+import xca
+from tests.regression import Community, community, survey
+
+SITES = community()
+SITES = SITES.assign(dose=pd.Categorical.from_codes(np.arange(24) % 3, ["none", "low", "high"]))
+SQUARE = Community(
+    SITES.counts[:6, :6] + 1,
+    SITES.sites[:6].assign(site=list("uvwxyz")),
+    SITES.species[:6].assign(species=list("uvwxyz")),
+)
+# The sites are the combinations of two factors, and the species of two more.
+CROSSED = Community(
+    SITES.counts[:6, :6] + 3,
+    SITES.sites[:6].assign(g=list("abcabc"), region=list("nnnsss")),
+    SITES.species[:6].assign(h=list("lmtlmt"), family=list("ggghhh")),
+)
+PEOPLE = survey(size=60).rename(index="r{:02}".format)
+PEOPLE = PEOPLE.assign(x=PEOPLE["age"], g=PEOPLE["sex"], heads=1 + np.arange(60) % 3)
+GAPS = PEOPLE.assign(A=PEOPLE["A"].mask(np.arange(60) % 7 == 0))
+ASIDE, MCA = {"site": ["s0003"]}, "respondent ~ A + B + C"
+
+
+@dataclass(frozen=True)
+class Kind:
+    formula: str
+    data: Any = SITES
+    options: dict = field(default_factory=dict)
+    call: Any = xca.ca_wrt_model
+    has_order: bool = False
+    """Whether the method uses the order of the points."""
+    is_one_sided: bool = False
+    """Whether the method treats rows and columns differently."""
+
+    def fit(self, convert=np.asarray):
+        is_table = isinstance(self.data, Community)
+        data = self.data.data(convert) if is_table else self.data
+        return self.call(self.formula, data, **self.options)
+
+    def shuffled(self):
+        rng, data = np.random.default_rng(1), self.data
+        if not isinstance(data, Community):
+            return replace(self, data=data.sample(frac=1, random_state=1).iloc[:, ::-1])
+        rows, columns = map(rng.permutation, data.counts.shape)
+        return replace(self, data=data.take(rows).T.take(columns).T)
+
+    def transposed(self):
+        turned = {"rows": "columns", "columns": "rows"}
+        options = {n: turned.get(v, v) if n == "balance" else v for n, v in self.options.items()}
+        return replace(self, formula=" ~ ".join(self.formula.split(" ~ ")[::-1]), options=options)
+
+
+NESTED = "site(region) ~ species(family)"
+KINDS = {
+    "plain": Kind("site ~ species", options={"supplementary": ASIDE}),
+    "dropped": Kind("site ~ species", options={"drop": {"h": ["low"], "site": ["s0001"]}}),
+    "internal": Kind(NESTED),
+    "intra-block": Kind(NESTED, options={"model": "intra-block"}),
+    "log-linear": Kind("g:region ~ h:family", CROSSED, {"model": "[g region][h family][g h]"}),
+    "quasi-independence": Kind("site ~ species", SQUARE, {"model": "quasi-independence"}),
+    "nonsymmetric": Kind("site ~ species", SITES, {"metric": "nonsymmetric"}, is_one_sided=True),
+    "cumulative": Kind(
+        "g ~ h", SITES, {"metric": "double-cumulative"}, has_order=True, is_one_sided=True
+    ),
+    "mfact": Kind("site ~ species(family)", options={"balance": "columns"}),
+    "simultaneous": Kind("site ~ species(family)", call=xca.simultaneous),
+    "canonical": Kind("site[x*g + poly(dose, 1)] ~ species", options={"supplementary": ASIDE}),
+    "partial": Kind("site(region)[log(z) + g] | x ~ species(family)"),
+    "residual": Kind("site | x + g ~ species | t"),
+    "double": Kind("site[x + g] ~ species[t + h]"),
+    "merged": Kind("g:region ~ species"),
+    "subset": Kind("site ~ species", options={"passive": {"h": ["low"], "site": ["s0001"]}}),
+    "groups": Kind(
+        "site ~ species",
+        options={"groups": {"a": ["x", "g"], "b": ["z"]}, "supplementary": ASIDE},
+        call=xca.mfact,
+        is_one_sided=True,
+    ),
+    "mca": Kind(f"{MCA} + sex", PEOPLE, {"counts": "w", "supplementary": {"variable": ["sex"]}}),
+    "specific": Kind(MCA, GAPS, {"missing": "level", "passive": {"level": ["missing"]}}),
+    "incomplete": Kind(MCA, GAPS, {"missing": "zero"}),
+    "constrained mca": Kind("respondent[age + sex] ~ A + B + C", PEOPLE),
+    "burt": Kind("A + B + C ~ A + B + C", PEOPLE, is_one_sided=True),
+}
+
+
+class Sides(NamedTuple):
+    """What a fit calls the side that the kind has as its rows, and the other."""
+
+    rows: str = "rows"
+    columns: str = "columns"
+
+    @property
+    def row(self):
+        return self.rows[:-1]
+
+    @property
+    def column(self):
+        return self.columns[:-1]
+
+
+def _placed(fit, side):
+    """The first point's own counts, placed as a new point."""
+    return getattr(fit, f"project_{side}s")(fit.observed.isel({side: [0]}).to_series())
+
+
+def _member(name):
+    """The question that reads a member, whose name may follow the sides."""
+
+    def read(fit, s):
+        return getattr(fit, name.format(rows=s.rows, columns=s.columns, row=s.row, column=s.column))
+
+    return read
+
+
+FEW = {"n_resamples": 19, "seed": 0}
+MEMBERS = (
+    "n", "total_inertia", "eigenvalues", "explained", "coefficients", "{rows}", "{columns}",
+    "supplementary_{rows}", "supplementary_{columns}", "{row}_bands", "{column}_bands",
+    "block_inertia", "partial_{rows}", "partial_{columns}", "{row}_predictors",
+    "{column}_predictors", "adjusted", "correlation_ratios", "observed", "expected", "residuals",
+)  # fmt: skip
+# The first word of a question is the member that it asks. Each answer is labelled figures.
+QUESTIONS = {
+    **{re.sub("[{}]", "", name): _member(name) for name in MEMBERS},
+    "summary": lambda fit, s: fit.summary().to_frame(),
+    "decompose": lambda fit, s: fit.decompose().to_frame(),
+    "reconstruct": lambda fit, s: fit.reconstruct(1),
+    "profiles": lambda fit, s: fit.profiles(s.row),
+    "distances": lambda fit, s: fit.distances(s.column),
+    "correlate": lambda fit, s: fit.correlate("x", s.row),
+    "covariates": lambda fit, s: fit.covariates(s.row).filter(["x"]),
+    "predictors": lambda fit, s: fit.predictors(s.row),
+    "relations": lambda fit, s: fit.relations(s.column),
+    "separate": lambda fit, s: fit.separate(f"{s.column}_bands").correlations,
+    "flip": lambda fit, s: getattr(fit.flip(1), s.columns)["principal"],
+    "align": lambda fit, s: getattr(fit.flip(1).align(fit), s.columns)["principal"],
+    "cluster": lambda fit, s: np.asarray(fit.cluster(2, side=s.column).heights),
+    "interpret": lambda fit, s: fit.interpret(1, s.column).to_frame().droplevel("cloud"),
+    "test": lambda fit, s: fit.test().to_frame().reset_index(drop=True),
+    "project_rows": lambda fit, s: _placed(fit, s.row),
+    "project_columns": lambda fit, s: _placed(fit, s.column),
+    "anova": lambda fit, s: fit.anova(units=s.row, **FEW).to_frame(),
+    "describe": lambda fit, s: fit.describe(["x", "g"], s.row, **FEW).to_frame(),
+    "step": lambda fit, s: fit.step(1.0, side=s.row, **FEW).to_frame(),
+    "partition": lambda fit, s: fit.partition(side=s.row, **FEW).to_frame(),
+    "bootstrap of rows": lambda fit, s: fit.bootstrap(3, 0, units=s.row).to_frame(),
+    "bootstrap": lambda fit, s: fit.bootstrap(3, 0).to_frame(),
+}
+# The figures that rest on random draws, and so on the order of the points.
+RANDOM = {"p_value", "adjusted_share", "bias", "low", "high", "noise"}
+# These answer for the first point, or choose by random draws.
+BY_POSITION = {"project_rows", "project_columns", "step"}
+
+PICTURES = {
+    "plot": lambda fit: fit.plot(labels=3),
+    "explore": lambda fit: fit.explore(axes=1, labels=False),
+    "plot.scree": lambda fit: fit.plot.scree(),
+    "plot.contributions": lambda fit: fit.plot.contributions(side="column", most=3),
+    "plot.partial": lambda fit: fit.plot.partial("row", most=2),
+    "plot.bands": lambda fit: fit.plot.bands("column", labels=False),
+    "plot.residuals": lambda fit: fit.plot.residuals(),
+    "plot.correlations": lambda fit: fit.plot.correlations("x"),
+    "plot.tables": lambda fit: fit.plot.tables("column"),
+    "plot.variables": lambda fit: fit.plot.variables(),
+}
+# What the tests of the matrix ask by themselves.
+ELSEWHERE = {
+    "save", "update", "to_excel", "to_frame", "to_latex", "to_markdown",
+    "formula", "model", "metric", "balance", "dropped",
+}  # fmt: skip
