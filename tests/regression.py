@@ -175,3 +175,16 @@ def check_same(fit, other, tolerance=1e-8):
     close(fit.eigenvalues, other.eigenvalues, tolerance)
     one, two = (np.vstack([f.rows.principal, f.columns.principal]) for f in (fit, other))
     close_up_to_sign(one, two, tolerance)
+
+
+def spreads(s, before):
+    """Each unit's squared residual over one less its leverage."""
+    return np.sum((s - before @ s) ** 2, axis=1) / (1 - np.diag(before))
+
+
+def lebart(x, inside, weights):
+    """A group's mean less the overall mean, over the standard error of that contrast."""
+    w, n = weights / weights.sum(), len(weights)
+    contrast = w * (inside / w[inside].sum() - 1)
+    variance = w @ (x - w @ x) ** 2 * n / (n - 1)
+    return contrast @ x / np.sqrt(variance * np.sum(contrast**2))

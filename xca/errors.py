@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from itertools import accumulate, islice
-from numbers import Integral
+from numbers import Integral, Real
 from types import ModuleType
 
 import numpy as np
@@ -145,6 +145,13 @@ def check_whole(option: str, value: object, least: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise XcaError(f"{option} must be a whole number, {least} or more, and is {value!r}.")
     return int(value)
+
+
+def check_level(level: object) -> float:
+    """The value of `level=`."""
+    if not (isinstance(level, Real) and 0 < float(level) < 1):
+        raise XcaError(f"level must lie between 0 and 1, as 0.95 does, and is {level!r}.")
+    return float(level)
 
 
 def check_flag(option: str, value: object) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -10,11 +9,9 @@ from typing import Literal
 import numpy as np
 
 from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaError, check_choice, warn
+from xca.errors import ModelError, check_choice, warn
 from xca.inference.permutation.precision import plot_weights, precision_weights
-from xca.inference.resampling import Seed, batches, generator
 from xca.results.solution import Solution
-from xca.storage import store
 from xca.table.counts import Counts
 from xca.table.points import Points, SideName
 from xca.table.table import Table
@@ -22,8 +19,6 @@ from xca.utils.arrays import Floats, Indices
 from xca.utils.limits import check_memory
 
 Weighting = Literal["precision", "mass"]
-
-_FEW = 10
 
 
 def head_counts(solution: Solution, side: SideName) -> Indices | None:
@@ -78,6 +73,16 @@ class Units:
         return np.ones(len(places), np.intp) if self.heads is None else self.heads[places]
 
     @property
+    def people(self) -> Indices | None:
+        """The same, if any point stands for several."""
+        return None if self.heads is None else self._heads
+
+    @property
+    def is_studentised(self) -> bool:
+        """Whether a test weighs an inertia against the units' own spreads."""
+        return self.weighting == "precision"
+
+    @property
     def count(self) -> int:
         return int(self._heads.sum(dtype=float))
 
@@ -109,7 +114,7 @@ class Units:
             return self.analysis.table
         facing = self.analysis.table.facing(self.side)
         facing = replace(facing, counts=facing.counts.scaled(1 / self.heads))
-        return _drawn(facing, self.positions).facing(self.side)
+        return drawn_rows(facing, self.positions)[0].facing(self.side)
 
     @cached_property
     def words(self) -> str:
@@ -151,34 +156,13 @@ class Units:
         return replace(facing, counts=counts).facing(self.side)
 
 
-def _drawn(table: Table, rows: Indices) -> Table:
-    """Some rows, in order and with repeats, less the columns that they leave empty."""
-    counts = table.counts
-    drawn = Counts.scan(counts.storage.take(rows), counts.row_codes[rows], counts.column_codes)
-    part = replace(
-        table, rows=table.rows.take(rows), supplementary_rows=None, supplementary_columns=None
-    )
-    return part.with_counts(drawn)[0]
+def drawn_rows(table: Table, rows: Indices) -> tuple[Table, Indices, Indices]:
+    """Some rows, in order and with repeats, less the columns that they leave empty.
 
-
-def unit_resamples(table: Table, side: SideName, n_resamples: int, seed: Seed) -> Iterator[Table]:
-    """Tables of points drawn with replacement, with their covariates, inside each band."""
-    facing, rng = table.facing(side), generator(seed)
-    codes, storage = facing.counts.row_codes, facing.counts.storage
-    order, sizes = np.argsort(codes, kind="stable"), np.bincount(codes)
-    if sizes.max() == 1:
-        raise XcaError(
-            f"Each band has one of the {side}, so there is nothing to draw. Drop the bands."
-        )
-    if len(codes) < _FEW:
-        warn(f"There are only {len(codes)} {side} to draw from, so the intervals mean little.")
-    if storage.is_lazy:
-        if not storage.is_sparse:
-            check_memory(int(np.prod(table.shape)), "Resampling the table", "Fit fewer levels.", 2)
-        loaded = Counts.scan(store(storage.load()), codes, facing.counts.column_codes)
-        facing = replace(facing, counts=loaded)
-    starts = np.cumsum(sizes) - sizes
-    for size in batches(n_resamples, int(np.prod(table.shape)) * 16):
-        for _ in range(size):
-            drawn = np.sort(order[starts[codes] + rng.integers(sizes[codes])])
-            yield _drawn(facing, drawn).facing(side)
+    The places of the rows and columns that remain come with the table.
+    """
+    counts, points = table.counts, table.rows.take(rows)
+    drawn = Counts.scan(counts.storage.take(rows), points.band_codes, counts.column_codes)
+    part = replace(table, rows=points, supplementary_rows=None, supplementary_columns=None)
+    part, kept, columns = part.with_counts(drawn)
+    return part, rows[kept], columns

@@ -6,11 +6,11 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
-from scipy.linalg import orth
+from scipy.linalg import eigh, orth
 
 import xca
 from tests.naive import close
-from tests.regression import STORAGES, community, hat, indicator, survey
+from tests.regression import STORAGES, community, hat, indicator, spreads, survey
 from xca.inference.permutation.precision import precision_weights
 from xca.storage import Dense
 from xca.table.counts import Counts
@@ -34,15 +34,28 @@ def shuffles(size, count=39):
     return np.array([rng.permutation(size) for _ in range(count)])
 
 
-def eigenvalues(sites, s, tested, given, orderings):
-    """What the residuals of `tested` on `given` explain of s, as they are and in each ordering."""
+def projections(sites, tested, given, orderings):
+    """On the residuals of `tested` on `given`, as they are and in each ordering."""
     roots, before = np.sqrt(sites.r)[:, None], hat(given, sites.r)
     residuals = tested - before @ (roots * tested) / roots
-    fits = (
-        (hat(np.hstack([given, residuals[list(ordering)]]), sites.r) - before) @ s
-        for ordering in [range(len(s)), *orderings]
-    )
+    return [
+        hat(np.hstack([given, residuals[list(ordering)]]), sites.r) - before
+        for ordering in [range(len(roots)), *orderings]
+    ]
+
+
+def eigenvalues(sites, s, *design):
+    fits = (h @ s for h in projections(sites, *design))
     return np.array([np.linalg.svd(fit, compute_uv=False) ** 2 for fit in fits])
+
+
+def best_t(sites, tested, given, orderings):
+    """The largest T of any one direction of the tested term."""
+    v, found = spreads(sites.s, hat(given, sites.r)), []
+    for h in projections(sites, tested, given, orderings):
+        q = orth(h, 1e-8)
+        found.append(eigh(q.T @ sites.s @ sites.s.T @ q, q.T * v @ q, eigvals_only=True)[-1])
+    return np.array(found)
 
 
 def reached(statistics):
@@ -63,7 +76,13 @@ def naive_line(sites, terms, given, everything, orderings, weights, response=lam
         inertias(sites)[0],
     )
     f = inertia / df / (np.sum((rest @ response(sites)) ** 2) / np.trace(rest))
-    return [inertia, df, f, reached(inertias(weighted(sites, weights)))]
+    own = weighted(sites, weights)
+    statistics = inertias(own)
+    if weights != "mass":
+        v = spreads(response(own), hat(own.design(given), own.r))
+        hats = projections(own, own.design(terms), own.design(given), orderings)
+        statistics /= [np.diag(h) @ v for h in hats]
+    return [inertia, df, f, reached(statistics)]
 
 
 def across(terms, given=""):
@@ -110,7 +129,7 @@ def test_bands_are_terms_and_each_piece_of_the_other_side_has_its_own_rest(sites
         assert np.isnan(found.loc[f"site(g) | x ~ {columns}", "p_value"])
 
 
-def axis_lines(sites, orderings):
+def axis_lines(sites, orderings, is_studentised=False):
     basis = np.linalg.svd(sites.kept("x g", "z") @ sites.s)[0][:, :3]
     scores, lines = basis / np.sqrt(sites.r)[:, None], []
     for axis in range(3):
@@ -118,7 +137,8 @@ def axis_lines(sites, orderings):
         values = eigenvalues(sites, sites.s, scores[:, axis:], given, orderings)
         whole = np.sum((sites.s - hat(given, sites.r) @ sites.s) ** 2)
         f = values[:, 0] / (whole - values.sum(axis=1)) * (len(sites.r) - 5)
-        lines.append([values[0, 0], 1, f[0], max([reached(f), *(line[3] for line in lines)])])
+        p = reached(best_t(sites, scores[:, axis:], given, orderings) if is_studentised else f)
+        lines.append([values[0, 0], 1, f[0], max([p, *(line[3] for line in lines)])])
     return np.array(lines)
 
 
@@ -126,7 +146,7 @@ def axis_lines(sites, orderings):
 def test_each_axis_is_tested_after_those_before_it(sites, weights):
     orderings, fit = shuffles(len(sites.r), 99), sites.fit("site[x + g] | z ~ species")
     wanted = axis_lines(sites, orderings)
-    wanted[:, 3] = axis_lines(weighted(sites, weights), orderings)[:, 3]
+    wanted[:, 3] = axis_lines(weighted(sites, weights), orderings, weights != "mass")[:, 3]
     close(figures(fit.anova("axis", permutations=orderings, weights=weights)).iloc[:3], wanted)
 
 
@@ -286,7 +306,7 @@ def test_respondents_are_the_units_of_a_constrained_mca():
     people = type(TALL)(indicator(frame, "ABC") * frame[["w"]].to_numpy(), frame, None)
     fit = xca.ca_wrt_model("respondent[age] | sex ~ A + B + C", frame, counts="w")
     assert fit.anova(n_resamples=1).weights == "the respondents' own"
-    wanted = naive_line(people, "age", "sex", "age sex", orderings, "mass")
+    wanted = naive_line(people, "age", "sex", "age sex", orderings, "own")
     close(figures(fit.anova(permutations=orderings)).iloc[0], wanted)
 
 
@@ -302,7 +322,7 @@ def test_another_metric_is_tested_on_its_own_residuals(weights):
 def test_imposed_weights_stay_and_the_printout_says_so():
     fit = TALL.fit("site[x] ~ species", metric=xca.Power(1, centre="both", weighted=False))
     assert "the metric's own" in str(anova := fit.anova(seed=0))
-    assert anova.p_value.equals(fit.anova(seed=0, weights="mass").p_value)
+    assert "Pr(>T)" in str(anova) and "Pr(>F)" in str(fit.anova(seed=0, weights="mass"))
 
 
 def test_a_seed_repeats_the_test_whatever_the_scale_of_the_counts():
@@ -328,7 +348,7 @@ def test_random_groupings_of_real_sites_are_seldom_significant():
 def test_the_printout_names_its_units_and_orderings():
     text = str(TALL.fit("site(region) ~ species").anova(units="rows", n_resamples=99, seed=0))
     for part in (
-        "Pr(>F)",
+        "Pr(>T)",
         "Units         rows",
         "99 random orderings",
         "by precision",
@@ -349,7 +369,7 @@ def test_the_printout_names_its_units_and_orderings():
         ("site[x] ~ species", {"weights": "equal"}, "'precision', 'mass'"),
         ("site[x] ~ species", {"between": []}, "between= names a factor"),
         ("site[x] ~ species", {"permutations": shuffles(18) + 1}, "Subtract 1"),
-        ("site[x] ~ species", {"permutations": shuffles(17)}, "18 active rows"),
+        ("site[x] ~ species", {"permutations": shuffles(17)}, "18 units"),
         ("site[x] ~ species", {"permutations": [range(18)]}, "no ordering that moves"),
         ("site[x] ~ species", {"permutations": shuffles(18), "within": "g"}, "Leave out within"),
         ("site[x] ~ species[t]", {"permutations": shuffles(18)}, "Each side"),

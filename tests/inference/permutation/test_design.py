@@ -25,14 +25,21 @@ ANY = list(map(list, permutations(range(6))))
 IN_BLOCKS = [[*a, *b] for a, b in product(permutations(range(3)), permutations(range(3, 6)))]
 
 
-def dealt_p(sites, term, given, deals):
+def pond_spreads(sites, before):
+    """For each sample, the inertia of its pond's own effect."""
+    pond = sites.sites["pond"].to_numpy()
+    left = (np.eye(len(pond)) - before) @ (np.sqrt(sites.r)[:, None] * np.eye(6)[pond])
+    return (np.sum((left.T @ sites.s) ** 2, axis=1) / np.sum(left**2, axis=0))[pond]
+
+
+def dealt_p(sites, term, given, deals, is_studentised=False):
     """The share of the deals of the doses in which a term explains as much."""
     before, inertias = hat(sites.design(given), sites.r), []
     for deal in deals:
         dealt = sites.assign(dose=DOSES[deal][sites.sites["pond"]])
-        inertias.append(
-            np.sum(((hat(dealt.design(f"{given} {term}"), sites.r) - before) @ sites.s) ** 2)
-        )
+        h = hat(dealt.design(f"{given} {term}"), sites.r) - before
+        noise = np.diag(h) @ pond_spreads(sites, before) if is_studentised else 1
+        inertias.append(np.sum((h @ sites.s) ** 2) / noise)
     return np.mean(np.array(inertias) >= inertias[0] * (1 - 1e-9))
 
 
@@ -61,7 +68,7 @@ def test_a_term_of_whole_plots_is_dealt_out_to_them(sizes, rows, given, within, 
 def test_bands_that_hold_whole_plots_are_blocks():
     sites = experiment().assign(block=lambda sites: sites["block"].astype(str))
     found = sites.fit("site(block)[dose] ~ species").anova("model", between="pond")
-    close(last_p(found), dealt_p(sites.by_precision, "dose", "block", IN_BLOCKS))
+    close(last_p(found), dealt_p(sites.by_precision, "dose", "block", IN_BLOCKS, True))
 
 
 def test_unequal_plots_count_by_their_precision_too():
@@ -71,7 +78,7 @@ def test_unequal_plots_count_by_their_precision_too():
     weights = precisions(sums / sums.sum(axis=1, keepdims=True), sizes) / sizes
     weighted = type(sites)(table * weights[pond, None], sites.sites, sites.species)
     found = sites.fit("site[dose] ~ species").anova(between="pond")
-    close(last_p(found), dealt_p(weighted, "dose", "", ANY))
+    close(last_p(found), dealt_p(weighted, "dose", "", ANY, True))
 
 
 @pytest.mark.parametrize("repeats", [0, 4], ids=["once a week", "with replicates"])
@@ -112,6 +119,7 @@ def test_describe_takes_the_same_designs():
         ({"between": "pond"}, [True, False, True], "within='pond'"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:Part of dose.week is constant")
 def test_a_term_that_the_design_cannot_move_has_no_p_value(design, tested, cure):
     found = experiment().fit("site[dose * week] | x ~ species").anova(seed=0, **design)
     assert found.p_value.notna().tolist() == [*tested, False]
@@ -131,3 +139,10 @@ def test_plots_whose_labels_start_again_in_each_block_get_the_call():
         fit.anova(within="block", between="plot")
     found = fit.anova(within="block", between=["block", "plot"])
     assert last_p(found) == last_p(fit.anova(within="block", between="pond"))
+
+
+def test_within_warns_of_a_term_with_a_covariate_of_whole_blocks():
+    fit = experiment().fit("site[dose:week] | week + factor(pond) ~ species")
+    with pytest.warns(xca.XcaWarning, match="constant inside each pond.*between='pond'"):
+        fit.anova(within="pond", seed=0)
+    assert not experiment().fit("site[x] ~ species").anova(within="pond", seed=0).notes

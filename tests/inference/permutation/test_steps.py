@@ -80,9 +80,9 @@ def test_options_that_cannot_work_are_refused(options):
 
 
 def test_with_one_candidate_the_p_value_is_anovas_under_either_weights():
-    sites = community(3, effect=0.08)
-    sizes = np.where(np.arange(24) % 4, 1, 30)[:, None]
-    fit = replace(sites, counts=sites.counts * sizes).fit("site[z] ~ species")
+    sites = community(4, effect=0.3)
+    sizes = np.where(np.arange(24) % 4, 1, 8)[:, None]
+    fit = replace(sites, counts=sites.counts * sizes).fit("site[x] ~ species")
     found = {}
     for weights in ("precision", "mass"):
         options = {"weights": weights, "n_resamples": 199, "seed": 0}

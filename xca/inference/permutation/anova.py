@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from xca.engine.analysis import DEFAULT_AXES, Analysis
-from xca.errors import ModelError, XcaError, check_choice, warn
+from xca.errors import ModelError, XcaError, check_choice, listing, warn
 from xca.formula import Side
 from xca.inference.permutation.anova_table import Anova
 from xca.inference.permutation.design import TestOptions
@@ -84,12 +84,22 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
             "or no inertia."
         )
         warn(notes[-1])
+    if confounded := list(dict.fromkeys(name for t in testers for name in t.confounded)):
+        notes.append(design.why_confounded(confounded, testers[0].fitted.points))
+        if design.blocks is not None:
+            warn(notes[-1])
+    if disputed := list(dict.fromkeys(text for tester in testers for text in tester.disputed)):
+        notes.append(
+            f"The common and the rare {units.side} disagree, as a share by mass and by precision "
+            f"shows: {listing(disputed, len(disputed), 3)}. F is by mass, and p by precision. To "
+            "test under the fit's own masses, pass weights='mass'."
+        )
     if (slope := max((s for tester in testers for s in tester.slopes), default=0)) > _STEEP:
         notes.append(
             f"The totals of the {units.side} follow a term steeply, by a factor of "
             f"{np.exp(slope):.1f} for each standard deviation. If the counts are overdispersed, "
             "p can then be too small or too large by a factor of several, so do not lean on "
-            "one near your threshold."
+            "one near your threshold, or leave out weights='mass'."
         )
     if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
         notes.append(f"A term inside an interaction has no margin of its own: {', '.join(inner)}.")
@@ -140,6 +150,7 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
         tuple(notes),
         "; ".join(dict.fromkeys(sample.words for sample in samples)),
         subject(solution),
+        samples[0].is_studentised,
     )
 
 

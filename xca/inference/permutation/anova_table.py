@@ -31,8 +31,22 @@ def weighting_text(weights: str) -> str:
     return f"{weights} for p, and by mass for the rest" if "precision" in weights else weights
 
 
-def design_facts(units: str, weights: str, permutations: str) -> list[tuple[str, str]]:
-    return [("Units", units), ("Weights", weighting_text(weights)), ("Permutations", permutations)]
+def statistic_fact(is_studentised: bool) -> tuple[str, str]:
+    """What the orderings are compared by, and what that assumes."""
+    if is_studentised:
+        return "Statistic", "T, the inertia over that of noise: units may differ in spread"
+    return "Statistic", "the inertia, which assumes that the units vary alike"
+
+
+def design_facts(
+    units: str, weights: str, permutations: str, is_studentised: bool
+) -> list[tuple[str, str]]:
+    return [
+        ("Units", units),
+        ("Weights", weighting_text(weights)),
+        statistic_fact(is_studentised),
+        ("Permutations", permutations),
+    ]
 
 
 def _piece_name(piece: Side, whole: Side, is_rest: bool) -> str:
@@ -86,6 +100,7 @@ class Anova:
     notes: tuple[str, ...]
     weights: str = "by mass"
     _subject: str = ""
+    _is_studentised: bool = False
 
     @property
     def p_value(self) -> pd.Series:
@@ -135,7 +150,7 @@ class Anova:
             "p_rows": ("p rows", chance),
             "F_columns": ("F columns", ratio),
             "p_columns": ("p columns", chance),
-            "p_value": ("Pr(>F)", chance),
+            "p_value": ("Pr(>T)" if self._is_studentised else "Pr(>F)", chance),
         }
         shown = {name: style for name, style in styles.items() if name in frame}
         names = _line_names(frame.index, self.formula, self.units)
@@ -147,7 +162,8 @@ class Anova:
         units = (
             "rows and columns; p is the larger of the two" if self.units == "both" else self.units
         )
-        facts = [("Tests", _ORDER[self.by]), *design_facts(units, self.weights, self.permutations)]
+        design = design_facts(units, self.weights, self.permutations, self._is_studentised)
+        facts = [("Tests", _ORDER[self.by]), *design]
         return Report(
             f"Permutation test of {self._subject}",
             [

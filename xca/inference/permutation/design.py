@@ -88,6 +88,27 @@ class PermutationDesign:
 
         return [t for t in points.side.terms if not any(moves(atom.name) for atom in t.atoms)]
 
+    def of_blocks(self, points: Points) -> list[Predictor]:
+        """The terms with a covariate that differs between the blocks, and inside none of them."""
+        blocks = self._blocks(points)
+        if self.plots is not None or self.listed is not None or not blocks.any():
+            return []
+
+        def is_of_blocks(name: str) -> bool:
+            return bool((codes := _codes(points, name)).any()) and _is_constant(codes, blocks)
+
+        return [t for t in points.side.terms if any(is_of_blocks(atom.name) for atom in t.atoms)]
+
+    def why_confounded(self, names: Sequence[str], points: Points) -> str:
+        """The note on terms that are tested inside blocks, though the blocks are the replicates."""
+        blocks = self.blocks or Points.crossed({n: points.factors[n] for n in points.side.bands})
+        instead = " in place of within=" * bool(self.blocks)
+        return (
+            f"Part of {listing(names, len(names), 5)} is constant inside each {blocks.side}. If "
+            f"each {blocks.side} has a trend of its own, p is then far too small. To exchange "
+            f"whole levels, use between={_argument(blocks)}{instead}."
+        )
+
     def why_unmoved(self, names: Sequence[str]) -> str:
         """The note on terms that this design leaves where they are."""
         named = listing(names, len(names), 5)

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 from scipy import sparse, special
-from scipy.linalg import get_blas_funcs
 
 from xca.engine.operators import LowRank
 from xca.inference.permutation.orderings import Permutations
@@ -25,12 +24,16 @@ from xca.utils.arrays import Floats, Indices, divide, number_groups, sum_by, sum
 from xca.utils.limits import check_memory, memory_bytes
 from xca.utils.progress import progress_bar
 
-_BATCH_CELLS = 2**21
+BATCH_CELLS = 2**19
 # A sparse table of more rows than this is quicker to multiply than its inner products are.
 _MOST_SPARSE_ROWS = 2000
 # A table of up to this many cells is written down once, and not swept for every batch.
 WRITTEN_CELLS = 2**24
 _ROUGH_CELLS = 2**20
+# Ties are this many times coarser in single precision.
+_SINGLE_PRECISION = 1e4
+# A direction is lost if it keeps under this share of its square, by the bytes of a number.
+_LOST = {8: 1e-12, 4: 1e-5}
 
 
 def _products(x: Floats, y: Floats, width: int) -> Floats:
@@ -39,11 +42,17 @@ def _products(x: Floats, y: Floats, width: int) -> Floats:
     return left @ right.transpose(0, 2, 1)
 
 
+def _trace(matrices: Floats) -> Floats:
+    return np.einsum("baa->b", matrices)
+
+
 @dataclass(frozen=True, eq=False)
 class Response:
     """Y, with one row a unit, in the form in which X' Y Y' X is cheapest."""
 
     y: Operator
+    rough_inner: Floats | None = None
+    """Y Y' in single precision, if that is to be used."""
 
     @classmethod
     def of(cls, y: Operator) -> Response:
@@ -54,51 +63,53 @@ class Response:
         return cls(y)
 
     @cached_property
-    def half(self) -> Floats | None:
-        """With more columns than rows: T, the triangle for which T + T' is Y Y'."""
+    def inner(self) -> Floats | None:
+        """Y Y', if Y has more columns than rows."""
+        if self.rough_inner is not None:
+            return self.rough_inner
         height, width = self.y.shape
         most = _MOST_SPARSE_ROWS if self.y.kind == "sparse" else np.sqrt(memory_bytes() / 128)
-        if height > min(width, most):
-            return None
-        half = np.tril(self.y.T.gram()[0])
-        half[np.diag_indices(height)] /= 2
-        return half
+        return None if height > min(width, most) else self.y.T.gram()[0]
 
     @cached_property
     def rough(self) -> Response:
-        """A large Y in single precision, which is ample for a mean over random orderings."""
+        """A large Y in single precision, which is ample for a mean or a ratio over orderings."""
         height, width = self.y.shape
         if isinstance(self.y, Matrix) and height <= width and height * width > _ROUGH_CELLS:
-            return Response(Matrix(self.y.values.astype(np.float32)))
+            single = self.y.values.astype(np.float32)
+            return Response(self.y, single @ single.T)
         return self
 
     @cached_property
     def inertia(self) -> float:
+        return float(self.row_squares.sum())
+
+    @cached_property
+    def row_squares(self) -> Floats:
         if isinstance(self.y, Matrix):
-            return float(np.linalg.norm(self.y.values) ** 2)
-        return float(self.y.squares()[0].sum())
+            return np.einsum("ik,ik->i", self.y.values, self.y.values)
+        return self.y.squares()[0]
 
     @property
     def longest(self) -> int:
         """The longest vector that a product makes of one column of X."""
-        return self.y.shape[0] if self.half is not None else max(self.y.shape)
+        return self.y.shape[0] if self.inner is not None else max(self.y.shape)
 
     def explained(self, x: Floats, width: int) -> Floats:
         """X' Y Y' X for a batch of matrices X, each of `width` columns."""
-        if self.half is None:
+        if self.inner is None:
             fitted = self.y.transposed_times(x.T).T
             return _products(fitted, fitted, width)
-        x, trmm = x.astype(self.half.dtype, copy=False), get_blas_funcs("trmm", [self.half])
-        found = _products(x, trmm(1.0, self.half.T, x.T).T, width)
-        return found + found.transpose(0, 2, 1)
+        x = x.astype(self.inner.dtype, copy=False)
+        return _products(x, x @ self.inner, width)
 
     def explained_each(self, x: Any) -> Floats:
         """x' Y Y' x for each row x of a sparse matrix, which stays sparse where Y allows."""
-        is_written = isinstance(self.y, Matrix) and self.half is None
-        step, found = max(1, _BATCH_CELLS // (self.y.shape[1] if is_written else self.longest)), []
+        is_written = isinstance(self.y, Matrix) and self.inner is None
+        step, found = max(1, BATCH_CELLS // (self.y.shape[1] if is_written else self.longest)), []
         for part in (x[start : start + step] for start in range(0, x.shape[0], step)):
-            if self.half is not None:
-                found.append(2 * part.multiply(part @ self.half).sum(axis=1))
+            if self.inner is not None:
+                found.append(part.multiply(part @ self.inner).sum(axis=1))
             elif is_written:
                 found.append(np.sum((part @ self.y.dense()) ** 2, axis=1))
             else:
@@ -114,6 +125,8 @@ class Hypothesis:
     bands: Indices
     conditions: Floats
     tested: Floats
+    spreads: Floats | None = None
+    """How much each unit varies. With them, a statistic is studentised: see spreads.py."""
 
     @property
     def df(self) -> int:
@@ -164,63 +177,115 @@ class Hypothesis:
         return fitted.T @ fitted
 
     def _batches(self, response: Response, permutations: Permutations) -> Iterator[Indices]:
-        size = max(1, _BATCH_CELLS // (response.longest * max(self.df, 1)))
+        size = max(1, BATCH_CELLS // (response.longest * max(self.df, 1)))
         with progress_bar("Permuting", "orderings", permutations.count) as bar:
             for batch in permutations.batches(size):
                 yield batch
                 bar.update(len(batch))
 
-    def permuted(self, response: Response, permutations: Permutations) -> tuple[Floats, Floats]:
-        """The inertia that the term explains under each ordering, and its first eigenvalue."""
-        roots, values = np.sqrt(self.masses), np.ascontiguousarray(self.residuals.T)
+    def less_conditions(self, x: Floats) -> Floats:
+        """Rows of values, one a unit, as vectors orthogonal to the bands and conditions.
+
+        They are made in the place of x, in its precision.
+        """
+        masses, conditions = (own.astype(x.dtype) for own in (self.masses, self.conditions))
         totals = sum_by(self.bands, self.masses)
-        found: list[Floats] = [np.empty((2, 0))]
+        if len(totals) == 1:
+            x -= (x @ masses / totals)[:, None].astype(x.dtype)
+        else:
+            x -= (sum_columns(x * masses, self.bands, len(totals)) / totals)[:, self.bands]
+        x *= np.sqrt(masses)
+        if conditions.shape[1]:
+            x -= x @ conditions @ conditions.T
+        return x
+
+    def _matrices(
+        self, response: Response, permutations: Permutations
+    ) -> Iterator[tuple[Floats, Floats]]:
+        precision = float if response.rough_inner is None else np.float32
+        values = np.ascontiguousarray(self.residuals.T, precision)
         for batch in self._batches(response, permutations):
-            x = values.take(batch, axis=1).reshape(-1, len(roots))
-            if len(totals) == 1:
-                x -= (x @ self.masses / totals)[:, None]
-            else:
-                x -= (sum_columns(x * self.masses, self.bands, len(totals)) / totals)[:, self.bands]
-            x *= roots
-            if self.conditions.shape[1]:
-                x -= x @ self.conditions @ self.conditions.T
-            eigenvalues = self._eigenvalues(response, x)
-            found.append(np.array([eigenvalues.sum(axis=1), eigenvalues[:, -1]]))
+            x = self.less_conditions(values.take(batch, axis=1).reshape(-1, len(self.masses)))
+            yield self._signal_and_noise(response, x)
+
+    def _signal_and_noise(self, response: Response, x: Floats) -> tuple[Floats, Floats]:
+        """Q' Y Y' Q and Q' diag(spreads) Q, for an orthonormal basis Q of each X of a batch.
+
+        An ordering can cost X some of its rank, and Q then has columns of zeros.
+        """
+        sizes, vectors = np.linalg.eigh(_products(x, x, self.df))
+        sizes[sizes < _LOST[x.dtype.itemsize] * np.maximum(sizes[:, -1:], 1)] = 0
+        whiten = vectors * divide(1.0, np.sqrt(sizes))[:, None, :]
+        signal = whiten.transpose(0, 2, 1) @ response.explained(x, self.df) @ whiten
+        if self.spreads is None:
+            return signal, np.zeros_like(signal)
+        spread = x * self.spreads.astype(x.dtype)
+        return signal, whiten.transpose(0, 2, 1) @ _products(spread, x, self.df) @ whiten
+
+    def _statistic(self, inertias: Floats, noise: Floats) -> Floats:
+        return inertias if self.spreads is None else divide(inertias, noise)
+
+    def permuted(self, response: Response, permutations: Permutations) -> Floats:
+        """The statistic under each ordering: the inertia that the term explains, or else T."""
+        found = (
+            self._statistic(*map(_trace, pair)) for pair in self._matrices(response, permutations)
+        )
+        return np.concatenate([np.empty(0), *found])
+
+    def p_value(self, response: Response, permutations: Permutations, scale: float) -> float:
+        """That of the statistic. An inertia ties with another by the `scale` of the whole."""
+        if self.spreads is not None:
+            scale = 1.0 if response.rough is response else _SINGLE_PRECISION
+            response = response.rough
+        return permutation_p(self.permuted(response, permutations), self.statistic(response), scale)
+
+    def permuted_first_axis(
+        self, response: Response, permutations: Permutations
+    ) -> tuple[Floats, Floats]:
+        """The inertia under each ordering, and the statistic of the term's best direction."""
+        found: list[Floats] = [np.empty((2, 0))]
+        for signal, noise in self._matrices(response, permutations):
+            inertias = _trace(signal)
+            if self.spreads is not None:
+                sizes, vectors = np.linalg.eigh(noise)
+                sizes[sizes < 1e-12 * sizes[:, -1:]] = 0
+                whiten = vectors * divide(1.0, np.sqrt(np.maximum(sizes, 0)))[:, None, :]
+                signal = whiten.transpose(0, 2, 1) @ signal @ whiten
+            found.append(np.array([inertias, np.linalg.eigvalsh(signal)[:, -1]]))
         inertias, first = np.hstack(found)
         return inertias, first
 
+    def statistic(self, response: Response) -> float:
+        """That of the observed ordering."""
+        return float(self.permuted(response, Permutations.identity(len(self.masses))).item())
+
     def with_bands(self, response: Response, permutations: Permutations) -> Floats:
-        """The inertia that the bands and the term explain together, when both are permuted.
+        """The statistic of the bands and the term together, when both are permuted.
 
         The bands cost the same however many they are. There must be no other conditions.
         """
         size, count = len(self.masses), int(self.bands.max()) + 1
         if count == 1:
-            return self.permuted(response, permutations)[0]
+            return self.permuted(response, permutations)
         found: list[Floats] = [np.empty(0)]
         for batch in self._batches(response, permutations):
             # Each ordering has bands of its own.
             bands = (self.bands[batch] + count * np.arange(len(batch))[:, None]).ravel()
             masses, units = np.tile(self.masses, len(batch)), np.tile(np.arange(size), len(batch))
             totals = sum_by(bands, masses)
-            basis = sparse.csr_array((np.sqrt(masses / totals[bands]), (bands, units)))
+            shares = masses / totals[bands]
+            basis = sparse.csr_array((np.sqrt(shares), (bands, units)))
             inertias = response.explained_each(basis).reshape(len(batch), count).sum(axis=1)
+            leverages = shares.reshape(-1, size) - self.masses / self.masses.sum()
+            noise = leverages @ (np.zeros(size) if self.spreads is None else self.spreads)
             if self.df:
                 x = self.residuals[batch.ravel()]
                 x -= (sum_rows(masses[:, None] * x, bands, len(totals)) / totals[:, None])[bands]
                 x = (x.T * np.sqrt(masses)).reshape(-1, size)
-                inertias += self._eigenvalues(response, x).sum(axis=1)
-            found.append(inertias)
+                more, more_noise = map(_trace, self._signal_and_noise(response, x))
+                inertias, noise = inertias + more, noise + more_noise
+            found.append(self._statistic(inertias, noise))
         return np.concatenate(found)
-
-    def _eigenvalues(self, response: Response, x: Floats) -> Floats:
-        """The eigenvalues of (X'X)^(−1/2) X' Y Y' X (X'X)^(−1/2), where X may have lost rank."""
-        sizes, vectors = np.linalg.eigh(_products(x, x, self.df))
-        sizes[sizes < 1e-12 * np.maximum(sizes[:, -1:], 1)] = 0
-        whiten = vectors * divide(1.0, np.sqrt(sizes))[:, None, :]
-        return np.linalg.eigvalsh(
-            whiten.transpose(0, 2, 1) @ response.explained(x, self.df) @ whiten
-        )
 
 
 def permutation_p(statistics: Floats, observed: float, scale: float) -> float:

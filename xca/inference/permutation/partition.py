@@ -210,6 +210,6 @@ def partition(
         solution.analysis.formula,
         (*notes, *notes_on([tester], "model")),
         frame.rename_axis("part"),
-        design_facts(side, tester.units.words, tester.design.words),
+        design_facts(side, tester.units.words, tester.design.words, tester.units.is_studentised),
         draw,
     )

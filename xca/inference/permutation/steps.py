@@ -18,6 +18,7 @@ from xca.inference.permutation.anova_table import design_facts, stars
 from xca.inference.permutation.design import TestOptions
 from xca.inference.permutation.hypothesis import Hypothesis, permutation_p
 from xca.inference.permutation.regression import Regression
+from xca.inference.permutation.spreads import spreads
 from xca.inference.permutation.tester import Tester
 from xca.results.solution import Solution
 from xca.results.text.report import Report, Sheet, counted, percent, probability, shown
@@ -93,7 +94,7 @@ def _inertias(regression: Regression, models: Sequence[Hypothesis]) -> Floats:
 def _p_of_best(tester: Tester, candidates: Sequence[Points], best: int) -> float:
     """How often the best of the candidates, under one ordering of them all, does as well.
 
-    Each one's inertia is standardised over the orderings, so that many levels are no advantage.
+    Each one's statistic is standardised over the orderings, so that many levels are no advantage.
     This is the maximum statistic of Westfall and Young (1993).
     """
     weighted, design, scores = tester.weighted, tester.design, []
@@ -101,12 +102,18 @@ def _p_of_best(tester: Tester, candidates: Sequence[Points], best: int) -> float
     # As if every unit had a value of its own, which gives all the candidates the same orderings.
     distinct = np.arange(len(weighted.masses), dtype=float)[:, None]
     listed = design.permutations(candidates[0], distinct).written_down()
+    response = weighted.response.rough if tester.units.is_studentised else weighted.response
+    shared = spreads(models[0], weighted.response) if tester.units.is_studentised else None
     with progress_bar("Choosing a term", "candidates", len(models)) as bar:
-        for points, model, own in zip(candidates, models, _inertias(weighted, models), strict=True):
-            if (cells := design.cells(points)) is not None:
-                model = model.by_cell(cells)
+        for points, model in zip(candidates, models, strict=True):
+            cells = design.cells(points)
+            if tester.units.is_studentised:
+                # The candidates share their conditions, and so the spreads of single units.
+                own = shared if cells is None else spreads(model, weighted.response, cells)
+                model = replace(model, spreads=own)
+            model = model if cells is None else model.by_cell(cells)
             permutations = replace(design.permutations(points, distinct), listed=listed)
-            values = np.append(own, model.permuted(weighted.response, permutations)[0])
+            values = np.append(model.statistic(response), model.permuted(response, permutations))
             spread = values.std() * (values.std() > 1e-9 * values.max())
             scores.append(divide(values - values.mean(), spread))
             bar.update()
@@ -185,7 +192,7 @@ def step(
     facts = [
         ("Chosen", str(final.analysis.formula)),
         ("Among", f"{counted(len(whole.terms), 'term')}, at alpha = {alpha:g}"),
-        *design_facts(side, tester.units.words, tester.design.words),
+        *design_facts(side, tester.units.words, tester.design.words, tester.units.is_studentised),
     ]
     caveat = "These p-values allow for the choice. Those of the chosen fit's anova() do not."
     notes = notes_on([tester], "model") if tester.design.used or tester.unmoved else []

@@ -12,14 +12,20 @@ import numpy as np
 from xca.formula import Predictor, Side, formula_of
 from xca.inference.permutation.design import PermutationDesign
 from xca.inference.permutation.hypothesis import Hypothesis, permutation_p
+from xca.inference.permutation.orderings import Permutations
 from xca.inference.permutation.regression import Regression
+from xca.inference.permutation.spreads import spreads
 from xca.inference.units import Units
 from xca.results.terms import band_pieces, rest_piece, term_pieces
+from xca.results.text.report import percent
 from xca.table.points import Points
-from xca.utils.arrays import Floats
+from xca.utils.arrays import Floats, divide
 
 By = Literal["term", "margin", "axis", "model"]
 Figures = dict[str, float]
+
+# The factor by which the precision weights may change a term's share without a note.
+_DISPUTED = 2
 
 
 def outer_terms(side: Side) -> list[Predictor]:
@@ -63,6 +69,10 @@ class Tester:
     """The terms that the design was found to leave in place."""
     slopes: list[float] = field(default_factory=list)
     """In a test by mass, how steeply the log totals follow each tested term."""
+    confounded: list[str] = field(default_factory=list)
+    """The tested terms with a covariate that is constant inside each block."""
+    disputed: list[str] = field(default_factory=list)
+    """The terms whose share the units' weights change much, each with both shares."""
 
     @cached_property
     def fitted(self) -> Regression:
@@ -87,7 +97,7 @@ class Tester:
         return lines | {self.name(rest_piece(self.fitted.points.side)): rest}
 
     def line(self, piece: Side, with_adjusted: bool = False) -> Figures:
-        """F rises with the inertia that a term explains, so that is what the orderings compare."""
+        """A piece's figures, and its p-value if the design can move it."""
         fitted, points = self.fitted, self.fitted.tested(piece)
         hypothesis = fitted.hypothesis(points)
         line = self._figures(float(np.trace(hypothesis.observed(fitted.response))), hypothesis.df)
@@ -98,9 +108,10 @@ class Tester:
         if self.can_move(piece, points):
             if self.weighted is not fitted:
                 hypothesis = self.weighted.hypothesis(points)
-            observed = float(np.trace(hypothesis.observed(self.weighted.response)))
-            permuted = self._permuted(points, hypothesis)[0]
-            line["p_value"] = permutation_p(permuted, observed, line["inertia"] + fitted.rest)
+                self._compare_shares(piece, line["inertia"], hypothesis)
+            hypothesis = self.ready(points, hypothesis)
+            orderings, scale = self._orderings(points, hypothesis), line["inertia"] + fitted.rest
+            line["p_value"] = hypothesis.p_value(self.weighted.response, orderings, scale)
         return line
 
     def _figures(self, inertia: float, df: int) -> Figures:
@@ -113,15 +124,29 @@ class Tester:
     def can_move(self, piece: Side, points: Points) -> bool:
         unmoved = self.design.unmoved(points)
         self.unmoved.extend(str(term if piece.terms else piece) for term in unmoved)
+        self.confounded.extend(str(t) for t in self.design.of_blocks(points) if t not in unmoved)
         return len(unmoved) < len(points.side.terms)
 
-    def _permuted(self, points: Points, hypothesis: Hypothesis) -> tuple[Floats, Floats]:
-        if self.units.precisions is None:
+    def _compare_shares(self, piece: Side, inertia: float, weighted: Hypothesis) -> None:
+        response = self.weighted.response
+        by_mass = inertia / self.fitted.response.inertia
+        by_precision = float(divide(np.trace(weighted.observed(response)), response.inertia))
+        if max(by_mass, by_precision) > _DISPUTED * min(by_mass, by_precision) + 1e-9:
+            name = " + ".join(map(str, piece.terms)) or str(piece)
+            self.disputed.append(f"{name} ({percent(by_mass)} against {percent(by_precision)})")
+
+    def ready(self, points: Points, hypothesis: Hypothesis) -> Hypothesis:
+        """A hypothesis on the weighted table, as this design and this statistic need it."""
+        cells = self.design.cells(points)
+        if self.units.is_studentised:
+            own = spreads(hypothesis, self.weighted.response, cells)
+            hypothesis = replace(hypothesis, spreads=own)
+        else:
             self.slopes.append(hypothesis.slope)
-        if (cells := self.design.cells(points)) is not None:
-            hypothesis = hypothesis.by_cell(cells)
-        permutations = self.design.permutations(points, hypothesis.residuals)
-        return hypothesis.permuted(self.weighted.response, permutations)
+        return hypothesis if cells is None else hypothesis.by_cell(cells)
+
+    def _orderings(self, points: Points, hypothesis: Hypothesis) -> Permutations:
+        return self.design.permutations(points, hypothesis.residuals)
 
     def _axes(self, piece: Side, most: int) -> dict[str, Figures]:
         """Each axis against the first of permuted predictors, given the axes before it.
@@ -138,9 +163,16 @@ class Tester:
             for axis, line in enumerate(lines):
                 conditions = np.hstack([model.conditions, basis[:, :axis]])
                 later = replace(model, conditions=conditions, tested=basis[:, axis:])
-                inertias, first = self._permuted(points, later)
-                # λ₁ / (λ₁ + the rest) rises with F, and stays finite where nothing is left.
-                shares = first / (first + rest + values[axis:].sum() - inertias)
-                observed = values[axis] / (values[axis] + rest)
-                line["p_value"] = p = max(p, permutation_p(shares, observed, 1.0))
+                later, response = self.ready(points, later), self.weighted.response
+                inertias, first = later.permuted_first_axis(
+                    response, self._orderings(points, later)
+                )
+                if self.units.is_studentised:
+                    as_it_is = Permutations.identity(len(points))
+                    observed = later.permuted_first_axis(response, as_it_is)[1].item()
+                else:
+                    # λ₁ / (λ₁ + the rest) rises with F, and stays finite where nothing is left.
+                    first = first / (first + rest + values[axis:].sum() - inertias)
+                    observed = values[axis] / (values[axis] + rest)
+                line["p_value"] = p = max(p, permutation_p(first, observed, 1.0))
         return {f"axis {axis + 1}": line for axis, line in enumerate(lines)}
