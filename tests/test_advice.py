@@ -520,11 +520,6 @@ REWRITTEN = [
         ),
     ),
     (
-        "make that point supplementary",
-        lambda: trees(TREES).correlate(GAP[["elm"]], "rows"),
-        lambda: trees(TREES, supplementary={"site": ["s2"]}).correlate(GAP[["elm"]], "rows"),
-    ),
-    (
         "with xca.compare",
         lambda: trees(GAP, missing="exclude").decompose(),
         partial(xca.compare, "site ~ tree", GAP, missing="exclude"),

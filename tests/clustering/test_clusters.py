@@ -12,6 +12,7 @@ from scipy.cluster import hierarchy
 
 import xca
 from tests.naive import BAND_MODELS, NESTED, close, sample
+from tests.regression import lebart
 from xca.clustering import clusters as module
 
 DUNE = json.loads(Path(__file__).with_name("dune_clusters.json").read_text("utf-8"))
@@ -110,10 +111,9 @@ def test_markers_are_measured_against_the_model_on_any_storage(convert, side):
     names = table.columns["D"] if side == "rows" else table.rows["B"]
     f, expected = (f, expected) if side == "rows" else (f.T, expected.T)
     inside, masses = found.labels.values == 2, f.sum(axis=1)
-    covariance = np.cov(inside, ((f - expected) / masses[:, None]).T, aweights=masses)
-    correlation = covariance[0, 1:] / np.sqrt(covariance[0, 0] * np.diag(covariance)[1:])
+    wanted = [lebart(x, inside, masses) for x in ((f - expected) / masses[:, None]).T]
     got = found.markers.loc[2].droplevel(0).loc[names]
-    close(got["test_value"], np.sqrt(len(f) - 1) * correlation)
+    close(got["test_value"], wanted)
     close(got["share"], f[inside].sum(axis=0) / f[inside].sum())
     close(got["expected"], expected[inside].sum(axis=0) / f[inside].sum())
 
@@ -191,11 +191,9 @@ def test_the_lines_of_a_large_dendrogram_account_for_every_point(count):
 def test_test_values_centre_a_cloud_that_is_not_centred(mobility):
     found, counts = xca.ca(mobility, model="symmetry").cluster(2), mobility.values
     totals = counts.sum(axis=1)
-    covariance = np.cov(
-        found.labels == 1, ((counts - counts.T) / totals[:, None]).T, aweights=totals
-    )
-    correlation = covariance[0, 1:] / np.sqrt(covariance[0, 0] * np.diag(covariance)[1:])
-    close(found.markers.loc[1, "test_value"][mobility.son.values], 2 * correlation)
+    inside = found.labels.values == 1
+    wanted = [lebart(x, inside, totals) for x in ((counts - counts.T) / totals[:, None]).T]
+    close(found.markers.loc[1, "test_value"][mobility.son.values], wanted)
 
 
 def test_in_a_stack_a_share_is_of_the_clusters_people():

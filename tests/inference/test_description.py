@@ -4,10 +4,11 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from scipy.linalg import orth
 
 import xca
 from tests.naive import close
-from tests.regression import community, hat, survey
+from tests.regression import community, hat, spreads, survey
 
 SITES = community()
 
@@ -48,6 +49,12 @@ def test_p_is_the_share_of_orderings_that_reach_r2(weights):
     r2 = np.array(
         [[r2_of_number(x[o], scores, r), r2_of_levels(levels[o], scores, r)] for o in orderings]
     )
+    if weights == "precision":
+        cloud = np.sqrt(r)[:, None] * scores
+        mean = hat(np.ones((6, 1)), r)
+        # A number is measured against the plane, whichever way its axes are scaled.
+        for k, (design, s) in enumerate([(sites.design("z"), orth(cloud)), (levels, cloud)]):
+            r2[:, k] /= [np.diag(hat(design[o], r) - mean) @ spreads(s, mean) for o in orderings]
     close(fit.describe(["z", "g"], weights=weights).p_value, np.mean(r2 >= r2[0] - 1e-10, axis=0))
 
 
@@ -77,10 +84,17 @@ def test_a_constant_explains_nothing_and_has_no_test():
     assert found.r2["k"] == 0 and np.isnan(found.p_value["k"])
 
 
-def test_a_gap_or_an_unknown_name_is_refused():
+def test_a_variable_with_a_gap_is_described_over_the_points_that_have_it():
+    fit, variables = SITES.fit("site ~ species"), SITES.sites.set_index("site")[["x", "z"]]
+    found = fit.describe(variables.assign(x=variables["x"].iloc[1:]), n_resamples=9)
+    assert found.to_frame()["n"].tolist() == [23, 24]
+    r, scores = SITES.r[1:] / SITES.r[1:].sum(), fit.rows.principal.values[1:, :2]
+    close(found.r2["x"], r2_of_number(variables["x"].to_numpy()[1:], scores - r @ scores, r))
+    close(found.r2["z"], fit.describe("z", n_resamples=9).r2.item())
+
+
+def test_an_unknown_name_is_refused():
     fit = SITES.fit("site ~ species")
-    with pytest.raises(xca.DataError, match="'x' has no value for site='s0000'"):
-        fit.describe(SITES.sites.set_index("site")["x"].iloc[1:])
     with pytest.raises(xca.XcaError, match="Did you mean 'region'"):
         fit.describe("regoin")
 

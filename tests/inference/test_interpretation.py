@@ -6,27 +6,18 @@ import pytest
 
 import xca
 from tests.naive import close
+from tests.regression import lebart
 
 SCIENCE = xca.datasets.science()
 ASIDE = {"variable": ["sex", "age", "edu"]}
 FIT = xca.mca(SCIENCE, supplementary=ASIDE)
 
 
-def naive(x, inside, weights):
-    def size(w):
-        return w.sum() ** 2 / (w**2).sum()
-
-    x = x - np.average(x, weights=weights)
-    n, own = size(weights), size(weights[inside])
-    mean = np.average(x[inside], weights=weights[inside])
-    return mean / np.sqrt(np.average(x**2, weights=weights)) * np.sqrt(own * (n - 1) / (n - own))
-
-
 def test_weights_give_effective_sizes_whatever_their_unit():
     weights = np.random.default_rng(0).gamma(2, size=len(SCIENCE))
     for unit in (1, 1000):
         fit = xca.mca(SCIENCE.assign(w=unit * weights), counts="w", supplementary=ASIDE)
-        wanted = naive(fit.rows.principal.values[:, 0], (SCIENCE.edu == 2).values, weights)
+        wanted = lebart(fit.rows.principal.values[:, 0], (SCIENCE.edu == 2).values, weights)
         close(fit.describe("edu", n_resamples=1).test_value.sel(level="edu=2", axis=1), wanted)
 
 
@@ -59,7 +50,7 @@ def test_a_cluster_is_described_by_shares_and_means():
     for name, x in {"moisture": sites.moisture, "use=pasture": sites.use == "pasture"}.items():
         x = x.to_numpy(float)
         means = np.average(x[inside], weights=masses[inside]), masses @ x
-        close(found.loc[(2, name)], [*means, naive(x, inside, masses)])
+        close(found.loc[(2, name)], [*means, lebart(x, inside, masses)])
 
 
 def test_consolidation_leaves_each_point_nearest_its_own_weighted_centroid():

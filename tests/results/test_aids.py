@@ -69,5 +69,8 @@ def test_variables_are_correlated_by_label_and_mass(ica, schools):
     for variables in [*forms, size.expand_dims(measure=["size"])]:
         close(ica.correlate(variables).sel(variable="size", axis=1), wanted)
     close(ica.correlate(ica.columns.principal.sel(axis=2, drop=True)).sel(axis=2), [1])
-    with pytest.raises(xca.DataError, match="department='Valle'"):
-        ica.correlate(series.drop("Valle"))
+    has = (active.department != "Valle").values
+    covariance = np.cov(active[has], ica.rows.principal[has, 0], aweights=ica.rows.mass[has])
+    with pytest.warns(xca.XcaWarning, match="size 27"):
+        found = ica.correlate(series.drop("Valle")).sel(variable="size", axis=1)
+    close(found, covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))

@@ -100,7 +100,7 @@ class Clusters:
     _view: View
     _linkage: Floats
     _draw: Callable[..., Any]
-    _n_units: int
+    _heads: Indices | None
     """The number of points, or of people if the points are lines of frequencies."""
     _describe: Callable[[Indices, Any], Printout]
     is_consolidated: bool = False
@@ -161,7 +161,7 @@ class Clusters:
 
     @cached_property
     def _markers(self) -> pd.DataFrame:
-        return marker_figures(self._view, self._codes, self._n_units)
+        return marker_figures(self._view, self._codes, self._heads)
 
     @property
     def markers(self) -> pd.DataFrame:
@@ -335,7 +335,7 @@ def cluster(
     n_clusters: int | None,
     n_axes: int | None,
     consolidate: bool,
-    n_units: int,
+    heads: Indices | None,
     draw: Callable[..., Any],
     describe: Callable[[Indices, Any], Printout],
 ) -> Clusters:
@@ -357,4 +357,4 @@ def cluster(
     linkage = ward_linkage(view.principal[:, :n_axes], view.masses)
     split_ties(view.solved, range(1, n_axes + 1), "the clusters")
     n_clusters = n_clusters or suggested_number(linkage[:, 2])
-    return Clusters(n_clusters, n_axes, view, linkage, draw, n_units, describe, consolidate)
+    return Clusters(n_clusters, n_axes, view, linkage, draw, heads, describe, consolidate)

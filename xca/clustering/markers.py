@@ -6,17 +6,14 @@ import numpy as np
 import pandas as pd
 
 from xca.results.clouds import View
+from xca.results.typicality import standard_errors
 from xca.table.counts import Counts
 from xca.utils.arrays import Floats, Indices, divide, scatter, sum_columns
 from xca.utils.limits import check_memory
 
 
-def _test_values(view: View, indicators: Floats, n_units: int) -> Floats:
-    """sqrt(I − 1) times the weighted correlation of each group's indicator with each column of X.
-
-    With equal masses this is the test value of a mean: how many standard errors it lies from
-    the mean of a group of that size drawn at random from the I units.
-    """
+def _test_values(view: View, indicators: Floats, errors: Floats) -> Floats:
+    """For each column of X, each group's mean less the overall mean, in standard errors."""
     weights = view.masses / view.masses.sum()
     shares = weights @ indicators
     contrasts = np.sqrt(weights)[:, None] * np.column_stack(
@@ -26,8 +23,7 @@ def _test_values(view: View, indicators: Floats, n_units: int) -> Floats:
     squares = view.opposite.inertias
     spread = squares - products[-1] ** 2
     spread[spread <= 1e-12 * squares] = 0
-    norms = np.sqrt(np.outer(np.maximum(shares * (1 - shares), 0), spread))
-    return np.sqrt(n_units - 1) * divide(products[:-1], norms * (len(shares) > 1))
+    return divide(products[:-1], np.outer(shares * errors, np.sqrt(spread)))
 
 
 def _profiles(view: View, codes: Indices, count: int) -> list[Floats]:
@@ -47,7 +43,7 @@ def _profiles(view: View, codes: Indices, count: int) -> list[Floats]:
     return [np.where(places < 0, np.nan, share[:, places]) for share in shares]
 
 
-def marker_figures(view: View, codes: Indices, n_units: int) -> pd.DataFrame:
+def marker_figures(view: View, codes: Indices, heads: Indices | None) -> pd.DataFrame:
     """For each group of a side's points, a line for each point of the other side, best first.
 
     The index has the group's code and the other point's position.
@@ -55,7 +51,7 @@ def marker_figures(view: View, codes: Indices, n_units: int) -> pd.DataFrame:
     count, size = int(codes.max()) + 1, sum(view.analysis.table.shape)
     check_memory(count * size, "The markers of the clusters", "Ask for fewer clusters.", copies=12)
     indicators = (codes[:, None] == np.arange(count)).astype(float)
-    values = _test_values(view, indicators, n_units)
+    values = _test_values(view, indicators, standard_errors(view.masses, codes, count, heads))
     observed, expected = _profiles(view, codes, count)
     order = np.argsort(-values.round(9), axis=1, kind="stable")
     lines = np.repeat(np.arange(count), order.shape[1]), order.ravel()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from xca.inference.interpretation import TELLING
 from xca.inference.units import Units
-from xca.inference.variables import at_units, find_variables
+from xca.inference.variables import at_units, find_variables, gaps_note
 from xca.results.solution import Solution
 from xca.results.text.printout import Printout
 from xca.results.text.report import Report, Sheet, percent
@@ -41,7 +41,7 @@ def describe_clusters(solution: Solution, side: SideName, codes: Indices, given:
     """A level is taken as its indicator, whose mean is its share."""
     view, points, atoms = find_variables(solution, given, side)
     units, count = Units.of(solution, side), int(codes.max()) + 1
-    found, levels = dict[str, Any](), set[str]()
+    found, levels, sizes = dict[str, Any](), set[str](), {}
     for atom in atoms:
         variable = at_units(solution, units, points, atom, view.principal[:, :0], given)
         coding, groups = variable.coding, codes[units.positions[variable.kept]]
@@ -50,6 +50,7 @@ def describe_clusters(solution: Solution, side: SideName, codes: Indices, given:
         figures = np.stack(
             np.broadcast_arrays(*group_means(values, variable.masses, groups, count))
         )
+        sizes[variable.name] = len(groups)
         found |= dict(zip(coding.labels, figures.T, strict=True))
         levels |= set(coding.labels if coding.is_categorical else ())
     index = pd.MultiIndex.from_product([range(1, count + 1), found], names=["cluster", "variable"])
@@ -61,4 +62,5 @@ def describe_clusters(solution: Solution, side: SideName, codes: Indices, given:
         "only rank its levels, as the clusters were made to differ in it."
     )
     sheet = Sheet(header, list(_lines(frame, levels)), "><>>>")
-    return Printout(Report(f"What sets each cluster of {side} apart", [sheet, note]), frame)
+    parts: list[Sheet | str] = [sheet, note, *gaps_note(sizes, units.count, side)]
+    return Printout(Report(f"What sets each cluster of {side} apart", parts), frame)

@@ -12,10 +12,9 @@ import xarray as xr
 from scipy import sparse
 
 from xca.errors import check_flag, listing, shortened
-from xca.formula import VARIABLE
-from xca.inference.permutation.anova_table import stars, weighting_text
+from xca.inference.permutation.anova_table import stars, statistic_fact, weighting_text
 from xca.inference.permutation.design import TestOptions
-from xca.inference.variables import Variable, at_units, find_variables
+from xca.inference.variables import Variable, at_units, find_variables, gaps_note
 from xca.results.clouds import View, active_points, check_axes, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
@@ -66,6 +65,7 @@ class Description:
     _draw: Callable[..., Axes]
     permutations: str = ""
     weights: str = "by mass"
+    _is_studentised: bool = False
 
     @property
     def correlation(self) -> xr.DataArray:
@@ -89,7 +89,7 @@ class Description:
 
     @property
     def p_value(self) -> pd.Series:
-        """The share of permutations that reach each variable's `r2`."""
+        """The share of permutations that reach each variable's statistic."""
         return self._frame["p_value"].copy()
 
     def to_frame(self) -> pd.DataFrame:
@@ -99,7 +99,8 @@ class Description:
         -------
         DataFrame
             Indexed by `variable`, with `df`, `r2` and `p_value`; and for each of `axes`, as in
-            `r2_1` and `correlation_1`, its own r2 and a numeric variable's correlation.
+            `r2_1` and `correlation_1`, its own r2 and a numeric variable's correlation; and `n`,
+            the number of points that have the variable.
 
         Examples
         --------
@@ -150,7 +151,11 @@ class Description:
                 )
             if count > _MOST_LEVELS:
                 lines.append([f"- and {count - _MOST_LEVELS:,} more", *[""] * (len(header) - 1)])
-        facts = [("Weights", weighting_text(self.weights)), ("Permutations", self.permutations)]
+        facts = [
+            ("Weights", weighting_text(self.weights)),
+            statistic_fact(self._is_studentised),
+            ("Permutations", self.permutations),
+        ]
         return Report(
             f"Covariates of the {self.side} against the {self.principal.name} coordinates",
             [
@@ -160,13 +165,6 @@ class Description:
                 *self.notes,
             ],
         )
-
-
-def _builders(solution: Solution, view: View) -> set[str]:
-    """The variables that shaped the axes, and so cannot be tested against them."""
-    opposite, aside = view.opposite.points, solution.request.supplementary.get(VARIABLE, ())
-    stacked = {name for names in opposite.side.stack for name in names} - set(aside)
-    return {*solution.request.needs[view.side], *stacked}
 
 
 def _columns(
@@ -203,7 +201,10 @@ def describe(
     """Fit each variable alone to some axes, and permute it among the points."""
     view, points, atoms = find_variables(solution, variables, side)
     plane = check_axes(axes, len(view.axes), most=2 if axes is None else None)
-    (units, design), builders = options.designs(solution, [view.side])[0], _builders(solution, view)
+    (units, design), builders = (
+        options.designs(solution, [view.side])[0],
+        solution.builders(view.side),
+    )
     scores = view.projected if check_flag("projected", projected) else view.principal
     fitted, places, lines, unmoved = {}, {}, [], []
     for atom in atoms:
@@ -213,12 +214,13 @@ def describe(
         if variable.df and atom.name not in builders:
             if own.unmoved(variable.points):
                 unmoved.append(name)
-            elif units.precisions is None:
-                p_value = variable.p_value(plane, own)
             else:
-                p_value = replace(variable, masses=units.weights).p_value(plane, own)
-        by_axis = (variable.r2([axis]).item() for axis in plane)
-        lines.append([variable.df, variable.r2(plane).item(), p_value, *by_axis])
+                weighted = variable
+                if units.precisions is not None:
+                    weighted = replace(variable, masses=units.weights[variable.kept])
+                p_value = weighted.p_value(plane, own, units.is_studentised)
+        by_axis = (variable.r2([axis]) for axis in plane)
+        lines.append([variable.df, variable.r2(plane), p_value, *by_axis])
     columns = ["df", "r2", "p_value", *(f"r2_{axis}" for axis in plane)]
     frame = pd.DataFrame(lines, pd.Index(fitted, name="variable"), columns)
     predictors = relate(view, scores, _columns(fitted, places, view), {})
@@ -231,9 +233,19 @@ def describe(
         [by_level[level] for level in predictors["level"].values], (-1, scores.shape[1])
     )
     predictors["test_value"] = (("level", "axis"), values)
+    by_number = {
+        label: values
+        for variable in fitted.values()
+        if not variable.coding.is_categorical
+        for label, values in zip(variable.coding.labels, variable.correlations, strict=True)
+    }
+    values = np.array([by_number[label] for label in predictors["predictor"].values])
+    predictors["correlation"] = (("predictor", "axis"), values.reshape(-1, scores.shape[1]))
     for axis in plane:
         frame[f"correlation_{axis}"] = predictors["correlation"].sel(axis=axis).to_pandas()
-    notes = [*design.notes, *split_ties(view.solved, plane, "r2 and p")]
+    frame["n"] = [len(variable.kept) for variable in fitted.values()]
+    notes = gaps_note(frame["n"].to_dict(), units.count, view.side)
+    notes += [*design.notes, *split_ties(view.solved, plane, "r2 and p")]
     if unmoved:
         notes.append(design.why_unmoved(unmoved))
     if used := [atom.name for atom in atoms if atom.name in builders]:
@@ -253,4 +265,5 @@ def describe(
         draw,
         design.words,
         units.words,
+        units.is_studentised,
     )

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,21 +16,22 @@ import xarray as xr
 from xca.engine.coding import Coding
 from xca.engine.groups import atom_of
 from xca.engine.pieces import Pieces
-from xca.errors import DataError
+from xca.errors import DataError, listing, warn
 from xca.formula import Atom, Predictor, Side
 from xca.inference.permutation.design import PermutationDesign
 from xca.inference.permutation.hypothesis import Hypothesis, Response, permutation_p
 from xca.inference.permutation.orderings import Permutations
+from xca.inference.permutation.spreads import spreads
 from xca.inference.units import Units
-from xca.results import relations
+from xca.inputs.counts import as_numbers
 from xca.results.clouds import View
 from xca.results.frames import own_names
-from xca.results.relations import centred
+from xca.results.relations import centred, correlations
 from xca.results.solution import Solution
 from xca.results.typicality import group_means
 from xca.solve import Matrix
 from xca.table.points import SIDES, Points, SideName
-from xca.table.regroup import as_covariate
+from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, Indices, divide
 
 
@@ -58,6 +59,12 @@ class Variable:
             return self.principal[:0]
         return group_means(self.principal, self.masses, self.hypothesis.bands, count).test_values
 
+    @property
+    def correlations(self) -> Floats:
+        """A number's correlation with each axis."""
+        x = self.coding.columns(self.points, is_centred=False)
+        return correlations(x, self.principal, self.masses)
+
     @cached_property
     def coding(self) -> Coding:
         return Coding.of(self.points.side.terms[0].atoms[0], self.points, self.masses)
@@ -76,22 +83,33 @@ class Variable:
     def df(self) -> int:
         return self.hypothesis.df + int(self.hypothesis.bands.max())
 
-    def r2(self, axes: Sequence[int], permutations: Permutations | None = None) -> Floats:
-        """For each ordering: a number's share that the axes explain, or theirs between levels."""
+    def _response(self, axes: Sequence[int]) -> Response | None:
+        """The cloud, scaled so that what the variable explains of it is r2; None if nothing."""
         cloud = centred(self.principal[:, np.array(axes) - 1], self.masses)
         if not self.df or not cloud.any():
-            return np.zeros(1)
+            return None
         if self.coding.is_categorical:
-            y = divide(cloud, np.linalg.norm(cloud))
-        else:
-            y = scipy.linalg.orth(cloud)
-        permutations = permutations or Permutations.identity(len(y))
-        return self.hypothesis.with_bands(Response(Matrix(y)), permutations)
+            return Response(Matrix(divide(cloud, np.linalg.norm(cloud))))
+        return Response(Matrix(scipy.linalg.orth(cloud)))
 
-    def p_value(self, axes: Sequence[int], design: PermutationDesign) -> float:
-        values = np.column_stack([self.hypothesis.bands, self.hypothesis.residuals])
-        permuted = self.r2(axes, design.permutations(self.points, values))
-        return permutation_p(permuted, self.r2(axes).item(), 1.0)
+    def r2(self, axes: Sequence[int]) -> float:
+        """A number's share that the axes explain, or their share that lies between levels."""
+        if (response := self._response(axes)) is None:
+            return 0.0
+        return self.hypothesis.with_bands(response, Permutations.identity(len(self.masses))).item()
+
+    def p_value(
+        self, axes: Sequence[int], design: PermutationDesign, is_studentised: bool
+    ) -> float:
+        test, size = self.hypothesis, len(self.masses)
+        orderings = design.permutations(self.points, np.column_stack([test.bands, test.residuals]))
+        if (response := self._response(axes)) is None:
+            return 1.0
+        if is_studentised:
+            null = replace(test, bands=np.zeros(size, dtype=np.intp))
+            test = replace(test, spreads=spreads(null, response, design.cells(self.points)))
+        observed = test.with_bands(response, Permutations.identity(size)).item()
+        return permutation_p(test.with_bands(response, orderings), observed, 1.0)
 
 
 def _names_in(variables: Any) -> Sequence[str] | None:
@@ -103,20 +121,55 @@ def _names_in(variables: Any) -> Sequence[str] | None:
     return names if is_named else None
 
 
+def gaps_note(sizes: Mapping[str, int], whole: int, side: SideName) -> list[str]:
+    """The note on variables that some points lack."""
+    if not (named := [f"{name} {n:,}" for name, n in sizes.items() if n < whole]):
+        return []
+    return [
+        f"Of the {whole:,} {side}, each variable is taken over those that have it: "
+        f"{listing(named, len(named))}."
+    ]
+
+
 def correlate(solution: Solution, variables: Any, side: SideName | None) -> xr.DataArray:
-    """The correlations of numeric variables with the axes."""
+    """The correlations of numeric variables with the axes, each over the points that have it."""
     view, points, atoms = find_variables(solution, variables, side)
+    names, found, sizes = own_names(variables, points), {}, {}
     if _names_in(variables) is None:
-        return relations.correlate(view, points, own_names(variables, points))
-    columns = {}
+        atoms = list(map(Atom, names))
+    if not atoms:
+        raise DataError("There is no variable to correlate. Pass at least one column of numbers.")
     for atom in atoms:
-        values = as_covariate(points, atom.name)
-        if isinstance(values, pd.CategoricalIndex) or atom.function in ("factor", "poly"):
+        values, name = as_covariate(points, atom.name), atom.name
+        kept = _having(points, name)
+        if atom.function in ("factor", "poly"):
             raise DataError(f"{atom} is not one number a point. Use describe({str(atom)!r}).")
-        if atom.function:
-            values = pd.Index(Coding.of(atom, points, view.masses).columns(points, False)[:, 0])
-        columns[str(atom) if atom.function else atom.name] = values
-    return relations.correlate(view, replace(points, covariates=columns), {n: n for n in columns})
+        own, masses = points.take(kept), view.masses[kept]
+        if not atom.function:
+            x = as_numbers(np.asarray(values[kept]), partial(_cell, own, name), "value")
+            own = replace(own, covariates={name: pd.Index(x, float)})
+        x = Coding.of(atom, own, masses).columns(own, is_centred=False)
+        label = str(atom) if atom.function else names.get(name, name)
+        found[label], sizes[str(label)] = (
+            correlations(x, view.principal[kept], masses)[0],
+            len(kept),
+        )
+    for note in gaps_note(sizes, len(points), view.side):
+        warn(note)
+    coords = {"variable": pd.Index(found), "axis": view.axes}
+    return xr.DataArray(np.array(list(found.values())), coords, tuple(coords), name="correlation")
+
+
+def _cell(points: Points, name: str, position: int) -> str:
+    return f"{points.describe(position)} of {name!r} (for levels, use describe())"
+
+
+def _having(points: Points, name: str) -> Indices:
+    """The points that have a value of a covariate. Some must."""
+    values = as_covariate(points, name)
+    if values.isna().all():
+        refuse_gaps(points, name, values)
+    return np.flatnonzero(values.notna())
 
 
 def find_variables(
@@ -158,6 +211,9 @@ def at_units(
 ) -> Variable:
     """One of the variables that `find_variables` found, beside the units' scores."""
     kept, masses = _counted(solution, units, atom, isinstance(given, str | list | tuple))
+    has_value = np.isin(units.positions[kept], _having(points, atom.name))
+    if not has_value.all():
+        kept, masses = kept[has_value], masses[has_value] / masses[has_value].sum()
     side, at = Side.crossing(points.side.factors), units.positions[kept]
     own = points.take(at).under(side.constrained([Predictor((atom,))]))
     return Variable(own, scores[at], masses, kept)

@@ -2,23 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from functools import partial
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.spatial.distance import pdist, squareform
 
-from xca.errors import DataError
-from xca.inputs.counts import as_numbers
 from xca.results.clouds import View, dataset
 from xca.solve import first_eigenvalues
 from xca.table.coordinates import coordinates
 from xca.table.points import Points
-from xca.table.regroup import as_covariate
-from xca.utils.arrays import Floats, divide, first_cell, members, sum_rows
+from xca.utils.arrays import Floats, divide, members, sum_rows
 from xca.utils.limits import check_memory
 
 
@@ -46,28 +39,6 @@ def rv_coefficient(x: Floats, y: Floats, weights: Floats) -> float:
     x, y = centred(x, weights), centred(y, weights)
     norms = np.linalg.norm(x.T @ x) * np.linalg.norm(y.T @ y)
     return float(divide(np.sum((x.T @ y) ** 2), norms, np.nan))
-
-
-def _cell(points: Points, name: str, position: int) -> str:
-    return f"{points.describe(position)} of {name!r}"
-
-
-def correlate(view: View, points: Points, names: Mapping[str, Any]) -> xr.DataArray:
-    """The correlations of some of the points' covariates with each axis, by their masses."""
-    if not names:
-        raise DataError("There is no variable to correlate. Pass at least one column of numbers.")
-    x = np.empty((len(points), len(names)))
-    for place, name in enumerate(names):
-        values = np.asarray(as_covariate(points, name))
-        x[:, place] = as_numbers(values, partial(_cell, points, name), "value")
-    if bad := first_cell(~np.isfinite(x)):
-        raise DataError(
-            f"The variable {list(names.values())[bad[1]]!r} has no finite value for "
-            f"{points.describe(bad[0])}. Give it one, or make that point supplementary."
-        )
-    coords = {"variable": pd.Index(names.values()), "axis": view.axes}
-    values = correlations(x, view.principal, view.masses)
-    return xr.DataArray(values, coords, ("variable", "axis"), name="correlation")
 
 
 def _pair_index(points: Points, dim: str) -> pd.Index:
