@@ -169,7 +169,7 @@ def test_within_goes_through_the_orderings_of_vegans_blocks():
     sites = DUNE.isel(site=slice(8))
     profiles = (sites / sites.sum("species")).sel(species=sites.sum("site") > 0)
     found = xca.ca_wrt_model("site[thickness] ~ species", profiles).anova(
-        "model", within="management"
+        "model", within="management", weights="mass"
     )
     assert found["p_value"].iloc[0] == from_r(0.6527777778)
 
@@ -489,4 +489,7 @@ def test_a_survey_is_read_as_in_factominer():
     men = fit.plot(show="rows", color="sex", outline="mean").patches[0]
     turn = np.radians(men.angle)
     width = np.hypot(men.width * np.cos(turn), men.height * np.sin(turn))
-    assert width == pytest.approx(0.1542393449, rel=1e-6)
+    # FactoMineR's radius is chi-square's, and this one is Hotelling's.
+    n = np.sum(SCIENCE["sex"] == 1)
+    radius = 2 * (n - 1) / (n - 2) * stats.f.ppf(0.95, 2, n - 2) / stats.chi2.ppf(0.95, 2)
+    assert width == pytest.approx(0.1542393449 * np.sqrt(radius), rel=1e-6)

@@ -63,8 +63,10 @@ class FitPlots:
             point of a side, or the result of `Fit.cluster`. By default the bands. Groups get a
             legend and numbers a colour bar; up to 11 different integers are groups.
         outline : {"hull", "ellipse", "mean"}
-            Draws round each group of `color` its convex hull, or its 95% concentration ellipse; or
-            its mean, with a 95% confidence ellipse.
+            Draws round each group of `color` its convex hull, or its concentration ellipse; or
+            its mean, with Hotelling's confidence ellipse.
+        level : float
+            That of the ellipses of `outline`; by default 0.95.
         lines : str or list of str
             Joins the levels of a factor in their order; "rows" or "columns" is the innermost.
             A covariate joins the means at its values, for each group of `color`, or else for

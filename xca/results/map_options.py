@@ -8,7 +8,7 @@ from typing import Any, Literal, SupportsIndex, TypedDict, TypeGuard, get_args
 
 import numpy as np
 
-from xca.errors import XcaError, check_choice, check_flag, suggest
+from xca.errors import XcaError, check_choice, check_flag, check_level, suggest
 from xca.table.points import SIDES, as_index, side_named
 
 Labels = bool | SupportsIndex | Sequence[Any] | Mapping[Any, Any] | None
@@ -37,6 +37,7 @@ class MapOptions(TypedDict, total=False):
     shares: Literal["benzecri", "greenacre"] | None
     color: Any
     outline: Literal["hull", "ellipse", "mean"] | None
+    level: float | None
     lines: str | Sequence[str] | None
     centroids: bool
     ellipses: Any
@@ -112,6 +113,13 @@ def checked(options: MapOptions) -> MapOptions:
             check_flag(name, every[name])
     check_choice("scaling", every["scaling"], get_args(Scaling))
     check_choice("outline", every["outline"], (None, "hull", "ellipse", "mean"))
+    if every["level"] is not None:
+        every["level"] = check_level(every["level"])
+        if every["outline"] not in ("ellipse", "mean"):
+            raise XcaError(
+                "level= is for outline='ellipse' or 'mean'. A bootstrap's ellipses have the level "
+                "that was given to bootstrap()."
+            )
     check_choice("shares", every["shares"], (None, "benzecri", "greenacre"))
     every["show"] = [side_named(name, "show", _SHOWN[2:]) for name in as_list(every["show"])]
     every["labels"] = _checked_labels(every["labels"])

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from xca.results.clouds import View, dataset, squared_cosines
-from xca.utils.arrays import divide, members
+from xca.utils.arrays import Mask, divide, members, number_groups
 from xca.utils.limits import check_memory
 
 
@@ -52,3 +52,13 @@ def partial_points(view: View) -> xr.Dataset:
         "common_inertia": ((dim, "band", "axis"), parts * parts.sum(1, keepdims=True) - specific),
     }
     return dataset(variables, **{dim: view.points}, band=bands, axis=view.axes)
+
+
+def is_absent(view: View) -> Mask:
+    """Over (point, band): whether a point has no count in a band of the other side."""
+    table, opposite = view.analysis.table.facing(view.side), view.opposite
+    sums = np.pad(table.counts.T.band_sums.T, (0, 1), constant_values=1)
+    # A covariate of a group, and a band of covariates, have no counts and lack nothing.
+    first = number_groups([opposite.points.band_codes])[1]
+    bands = np.append(table.counts.column_codes, -1)[opposite.analysed.in_table[first]]
+    return sums[np.ix_(view.analysed.in_table, bands)] == 0

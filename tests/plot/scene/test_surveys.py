@@ -50,10 +50,13 @@ def test_a_level_has_its_variable_where_it_needs_it():
     assert "[5,15]" in texts(FIT.plot(label_variables=False, **options))
 
 
-def test_a_mean_has_the_ellipse_of_its_standard_error():
-    ax = FIT.plot(show="rows", color="sex", outline="mean")
+@pytest.mark.parametrize(("options", "level"), [({}, 0.95), ({"level": 0.5}, 0.5)])
+def test_a_mean_has_hotellings_ellipse(options, level):
+    ax = FIT.plot(show="rows", color="sex", outline="mean", **options)
     women = FIT.rows.principal.values[FRAME["sex"] == "female", :2]
-    radii = np.sqrt(stats.chi2.ppf(0.95, 2) * np.linalg.eigvalsh(np.cov(women.T) / len(women)))
+    n = len(women)
+    hotelling = 2 * (n - 1) / (n - 2) * stats.f.ppf(level, 2, n - 2)
+    radii = np.sqrt(hotelling * np.linalg.eigvalsh(np.cov(women.T) / n))
     ellipse = ax.patches[0]
     close([*ellipse.center, ellipse.height / 2, ellipse.width / 2], [*women.mean(axis=0), *radii])
     assert set(texts(ax)) == {"female", "male"}

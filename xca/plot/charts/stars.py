@@ -16,13 +16,25 @@ from xca.plot.scene.marks import Caption, Dots, Key, Scene, Stroke
 from xca.plot.scene.palette import MOST_COLOURS
 from xca.plot.static.canvas import add_legend, draw, paint
 from xca.plot.static.style import new_axes, palette_for
+from xca.results.partials import is_absent
+from xca.results.text.report import counted
 from xca.table.points import SideName, other_side, side_named
 from xca.utils.arrays import Floats
 
 
 def partial_coordinates(fit: Drawable, side: SideName, axes: Sequence[int]) -> Floats:
-    """The partial points of one side, over (point, band, axis)."""
-    return getattr(fit, f"partial_{side}")["principal"].sel(axis=list(axes)).to_numpy()
+    """The partial points of one side, over (point, band, axis).
+
+    A point that is absent from a band has NaN, if the model only puts it at the origin there.
+    """
+    found = getattr(fit, f"partial_{side}")["principal"]
+    is_unplaced = is_absent(fit.solution.view(side)) & ~found.to_numpy().any(axis=2)
+    return np.where(is_unplaced[..., None], np.nan, found.sel(axis=list(axes)).to_numpy())
+
+
+def absence_notes(partial: Floats) -> list[str]:
+    count = int(np.isnan(partial[..., 0]).sum())
+    return [f"not drawn: {counted(count, 'point')} with no count in a band"] * bool(count)
 
 
 def draw_partial(
@@ -55,9 +67,10 @@ def draw_partial(
         key = keys[band]._replace(marker="sDpP"[band % 4])
         if len(keys) > MOST_COLOURS:
             key = key._replace(name="one band", marker="s")
-        rays = np.stack([centres, partial[:, band]], axis=1)
+        rays = np.stack([centres, partial[:, band]], axis=1)[~np.isnan(partial[:, band, 0])]
         scene.strokes += [Stroke(key, ray, width=0.9, opacity=1) for ray in rays]
-        scene.dots.append(Dots(key, partial[:, band], 4.6))
+        scene.dots.append(Dots(key, rays[:, 1], 4.6))
+    scene.notes += absence_notes(partial[:, np.unique(bands.groups)])
     whole = Key("all bands", scene.palette.ink, "o")
     scene.dots.append(Dots(whole, centres, 6))
     names = point_names(cloud.points)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from xca.errors import XcaError, check_choice
+from xca.errors import XcaError, check_choice, warn
 from xca.inference.units import head_counts
 from xca.plot.scene import shapes, triplot
 from xca.plot.scene.captions import (
@@ -211,10 +212,19 @@ def _add_ellipses(
     scene.notes.append(f"{note}, the widest named in italics" if is_named else note)
 
 
+def _builder_of(fit: Drawable, cloud: Cloud, color: Any) -> str:
+    """The name of the groups, if they shaped the axes or are clusters on them."""
+    if hasattr(color, "linkage"):
+        return "the clusters"
+    name = color if isinstance(color, str) else getattr(color, "name", None)
+    return str(name) if name in fit.solution.builders(cloud.side) else ""
+
+
 def _add_outlines(
     scene: Scene, fit: Drawable, clouds: Sequence[Cloud], options: MapOptions
 ) -> None:
     kind, grouped = str(options["outline"]), [c for c in clouds if c.name in scene.grouped]
+    level = options["level"] or 0.95
     if options["color"] is None:
         grouped = [cloud for cloud in clouds if cloud.is_active and cloud.everyone.side.bands]
     if not scene.is_plane:
@@ -224,8 +234,17 @@ def _add_outlines(
     for cloud in grouped:
         heads = head_counts(fit.solution, cloud.side) if kind == "mean" else None
         places = fit.solution.view(cloud.side).analysed.in_table
-        shapes.add_outlines(scene, cloud, kind, None if heads is None else heads[places])
-    notes = {"ellipse": "95% concentration ellipses", "mean": "means, with 95% confidence ellipses"}
+        shapes.add_outlines(scene, cloud, kind, level, None if heads is None else heads[places])
+        if kind == "mean" and (name := _builder_of(fit, cloud, options["color"])):
+            warn(
+                f"The axes and {name} are not independent: one was found from the other. So these "
+                "ellipses are too small, and those that lie apart show nothing. To test groups, "
+                "make them a [...] term and use anova(); for its spread, use outline='ellipse'."
+            )
+    notes = {
+        "ellipse": f"{100 * level:g}% concentration ellipses",
+        "mean": f"means, with {100 * level:g}% confidence ellipses",
+    }
     scene.notes += [notes[kind]] if kind in notes else []
 
 

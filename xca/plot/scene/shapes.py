@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import spatial, special
+from scipy import spatial
 
 from xca.errors import XcaError
 from xca.plot.scene.clouds import Cloud, band_names, turns
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Caption, Dots, Key, Oval, Scene, Stroke
 from xca.plot.scene.palette import GREY
+from xca.results.ellipses import squared_radius
 from xca.table.order import levels_of, natural_order
 from xca.table.points import SideName
 from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
@@ -21,6 +22,7 @@ from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
 _MOST_ELLIPSES = 200
 _FEW_ELLIPSES = 8
 _FEW_OUTLINES = 4
+_FEWEST_DF = 1.5
 
 
 def _shared_key(cloud: Cloud, points: Indices) -> Key:
@@ -80,12 +82,14 @@ def _hull(xy: Floats) -> Floats:
     return np.vstack([corners, corners[:1]])
 
 
-def add_outlines(scene: Scene, cloud: Cloud, kind: str, heads: Indices | None) -> None:
-    """Round each group its convex hull, or the ellipse that holds 95% of a normal cloud.
+def add_outlines(
+    scene: Scene, cloud: Cloud, kind: str, level: float, heads: Indices | None
+) -> None:
+    """Round each group its convex hull, or the ellipse that holds `level` of a normal cloud.
 
     The ellipse has the mean and the covariance of the group's points, weighted by their masses.
-    That of the "mean" has the covariance over the effective number of points, less one, of which
-    a point with several `heads` makes as many. Two points are only joined.
+    That of the "mean" is Hotelling's, for the effective number of points, of which a point with
+    several `heads` makes as many. Two points are only joined.
     """
     groups = np.unique(cloud.groups[cloud.groups >= 0])
     # Many filled shapes make mud, so those are bare, and each has its name.
@@ -94,21 +98,29 @@ def add_outlines(scene: Scene, cloud: Cloud, kind: str, heads: Indices | None) -
         part, key = cloud.take(cloud.groups == group), cloud.keys[group]
         centre = at = np.average(part.xy, axis=0, weights=part.masses)
         distinct = len(np.unique(part.xy.round(9), axis=0))
+        shape = np.full((2, 2), np.nan)
         if kind == "hull" or (distinct == 2 and kind == "ellipse"):
             hull = _hull(part.xy)
             scene.strokes.append(Stroke(key, hull, "line" if is_crowded else "area", 1.1))
             at = hull[np.linalg.norm(hull, axis=1).argmax()]
         elif distinct > 2:
-            shape = special.chdtri(2, 0.05) * np.cov(part.xy.T, aweights=part.masses, bias=True)
+            shape, df = np.cov(part.xy.T, aweights=part.masses, bias=True), np.inf
             if kind == "mean":
                 squares = part.masses**2 / (1 if heads is None else heads[part.places])
-                shape /= part.masses.sum() ** 2 / squares.sum() - 1
+                df = part.masses.sum() ** 2 / squares.sum() - 1
+                # As the effective size nears two, the ellipse grows beyond any map.
+                df = df if df > _FEWEST_DF else np.nan
+                shape /= df
+            shape = shape * squared_radius(level, df)
+        if np.isfinite(shape).all():
             fill = 0.15 if kind == "mean" else 0.08 * (not is_crowded)
             scene.ovals.append(Oval(key, centre, shape, 1.3, 0.9, fill))
             rim = scene.ovals[-1].rim()
             at = centre if kind == "mean" else rim[(rim @ centre).argmax()]
         if kind == "mean":
             scene.dots.append(Dots(key, centre[None], 7))
+            if np.isnan(shape).any():
+                scene.notes.append(f"{key.name}: too few points for an ellipse")
         if is_crowded or kind == "mean":
             scene.labels.append(Caption(2, at, key.name, key, face="bold"))
 
@@ -122,8 +134,8 @@ def confidence_shapes(fit: Drawable, side: SideName, boot: Any, axes: Sequence[i
     drawn = getattr(boot, side).sel(axis=list(axes), other_axis=list(axes))
     if (signs := turns(fit, side, axes, drawn["principal"])) is None:
         raise XcaError("The ellipses belong to another fit. Use this fit's bootstrap().")
-    quantile = special.chdtri(len(axes), 1 - boot.level)
-    return quantile * drawn["covariance"].to_numpy() * np.outer(signs, signs)
+    radii = squared_radius(boot.level, drawn["df"].to_numpy(), len(axes))
+    return radii[:, None, None] * drawn["covariance"].to_numpy() * np.outer(signs, signs)
 
 
 def _tie(scene: Scene, oval: Oval, label: Caption | None, is_wide: bool) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from xca.errors import XcaError, check_choice
-from xca.plot.charts.stars import partial_coordinates
+from xca.plot.charts.stars import absence_notes, partial_coordinates
 from xca.plot.scene.captions import check_listed, renames
 from xca.plot.scene.clouds import band_names, check_some, cloud_of, nested_side, selected, shares
 from xca.plot.scene.colouring import by_band
@@ -136,11 +136,14 @@ def band_panels(
     key = Key(f"{own.noun} of the panel's band", palette.of_side(side)[0], MARKERS[side][0])
     own = replace(own, keys=[key] * len(names), rank=own.rank + 1)
     partial = partial_coordinates(fit, across.side, axes)[across.places]
-    factor = magnification(own.xy, partial[:, bands].reshape(-1, len(axes)), options["magnify"])
+    every = partial[:, bands].reshape(-1, len(axes))
+    factor = magnification(own.xy, every[~np.isnan(every[:, 0])], options["magnify"])
     titled = []
     for band in bands:
         scene = Scene(fit.titles(axes), palette)
         seen = replace(across, xy=partial[:, band], rank=shares(across.masses, partial[:, band]))
+        scene.notes += absence_notes(seen.xy)
+        seen = seen.take(~np.isnan(seen.xy[:, 0]))
         members = on_page(own.take(own.groups == band), factor)
         add_points(scene, fit, [on_page(seen), members], labels, plain=side)
         if scene.most_labels:
