@@ -1,6 +1,7 @@
 """Seeded simulations of how often the tests reject true nulls, and the intervals cover the truth.
 
-python benchmarks/calibration.py [anova] [describe] [step] [units] [tests] [terms] [bootstrap]
+python benchmarks/calibration.py [anova] [describe] [step] [units] [documents]
+    [tests] [terms] [bootstrap]
 """
 
 from __future__ import annotations

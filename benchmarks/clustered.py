@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy import linalg, stats
+from scipy import linalg
 
 import xca
 
-LEVEL, RESAMPLES, TRIALS = 0.05, 199, 2000
+LEVEL, RESAMPLES, TRIALS, SAMPLES = 0.05, 199, 2000, 150
 Rng = np.random.Generator
 
 
@@ -156,6 +156,41 @@ def second_axis(rng: Rng, effect: float) -> PValues:
     return _p("site[a + b + c] ~ species", data, rng, line=1, by="axis")
 
 
+def uneven_spreads(rng: Rng, effect: float, ratio: float, **options: Any) -> PValues:
+    """Of 40 sites with equal totals, 8 vary `ratio` times as much about the same mean."""
+    mean, x = rng.dirichlet(np.ones(30)), (np.arange(40) < 8).astype(float)
+    means = mean * np.exp(effect * np.outer(x, rng.normal(size=30)))
+    # The variance of a Dirichlet-multinomial share goes as 1 / (1 + concentration) + 1 / 200.
+    concentrations = np.where(x, 1 / (ratio * (1 / 31 + 1 / 200) - 1 / 200) - 1, 30)
+    shares = [rng.dirichlet(c * m / m.sum()) for c, m in zip(concentrations, means, strict=True)]
+    coords = {"site": range(40), "species": range(30), "x": ("site", x)}
+    data = xr.DataArray(rng.multinomial(200, shares), coords, ("site", "species"))
+    return _p("site[x] ~ species", data, rng, **options)
+
+
+def survey_weights(rng: Rng, effect: float, size: int, few: int, weight: float) -> PValues:
+    """Some respondents have another weight, and are the group that is tested."""
+    x = np.arange(size) < few
+    views = rng.normal(effect * x)[:, None] + rng.normal(size=(size, 4))
+    people = pd.DataFrame(np.digitize(views, [-0.6, 0.6]), columns=list("ABCD"))
+    people = people.assign(x=x, w=np.where(x, weight, 1))
+    fit = xca.ca_wrt_model("respondent[x] ~ A + B + C + D", people, counts="w", frequencies=False)
+    options = {"n_resamples": RESAMPLES, "seed": int(rng.integers(2**32))}
+    return [fit.anova(weights=w, **options).p_value.iloc[0] for w in WEIGHTS]
+
+
+def pond_trends(rng: Rng, effect: float, design: str) -> PValues:
+    """Each of twelve ponds has a trend of its own over five weeks."""
+    pond, week = np.divmod(np.arange(60), 5)
+    trends = rng.normal(0, 0.3, (12, 30)) + effect * np.outer(
+        np.arange(12) % 2, rng.normal(size=30)
+    )
+    logs = rng.normal(2.5, 0.5, 30) + trends[pond] * (week[:, None] - 2)
+    labels = {"x": pond % 2, "pond": pond, "week": week}
+    data = _table(np.exp(logs), rng, False, **{n: ("site", v) for n, v in labels.items()})
+    return _p("site[x:week] | x + week ~ species", data, rng, **{design: "pond"})
+
+
 def rejections(words: str, trial: Callable[..., PValues], effect: float, *more: Any) -> list[str]:
     """How often a true null is rejected, and how often an effect is found, by each weighting."""
     rng, rates = np.random.default_rng(2024), []
@@ -216,7 +251,8 @@ def row_coverage(name: str, formula: str, size: int) -> list[str]:
     rng, truth = np.random.default_rng(2024), xca.ca_wrt_model(formula, population, totals="keep")
     terms = truth.decompose().to_frame()["inertia"].to_numpy()
     true, inside, ellipses = np.append(truth.eigenvalues.values[:3], terms), [], []
-    for _ in range(150):
+    widths = []
+    for _ in range(SAMPLES):
         sample = population[rng.integers(len(population), size=size)].assign_coords(
             site=range(size)
         )
@@ -231,11 +267,40 @@ def row_coverage(name: str, formula: str, size: int) -> list[str]:
             there @ turn - ours.principal.values,
             np.linalg.pinv(boot.columns.covariance),
         )
-        ellipses += list(
-            np.einsum("ia,iab,ib->i", gaps, inverses, gaps) <= stats.chi2.ppf(1 - LEVEL, 2)
-        )
+        distances = np.einsum("ia,iab,ib->i", gaps, inverses, gaps)
+        ellipses += list(distances <= boot.columns.squared_radius.values)
+        widths.append(bounds["high"] - bounds["low"])
     rates = [f"{100 * rate:.0f}" for rate in (np.mean(ellipses), *np.mean(inside, axis=0))]
-    return [name, f"`{formula}`", str(size), *rates[:4], ", ".join(rates[4:])]
+    width = ", ".join(f"{w:.3f}" for w in np.median(widths, axis=0))
+    return [name, f"`{formula}`", str(size), *rates[:4], ", ".join(rates[4:]), width]
+
+
+def named_units(documents: int) -> list[str]:
+    """Four authors' ellipses from their documents, against the true profiles' places."""
+    rng, inside = np.random.default_rng(2024), []
+    styles = rng.dirichlet(np.full(12, 5), 4)
+    coords = {"author": list("abcd"), "word": range(12)}
+    truth = xca.ca(xr.DataArray(styles, coords, list(coords)), n_axes=2, totals="keep")
+    author = np.repeat(list("abcd"), documents)
+    for _ in range(SAMPLES):
+        shares = [rng.dirichlet(40 * style) for style in np.repeat(styles, documents, axis=0)]
+        texts = xr.DataArray(rng.multinomial(2000, shares), dims=("document", "word"))
+        texts = texts.assign_coords(author=("document", author), document=range(len(author)))
+        fit = xca.ca_wrt_model("author ~ word", texts, n_axes=2, totals="keep")
+        boot = fit.bootstrap(RESAMPLES, rng, units="document")
+        ours, there, mass = (
+            np.vstack([part.rows[n].values.reshape(4, -1), part.columns[n].values.reshape(12, -1)])
+            for part, n in ((fit, "principal"), (truth, "principal"), (fit, "mass"))
+        )
+        gaps = there @ linalg.orthogonal_procrustes(there * mass, ours)[0] - ours
+        inverses = np.linalg.pinv(np.vstack([boot.rows.covariance, boot.columns.covariance]))
+        radii = np.append(boot.rows.squared_radius, boot.columns.squared_radius)
+        is_in, bounds = np.einsum("ia,iab,ib->i", gaps, inverses, gaps) <= radii, boot.eigenvalues
+        holds = (bounds["low"] <= truth.eigenvalues.values) & (
+            truth.eigenvalues.values <= bounds["high"]
+        )
+        inside.append([is_in[:4].mean(), is_in[4:].mean(), *holds])
+    return [str(documents), *(f"{100 * rate:.0f}" for rate in np.mean(inside, axis=0))]
 
 
 # The words, the trial, the size of a real effect, and the trial's further arguments.
@@ -265,6 +330,18 @@ DESIGNS: list[tuple[Any, ...]] = [
     ("a second axis after a real one", second_axis, 0.3),
     ("`describe`, totals with slope 1", partial(uneven_totals, describe="x"), 0.4, 1),
     ("`describe`, 20 sites 7 times as deep as 20", partial(deep_group, describe="x"), 0.8, 20),
+    ("8 of 40 sites, 2.6 times as variable", uneven_spreads, 0.6, 2.6),
+    ("the same, 2.6 times less variable", uneven_spreads, 0.35, 1 / 2.6),
+    (
+        "`describe`, 8 of 40 sites 2.6 times as variable",
+        partial(uneven_spreads, describe="x"),
+        0.6,
+        2.6,
+    ),
+    ("20 of 200 respondents, with the weight 3", survey_weights, 0.7, 200, 20, 3),
+    ("100 of 300, with the weight 0.25", survey_weights, 0.35, 300, 100, 0.25),
+    ("ponds with trends of their own, `between=`", pond_trends, 0.15, "between"),
+    ("the same, `within=`, which warns", pond_trends, 0, "within"),
     ("random groups of aravo's sites, by `test()`", multinomial_groups, 0, "aravo"),
 ]
 STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
@@ -286,12 +363,25 @@ STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
         ],
     ),
     "units": (
-        ["population", "formula", "sites", "ellipses", "axis 1", "axis 2", "axis 3", "terms"],
         [
-            (row_coverage, "gradients", "site[x + y + z] ~ species", 100),
-            (row_coverage, "gradients", "site ~ species", 100),
-            (row_coverage, "aravo", "site ~ species", 75),
-            (row_coverage, "gradients", "site ~ species", 30),
+            "population",
+            "formula",
+            "sites",
+            "ellipses",
+            "axis 1",
+            "axis 2",
+            "axis 3",
+            "terms",
+            "widths",
         ],
+        [
+            *((row_coverage, "gradients", "site[x + y + z] ~ species", n) for n in (20, 50, 150)),
+            *((row_coverage, "gradients", "site ~ species", n) for n in (20, 50, 150)),
+            (row_coverage, "aravo", "site ~ species", 75),
+        ],
+    ),
+    "documents": (
+        ["documents an author", "authors' ellipses", "words' ellipses", "axis 1", "axis 2"],
+        [(named_units, 6), (named_units, 15)],
     ),
 }

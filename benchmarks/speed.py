@@ -178,6 +178,26 @@ def anova(rounds: int) -> None:
     judge(title, measured, measured["xca"].figures)
 
 
+def row_bootstrap(rounds: int) -> None:
+    aravo, rng = xca.datasets.aravo(), np.random.default_rng(0)
+    fit, counts = xca.ca_wrt_model("site[.] ~ species", aravo), aravo.values.astype(float)
+
+    def bare() -> np.ndarray:
+        """Plain CAs of resampled rows, with no terms and no intervals."""
+        for _ in range(999):
+            drawn = counts[rng.integers(len(counts), size=len(counts))]
+            f = drawn[:, drawn.any(axis=0)] / drawn.sum()
+            expected = np.outer(f.sum(axis=1), f.sum(axis=0))
+            values = np.linalg.svd((f - expected) / np.sqrt(expected), full_matrices=False)[1]
+        return values
+
+    runs: dict[str, Run] = {
+        "xca": lambda: fit.bootstrap(999, 0, units="rows").to_frame()["low"].to_numpy(),
+        "bare": bare,
+    }
+    report("999 row resamples of a canonical CA of aravo", in_turn(runs, rounds), {})
+
+
 def step(rounds: int) -> None:
     counts, predictors = tables.sites(1_000, 2_000, 5)
     noise = np.random.default_rng(0).normal(size=(len(counts), 45))
@@ -230,6 +250,7 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "metrics": metrics,
     "mca": mca,
     "anova": anova,
+    "row-bootstrap": row_bootstrap,
     "step": step,
     "scaling": scaling,
     "resampling": resampling,

@@ -156,6 +156,7 @@ QUESTIONS = {
     "step": lambda fit, s: fit.step(1.0, side=s.row, **FEW).to_frame(),
     "partition": lambda fit, s: fit.partition(side=s.row, **FEW).to_frame(),
     "bootstrap of rows": lambda fit, s: fit.bootstrap(3, 0, units=s.row).to_frame(),
+    "bootstrap of named units": lambda fit, s: fit.bootstrap(3, 0, units="g").to_frame(),
     "bootstrap": lambda fit, s: fit.bootstrap(3, 0).to_frame(),
 }
 # The figures that rest on random draws, and so on the order of the points.

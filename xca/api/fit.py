@@ -349,9 +349,9 @@ class Fit:
         array([1, 1, 1, 2, 2])
         """
         view = self._solution.intact.view(side)
-        n_units = Units.of(self._solution, view.side).count
+        heads = Units.of(self._solution, view.side).people
         who = partial(describe_clusters, self._solution, view.side)
-        return cluster(view, n_clusters, n_axes, consolidate, n_units, _draw_dendrogram, who)
+        return cluster(view, n_clusters, n_axes, consolidate, heads, _draw_dendrogram, who)
 
     def interpret(
         self, axes: int | Sequence[int] | None = None, side: SideName | None = None
@@ -877,8 +877,9 @@ class Fit:
             The factors or covariates whose levels are exchanged whole: plots, ponds or patients.
             With `within`, they are exchanged inside its levels.
         weights : {"precision", "mass"}
-            How the units count in the p-values: by how precisely each profile is known, or by
-            their totals. The other figures are the fit's either way.
+            By default the units count in the p-values by how precisely each profile is known, and
+            a term's inertia is weighed against their own spreads. "mass" is the classical test of
+            the inertia, under their totals. The other figures are the fit's either way.
         permutations : array, optional
             Your own orderings, one a line, as positions in `rows` or `columns`. With both sides
             as units, a dict of such arrays by side.
@@ -1002,7 +1003,7 @@ class Fit:
         *,
         level: float = 0.95,
         axes: Sequence[int] | None = None,
-        units: SideName | None = None,
+        units: str | None = None,
     ) -> Bootstrap:
         """Intervals for the eigenvalues and terms, and confidence ellipses for the points.
 
@@ -1018,9 +1019,10 @@ class Fit:
             The confidence level.
         axes : sequence of int, optional
             The plane of the ellipses; by default the first.
-        units : {"rows", "columns"}, optional
-            Draws whole points of this side, inside their bands, as clustered counts need. The
-            other side's points get the ellipses.
+        units : str, optional
+            Draws whole units, as clustered counts need: "rows" or "columns", inside their bands;
+            or the levels of a factor or covariate, such as ponds or documents. The formula may
+            sum over it. Points that are not themselves drawn get the ellipses.
 
         Returns
         -------

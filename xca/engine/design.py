@@ -32,12 +32,17 @@ class Design:
 
     predictors: tuple[Predictor, ...]
     codings: Mapping[Atom, Coding]
+    epsilon: float = 0.0
+    """The precision to which the coarsest of its numbers is stored."""
 
     @classmethod
     def of(cls, points: Points, masses: Floats) -> Design:
         predictors = points.side.predictors
         atoms = dict.fromkeys(atom for term in predictors for atom in term.atoms)
-        return cls(predictors, {atom: Coding.of(atom, points, masses) for atom in atoms})
+        given = (points.covariates[n] for n in points.side.covariates if n in points.covariates)
+        epsilon = max((np.finfo(v.dtype).eps for v in given if v.dtype.kind == "f"), default=0.0)
+        codings = {atom: Coding.of(atom, points, masses) for atom in atoms}
+        return cls(predictors, codings, float(epsilon))
 
     @cached_property
     def blocks(self) -> list[slice]:

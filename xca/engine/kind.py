@@ -176,6 +176,13 @@ class Kind:
                 "fit.update(metric='chi2')."
             )
 
+    def require_no_gaps(self) -> None:
+        if self.table.has_structural_zeros:
+            raise ModelError(
+                "Whole units cannot be drawn from a table with excluded cells. Use "
+                "fit.update(missing='zero')."
+            )
+
     def require_orthogonal_pieces(self) -> None:
         if self.is_balanced or self.has_groups or (self.structure and self.structure.blocks):
             raise ModelError(

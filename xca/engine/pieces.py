@@ -42,6 +42,18 @@ def _scales(design: Design, x: Floats, weights: Floats, epsilon: float) -> tuple
     )
 
 
+def _coded(points: Points, masses: Floats) -> tuple[Design, Floats]:
+    if points.coded and points.coded[0].predictors == points.side.predictors:
+        return points.coded
+    design = Design.of(points, masses)
+    return design, design.matrix(points)
+
+
+def coded_once(points: Points, masses: Floats) -> Points:
+    """The points with their terms coded, so that a resample of them need not read them again."""
+    return replace(points, coded=_coded(points, masses)) if points.side.predictors else points
+
+
 @dataclass(frozen=True, eq=False)
 class Pieces:
     """An orthonormal basis U of diag(sqrt(r)) X after the bands, built term by term."""
@@ -63,15 +75,8 @@ class Pieces:
 
     @classmethod
     def of(cls, points: Points, masses: Floats) -> Pieces:
-        design, codes = Design.of(points, masses), points.band_codes
-        x = design.matrix(points)
-        kinds = (
-            points.covariates[n].dtype for n in points.side.covariates if n in points.covariates
-        )
-        epsilon = max(
-            (float(np.finfo(kind).eps) for kind in kinds if kind.kind == "f"), default=0.0
-        )
-        scales, tolerance = _scales(design, x, masses / masses.sum(), epsilon)
+        (design, x), codes = _coded(points, masses), points.band_codes
+        scales, tolerance = _scales(design, x, masses / masses.sum(), design.epsilon)
         scales = scales * np.sqrt(masses.sum())
         totals = sum_by(codes, masses)
         means = sum_rows(masses[:, None] * x, codes, len(totals)) / totals[:, None]

@@ -15,7 +15,7 @@ import xarray as xr
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import DataError
-from xca.formula import Side, formula_of
+from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.covariates.join import attach, lined_up
 from xca.inputs.covariates.sources import SHARED_READING
 from xca.inputs.new_data import (
@@ -143,6 +143,12 @@ class Solution:
         return solve(
             request, (replace(data, formula=formula), self.analysis.table.under(rows, columns))
         )
+
+    def builders(self, side: SideName) -> set[str]:
+        """The variables of a side's points that shaped the axes, and cannot be tested on them."""
+        stack = self.view(side).opposite.points.side.stack
+        aside = self.request.supplementary.get(VARIABLE, ())
+        return {*self.request.needs[side], *({n for names in stack for n in names} - set(aside))}
 
     def answers(self, side: SideName, variable: str) -> Answers | None:
         """What one side's points answered, if they are respondents and this is in their stack."""

@@ -6,15 +6,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
 from xca.engine.analysis import Analysis, Method
+from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError
 from xca.formula import Formula, Side
 from xca.table.points import SIDES, Points, SideName
 from xca.table.selection import Listed, marked
 from xca.table.table import Table
-from xca.utils.arrays import Indices
+from xca.utils.arrays import Floats, Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,6 +121,38 @@ def split(
         for columns in pieces_of(table.columns.side)
         for rows in pieces_of(table.rows.side)
     ]
+
+
+def _bases(analysed: AnalysedSide) -> list[Floats]:
+    """The orthonormal bases of a side's `|` terms together, and of each `[...]` term."""
+    if (pieces := analysed.pieces) is None:
+        return []
+    given = len(pieces.points.side.given)
+    terms = np.split(pieces.kept, np.cumsum(pieces.df[given:]), axis=1)[:-1]
+    return [pieces.given] * bool(given) + terms
+
+
+def _by_pieces(analysis: Analysis) -> Floats:
+    """The inertia of each piece of the rows with each of the columns. The last are the rests."""
+    s, (down, across) = analysis.unconstrained, (_bases(analysis.sides[side]) for side in SIDES)
+    found = np.zeros((len(down) + 1, len(across) + 1))
+    for i, u in enumerate(down):
+        fitted = s.transposed_times(u) if u.shape[1] else np.empty((s.shape[1], 0))
+        found[i] = [*(np.sum((v.T @ fitted) ** 2) for v in across), np.sum(fitted**2)]
+    found[-1] = [
+        *(np.sum(s.times(v) ** 2) if v.shape[1] else 0 for v in across),
+        s.squares()[0].sum(),
+    ]
+    found[-1] -= found[:-1].sum(axis=0)
+    found[:, -1] -= found[:, :-1].sum(axis=1)
+    return np.maximum(found, 0)
+
+
+def split_inertias(table: Table, passive: Listed) -> Floats:
+    """The inertias of `split`, from one analysis for each depth of bands and not for each term."""
+    rows, columns = ([*band_pieces(p.side), p.side] for p in (table.rows, table.columns))
+    parts = [[Component.of(table, a, b, Method(passive=passive)) for b in columns] for a in rows]
+    return np.block([[_by_pieces(part.analysis()) for part in line] for line in parts]).T.ravel()
 
 
 def term_index(terms: Sequence[Component]) -> pd.Index:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from xca.errors import DataError, check_choice, quoted
 from xca.formula import Side
-from xca.utils.arrays import Indices, number_groups
+from xca.utils.arrays import Floats, Indices, number_groups
 
 SideName = Literal["rows", "columns"]
 SIDES: tuple[SideName, SideName] = ("rows", "columns")
@@ -179,6 +179,8 @@ class Points:
     ordered unless it was plain text, whose levels come in no order that the user chose."""
     unjoined: Mapping[str, pd.Index] = field(default_factory=dict)
     """For a covariate with gaps, the labels in its source that no point has."""
+    coded: tuple[Any, Floats] | None = None
+    """The design of the side's terms and the points' rows of it, if resamples are to share them."""
 
     @classmethod
     def crossed(cls, factors: Mapping[str, Factor]) -> Points:
@@ -231,7 +233,8 @@ class Points:
     def take(self, positions: Indices) -> Points:
         factors = {name: factor.take(positions) for name, factor in self.factors.items()}
         covariates = {name: values.take(positions) for name, values in self.covariates.items()}
-        return Points(self.side, factors, covariates, self.unjoined)
+        coded = self.coded and (self.coded[0], self.coded[1][positions])
+        return Points(self.side, factors, covariates, self.unjoined, coded)
 
     def under(self, side: Side) -> Points:
         """The same points under other terms."""

@@ -74,9 +74,10 @@ def test_a_mangled_file_gives_columns_or_an_error_of_ours(save):
 def test_flipped_bytes_give_a_table_or_an_error_of_ours(save):
     rng, read = random.Random(0), 0
     workbook = save({"s": [["a", "u", "v"], ["x", 1, 2], ["y", 3, 4]]}).read_bytes()
-    for original in [workbook, SEEDS[1].encode(), SEEDS[1].encode("utf-16")] * 40:
+    texts = [(SEEDS[1].encode(encoding), "a(c) ~ b(d)") for encoding in ("utf-8", "utf-16")]
+    for original, formula in [(workbook, "a ~ b"), *texts] * 40:
         data = bytearray(original)
         data[rng.randrange(len(data))] = rng.randrange(256)
         with contextlib.suppress(XcaError):
-            read += len(read_records(save(bytes(data)), "a ~ b").frame) > 0
+            read += len(read_records(save(bytes(data)), formula).frame) > 0
     assert read >= 5

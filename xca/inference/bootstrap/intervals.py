@@ -5,39 +5,48 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from numbers import Real
-from typing import TYPE_CHECKING, Any, Unpack
+from functools import partial
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.engine.analysis import Analysis
-from xca.errors import ModelError, XcaError, warn
+from xca.engine.analysis import Analysis, Method
+from xca.engine.pieces import coded_once
+from xca.errors import ModelError, XcaError, check_level, held_warnings, warn
+from xca.inference.bootstrap import bounds
 from xca.inference.bootstrap.refits import Refits
+from xca.inference.bootstrap.samples import Sample, sample_of
 from xca.inference.bootstrap.term_tests import resampled_terms
 from xca.inference.resampling import (
     Seed,
     check_resamples,
+    generator,
     multinomial,
     sparseness_notes,
     whole_counts,
 )
-from xca.inference.units import Units, unit_resamples
 from xca.results.clouds import View, axis_index, check_axes, dataset, split_ties
+from xca.results.ellipses import squared_radius
 from xca.results.map_options import MapOptions
 from xca.results.solution import Solution
-from xca.results.terms import Component, split, term_index
+from xca.results.terms import Component, split, split_inertias, term_index
 from xca.results.text.report import Report, Sheet, counted, number, shown
 from xca.results.text.wording import brief_name, caveat
-from xca.table.points import SideName, side_named
-from xca.utils.arrays import Floats, divide
+from xca.table.points import SIDES, Points
+from xca.table.table import Table
+from xca.utils.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_AXES = 10
-_MOST_FAILED = 0.05
+_MOST_FAILED, _MOST_APART = 0.05, 0.025
+_HALVES, _FOLDS = 100, 10
+# A point's covariance has about this many more degrees of freedom than it has effective units.
+# With it, the ellipses of columns cover 94 to 96% at 20 to 150 rows.
+_EXTRA_DF = 3
 
 
 @shown
@@ -54,10 +63,11 @@ class Bootstrap:
         The same for the decomposition's terms, if the fit has them.
     n_axes_above_noise : int or None
         How many leading axes exceed their `noise`; None with `units`.
-    units : {"rows", "columns"} or None
-        The side whose points were drawn. Their own covariance is NaN.
+    units : str or None
+        What was drawn whole. Points that were drawn themselves have NaN for a covariance.
     rows, columns : Dataset
-        Each point's `principal` coordinates on `axes`, and their `covariance`.
+        Each point's `principal` coordinates on `axes`, their `covariance` and its `df`. The
+        ellipse is (x − principal)' covariance⁻¹ (x − principal) ≤ `squared_radius`.
 
     Examples
     --------
@@ -77,7 +87,7 @@ class Bootstrap:
     n_resamples: int
     notes: tuple[str, ...]
     _draw: Callable[..., Axes]
-    units: SideName | None = None
+    units: str | None = None
     _caveat: str = ""
 
     @property
@@ -137,7 +147,8 @@ class Bootstrap:
             for name, *values in frame.itertuples()
         ]
         sheet = Sheet(["inertia", *frame.columns], lines, "<" + ">" * frame.shape[1])
-        kind = f"resamples of whole {self.units}" if self.units else "multinomial resamples"
+        whole = self.units if self.units in SIDES else f"levels of {self.units}"
+        kind = f"resamples of whole {whole}" if self.units else "multinomial resamples"
         reading = (
             "Sampling inflates an inertia by about its bias, so an interval lies mostly below its "
             "estimate."
@@ -151,60 +162,33 @@ class Bootstrap:
         )
 
 
-def _intervals(
-    estimates: Floats, resampled: Floats, noise: Floats, level: float, index: pd.Index
-) -> pd.DataFrame:
-    """Basic bootstrap intervals on the scale of the roots, widened where they are too bold.
+def _cloud(
+    view: View, refits: Refits, axes: tuple[int, ...], level: float, sample: Sample | None
+) -> xr.Dataset:
+    """A side's points with their ellipses.
 
-    Resamples cannot tell how much of a weak inertia is noise. So an interval reaches down to the
-    estimate less the noise, and up to the estimate; within noise, up to the resamples' percentile.
+    With whole units a point rests on few of them. So its covariance takes in the resamples' bias,
+    and its radius is Hotelling's.
     """
-    tails = np.quantile(np.sqrt(resampled), [(1 + level) / 2, (1 - level) / 2], axis=0)
-    low, high = np.maximum(2 * np.sqrt(estimates) - tails, 0) ** 2
-    reach = np.quantile(noise, level, axis=0)
-    columns = {
-        "estimate": estimates,
-        "bias": resampled.mean(axis=0) - estimates,
-        "low": np.minimum(low, np.maximum(estimates - reach, 0)),
-        "high": np.maximum(high, np.where(estimates > reach, estimates, tails[0] ** 2)),
-        "noise": reach,
-    }
-    return pd.DataFrame(columns, index)
-
-
-def _cloud(view: View, refits: Refits, axes: tuple[int, ...]) -> xr.Dataset:
     principal = view.principal[:, np.array(axes) - 1]
     covariance: Floats = np.full((*principal.shape, len(axes)), np.nan)
-    if view.side in refits.moments:
-        covariance = refits.moments[view.side].covariance()
+    df = np.full(len(principal), np.nan)
+    if moments := refits.moments.get(view.side):
+        covariance, df[:] = moments.covariance(), np.inf
+    if moments and sample:
+        bias, (effective, drawn) = moments.bias(), sample.sizes[view.side]
+        covariance = covariance + bias[:, :, None] * bias[:, None, :]
+        of_table = np.minimum(drawn - 1, _EXTRA_DF + effective)
+        df = np.append(of_table, len(sample.strata) - 1)[view.analysed.in_table]
+        covariance[df < 1] = np.nan
     variables = {
         "principal": ((view.dim, "axis"), principal),
         "covariance": ((view.dim, "axis", "other_axis"), covariance),
+        "squared_radius": ((view.dim,), squared_radius(level, df, len(axes))),
+        "df": ((view.dim,), df),
     }
     index = pd.Index(axes)
     return dataset(variables, **{view.dim: view.points}, axis=index, other_axis=index)
-
-
-def _unit_intervals(
-    estimates: Floats, resampled: Floats, level: float, index: pd.Index
-) -> pd.DataFrame:
-    """Basic bootstrap intervals, each end on the scale on which the bias towards it is constant.
-
-    Noise adds to an inertia, so the lower end is on the inertias' own scale: a term that is only
-    noise then reaches 0. Repeated points shrink a total by a factor, so the upper end is on the
-    scale of the logarithms, up to three times the estimate, or else on that of the roots.
-    """
-    least, most = np.quantile(resampled, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    by_ratio = divide(estimates**2, np.maximum(least, estimates / 3))
-    by_root = (np.sqrt(estimates) + np.sqrt(most) - np.sqrt(resampled).mean(axis=0)) ** 2
-    columns = {
-        "estimate": estimates,
-        "bias": resampled.mean(axis=0) - estimates,
-        "low": np.clip(2 * estimates - most, 0, np.minimum(least, estimates)),
-        "high": np.maximum(np.maximum(by_ratio, by_root), estimates),
-        "noise": np.nan,
-    }
-    return pd.DataFrame(columns, index)
 
 
 def _check_failures(refits: Refits, n_resamples: int) -> None:
@@ -215,13 +199,133 @@ def _check_failures(refits: Refits, n_resamples: int) -> None:
         )
 
 
-def _terms(analysis: Analysis, units: SideName | None) -> list[Component]:
+def _terms(analysis: Analysis, units: str | None) -> list[Component]:
     """The terms of the decomposition, if the fit has one that these resamples can follow."""
     is_simple = analysis.kind.is_whole and not analysis.kind.has_terms
     if analysis.kind.is_chi2 and (is_simple or units):
         with suppress(ModelError):
             return split(analysis.table, analysis.method.passive)
     return []
+
+
+def _prepared(analysis: Analysis, table: Table) -> Table:
+    """The table with its terms coded once, and without the covariates that no resample reads."""
+
+    def prepared(points: Points, totals: Floats) -> Points:
+        method, points = analysis.method, coded_once(points, totals)
+        kept = points.covariates.keys() if method.groups else method.passive.keys()
+        return replace(points, covariates={n: v for n, v in points.covariates.items() if n in kept})
+
+    return replace(
+        table,
+        rows=prepared(table.rows, table.counts.row_totals),
+        columns=prepared(table.columns, table.counts.column_totals),
+        supplementary_rows=None,
+        supplementary_columns=None,
+    )
+
+
+def _of_halves(
+    sample: Sample,
+    method: Method,
+    count: int,
+    with_terms: bool,
+    halves: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """The first `count` eigenvalues of each half-sample, and then its terms."""
+    found = []
+    for table, *_ in sample.halves(halves, rng):
+        with suppress(XcaError), held_warnings():
+            s = Analysis.of(table, method).spectrum(count).s if count else np.empty(0)
+            terms = split_inertias(table, method.passive) if with_terms else ()
+            found.append([*np.pad(s**2, (0, count - len(s))), *terms])
+    if not found:
+        raise ModelError("The analysis is not defined for half of the units. Use more of them.")
+    return np.array(found)
+
+
+def _by_units(
+    solution: Solution,
+    sample: Sample,
+    refits: Refits,
+    method: Method,
+    estimates: Floats,
+    level: float,
+    n_resamples: int,
+    seed: Seed,
+) -> pd.DataFrame:
+    """The intervals of the axes, and then those of the terms."""
+    rng, analysis, count = generator(seed), solution.analysis, refits.count
+    for drawn in sample.resamples(n_resamples, rng, int(np.prod(analysis.table.shape))):
+        refits.add(*drawn)
+        _check_failures(refits, n_resamples)
+    q, halves = bounds.student(level, sample.df), min(_HALVES, n_resamples)
+    with_terms, frames = len(estimates) > count, []
+    if sample.side and sample.of_points is not None:
+        whole = Analysis.of(sample.table_of(np.ones_like(sample.strata))[0], method)
+        folds = sample.folds(_FOLDS, rng)[sample.of_points]
+        validated = bounds.cross_validated(whole, sample.side, folds, count)
+        frames.append(bounds.of_axes(estimates[:count], np.array(refits.eigenvalues), validated, q))
+        estimates, count = estimates[count:], 0
+    # Units that were added up have no points to hold out, so their axes are taken as terms are.
+    if len(estimates):
+        frames.append(
+            bounds.from_halves(
+                estimates, _of_halves(sample, method, count, with_terms, halves, rng), q
+            )
+        )
+    return pd.concat(frames)
+
+
+def _by_counts(
+    counts: Floats,
+    terms: Sequence[Component],
+    refits: Refits,
+    estimates: Floats,
+    level: float,
+    n_resamples: int,
+    seed: Seed,
+) -> pd.DataFrame:
+    """The same from multinomial resamples."""
+    of_terms, count = [], refits.count
+    for tables in multinomial(counts, n_resamples, seed):
+        of_terms.append(resampled_terms(terms, counts, tables))
+        for resample in tables:
+            refits.add_counts(resample)
+        _check_failures(refits, n_resamples)
+    of_axes = np.array(refits.eigenvalues), np.array(refits.noise)
+    resampled, noise = np.concatenate(of_terms, axis=1)
+    return pd.concat(
+        [
+            bounds.of_counts(estimates[:count], *of_axes, level),
+            bounds.of_counts(estimates[count:], resampled, noise, level),
+        ]
+    )
+
+
+def _falling_apart(solution: Solution, refits: Refits) -> list[str]:
+    """Warn of resamples in unconnected parts, which in plain CA have the eigenvalue 1."""
+    first = np.array([solution.spectrum.s[0] ** 2, *(values[0] for values in refits.eigenvalues)])
+    is_apart = first > 1 - 1e-9
+    if not solution.analysis.kind.is_plain or is_apart[0] or is_apart[1:].mean() < _MOST_APART:
+        return []
+    note = (
+        f"{is_apart[1:].mean():.0%} of the resamples fall into unconnected parts, whose axes only "
+        "tell those apart. So the noise, the intervals and the ellipses say little of this table, "
+        "and a real axis can seem to be noise. Merge neighbouring rows, or leave out the rarest "
+        "columns with drop=."
+    )
+    warn(note)
+    return [note]
+
+
+def _caveat(sample: Sample) -> str:
+    units = f"The {sample.name}" if sample.name in SIDES else f"The levels of {sample.name}"
+    return (
+        f"{units} are the sampling units{f', inside {sample.within}' * bool(sample.within)}. They "
+        "are assumed to be independent. An interval above 0 is no test of an axis."
+    )
 
 
 def bootstrap(
@@ -231,64 +335,28 @@ def bootstrap(
     seed: Seed,
     level: float,
     plane: Sequence[int] | None,
-    units: SideName | None,
+    units: str | None,
 ) -> Bootstrap:
     """Refit the model, the metric and the axes on each resample."""
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise XcaError(f"level must lie between 0 and 1, as 0.95 does, and is {level!r}.")
-    units = side_named(units, "units", [None])
-    n_resamples = check_resamples(n_resamples, least=2)
-    analysis, method, eigenvalues = (
-        solution.analysis,
-        solution.analysis.method,
-        solution.spectrum.s**2,
-    )
+    level, n_resamples = check_level(level), check_resamples(n_resamples, least=2)
+    analysis, eigenvalues = solution.analysis, solution.spectrum.s**2
+    method = analysis.method
     if by_label := analysis.nature.by_label:
         method = replace(method, metric=by_label())
     axes, terms = check_axes(plane, len(eigenvalues), most=2), _terms(analysis, units)
     count = min(len(eigenvalues), max(MOST_AXES, *axes))
-    followed = [view for view in solution.views if view.side != units]
-    refits, of_terms = Refits(followed, method, count, np.array(axes) - 1), list[Any]()
+    sample = None if units is None else sample_of(solution, units, partial(_prepared, analysis))
+    followed = [view for view in solution.views if not sample or view.side in sample.sizes]
+    refits = Refits(followed, method, count, np.array(axes) - 1)
     estimates = np.array([*eigenvalues[:count], *(term.inertia for term in terms)])
-    index = pd.RangeIndex(len(estimates))
-    if units:
-        analysis.kind.require_units(units)
-        for table in unit_resamples(Units.of(solution, units).table, units, n_resamples, seed):
-            if refits.add(table):
-                of_terms.append(
-                    [term.inertia for term in split(table, method.passive)] if terms else []
-                )
-            _check_failures(refits, n_resamples)
-        frame = _unit_intervals(estimates, np.hstack([refits.eigenvalues, of_terms]), level, index)
-        within = ", inside their bands" if analysis.points(units).side.bands else ""
-        notes, line = (
-            [],
-            (
-                f"The {units} are the sampling units{within}. An interval above 0 is no test of an "
-                "axis, and that of a weak axis can lie too high."
-            ),
-        )
+    if sample:
+        frame = _by_units(solution, sample, refits, method, estimates, level, n_resamples, seed)
+        notes, line = _falling_apart(solution, refits), _caveat(sample)
     else:
         counts = whole_counts(analysis.kind)
-        for tables in multinomial(counts, n_resamples, seed):
-            of_terms.append(resampled_terms(terms, counts, tables))
-            for resample in tables:
-                refits.add_counts(resample)
-            _check_failures(refits, n_resamples)
-        resampled, noise = np.concatenate(of_terms, axis=1)
-        frame = pd.concat(
-            [
-                _intervals(
-                    estimates[:count],
-                    np.array(refits.eigenvalues),
-                    np.array(refits.noise),
-                    level,
-                    index[:count],
-                ),
-                _intervals(estimates[count:], resampled, noise, level, index[count:]),
-            ]
-        )
-        notes = sparseness_notes(counts, "the intervals and ellipses")
+        frame = _by_counts(counts, terms, refits, estimates, level, n_resamples, seed)
+        notes = _falling_apart(solution, refits)
+        notes = notes or sparseness_notes(counts, "the intervals and ellipses")
         line = caveat(analysis.formula, "fit.bootstrap(units='rows'), or 'columns'")
     notes += split_ties(solution.spectrum, axes, "the ellipses")
     if refits.failures:
@@ -300,7 +368,8 @@ def bootstrap(
         warn(notes[0])
     by_axis = frame.iloc[:count].set_axis(axis_index(count))
     by_term = frame.iloc[count:].set_axis(term_index(terms)) if terms else None
-    rows, columns = (_cloud(view, refits, axes) for view in solution.views)
+    rows, columns = (_cloud(view, refits, axes, level, sample) for view in solution.views)
+    name = sample.name if sample else None
     return Bootstrap(
-        by_axis, by_term, rows, columns, axes, level, n_resamples, tuple(notes), draw, units, line
+        by_axis, by_term, rows, columns, axes, level, n_resamples, tuple(notes), draw, name, line
     )

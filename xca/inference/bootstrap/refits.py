@@ -31,16 +31,9 @@ def _noise(gap: Floats, u: Floats, v: Floats) -> list[float]:
     return found
 
 
-def _resample(table: Table, counts: Floats) -> Table:
-    """The table with other counts, less the points that they leave empty."""
-    scanned = Counts.scan(Dense(counts), table.counts.row_codes, table.counts.column_codes)
-    return table.with_counts(scanned)[0]
-
-
-def _places(view: View, analysis: Analysis) -> Indices:
-    """Where a resample's points are among the fit's."""
-    points = analysis.points(view.side)
-    return np.arange(len(points)) if len(points) == len(view.points) else view.points.find(points)
+def _places(view: View, analysis: Analysis, in_table: Indices) -> Indices:
+    """Where a resample's points are among the fit's, given where its table's points are."""
+    return in_table if view.analysed.is_whole else view.points.find(analysis.points(view.side))
 
 
 class _Moments:
@@ -57,6 +50,9 @@ class _Moments:
         self.count += present
         self.first += shift
         self.second += shift[:, :, None] * shift[:, None, :]
+
+    def bias(self) -> Floats:
+        return divide(self.first, self.count[:, None], np.nan)
 
     def covariance(self) -> Floats:
         count = self.count[:, None, None]
@@ -76,26 +72,27 @@ class Refits:
     """The first `count` eigenvalues of each resample, and the spread of the points of `views`."""
 
     def __init__(self, views: Sequence[View], method: Method, count: int, plane: Indices) -> None:
-        self._views, self._method, self._count, self._plane = views, method, count, plane
+        self._views, self._method, self.count, self._plane = views, method, count, plane
         self.moments = {view.side: _Moments(view.principal[:, plane]) for view in views}
         self.eigenvalues: list[Floats] = []
         self.noise: list[list[float]] = []
         self.failures: list[str] = []
 
-    def add(self, table: Table) -> Analysis | None:
-        """Fit one resample, or note why that cannot be done."""
+    def add(self, table: Table, rows: Indices, columns: Indices) -> Analysis | None:
+        """Fit one resample, whose points are at these places, or note why that cannot be done."""
         try:
             with held_warnings():
                 analysis = Analysis.of(table, self._method)
-                found = analysis.spectrum(self._count)
+                found = analysis.spectrum(self.count)
         except XcaError as error:
             self.failures.append(str(error))
             return None
-        padding = np.eye(len(found.s), self._count)
+        padding = np.eye(len(found.s), self.count)
         self.eigenvalues.append(found.s**2 @ padding)
         clouds, masses = [], []
         for view in self._views:
-            places, size = _places(view, analysis), len(view.points)
+            places = _places(view, analysis, rows if view.side == "rows" else columns)
+            size = len(view.points)
             vectors = found.u if view.side == "rows" else found.v
             clouds.append(scatter(vectors * found.s @ padding[:, self._plane], places, size))
             masses.append(scatter(analysis.masses(view.side), places, size))
@@ -111,10 +108,12 @@ class Refits:
     def add_counts(self, counts: Floats) -> None:
         """Fit other counts of the same points, and measure the noise in them."""
         rows, columns = self._views
-        if analysis := self.add(_resample(rows.analysis.table, counts)):
+        whole = rows.analysis.table
+        scanned = Counts.scan(Dense(counts), whole.counts.row_codes, whole.counts.column_codes)
+        table, down, across = whole.with_counts(scanned)
+        if analysis := self.add(table, down, across):
             s = np.zeros(self._observed.shape)
-            s[np.ix_(_places(rows, analysis), _places(columns, analysis))] = (
-                analysis.residual.dense()
-            )
-            u, v = (view.spectrum.u[:, : self._count] for view in self._views)
+            cells = np.ix_(_places(rows, analysis, down), _places(columns, analysis, across))
+            s[cells] = analysis.residual.dense()
+            u, v = (view.spectrum.u[:, : self.count] for view in self._views)
             self.noise.append(_noise(s - self._observed, u, v))

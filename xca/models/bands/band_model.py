@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from xca.errors import ModelError
-from xca.formula import VARIABLE
 from xca.models.bands.expectation import Expectation, Structure
 from xca.models.bands.residual import Residual
 from xca.models.bands.structures import INTERNAL, band_traits, kept_margins
@@ -77,19 +76,19 @@ def supplementary_residual(
         codes = table.rows.bands.find(extra.points, table.rows.side.bands)
         if len(new := np.flatnonzero(codes < 0)):
             own = number_groups([extra.points.band_codes[new]])[0]
-            if (alone := first_true(np.bincount(own)[own] == 1)) is not None:
-                if extra.points.side.is_stack:
-                    raise ModelError(
-                        f"The variable {extra.points.label(new[alone])[VARIABLE]!r} has one level, "
-                        "which tells nothing apart, so it has no place on the axes. Leave it out."
-                    )
+            if extra.points.side.is_stack:
+                # A further variable is measured against everyone, and not against those who
+                # answered it, so that each of its levels lies among its own respondents.
+                more = np.tile(table.counts.column_totals, (int(own.max()) + 1, 1))
+            elif (alone := first_true(np.bincount(own)[own] == 1)) is not None:
                 raise ModelError(
                     f"The point {extra.points.describe(new[alone])} is alone in a band that has "
                     "no active point, so the model has nothing to compare it with. Check the "
                     "band's label, or use a model that keeps these bands, as 'independence' does."
                 )
-            kernel = partial(_add_rows, size=int(own.max()) + 1)
-            more = extra.storage.take(new).sweep(kernel, own).summed[0]
+            else:
+                kernel = partial(_add_rows, size=int(own.max()) + 1)
+                more = extra.storage.take(new).sweep(kernel, own).summed[0]
             codes[new] = len(table.rows.bands) + own
     rule = _rule(table.counts, structure, more)
     return Residual.unscaled(extra.storage, rule, codes, extra.totals)

@@ -1,0 +1,60 @@
+"""Resamples of units that have a name, against the same draws made by hand."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from scipy import stats
+
+import xca
+from tests.naive import close
+from tests.regression import community
+from xca.inference.bootstrap.samples import sample_of
+from xca.results.ellipses import squared_radius
+
+
+def texts(concentration):
+    """Twelve documents by each of four authors. A low concentration makes them differ."""
+    rng = np.random.default_rng(0)
+    styles = np.repeat(rng.dirichlet(np.full(8, 5), 4), 12, axis=0)
+    counts = rng.multinomial(1000, [rng.dirichlet(concentration * style) for style in styles])
+    coords = {"document": range(48), "word": list("stuvwxyz")}
+    author = ("document", np.repeat(list("abcd"), 12))
+    return xr.DataArray(counts, coords, list(coords)).assign_coords(author=author)
+
+
+def area(boot):
+    return np.sqrt(np.linalg.det(boot.rows.covariance.values)).mean()
+
+
+@pytest.mark.parametrize(("concentration", "ratio"), [(50, 1050 / 51), (1e9, 1)])
+def test_documents_widen_the_ellipses_by_their_overdispersion(concentration, ratio):
+    fit = xca.ca_wrt_model("author ~ word", texts(concentration), totals="keep")
+    found = area(fit.bootstrap(199, 0, units="document")) / area(fit.bootstrap(199, 0))
+    assert found == pytest.approx(ratio, rel=0.3)
+
+
+def test_documents_are_drawn_inside_their_authors():
+    data = texts(50)
+    fit = xca.ca_wrt_model("author ~ word", data, totals="keep")
+    sample, times = sample_of(fit._solution, "document", lambda table: table), np.arange(48) % 3
+    close(sample.strata, np.arange(48) // 12)
+    wanted = (data * xr.DataArray(times, dims="document")).groupby("author").sum()
+    close(sample.table_of(times)[0].counts.storage.load(), wanted)
+
+
+def test_a_ponds_samples_stay_together():
+    sites = community(0, (36, 8)).assign(pond=np.arange(36) // 3)
+    fit, times = sites.fit("site ~ species"), np.arange(12) % 3
+    table = sample_of(fit._solution, "pond", lambda table: table).table_of(times)[0]
+    close(table.counts.storage.load(), np.repeat(sites.counts, np.repeat(times, 3), axis=0))
+
+
+def test_an_unknown_unit_names_the_choices():
+    with pytest.raises(xca.DataError, match="Did you mean 'document'"):
+        xca.ca_wrt_model("author ~ word", texts(50), totals="keep").bootstrap(9, units="documnet")
+
+
+def test_the_radius_is_hotellings_and_tends_to_chi_squares():
+    found = squared_radius(0.9, [3, np.inf, 1])
+    close(found[:2], [3 * stats.f.ppf(0.9, 2, 2), stats.chi2.ppf(0.9, 2)])
+    assert np.isnan(found[2])
