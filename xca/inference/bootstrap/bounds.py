@@ -61,6 +61,8 @@ def of_axes(estimates: Floats, resampled: Floats, validated: Floats, q: float) -
     e, roots = np.sqrt(estimates), np.sqrt(resampled)
     d, s = np.maximum(roots.mean(axis=0) - e, 0), roots.std(axis=0, ddof=1)
     low = _squared(e - _OF_LOSS * np.maximum(e - np.sqrt(validated), 0) - q * s)
+    # An axis whose validated inertia is within sampling error of nothing may be pure noise.
+    low[np.sqrt(validated) <= q * s] = 0
     high = np.maximum(_squared(e - d / 2 + q * s), low)
     return _frame(estimates, resampled.mean(axis=0) - estimates, low, high)
 
