@@ -12,7 +12,18 @@ from xca.inputs.adapters.frames import Frame, long_records
 from xca.inputs.adapters.normalise import numeric
 from xca.inputs.tabulate.multiway import multiway
 
-__all__ = ["aravo", "ardeche", "dune", "hair_eye", "mobility", "mortality", "schools", "science"]
+__all__ = [
+    "admissions",
+    "aravo",
+    "ardeche",
+    "dune",
+    "hair_eye",
+    "housing",
+    "mobility",
+    "mortality",
+    "schools",
+    "science",
+]
 
 
 def _read(name: str) -> pd.DataFrame:
@@ -136,6 +147,42 @@ def mobility() -> xr.DataArray:
     19912
     """
     return _load("mobility", "Hauser (1979), as the R package vcdExtra gives it")
+
+
+def admissions() -> xr.DataArray:
+    """Applicants to six graduate schools at Berkeley in 1973, by `admit`, `gender`, `department`.
+
+    Returns
+    -------
+    DataArray
+        Over (`admit`, `gender`, `department`).
+
+    Examples
+    --------
+    >>> admissions().sum().item()
+    4526
+    """
+    source = "Bickel, Hammel and O'Connell (1975), as R gives it (UCBAdmissions)"
+    return _load("admissions", source)
+
+
+def housing() -> xr.DataArray:
+    """Tenants in Copenhagen by their `satisfaction` with their home.
+
+    The other factors are their `influence` on its management, the `type` of building, and their
+    `contact` with other tenants.
+
+    Returns
+    -------
+    DataArray
+        Over (`satisfaction`, `influence`, `type`, `contact`).
+
+    Examples
+    --------
+    >>> housing().sum().item()
+    1681
+    """
+    return _load("housing", "Madsen (1976), as the R package MASS gives it")
 
 
 def dune() -> xr.DataArray:
