@@ -135,7 +135,8 @@ class Kind:
         if self.has_terms:
             raise ModelError(
                 f"{call} is of the model alone, and would say nothing of the terms. To test a "
-                "term, put it in [...] and use fit.anova(); or fit the formula without its terms."
+                "term, put it in [...] and use fit.anova(), or for independent observations "
+                "fit.decompose().test(); or fit the formula without its terms."
             )
         if self.has_groups:
             raise ModelError(

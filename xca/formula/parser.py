@@ -2,7 +2,7 @@
 
 formula = side "~" side
 side    = (nest | stack) ["[" terms "]"] ["|" terms]
-nest    = B(A), A/B or B %in% A, of factors that ":" may cross
+nest    = B(A), A/B or B %in% A, of factors that ":" may cross, and the innermost "*" too
 stack   = factors "+" factors {"+" factors}
 terms   = term {"+" term}
 term    = "." | atom {(":" | "*") atom}
@@ -12,6 +12,8 @@ Precedence is R's: ":" binds tightest, then "%in%", then "/" and "*", then "+".
 """
 
 from __future__ import annotations
+
+from dataclasses import replace
 
 from xca.errors import FormulaError, suggest
 from xca.formula.syntax import DOT, FUNCTIONS, Atom, Crossings, Predictor, Side, distinct
@@ -28,7 +30,7 @@ _UNEXPECTED = {
     "A name with spaces goes in backticks, as in `age group`.",
     ":": "Only plain names can be crossed. Write B:C(A) to nest both B and C in A.",
     "(": "A side nests in one chain. Write C(B(A)), or C(A:B) for two band factors.",
-    "*": "'*' goes between covariates, as in B[x * z]. To cross factors, write A:B.",
+    "*": "'*' goes between plain factors, as in A*B, or between covariates, as in B[x * z].",
     "+": "A stack holds plain or crossed factors and comes first, as in A + B:C. It cannot nest. "
     "Covariates go inside the brackets, as in B[x + z].",
     "[": "A side has one [...], before its '|', as in B(A)[x + z] | w.",
@@ -46,6 +48,8 @@ class Parser:
         self.places: dict[str, int] = {}
         self.factors: list[Token] = []
         """The names that make the points of the side that is being read."""
+        self.stars: list[tuple[Token, Crossings]] = []
+        """Each of its groups that has a '*', with the parts that this joins."""
 
     @property
     def next(self) -> str:
@@ -82,7 +86,7 @@ class Parser:
         return rows, columns
 
     def side(self) -> Side:
-        self.factors = []
+        self.factors, self.stars = [], []
         side = Side(self.nest(0))
         if side.depth == 1 and self.next == "+":
             side = self.stack(side.factors)
@@ -93,7 +97,29 @@ class Parser:
         bar, given = self.tokens[-1], self.terms() if self.accept("|") else ()
         if DOT in terms and DOT in given:
             raise self.fail("A side has one '.'. List the terms in the other place.", bar)
-        return side.constrained(terms, given)
+        return self.with_star(side.constrained(terms, given))
+
+    def with_star(self, side: Side) -> Side:
+        for token, parts in self.stars:
+            if side.is_stack or side.predictors or sum(parts, ()) != side.groups[-1]:
+                raise self.fail(
+                    "A*B is for the innermost factors of a side with no stack or terms. Write ':' "
+                    "here; interactions() still takes every interaction apart.",
+                    token,
+                )
+            if 2 ** len(parts) - 1 > MOST_TERMS:
+                raise self.fail(f"This makes more than {MOST_TERMS} terms. Write ':'.", token)
+            side = replace(side, starred=parts)
+        return side
+
+    def starred(self) -> tuple[str, ...]:
+        """Crossings joined by '*'."""
+        parts, first = [self.crossing(since=0)], self.tokens[-1]
+        while self.accept("*"):
+            parts.append(self.crossing(since=0))
+        if len(parts) > 1:
+            self.stars.append((first, tuple(parts)))
+        return sum(parts, ())
 
     def stack(self, first: tuple[str, ...]) -> Side:
         variables = {frozenset(first): first}
@@ -121,7 +147,7 @@ class Parser:
         return groups
 
     def banded(self, depth: int) -> Crossings:
-        inner = () if self.next == "(" else (self.crossing(since=0),)
+        inner = () if self.next == "(" else (self.starred(),)
         if not self.accept("("):
             return inner
         self.check_depth(depth + 1)

@@ -67,6 +67,8 @@ class Side:
     """The variables that are laid end to end, if the side is a stack."""
     hides_band: bool = False
     """Whether its band is one that a method added, and that is not written."""
+    starred: Crossings = ()
+    """The parts of the innermost group, if `*` joins them. Only a decomposition heeds it."""
 
     @classmethod
     def crossing(cls, factors: Iterable[str]) -> Side:
@@ -127,11 +129,16 @@ class Side:
 
     def constrained(self, terms: Iterable[Predictor] = (), given: Iterable[Predictor] = ()) -> Side:
         """The same points under other terms, or under none."""
-        return replace(self, terms=distinct(terms), given=distinct(given))
+        terms, given = distinct(terms), distinct(given)
+        starred = () if terms or given else self.starred
+        return replace(self, terms=terms, given=given, starred=starred)
 
     def __str__(self) -> str:
         groups = self.groups[1:] if self.hides_band else self.groups
-        nest = "(".join(map(_crossed, reversed(groups))) + ")" * (len(groups) - 1)
+        written = list(map(_crossed, reversed(groups)))
+        if self.starred:
+            written[0] = "*".join(map(_crossed, self.starred))
+        nest = "(".join(written) + ")" * (len(groups) - 1)
         text = " + ".join(map(_crossed, self.stack)) or nest
         if self.terms:
             text += f"[{' + '.join(map(str, self.terms))}]"

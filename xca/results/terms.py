@@ -5,14 +5,16 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
 
 from xca.engine.analysis import Analysis, Method
+from xca.engine.pieces import Pieces
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError
-from xca.formula import Formula, Side
+from xca.formula import Atom, Formula, Predictor, Side
 from xca.table.points import SIDES, Points, SideName
 from xca.table.selection import Listed, marked
 from xca.table.table import Table
@@ -45,11 +47,21 @@ class Component:
         return Analysis.of(self.table, self.method)
 
     @cached_property
-    def _figures(self) -> tuple[float, dict[SideName, int], bool]:
+    def _figures(self) -> tuple[float, dict[SideName, int], bool, int]:
         """What is kept of the analysis, which may be large."""
         analysis = self.analysis()
         df = {side: analysis.side_df(side) for side in SIDES}
-        return analysis.inertia, df, analysis.kind.is_part_of_plain
+        kind, whole_df = analysis.kind, df["rows"] * df["columns"]
+        if kind.is_part_of_plain and not (kind.has_terms or self.method.frequencies):
+            # The model's own allow for empty blocks.
+            whole_df = analysis.model.df or 0
+        return analysis.inertia, df, kind.is_part_of_plain, whole_df
+
+    @cached_property
+    def pieces(self) -> list[Pieces | None]:
+        """The bases of the terms of the rows and of the columns."""
+        sides = self.analysis().sides if self.table.formula.covariates else {}
+        return [sides[side].pieces if sides else None for side in SIDES]
 
     @property
     def inertia(self) -> float:
@@ -57,7 +69,7 @@ class Component:
 
     @property
     def df(self) -> int:
-        return self.side_df("rows") * self.side_df("columns")
+        return self._figures[3]
 
     def side_df(self, side: SideName) -> int:
         return self._figures[1][side]
@@ -99,6 +111,29 @@ def pieces_of(side: Side) -> list[Side]:
     return [*band_pieces(side), *given, *term_pieces(side), rest_piece(side)]
 
 
+def _with_main_effects(points: Points) -> Points:
+    """A*B as A:B[A + B], whose rest is the interaction. Levels that are numbers stay levels."""
+    parts, factors = points.side.starred, points.factors
+    if not parts:
+        return points
+    names = sum(parts, ())
+    is_text = {name: factors[name].levels.inferred_type == "string" for name in names}
+    atoms = {name: Atom(name, "" if is_text[name] else "factor") for name in names}
+    sets = (sum(some, ()) for size in range(1, len(parts)) for some in combinations(parts, size))
+    side = points.side.constrained(Predictor(tuple(atoms[n] for n in own)) for own in sets)
+    levels = {
+        name: pd.CategoricalIndex(pd.Categorical.from_codes(f.codes, f.levels, ordered=True))
+        for name, f in factors.items()
+        if name in names
+    }
+    return replace(points, side=side, covariates={**points.covariates, **levels})
+
+
+def _written_out(table: Table) -> Table:
+    rows, columns = map(_with_main_effects, (table.rows, table.columns))
+    return replace(table, rows=rows, columns=columns)
+
+
 def split(
     table: Table, passive: Listed | None = None, frequencies: bool | None = None
 ) -> list[Component]:
@@ -109,6 +144,7 @@ def split(
             "models with xca.compare instead, or use missing='zero'."
         )
     method = Method(passive=passive or {}, frequencies=frequencies)
+    whole, table = table.formula, _written_out(table)
     for side in SIDES:
         points = table.facing(side).rows
         if len(pieces_of(points.side)) > 1 and marked(points, method.passive).any():
@@ -117,7 +153,7 @@ def split(
                 "fit.update(passive=None), or make those points supplementary."
             )
     return [
-        Component.of(table, rows, columns, method)
+        replace(Component.of(table, rows, columns, method), whole=whole)
         for columns in pieces_of(table.columns.side)
         for rows in pieces_of(table.rows.side)
     ]
@@ -150,6 +186,7 @@ def _by_pieces(analysis: Analysis) -> Floats:
 
 def split_inertias(table: Table, passive: Listed) -> Floats:
     """The inertias of `split`, from one analysis for each depth of bands and not for each term."""
+    table = _written_out(table)
     rows, columns = ([*band_pieces(p.side), p.side] for p in (table.rows, table.columns))
     parts = [[Component.of(table, a, b, Method(passive=passive)) for b in columns] for a in rows]
     return np.block([[_by_pieces(part.analysis()) for part in line] for line in parts]).T.ravel()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from xca.engine.pieces import Pieces
 from xca.errors import ModelError, UnknownKeyError
 from xca.inference.resampling import (
     Seed,
@@ -25,6 +26,23 @@ from xca.results.text.wording import caveat, clustered_test
 from xca.utils.arrays import Floats, divide, sum_columns, sum_rows
 
 
+def _projected(s: Floats, pieces: Pieces | None, totals: Floats) -> Floats:
+    """What a side's terms keep of each S, under the masses of its own table."""
+    if pieces is None:
+        return s
+    codes, count, weights = pieces.points.band_codes, len(pieces.band_means), totals[..., None]
+
+    def on(basis: Floats) -> Floats:
+        if not basis.shape[1]:
+            return np.zeros_like(s)
+        x = basis / np.sqrt(pieces.masses)[:, None]
+        means = divide(sum_rows(weights * x, codes, count), sum_rows(weights, codes, count))
+        x = np.sqrt(weights) * (x - means[..., codes, :])
+        return x @ (np.linalg.pinv(x, 1e-9) @ s)
+
+    return (on(pieces.basis) if pieces.is_constrained else s) - on(pieces.given)
+
+
 def term_residuals(term: Component, tables: Floats) -> Floats:
     """A term's S for each of a batch of tables. An empty row or column has zeros."""
     counts, (rows, columns) = term.table.counts, term.codes
@@ -36,7 +54,9 @@ def term_residuals(term: Component, tables: Floats) -> Floats:
     r, c = tables.sum(axis=-1), sums.sum(axis=-2, keepdims=True)
     rule = Expectation.fit(nesting(term.table.formula), sums, c, counts.column_codes)
     expected = rule.cells(rule.row_sums(tables), counts.row_codes, r)
-    return (tables - expected) * divide(1.0, np.sqrt(r))[..., None] * divide(1.0, np.sqrt(c))
+    s = (tables - expected) * divide(1.0, np.sqrt(r))[..., None] * divide(1.0, np.sqrt(c))
+    s = _projected(s, term.pieces[0], r).swapaxes(-1, -2)
+    return _projected(s, term.pieces[1], c[..., 0, :]).swapaxes(-1, -2)
 
 
 def resampled_terms(terms: Sequence[Component], counts: Floats, tables: Floats) -> Floats:
@@ -110,9 +130,9 @@ def judge_terms(terms: Sequence[Component], n_resamples: int, seed: Seed) -> Ter
     """Compare each ‖S‖² with ‖S* − S‖², which is how large it would be if the term were zero."""
     formula, kind = terms[-1].whole, terms[-1].analysis().kind
     kind.require_independent_counts()
-    if formula.covariates or terms[-1].method.passive:
+    if terms[-1].method.passive:
         raise ModelError(
-            "This test is for the bands of a whole table, without terms or passive points. Use "
+            "This test is for a whole table, without passive points. Use "
             f"{clustered_test(formula)}."
         )
     counts = whole_counts(kind)
