@@ -32,8 +32,8 @@ class FitPlots:
         ----------
         ax : Axes, optional
         axes : int or pair of int
-            By default (1, 2). One axis gives a one-dimensional plot. If the terms leave just one
-            axis, the second is the first residual axis.
+            By default (1, 2). One axis gives a dot plot, with a line for each of up to 70 points.
+            If the terms leave just one axis, the second is the first residual axis.
         scaling : {"symmetric", "asymmetric", "row-principal", "column-principal", "contribution"}
             "symmetric" has both sides in principal coordinates. "asymmetric" is "row-principal",
             with standard columns; "contribution" multiplies those by the root of their mass.

@@ -179,6 +179,9 @@ def _layout(scene: Scene) -> Attributes:
     frame = {"showline": True, "mirror": True, "linecolor": GREY, "ticks": "outside"}
     frame |= {"showgrid": False, "zerolinecolor": "#cccccc", "automargin": True}
     lanes = {"tickvals": [0, 1], "ticktext": ["columns", "rows"], "fixedrange": True}
+    if scene.lanes is not None:
+        names = [traces.literal(label.text) for label in scene.lanes.values()]
+        lanes |= {"tickvals": list(map(float, scene.lanes)), "ticktext": names, "automargin": True}
     note = {"xref": "paper", "yref": "paper", "x": 1, "y": 1, "yanchor": "bottom"}
     return {
         "template": "none",

@@ -11,7 +11,7 @@ import pandas as pd
 
 from xca.errors import XcaError, check_choice, warn
 from xca.inference.units import head_counts
-from xca.plot.scene import shapes, triplot
+from xca.plot.scene import dots, shapes, triplot
 from xca.plot.scene.captions import (
     MOST_LABELS,
     are_open,
@@ -163,7 +163,8 @@ def add_points(
         chosen, ranks, count = leaders(cloud, False if is_bare and is_open else own)
         add_cloud(scene, cloud, chosen[:40] if is_open else chosen[:_MANY], is_faint)
         part = cloud.take(chosen)
-        with_band = False if cloud.side == plain else needs_band(fit, part, variables)
+        is_headed = scene.lanes is not None and variables is None
+        with_band = False if cloud.side == plain or is_headed else needs_band(fit, part, variables)
         found = labels_of(part, ranks + (is_by_side(labels) and not is_open), with_band, own)
         scene.labels += found
         wanted += count - (len(chosen) - len(found))
@@ -284,6 +285,8 @@ def compose(
     masks = [_kept(fit, cloud, axes, options) for cloud in clouds]
     if not any(mask.any() for mask in masks):
         raise XcaError("No point passes the selection. Lower its threshold, or widen select=.")
+    if not scene.is_plane and sum(mask.sum() for mask in masks) <= dots.MOST_LINES:
+        clouds = dots.on_lines(scene, clouds, masks, labels is not False)
     parts = [cloud.take(mask) for cloud, mask in zip(clouds, masks, strict=True)]
     # The legend's title is that of the groups, so they come first.
     in_turn = sorted(parts, key=lambda part: part.name not in scene.grouped)
@@ -298,11 +301,14 @@ def compose(
     if options["centroids"]:
         if not any(banded):
             raise XcaError("centroids=True needs bands, and the sides that are shown have none.")
+        is_named = labels is not False and scene.lanes is None
         for place in np.flatnonzero(banded):
-            shapes.add_centroids(scene, clouds[place], masks[place], labels is not False)
+            shapes.add_centroids(scene, clouds[place], masks[place], is_named)
     if options["ellipses"] is not None:
         _add_ellipses(scene, fit, parts, factors, axes, options)
     if options["outline"]:
         _add_outlines(scene, fit, parts, options)
     triplot.add_predictors(scene, fit, predictors, factors, axes, options)
+    if scene.lanes is not None:
+        dots.name_lines(scene)
     return scene

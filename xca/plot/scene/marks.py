@@ -19,6 +19,10 @@ CROWD = 2000
 """Above this many points, a cloud is drawn as a density rather than point by point."""
 
 
+LINE = 0.16
+"""The distance between two lines of a dot plot. The two lanes of a crowd are 1 apart."""
+
+
 class Key(NamedTuple):
     """How a group is drawn, and its entry in the legend unless its name is empty."""
 
@@ -118,6 +122,12 @@ class Scene:
     """What a reader must know of the scales."""
     square: float | None = None
     """If given, the view is the square from the origin to this value, whatever the frame."""
+    lanes: dict[float, Caption] | None = None
+    """In a dot plot, the name of each line by its height."""
+
+    def next_lanes(self, count: int) -> Floats:
+        """The heights of further lines of a dot plot, under all that it has."""
+        return self.bounds()[0, 1] - LINE * (1.5 + np.arange(count))
 
     @property
     def is_plane(self) -> bool:
@@ -155,7 +165,11 @@ def view(bounds: Floats, is_plane: bool, box: ArrayLike | None = None) -> Floats
     middle, span = bounds.mean(axis=0), bounds[1] - bounds[0]
     if not is_plane:
         half = 0.62 * span[0] or 1.0
-        return np.array([[middle[0] - half, -0.7], [middle[0] + half, max(bounds[1, 1], 1) + 0.7]])
+        low, high = -0.7, max(bounds[1, 1], 1) + 0.7
+        if bounds[0, 1] < 0:
+            # A dot plot runs downwards from 0.
+            low, high = bounds[0, 1] - LINE, 0.0
+        return np.array([[middle[0] - half, low], [middle[0] + half, high]])
     span = span + (0.17 * span.max() or 1.0)
     if box is not None:
         span = np.asarray(box) * (span / box).max()

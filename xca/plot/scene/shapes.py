@@ -12,7 +12,7 @@ from scipy import spatial
 from xca.errors import XcaError
 from xca.plot.scene.clouds import Cloud, band_names, turns
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import Caption, Dots, Key, Oval, Scene, Stroke
+from xca.plot.scene.marks import LINE, Caption, Dots, Key, Oval, Scene, Stroke
 from xca.plot.scene.palette import GREY
 from xca.results.ellipses import squared_radius
 from xca.table.order import levels_of, natural_order
@@ -67,6 +67,8 @@ def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> 
     for name, inside in zip(names, members(cloud.everyone.band_codes), strict=True):
         if kept[inside].any():
             centre = np.average(cloud.xy[inside], axis=0, weights=cloud.masses[inside])
+            if scene.lanes is not None:
+                centre[1] = cloud.xy[inside[kept[inside]], 1].max() + LINE
             key = Key("band centroid", _shared_key(cloud, inside).colour, "P")
             scene.dots.append(Dots(key, centre[None], 9))
             if is_labelled:

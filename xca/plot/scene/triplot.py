@@ -109,7 +109,7 @@ def _arrow_scale(scene: Scene, tips: Floats) -> float:
 
 def _add_levels(scene: Scene, names: Sequence[str], xy: Floats, key: Key) -> None:
     """Many centroids would bury the points, so they lie under them, and only outliers are named."""
-    if len(names) <= _FEW_LEVELS:
+    if len(names) <= _FEW_LEVELS or scene.lanes is not None:
         scene.dots.append(Dots(key, xy, 7))
         scene.labels += [Caption(_RANK, *own, key, "bold") for own in zip(xy, names, strict=True)]
         return
@@ -145,12 +145,17 @@ def add_predictors(
         xy = np.array([centre for _, centre in levels]) * factors.get(side, 1.0)
         xy *= stretch(fit, side, options["scaling"], axes, np.ones(len(xy)))
         key = Key(f"level of a {noun}", colour, "X")
-        _add_levels(scene, [new.get(name, name) for name, _ in levels], on_lane(xy, side), key)
+        xy = on_lane(xy, side)
+        if scene.lanes is not None:
+            xy[:, 1] = scene.next_lanes(len(xy))
+        _add_levels(scene, [new.get(name, name) for name, _ in levels], xy, key)
     if arrows:
         scale = _arrow_scale(scene, np.array([tip for _, tip, _ in arrows]))
         scene.notes.append(f"arrows: correlation × {scale:g}")
-        for place, (name, tip, key) in enumerate(arrows):
-            lane = 1.8 + 0.35 * place
+        lanes = 1.8 + 0.35 * np.arange(len(arrows))
+        if scene.lanes is not None:
+            lanes = scene.next_lanes(len(arrows))
+        for lane, (name, tip, key) in zip(lanes, arrows, strict=True):
             ends = np.array(
                 [[0, 0], scale * tip] if scene.is_plane else [[0, lane], [scale * tip[0], lane]]
             )

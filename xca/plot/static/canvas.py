@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,7 +16,8 @@ from matplotlib.offsetbox import AnchoredText
 from matplotlib.patches import Ellipse, FancyArrowPatch, Polygon
 from matplotlib.transforms import ScaledTranslation
 
-from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Stroke, view
+from xca.errors import shortened
+from xca.plot.scene.marks import CROWD, Caption, Dots, Key, Scene, Stroke, view
 from xca.plot.scene.palette import GREY
 from xca.plot.static.lettering import Lettering
 from xca.plot.static.style import (
@@ -28,6 +29,7 @@ from xca.plot.static.style import (
     ramp,
     wrapped,
 )
+from xca.results.text.report import visible
 from xca.utils.arrays import Floats
 
 # Markers of one nominal size differ in area.
@@ -100,6 +102,16 @@ def _stroke(ax: Axes, stroke: Stroke) -> None:
         ax.plot(*stroke.xy.T, color=colour[0], alpha=colour[1], lw=stroke.width, zorder=1)
 
 
+def _name_lines(ax: Axes, lanes: Mapping[float, Caption]) -> None:
+    names = [shortened(visible(label.text), 48) for label in lanes.values()]
+    ax.set_yticks(list(lanes), names, fontsize=SMALL, **LITERAL)
+    for tick, label in zip(ax.get_yticklabels(), lanes.values(), strict=True):
+        tick.set_fontweight("bold" if label.face == "bold" else "normal")
+    ax.tick_params(axis="y", length=0)
+    ax.grid(axis="y", color=GREY, lw=0.4, ls=":")
+    ax.set_axisbelow(True)
+
+
 def paint(ax: Axes, scene: Scene, lanes: Sequence[str] = ("columns", "rows")) -> None:
     """Draw a scene's marks, and the axes through the origin with their titles."""
     is_crowd = sum(len(dots.xy) for dots in scene.dots) > CROWD
@@ -121,6 +133,8 @@ def paint(ax: Axes, scene: Scene, lanes: Sequence[str] = ("columns", "rows")) ->
     if scene.is_plane:
         ax.axhline(0, color=GREY, lw=0.6, ls=(0, (4, 3)), zorder=0.9)
         ax.set_ylabel(scene.titles[1])
+    elif scene.lanes is not None:
+        _name_lines(ax, scene.lanes)
     else:
         heights = range(len(lanes))
         ax.hlines(heights, 0, 1, GREY, lw=0.6, transform=ax.get_yaxis_transform(), zorder=0)

@@ -54,6 +54,8 @@ def _draw(
     down, width = math.ceil(count / across), 5.6 if across <= 2 else 4.6
     spans = np.ptp([view(scene.bounds(), True) for scene in scenes], axis=(0, 1))
     height = width * np.clip(0.1 + 0.85 * spans[1] / spans[0], 0.65, 0.9)
+    if scenes[0].lanes is not None:
+        height = max(height, 1 + 0.9 * spans[1])
     figure = new_figure(figure, (width * across, height * down + 0.6))
     _share_colour_bar(scenes)
     panels = []
