@@ -23,7 +23,7 @@ from xca.results.relations import correlations, rv_coefficient
 from xca.results.solution import solve
 from xca.results.text.report import Report, shown
 from xca.results.text.side_by_side import comparison_report, fit_lines
-from xca.table.matching import matching
+from xca.table.matching import is_other_layout, matching
 from xca.utils.arrays import Floats
 
 if TYPE_CHECKING:
@@ -52,6 +52,8 @@ class Comparison:
         shown_rows = solution_of(first).view("rows").points
         for name, fit in fits.items():
             order = matching(solution_of(fit).analysis.table, solution_of(first).analysis.table)
+            if is_other_layout(solution_of(fit).analysis.table, solution_of(first).analysis.table):
+                continue
             if isinstance(order, str):
                 raise DataError(
                     f"The fits {first_name!r} and {name!r} are of different tables: {order}. "
@@ -78,6 +80,9 @@ class Comparison:
     def _rows(self, name: str) -> Floats:
         """A fit's coordinates of the first fit's rows; a row that it lacks lies at the origin."""
         principal = solution_of(self._fits[name]).view("rows").principal
+        if name not in self._orders:
+            # It lays the cells out otherwise, and so has none of those rows.
+            return np.zeros((len(self._masses), principal.shape[1]))
         return np.pad(principal, ((0, 1), (0, 0)))[self._orders[name]]
 
     @property
@@ -119,7 +124,9 @@ class Comparison:
 
         `share` is of the inertia under independence in the same metric. `against` names the
         closest simpler model that is nested in the fit's, and `deviance_difference`,
-        `df_difference` and `p_value` test the step from it.
+        `df_difference` and `p_value` test the step from it, which has `added` some interactions.
+        `model_p_value` is that of the deviance itself. `aic` is G² − 2 df, and `bic` is
+        G² − df log n: the lower, the better.
 
         Returns
         -------
@@ -166,7 +173,10 @@ class Comparison:
         from xca.plot import Drawable
         from xca.plot.static.panels import side_by_side
 
-        aligned = {name: fit.align(self._first) for name, fit in self._fits.items()}
+        aligned = {
+            name: fit.align(self._first) if name in self._orders else fit
+            for name, fit in self._fits.items()
+        }
         drawn = {name: Drawable(fit, solution_of(fit)) for name, fit in aligned.items()}
         return side_by_side(drawn, figure, scales, **options)
 
@@ -177,6 +187,7 @@ class Comparison:
 def _names(fits: tuple[Fit, ...], taken: Mapping[str, Fit]) -> dict[str, Fit]:
     """Names made of whatever tells the fits apart."""
     has_terms = any(fit.formula.covariates for fit in fits)
+    has_terms |= len({frozenset(fit.formula.rows.factors) for fit in fits}) > 1
     traits = [
         [
             str(fit.formula) if has_terms else "",
@@ -205,9 +216,11 @@ def compare(*fits: Any, **named: Any) -> Comparison:
     Parameters
     ----------
     *fits
-        Fits, which are named by what tells them apart; or a formula and its data.
+        Fits, which are named by what tells them apart; or a formula and its data. Fits
+        that lay the same cells out otherwise are compared by their log-linear figures.
     **named
-        Further fits by name; or, with a formula, the options of `ca_wrt_model` but `model`.
+        Further fits by name; or, with a formula, the options of `ca_wrt_model`, with a list
+        of `models` in place of `model`.
 
     Returns
     -------
@@ -224,11 +237,20 @@ def compare(*fits: Any, **named: Any) -> Comparison:
     if fits and isinstance(fits[0], str | Formula):
         if len(fits) == 1 and "data" in named:
             fits += (named.pop("data"),)
+        models = named.pop("models", None)
+        if len(fits) == 3 and models is None:
+            fits, models = fits[:2], fits[2]
         if refused := sorted(named.keys() - (Options.__optional_keys__ - {"model"})):
-            raise XcaError(f"compare(formula, data) fits every model, and takes no {refused[0]}=.")
+            raise XcaError(
+                f"compare(formula, data) fits every model, and takes no {refused[0]}=. "
+                "To choose some, list them in models=."
+            )
         if len(fits) != 2:
             raise XcaError("compare() takes fits, or else one formula and its data.")
-        return _every_model(Request.of(*fits, **named))
+        request = Request.of(*fits, **named)
+        return _every_model(request) if models is None else _listed_models(request, models)
+    if len(fits) == 1 and isinstance(fits[0], list | tuple):
+        fits = tuple(fits[0])
     for fit in (*fits, *named.values()):
         if not isinstance(fit, Fit):
             raise XcaError(
@@ -238,6 +260,14 @@ def compare(*fits: Any, **named: Any) -> Comparison:
     if not fits and not named:
         raise XcaError("compare() needs some fits, or a formula and its data.")
     return Comparison(_names(fits, named) | named)
+
+
+def _listed_models(request: Request, models: Any) -> Comparison:
+    if not isinstance(models, list | tuple) or not models:
+        raise XcaError("models= is a list, such as ['independence', '[A B][B C]'].")
+    tables = request.tables()
+    fits = tuple(Fit(solve(request.changed(model=model), tables)) for model in models)
+    return Comparison(_names(fits, {}))
 
 
 def _every_model(request: Request) -> Comparison:

@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
+from itertools import combinations
+
 import numpy as np
 
+from xca.errors import listing
+from xca.formula import spell
 from xca.models.interface import Classifier, Model, discrepancy, traits_of
 from xca.models.loglinear import LogLinear, Margin
+from xca.table.matching import matching
 from xca.table.points import Points
 from xca.utils.arrays import Indices, Mask
 
 # The rank of a design is found densely, which is not worth waiting for in a larger table.
 _MOST_CELLS = 250_000
+_MOST_NAMED = 5
 
 
 def _determines(fine: Indices, coarse: Indices) -> bool:
@@ -34,8 +40,37 @@ def _free(model: Model) -> Mask:
     return ~exact(table.rows, table.columns) if exact else np.ones(table.shape, dtype=bool)
 
 
+def _share_sides(one: Model, other: Model) -> bool:
+    return not isinstance(matching(one.table, other.table), str)
+
+
+def _has_margins_of(rich: Model, simple: Model) -> bool:
+    """Nesting by the factors' names alone, which holds between layouts of the same cells."""
+    if any(m.generators is None or m.table.excluded is not None for m in (rich, simple)):
+        return False
+    kept = [set(margin) for margin in rich.generators or ()]
+    return all(any(set(margin) <= own for own in kept) for margin in simple.generators or ())
+
+
+def added_terms(simple: Model, rich: Model) -> str:
+    """The interactions that a richer model adds, if both are made of margins."""
+    if simple.generators is None or rich.generators is None:
+        return ""
+    factors, had = rich.table.formula.factors, list(map(set, simple.generators))
+    sets = (
+        frozenset(some)
+        for margin in rich.generators
+        for size in range(1, min(len(margin), _MOST_NAMED) + 1)
+        for some in combinations(margin, size)
+    )
+    new = sorted((s for s in dict.fromkeys(sets) if not any(s <= own for own in had)), key=len)
+    return listing((":".join(spell(f) for f in factors if f in s) for s in new), len(new), 3)
+
+
 def is_nested(simple: Model, rich: Model) -> bool:
     """Whether the richer model keeps every sum that the simpler keeps, on the same cells."""
+    if not _share_sides(simple, rich):
+        return _has_margins_of(rich, simple)
     mine, theirs, order = simple.table, rich.table, _cells(simple, rich)
     needed, kept = traits_of(simple).classifiers, traits_of(rich).classifiers
     if needed is None or kept is None or (mine.excluded is None) != (theirs.excluded is None):
@@ -70,7 +105,7 @@ def added_parameters(simple: Model, rich: Model) -> int | None:
     if discrepancy(simple).possible == discrepancy(rich).possible:
         return simple.df - rich.df
     table, traits = rich.table, traits_of(rich)
-    if table.shape[0] * table.shape[1] > _MOST_CELLS:
+    if table.shape[0] * table.shape[1] > _MOST_CELLS or not _share_sides(simple, rich):
         return None
     design = LogLinear(rich.name, table, traits.classifiers or (), exact=traits.exact)
     return simple.df - design.df_over(simple.expected()[_cells(simple, rich)] > 0)

@@ -11,7 +11,7 @@ import pandas as pd
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError, warn
 from xca.inference.loglinear.goodness import FRACTIONAL, chi2_p
-from xca.models.hierarchy import added_parameters, is_nested
+from xca.models.hierarchy import added_parameters, added_terms, is_nested
 from xca.models.interface import discrepancy
 
 
@@ -29,12 +29,16 @@ def deviance_steps(analyses: Mapping[str, Analysis]) -> pd.DataFrame:
         simpler = (other for other in richest_first if name in df and df[other] > df[name])
         against = next((other for other in simpler if is_nested(models[other], model)), None)
         deviance = found[name].deviance if name in found else np.nan
-        fall, added = np.nan, None
+        fall, added, terms = np.nan, None, ""
         if against is not None:
             fall = max(found[against].deviance - deviance, 0.0)
             added = added_parameters(models[against], model)
-        lines.append((deviance, against, fall, added, chi2_p(fall, added)))
+            terms = added_terms(models[against], model)
+        criteria = deviance - df.get(name, np.nan) * np.array([2, np.log(model.table.counts.n)])
+        of_model = *criteria, chi2_p(deviance, df.get(name))
+        lines.append((deviance, against, fall, added, chi2_p(fall, added), terms, *of_model))
     columns = ["deviance", "against", "deviance_difference", "df_difference", "p_value"]
+    columns += ["added", "aic", "bic", "model_p_value"]
     frame = pd.DataFrame(lines, list(models), columns).astype({"df_difference": "Int64"})
     if frame["p_value"].notna().any() and any(sums.fractional for sums in found.values()):
         warn(FRACTIONAL)

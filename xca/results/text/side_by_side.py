@@ -67,16 +67,26 @@ def comparison_report(frame: pd.DataFrame, rv: pd.Series, formula: Formula) -> R
             percent(line["share"]),
             figure(line["df"], ","),
             *(number(line[f"eigenvalue_{axis + 1}"], top) for axis in range(_EIGENVALUES)),
-            figure(line["deviance"], ",.1f"),
             figure(rv[name], ".3f"),
         ]
         for name, line in frame.iterrows()
     ]
-    header = ["fit", "inertia", "share", "df", "axis 1", "axis 2", "axis 3", "deviance", "RV"]
-    parts: list[Sheet | str] = [Sheet(header, lines, "<" + ">" * 8)]
+    header = ["fit", "inertia", "share", "df", "axis 1", "axis 2", "axis 3", "RV"]
+    parts: list[Sheet | str] = [Sheet(header, lines, "<" + ">" * 7)]
+    fitted = [
+        [
+            str(name),
+            *(figure(line[column], ",.1f") for column in ("deviance", "aic", "bic")),
+            probability(line["model_p_value"]),
+        ]
+        for name, line in frame.dropna(subset="deviance").iterrows()
+    ]
+    if fitted:
+        parts.append(Sheet(["log-linear fit", "deviance", "AIC", "BIC", "p"], fitted, "<>>>>"))
     steps = [
         [
             f"{line['against']} -> {name}",
+            line["added"],
             f"{line['deviance_difference']:,.1f}",
             figure(line["df_difference"], ","),
             probability(line["p_value"]),
@@ -84,7 +94,10 @@ def comparison_report(frame: pd.DataFrame, rv: pd.Series, formula: Formula) -> R
         for name, line in frame.dropna(subset="against").iterrows()
     ]
     if steps:
-        parts.append(Sheet(["nested models", "fall in deviance", "df", "p"], steps, "<>>>"))
+        parts.append(
+            Sheet(["nested models", "adds", "fall in deviance", "df", "p"], steps, "<<>>>")
+        )
+    if fitted:
         parts.append(f"Each p needs ample counts. {caveat(formula)}")
     parts.append(
         "A share is of the inertia under independence in the same metric. RV compares the "
