@@ -4,10 +4,21 @@ Start with `ca_wrt_model`, and try it on a table from `xca.datasets`.
 """
 
 from xca import datasets
-from xca.api.calls import ca, ca_wrt_model, decompose, load, mca, mfact, model_matrix, simultaneous
+from xca.api.calls import (
+    ca,
+    ca_wrt_model,
+    decompose,
+    interactions,
+    load,
+    mca,
+    mfact,
+    model_matrix,
+    simultaneous,
+)
 from xca.api.comparison import Comparison, compare
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit
+from xca.api.interactions import Interactions
 from xca.api.juxtapose import juxtapose
 from xca.api.scaling import metric_scaling
 from xca.api.separate import Separate
@@ -50,6 +61,7 @@ __all__ = [
     "Formula",
     "FormulaError",
     "GoodnessOfFit",
+    "Interactions",
     "LabelledMatrix",
     "ModelError",
     "Partition",
@@ -69,6 +81,7 @@ __all__ = [
     "compare",
     "datasets",
     "decompose",
+    "interactions",
     "juxtapose",
     "load",
     "mca",

@@ -30,6 +30,7 @@ examples:
   xca "hair ~ eye" --dataset hair_eye --metric hellinger --supplementary hair=red
   xca "father ~ son" --dataset mobility --model quasi-symmetry
   xca "site[moisture + management] ~ species" species.csv --covariates sites.csv --anova
+  xca "gender:department ~ admit" --dataset admissions --interactions
   xca "respondent ~ A + B + C + D" --dataset science --passive level=3
 """
 _READING: dict[str, dict[str, Any]] = {
@@ -120,6 +121,9 @@ def _parser() -> argparse.ArgumentParser:
         help="whether a survey's line with the weight 3 is three people",
     )
     add("--covariates-sheet", metavar="NAME", help="their sheet, if they are in a workbook")
+    add = parser.add_argument_group("the tests for independent observations").add_argument
+    add("--interactions", action="store_true", help="test each interaction between the sides")
+    add("--order", type=int, metavar="N", help="the most factors in an interaction")
     add = parser.add_argument_group("the permutation test").add_argument
     add("--anova", action="store_true", help="test the bands and terms")
     add("--by", choices=("term", "margin", "axis", "model"), help="by default term")
@@ -198,14 +202,19 @@ def _run(arguments: argparse.Namespace) -> str:
         arguments.formula, arguments.file = None, first
     _check_targets(arguments)
     test = {n: v for n in _TESTING if (v := getattr(arguments, n)) is not None}
-    if test and not arguments.anova:
-        raise XcaError(f"--{next(iter(test)).replace('_', '-')} is for --anova. Add that flag.")
+    draws = {n: test[n] for n in ("n_resamples", "seed") if n in test and arguments.interactions}
+    if not arguments.anova and (unused := [name for name in test if name not in draws]):
+        raise XcaError(f"--{unused[0].replace('_', '-')} is for --anova. Add that flag.")
+    if arguments.order is not None and not arguments.interactions:
+        raise XcaError("--order is for --interactions. Add that flag.")
     fit = xca.Fit(solution := solve(_request(arguments)))
     views: list[Any] = [fit.summary()]
     with suppress(xca.ModelError):
         views.append(fit.decompose())
     if arguments.anova:
         views.append(fit.anova(**test))
+    if arguments.interactions:
+        views.append(fit.interactions(arguments.order, **draws))
     if arguments.plot:
         write_picture(arguments.plot, fit)
     if arguments.output:

@@ -79,6 +79,7 @@ KINDS = {
     "partial": Kind("site(region)[log(z) + g] | x ~ species(family)"),
     "residual": Kind("site | x + g ~ species | t"),
     "double": Kind("site[x + g] ~ species[t + h]"),
+    "starred": Kind("g*region ~ species"),
     "merged": Kind("g:region ~ species"),
     "subset": Kind("site ~ species", options={"passive": {"h": ["low"], "site": ["s0001"]}}),
     "groups": Kind(
@@ -149,6 +150,8 @@ QUESTIONS = {
     "cluster": lambda fit, s: np.asarray(fit.cluster(2, side=s.column).heights),
     "interpret": lambda fit, s: fit.interpret(1, s.column).to_frame().droplevel("cloud"),
     "test": lambda fit, s: fit.test().to_frame().reset_index(drop=True),
+    "test residuals": lambda fit, s: fit.test().residuals,
+    "interactions": lambda fit, s: np.sort(fit.interactions(2).to_frame().to_numpy(), axis=0),
     "project_rows": lambda fit, s: _placed(fit, s.row),
     "project_columns": lambda fit, s: _placed(fit, s.column),
     "anova": lambda fit, s: fit.anova(units=s.row, **FEW).to_frame(),
@@ -167,6 +170,7 @@ BY_POSITION = {"project_rows", "project_columns", "step"}
 PICTURES = {
     "plot": lambda fit: fit.plot(labels=3),
     "explore": lambda fit: fit.explore(axes=1, labels=False),
+    "plot of one axis": lambda fit: fit.plot(axes=1, show="columns"),
     "plot.scree": lambda fit: fit.plot.scree(),
     "plot.contributions": lambda fit: fit.plot.contributions(side="column", most=3),
     "plot.partial": lambda fit: fit.plot.partial("row", most=2),

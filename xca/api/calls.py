@@ -10,11 +10,13 @@ import xarray as xr
 
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit, decomposition_of
+from xca.api.interactions import Interactions
 from xca.engine.groups import GroupsOption
 from xca.engine.request import Options, Request
 from xca.errors import DataError, ModelError, UnknownArgumentError, XcaError, check_arguments
 from xca.export.netcdf import read
 from xca.formula import VARIABLE, Formula
+from xca.inference.resampling import Seed
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.files.options import ReadOptions
 from xca.metrics import MetricOption, Simultaneous
@@ -247,6 +249,41 @@ def decompose(
         **reading,
     )
     return decomposition_of(request, *request.tables())
+
+
+def interactions(
+    formula: str | Formula,
+    data: Any,
+    order: int | None = None,
+    *,
+    n_resamples: int | None = None,
+    seed: Seed = None,
+    **options: Unpack[Options],
+) -> Interactions[Fit]:
+    """Test and map each log-linear interaction between the two sides of a formula.
+
+    Parameters
+    ----------
+    formula, data, **options
+        As for `ca_wrt_model`, but for `model`.
+    order, n_resamples, seed
+        As for `Fit.interactions`.
+
+    Returns
+    -------
+    Interactions
+        A mapping from each term's name to its fit, with `to_frame` and `select`.
+
+    Examples
+    --------
+    >>> import xca
+    >>> terms = interactions("influence:type:contact ~ satisfaction", xca.datasets.housing())
+    >>> terms.select().test().df
+    34
+    """
+    check_arguments(options, Options.__optional_keys__ - {"model"})
+    request = Request.of(formula, data, **options)
+    return Interactions(request, request.tables(), Fit, order, n_resamples, seed)
 
 
 def ca(table: Any, **options: Unpack[Options]) -> Fit:

@@ -98,7 +98,7 @@ class Decomposition(Mapping[str, FitT]):
         frame = pd.DataFrame({"inertia": self._inertias}, pd.Index(list(self), name="term"))
         frame["share"] = frame["inertia"] / (self.total_inertia or 1.0)
         frame["df"] = [term.df for term in self._terms.values()]
-        frame["describes"] = [term_interactions(formula) for formula in self._terms]
+        frame["describes"] = [term_interactions(term, self.formula) for term in self._terms]
         return frame
 
     def test(self, n_resamples: int = 999, seed: Seed = None) -> TermTests:

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.api.decomposition import Decomposition
+from xca.api.interactions import Interactions
 from xca.api.separate import Parts, Separate
 from xca.clustering.clusters import Clusters, cluster
 from xca.clustering.membership import describe_clusters
@@ -48,8 +49,9 @@ from xca.results.terms import split
 from xca.results.text.printout import Printout
 from xca.results.text.report import Report, shown
 from xca.results.text.summary import Summary, brief, summarise
-from xca.results.text.wording import decomposition_notes
+from xca.results.text.wording import decomposition_notes, product_notes
 from xca.table.points import SIDES, SideName, other_side
+from xca.table.provenance import EXPECTED_COUNTS
 from xca.table.table import Dropped, Table, dropped
 from xca.table.twoway import TwoWay
 
@@ -845,7 +847,52 @@ class Fit:
         >>> round(test.deviance, 2), test.df
         (27.45, 6)
         """
-        return goodness_of_fit(self._solution.intact.analysis, n_resamples, seed, df)
+        return goodness_of_fit(self._sampled.analysis, _draw_mosaic, n_resamples, seed, df)
+
+    @property
+    def _sampled(self) -> Solution:
+        """The solution, for a question that takes its counts for a sample."""
+        if EXPECTED_COUNTS.text in self._solution.data.provenance.texts:
+            raise ModelError(f"This fit has no sample to test or draw from. {EXPECTED_COUNTS.text}")
+        return self._solution.intact
+
+    def interactions(
+        self, order: int | None = None, *, n_resamples: int | None = None, seed: Seed = None
+    ) -> Interactions[Fit]:
+        """Test and map each log-linear interaction between the rows' and the columns' factors.
+
+        Each is tested after all those that do not contain it, by the fall in deviance. The
+        observations must be independent. The fit's own model plays no part.
+
+        Parameters
+        ----------
+        order : int, optional
+            The most factors in a term; by default all.
+        n_resamples : int, optional
+            Takes each p-value from this many tables, drawn from the model without the term.
+        seed : int or numpy.random.Generator, optional
+            Makes it repeatable. Given alone, it asks for 999 resamples.
+
+        Returns
+        -------
+        Interactions
+            A mapping from each term's name to its fit, with `to_frame` and `select`.
+
+        References
+        ----------
+        Van der Heijden, de Falguerolles and de Leeuw (1989), A combined approach to contingency
+        table analysis using correspondence analysis and log-linear analysis.
+
+        Examples
+        --------
+        >>> import xca
+        >>> fit = xca.ca_wrt_model("gender:department ~ admit", xca.datasets.admissions())
+        >>> fit.interactions().to_frame().loc["gender:admit", "p_value"].round(3).item()
+        0.216
+        """
+        solution = self._sampled
+        tables = solution.data, solution.analysis.table
+        return Interactions(solution.request, tables, Fit, order, n_resamples, seed)
 
     def anova(
         self,
@@ -906,7 +953,7 @@ class Fit:
         {'site[moisture] | management ~ species': 3.11}
         """
         options = TestOptions(within, between, weights, n_resamples, seed, permutations)
-        return anova(self._solution.intact, by, units, options)
+        return anova(self._sampled, by, units, options)
 
     def step(
         self,
@@ -1039,7 +1086,7 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).bootstrap(199, seed=0).n_axes_above_noise
         2
         """
-        return bootstrap(self._solution.intact, self._draw, n_resamples, seed, level, axes, units)
+        return bootstrap(self._sampled, self._draw, n_resamples, seed, level, axes, units)
 
     def _draw(self, **options: Any) -> Any:
         return self.plot(**options)
@@ -1107,6 +1154,12 @@ def _draw_dendrogram(*arguments: Any) -> Any:
     return dendrogram(*arguments)
 
 
+def _draw_mosaic(*arguments: Any) -> Any:
+    from xca.plot.charts.mosaic import mosaic
+
+    return mosaic(*arguments)
+
+
 def _draw_venn(*arguments: Any) -> Any:
     from xca.plot.charts.venn import venn
 
@@ -1132,4 +1185,7 @@ def decomposition_of(
             f"{request.metric}. Leave out metric=, or use fit.update(metric='chi2').decompose()."
         )
     fit_term = partial(_fit_term, replace(request, model=None), data)
-    return Decomposition(split(table, request.passive, request.has_frequencies), fit_term, notes)
+    terms = split(table, request.passive, request.has_frequencies)
+    if not request.passive:
+        notes = [*notes, *product_notes(terms[-1].table, terms[-1].inertia)]
+    return Decomposition(terms, fit_term, notes)

@@ -14,6 +14,7 @@ _OPTIONS = (
     "layout", "sheet", "encoding", "sep", "decimal", "thousands", "blank", "totals", "model",
     "counts", "covariates", "supplementary", "passive", "drop", "frequencies", "metric", "balance",
     "n_axes", "missing", "by", "units", "within", "between", "weights", "n_resamples", "seed",
+    "order",
 )  # fmt: skip
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _LIST, _DICT = rf"\[(?:{_TEXT}|[^'\"\]])*\]", rf"\{{(?:{_TEXT}|[^'\"}}])*\}}"
@@ -27,6 +28,8 @@ _PHRASES = {
         "--covariates-sheet, or save it as the table is saved"
     ),
     "use xca.ca(table)": "give the file without a formula",
+    "fit.interactions() is": "--interactions is",
+    "and interactions() for": "and --interactions for",
     "ca() takes": "Plain CA takes",
     "Use ca_wrt_model() with a formula": "Give a formula",
     " of ca_wrt_model()": "",

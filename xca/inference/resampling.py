@@ -84,7 +84,7 @@ def multinomial(counts: Floats, n_resamples: int, seed: Seed) -> Iterator[Floats
     rng, filled, n = generator(seed), counts > 0, counts.sum()
     for size in batches(n_resamples, counts.size):
         tables = np.zeros((size, *counts.shape))
-        tables[:, filled] = rng.multinomial(int(n), counts[filled] / n, size)
+        tables[:, filled] = rng.multinomial(round(n), counts[filled] / n, size)
         yield tables
 
 

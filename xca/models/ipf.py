@@ -1,4 +1,4 @@
-"""Iterative proportional fitting of a list of cells, and the rank of its design."""
+"""Iterative proportional fitting of a list of cells, and the rank and leverages of its design."""
 
 from __future__ import annotations
 
@@ -16,6 +16,8 @@ TOLERANCE = 1e-13
 MOST_CYCLES = 20_000
 # A fit that is still moving after this many cycles may be heading for the boundary.
 _PATIENT_CYCLES = 200
+# The margins of a resample are fitted to within this many observations.
+_BATCH_GAP = 1e-4
 
 
 class Scaling(NamedTuple):
@@ -97,6 +99,46 @@ def fit_margins(
     start = start.copy()
     start[vanishing] = 0
     return _cycles(counts, classes, sizes, start, MOST_CYCLES)._replace(boundary=len(vanishing))
+
+
+def fit_batch(tables: Floats, classes: Sequence[Indices]) -> Floats:
+    """The fits of many lists of cells, one a column, closely enough to rank their deviances."""
+    designs = [_design([codes]) for codes in classes]
+    margins, expected = [design.T @ tables for design in designs], np.ones_like(tables)
+    moving = np.arange(tables.shape[1])
+    for _ in range(_PATIENT_CYCLES):
+        own, gaps = expected[:, moving], np.zeros(len(moving))
+        for design, margin in zip(designs, margins, strict=True):
+            sums = design.T @ own
+            gaps = np.maximum(gaps, np.abs(sums - margin[:, moving]).max(axis=0))
+            own *= design @ divide(margin[:, moving], sums)
+        expected[:, moving] = own
+        if not len(moving := moving[gaps > _BATCH_GAP]):
+            break
+    return expected
+
+
+def leverages(expected: Floats, classes: Sequence[Indices]) -> Floats:
+    """The diagonal of the hat matrix of a log-linear model, whose weights are its expectation."""
+    numbered = sorted((number_groups([codes])[0] for codes in classes), key=lambda c: -c.max())
+    largest, *others = numbered
+    totals = np.bincount(largest, expected)
+    if not others:
+        return expected / totals[largest]
+    # As for the rank, the largest margin is taken out first, as a mean in each of its classes.
+    rest = _design(others)
+    cure = "Use a model with fewer or smaller margins."
+    check_memory(rest.shape[1] * len(totals), "The matrix for the leverages", cure, copies=8)
+    weighted = sparse.diags_array(expected) @ rest
+    means = (_design([largest]).T @ weighted).toarray() / totals[:, None]
+    gram, scale = (rest.T @ weighted).toarray() - means.T * totals @ means, weighted.sum(axis=0)
+    scale = np.sqrt(np.outer(scale, scale))
+    inverse = scipy.linalg.pinvh(gram / scale, atol=1e-10) / scale
+    turned, places = means @ inverse, rest.indices.reshape(len(expected), -1).T
+    squares = np.sum(turned * means, axis=1)[largest] + 1 / totals[largest]
+    for own in places:
+        squares += sum(inverse[own, other] for other in places) - 2 * turned[largest, own]
+    return expected * squares
 
 
 def design_rank(classes: Sequence[Indices]) -> int:

@@ -21,6 +21,12 @@ class Note(NamedTuple):
     """The column that it is about, if it matters only where that is used."""
 
 
+EXPECTED_COUNTS = Note(
+    "These are the counts that the model with the term expects, and not the observed ones. The "
+    "term's test is its line of interactions()."
+)
+
+
 def announced(notes: Iterable[Note], used: Collection[str] = ()) -> tuple[Note, ...]:
     """Give each warning that is due, once. Those on other columns stay due."""
     found = []

@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from scipy import special
 
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError, XcaError, check_whole, warn
+from xca.inference.loglinear.residuals import cell_residuals
 from xca.inference.resampling import (
     Seed,
     batches,
@@ -22,10 +26,13 @@ from xca.inference.resampling import (
 from xca.metrics.power import box_cox_gap
 from xca.models.bands.structures import INDEPENDENCE
 from xca.models.discrepancy import Discrepancy, pearson_terms
-from xca.models.interface import discrepancy
+from xca.models.interface import Model, discrepancy
 from xca.results.text.report import Report, Sheet, probability, shown
 from xca.results.text.wording import caveat
 from xca.utils.arrays import Floats, Mask
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 FRACTIONAL = (
     "Some counts are not whole. The p-values hold only if the table's total is the number of "
@@ -73,6 +80,50 @@ class GoodnessOfFit:
     n_resamples: int | None
     notes: tuple[str, ...]
     _caveat: str = ""
+    _model: Model | None = field(default=None, compare=False)
+    _draw: Callable[..., Any] | None = field(default=None, compare=False)
+
+    @cached_property
+    def _residuals(self) -> xr.Dataset:
+        assert self._model
+        return cell_residuals(self._model)
+
+    @property
+    def residuals(self) -> xr.Dataset:
+        """Each cell's `pearson` and `adjusted` residual, over (`row`, `column`).
+
+        An adjusted one is about standard normal if the model holds. It is NaN in a cell that the
+        model fits exactly, and under a model of your own.
+        """
+        return self._residuals.copy(deep=False)
+
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw the mosaic: a tile for each cell, shaded where its residual is beyond 2 or 4.
+
+        The row factors split the height, outermost first, and the column factors split each row.
+        A model that fits is nearly white. A model of your own is shaded by Pearson's residuals.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            By default those of a new figure.
+
+        Returns
+        -------
+        Axes
+
+        References
+        ----------
+        Friendly (1994), Mosaic displays for multi-way contingency tables.
+
+        Examples
+        --------
+        >>> import xca
+        >>> ax = xca.ca(xca.datasets.hair_eye()).test().plot()
+        """
+        assert self._model and self._draw
+        name = "pearson" if self._model.df is None else "adjusted"
+        return self._draw(self._model.table, self._residuals[name], ax)
 
     def to_frame(self) -> pd.DataFrame:
         """The figures as one line, indexed by the model.
@@ -89,9 +140,8 @@ class GoodnessOfFit:
         >>> fit.test().to_frame().index.tolist()
         ['independence']
         """
-        figures = {
-            name: value for name, value in asdict(self).items() if name not in ("notes", "_caveat")
-        }
+        names = (own.name for own in fields(self) if own.name != "notes" and own.name[0] != "_")
+        figures = {name: getattr(self, name) for name in names}
         return pd.DataFrame([figures]).set_index("model")
 
     def _report(self) -> Report:
@@ -144,7 +194,11 @@ def _cautions(found: Discrepancy, is_asymptotic: bool, can_draw: bool) -> list[s
 
 
 def goodness_of_fit(
-    analysis: Analysis, n_resamples: int | None, seed: Seed, df: int | None
+    analysis: Analysis,
+    draw: Callable[..., Any],
+    n_resamples: int | None,
+    seed: Seed,
+    df: int | None,
 ) -> GoodnessOfFit:
     """Test an analysis's model."""
     analysis.kind.require_model_alone("test()")
@@ -193,4 +247,6 @@ def goodness_of_fit(
         n_resamples,
         (*notes, *model.notes),
         caveat(analysis.table.formula),
+        model,
+        draw,
     )

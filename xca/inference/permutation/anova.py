@@ -17,12 +17,13 @@ from xca.inference.permutation.tester import By, Figures, Tester, outer_terms, t
 from xca.results.solution import Solution
 from xca.results.terms import band_pieces
 from xca.results.text.wording import subject
-from xca.table.points import SIDES, SideName, other_side, side_named
+from xca.table.points import SIDES, Points, SideName, other_side, side_named
 
 UnitSides = Literal["rows", "columns", "both"]
 
 # Past this slope of the log totals, the test by mass was seen to reject over 7% of true nulls.
 _STEEP = 0.4
+_FEW_CELLS, _LARGE_CELL = 50, 10
 
 
 def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
@@ -72,6 +73,14 @@ def _opposite_pieces(analysis: Analysis, side: SideName, by: By, is_both: bool) 
     return [own if keeps_bands else Side.crossing(own.factors)]
 
 
+def _are_cells(points: Points, n: float) -> bool:
+    """Whether the units are a few large cells of a cross-classification, and have no covariates."""
+    side = points.side
+    is_crossed = all(len(points.group([name])[1]) < len(points) for name in side.factors)
+    is_own = set(side.covariates) <= set(side.factors)
+    return is_crossed and is_own and len(points) <= _FEW_CELLS and n >= _LARGE_CELL * len(points)
+
+
 def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
     """The notes on the tests that have one side as their units."""
     units, design, side = testers[0].units, testers[0].design, testers[0].fitted.points.side
@@ -103,6 +112,12 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
         )
     if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
         notes.append(f"A term inside an interaction has no margin of its own: {', '.join(inner)}.")
+    if _are_cells(units.table.rows, units.table.counts.n):
+        notes.append(
+            f"Only {len(units.table.rows)} {units.side} are permuted, and each stands for many "
+            "observations. If those are independent, fit.interactions() is the test, and has far "
+            "more power."
+        )
     if side.depth > 2 and design.plots is None:
         notes.append(
             f"Every band is tested against the {units.side}. If the inner bands are the "

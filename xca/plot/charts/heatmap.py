@@ -55,6 +55,9 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
             outer.set_ticks(ends - sizes / 2, titles, fontsize=SMALL + 1, rotation=turn, **LITERAL)
             outer.tick_params(length=0)
     bar = ax.figure.colorbar(image, ax=ax, shrink=min(1, 3 / height), pad=0.04, aspect=18)
-    bar.set_label("Residual (red: more than expected)", fontsize=SMALL + 1)
+    bar.set_label(
+        "Root of a cell's inertia (red: more than expected)\nScaled to the largest, so no test",
+        fontsize=SMALL + 1,
+    )
     bar.ax.tick_params(labelsize=SMALL)
     return ax

@@ -11,6 +11,7 @@ import pandas as pd
 from xca.engine.analysis import Analysis
 from xca.engine.notices import notices
 from xca.errors import ModelError, listing, shortened
+from xca.models.bands.structures import INTERNAL
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
 from xca.results.multiple import adjusted, correlation_ratios
@@ -23,6 +24,7 @@ from xca.results.text.wording import (
     method_facts,
     metric_text,
     model_facts,
+    product_notes,
     subject,
     table_text,
 )
@@ -314,4 +316,10 @@ def summarise(solution: Solution) -> Summary:
     if notes:
         parts.append(" ".join(shortened(note, 400) for note in notes))
     parts += cautions(solution)
+    if (
+        analysis.traits.structure == INTERNAL
+        and analysis.kind.is_part_of_plain
+        and not analysis.balance
+    ):
+        parts += product_notes(analysis.table, spectrum.total)
     return Summary(Report(f"Correspondence analysis of {subject(solution)}", parts), frame)

@@ -8,7 +8,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from xca.engine.analysis import Analysis
+from xca.engine.analysis import Analysis, Method
 from xca.errors import listing, shortened
 from xca.formula import VARIABLE, Formula, Side, spell
 from xca.metrics import metric_option
@@ -35,12 +35,26 @@ def _spelled(terms: Sequence[Sequence[str]], more: bool = False) -> str:
 
 def _piece_text(side: Side) -> str:
     if side.terms:
-        return listing(map(str, side.terms), len(side.terms), 4, " + ")
+        text = listing(map(str, side.terms), len(side.terms), 4, " + ")
+        return (
+            f"{text} after {listing(map(str, side.given), len(side.given), 2)}"
+            if side.given
+            else text
+        )
     own = "the levels" if side.is_stack else ":".join(map(spell, side.groups[-1]))
     return f"the rest of {own}" if side.given else own
 
 
-def term_interactions(formula: Formula) -> str:
+def _conditions(term: Formula, whole: Formula) -> str:
+    """What a term holds fixed and what it adds up: Simpson's paradox lies between the two."""
+    held = [name for side in (term.rows, term.columns) for name in side.nested_in]
+    summed = [name for name in whole.factors if name not in term.factors]
+    parts = {"given": held, "ignoring": list(map(spell, summed))}
+    words = [f"{word} {listing(own, len(own), 3)}" for word, own in parts.items() if own]
+    return f" ({'; '.join(words)})" if words else ""
+
+
+def term_interactions(formula: Formula, whole: Formula) -> str:
     """The interactions that one term of the decomposition describes, simplest first."""
     if formula.covariates or formula.has_stack:
         return f"{_piece_text(formula.rows)} with {_piece_text(formula.columns)}"
@@ -50,9 +64,8 @@ def term_interactions(formula: Formula) -> str:
         return [a + b for a, b in product(outer, inner)]
 
     terms = sorted((a + b for b in parts(formula.columns) for a in parts(formula.rows)), key=len)
-    if len(formula.factors) > 6:
-        return _spelled(terms[:4], more=True)
-    return _spelled(terms)
+    text = _spelled(terms[:4], more=True) if len(formula.factors) > 6 else _spelled(terms)
+    return text + _conditions(formula, whole)
 
 
 def _removed_and_left(analysis: Analysis) -> tuple[str, str] | None:
@@ -179,6 +192,25 @@ def decomposition_notes(analysis: Analysis, total: float) -> list[str]:
     if structure and not structure.blocks:
         return []
     return [f"The {name} model's inertia, {number(total)}, is not a term of this split."]
+
+
+def product_notes(table: Table, internal: float) -> list[str]:
+    """The caution for an internal term that is mostly the product of two other associations."""
+    rows, columns = table.rows.side, table.columns.side
+    if not (rows.nested_in and columns.nested_in) or table.formula.covariates or internal < 1e-12:
+        return []
+    inside = Analysis.of(table, Method(model="intra-block")).inertia
+    if 2 * inside >= internal:
+        return []
+    b, d, a, c = (
+        ":".join(x) for x in (rows.groups[-1], columns.groups[-1], rows.bands, columns.bands)
+    )
+    return [
+        f"Only {number(inside, internal)} of the internal inertia, {number(internal)}, is "
+        f"association inside the blocks. The internal term also holds the product of {b}:{c} and "
+        f"{a}:{d}, even where {b} and {d} are independent in every block. Use model='intra-block' "
+        "for the map, and interactions() for the tests."
+    ]
 
 
 def clustered_test(formula: Formula) -> str:

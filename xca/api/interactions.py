@@ -1,0 +1,196 @@
+"""Which interaction matters: a line, and a fit, for each one between the two sides."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
+from typing import Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from xca.engine.analysis import Analysis
+from xca.engine.request import Request
+from xca.errors import DataError, ModelError, UnknownKeyError, check_choice, check_whole, suggest
+from xca.formula import unconstrained
+from xca.inference.loglinear.type_two import selected, type_two_tests
+from xca.inference.resampling import Seed, check_resamples, generator
+from xca.models.interactions import Hierarchy, Interaction
+from xca.results.solution import Solution, solve
+from xca.results.text.report import Report, Sheet, number, probability, shown
+from xca.results.text.wording import caveat, table_text
+from xca.storage import Dense
+from xca.table.counts import Counts
+from xca.table.provenance import EXPECTED_COUNTS, Provenance
+from xca.table.table import Table, part_of
+from xca.table.twoway import TwoWay
+
+FitT = TypeVar("FitT")
+
+
+def _of_the_table(request: Request, table: Table) -> Analysis:
+    """The table under independence, if its interactions can be tested."""
+    formula = table.formula
+    if set(formula.covariates) <= set(formula.factors):
+        table = table.under(formula.rows.constrained(), formula.columns.constrained())
+    analysis = Analysis.of(table, replace(request.method, model="independence"))
+    analysis.kind.require_model_alone("interactions()")
+    if not analysis.kind.is_chi2 or analysis.kind.is_balanced:
+        raise ModelError(
+            "interactions() is of the counts, under no other metric or balance. Use "
+            "fit.update(metric='chi2', balance=None).interactions()."
+        )
+    if not table.counts.are_whole():
+        raise DataError(
+            "interactions() needs numbers of independent observations, and some counts are not "
+            "whole. Use the raw counts; or, with whole rows as the units, fit.anova()."
+        )
+    return analysis
+
+
+@shown
+class Interactions(Mapping[str, FitT]):
+    """The log-linear interactions between the two sides: a mapping from each one's name to its fit.
+
+    It comes from `Fit.interactions` or `xca.interactions`. A term's fit is the CA of the counts
+    that the model with the term expects, with respect to the model without it. It has the active
+    points alone.
+
+    Attributes
+    ----------
+    notes : tuple of str
+
+    Examples
+    --------
+    >>> import xca
+    >>> terms = xca.interactions("gender:department ~ admit", xca.datasets.admissions())
+    >>> list(terms)
+    ['gender:admit', 'department:admit', 'gender:department:admit']
+    >>> round(terms["department:admit"].total_inertia, 3)
+    0.152
+    """
+
+    def __init__(
+        self,
+        request: Request,
+        tables: tuple[TwoWay, Table],
+        fit: Callable[[Solution], FitT],
+        order: int | None,
+        n_resamples: int | None,
+        seed: Seed,
+    ) -> None:
+        analysis = _of_the_table(request, tables[1])
+        table, self._size = analysis.table, table_text(analysis)
+        order = len(table.formula.factors) if order is None else check_whole("order", order, 2)
+        if seed is not None or n_resamples is not None:
+            n_resamples = check_resamples(999 if n_resamples is None else n_resamples)
+        self._request, self._data, self._fit = request, tables[0], fit
+        self._hierarchy, self._n_resamples = Hierarchy(table, order), n_resamples
+        self._terms = {str(term): term for term in self._hierarchy.terms}
+        self._frame, notes = type_two_tests(self._hierarchy, n_resamples, generator(seed))
+        self.notes, self._fits = tuple(notes), dict[str, FitT]()
+
+    def __len__(self) -> int:
+        return len(self._terms)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._terms)
+
+    def __contains__(self, name: object) -> bool:
+        return self._named(name) is not None
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Interactions) and self._frame.equals(other._frame)
+
+    def _named(self, name: object) -> Interaction | None:
+        """The term with these factors, in any order."""
+        for text, term in self._terms.items():
+            if text == name or sorted(str(name).split(":")) == sorted(term.named):
+                return term
+        return None
+
+    def __getitem__(self, name: str) -> FitT:
+        if (term := self._named(name)) is None:
+            raise UnknownKeyError(f"There is no term {name!r}. {suggest(name, self, 'terms')}")
+        if str(term) not in self._fits:
+            self._fits[str(term)] = self._fit(self._solved(term))
+        return self._fits[str(term)]
+
+    def _solved(self, term: Interaction) -> Solution:
+        hierarchy, others = self._hierarchy, self._hierarchy.without(term)
+        table, larger = hierarchy.table, hierarchy.model([*others, term]).expected()
+        data = part_of(table, None, None)
+        if not np.allclose(larger, table.dense(), rtol=1e-9):
+            counts = Counts.scan(Dense(larger), data.rows.band_codes, data.columns.band_codes)
+            data = replace(data, counts=counts, provenance=Provenance((EXPECTED_COUNTS,)))
+        options = {"model": hierarchy.model(others).name, "n_axes": self._request.n_axes}
+        return solve(self._request.of_part(table.formula, data, **options))
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each term's `deviance`, `df`, `p_value`, and the `inertia` of its fit.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `term`.
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.interactions("gender:department ~ admit", xca.datasets.admissions())
+        >>> terms.to_frame()["df"].tolist()
+        [1, 5, 5]
+        """
+        return self._frame.copy()
+
+    def select(self, criterion: Literal["aic", "bic"] = "bic") -> FitT:
+        """The fit of the model that backward elimination chooses.
+
+        From all the terms, it drops the worst that no other contains, until the criterion stops
+        falling. The choice is made on the data, so the model's own p-value flatters it.
+
+        Parameters
+        ----------
+        criterion : {"aic", "bic"}
+            G² − 2 df, or G² − df log n, which keeps fewer terms.
+
+        Returns
+        -------
+        Fit
+            Its `model` names the margins that are kept, and its map shows what they leave.
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.interactions("gender:department ~ admit", xca.datasets.admissions())
+        >>> terms.select("bic").model
+        '[gender department][department admit]'
+        """
+        check_choice("criterion", criterion, ("aic", "bic"))
+        table = self._hierarchy.table
+        penalty = 2.0 if criterion == "aic" else float(np.log(table.counts.n))
+        model = self._hierarchy.model(selected(self._hierarchy, penalty)).name
+        formula = unconstrained(self._request.formula)
+        request = replace(self._request, formula=formula, model=model, is_quiet=True)
+        is_as_built = formula == self._request.formula
+        return self._fit(solve(request, (self._data, table) if is_as_built else None))
+
+    def _report(self) -> Report:
+        top, formula = self._frame["inertia"].max(), self._hierarchy.table.formula
+        lines = [
+            [name, f"{deviance:,.2f}", f"{df:,}", probability(p), number(inertia, top)]
+            for name, deviance, df, p, inertia in self._frame.itertuples()
+        ]
+        draws = self._n_resamples
+        facts = [
+            ("Table", self._size),
+            ("Tests", "each term after all that do not contain it, by the fall in deviance"),
+            ("p", f"from {draws:,} tables drawn without the term" if draws else "by chi-square"),
+        ]
+        parts = [
+            Sheet(None, facts, "<<"),
+            Sheet(["term", "deviance", "df", "p", "inertia"], lines, "<>>>>"),
+            "Read a term together with any significant one that contains it. An inertia is that "
+            "of the term's own map, and these do not add up.",
+        ]
+        return Report(f"Interactions of {formula}", [*parts, caveat(formula), *self.notes])
