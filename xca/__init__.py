@@ -17,9 +17,12 @@ from xca.api.calls import (
 )
 from xca.api.comparison import Comparison, compare
 from xca.api.decomposition import Decomposition
+from xca.api.detrended import Detrended
+from xca.api.downweighting import downweight
 from xca.api.fit import Fit
 from xca.api.interactions import Interactions
 from xca.api.juxtapose import juxtapose
+from xca.api.mixed import famd
 from xca.api.scaling import metric_scaling
 from xca.api.separate import Separate
 from xca.api.tables import as_table, read_covariates, read_table
@@ -57,6 +60,7 @@ __all__ = [
     "DataError",
     "Decomposition",
     "Description",
+    "Detrended",
     "Fit",
     "Formula",
     "FormulaError",
@@ -81,6 +85,8 @@ __all__ = [
     "compare",
     "datasets",
     "decompose",
+    "downweight",
+    "famd",
     "interactions",
     "juxtapose",
     "load",

@@ -10,11 +10,13 @@ from scipy import sparse
 
 from xca.api.calls import ca, mca
 from xca.api.fit import Fit, solution_of
-from xca.errors import check_whole, import_extra
+from xca.api.mixed import CONSTANT, WEIGHT, famd
+from xca.errors import DataError, check_whole, import_extra
 from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.metrics import MetricOption
 from xca.table.points import as_index
+from xca.table.selection import Selection
 from xca.utils.arrays import Floats
 
 import_extra("sklearn", "sklearn", "xca.sklearn")
@@ -22,7 +24,7 @@ import_extra("sklearn", "sklearn", "xca.sklearn")
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin  # noqa: E402
 from sklearn.utils.validation import check_is_fitted, check_non_negative, validate_data  # noqa: E402
 
-__all__ = ["CA", "MCA"]
+__all__ = ["CA", "FAMD", "MCA"]
 
 _LEAST_TO_FIT = {"ensure_min_samples": 2, "ensure_min_features": 2}
 
@@ -32,6 +34,15 @@ def _row_labels(data: Any, size: int) -> pd.Index:
     index = data.index if isinstance(data, pd.DataFrame) else None
     is_usable = index is not None and index.nlevels == 1 and index.is_unique and not index.hasnans
     return as_index(data.index).rename(None) if is_usable else pd.RangeIndex(size)
+
+
+def _weights(sample_weight: Any, size: int) -> Floats:
+    weights = np.ones(size) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+    if weights.shape != (size,) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise DataError(f"sample_weight needs a number of 0 or more for each of the {size} lines.")
+    if not weights.any():
+        raise DataError("Every sample weight is zero. Give some lines a positive weight.")
+    return weights
 
 
 class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -71,8 +82,8 @@ class CA(_Transformer):
     ----------
     n_components : int
         How many axes.
-    metric : str, Power, Cumulative or Weights
-        As for `ca_wrt_model`.
+    metric, passive
+        As for `ca_wrt_model`. The factors are "row" and "column".
 
     Attributes
     ----------
@@ -85,9 +96,16 @@ class CA(_Transformer):
     array([ 0.6, -0.6,  0. ])
     """
 
-    def __init__(self, n_components: int = 2, *, metric: MetricOption = "chi2") -> None:
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        metric: MetricOption = "chi2",
+        passive: Selection | None = None,
+    ) -> None:
         self.n_components = n_components
         self.metric = metric
+        self.passive = passive
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -105,23 +123,28 @@ class CA(_Transformer):
         counts = counts if self._is_used.all() else counts[:, np.flatnonzero(self._is_used)]
         return LabelledMatrix(counts, pd.DataFrame({"row": rows}), columns)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the axes.
 
         Parameters
         ----------
         X : DataFrame, array or sparse matrix
         y : ignored
+        sample_weight : array, optional
+            Multiplies each row's counts, and so its mass.
 
         Returns
         -------
         The transformer.
         """
         n_axes, counts = self._start(), self._counts(X, True)
+        if sample_weight is not None:
+            counts = sparse.diags_array(_weights(sample_weight, counts.shape[0])) @ counts
         self._is_used, is_filled = (np.asarray(counts.sum(axis=a)).ravel() > 0 for a in (0, 1))
         rows = _row_labels(X, len(is_filled))[is_filled]
         counts = counts if is_filled.all() else counts[np.flatnonzero(is_filled), :]
-        return self._keep(ca(self._labelled(counts, rows), metric=self.metric, n_axes=n_axes))
+        data = self._labelled(counts, rows)
+        return self._keep(ca(data, metric=self.metric, passive=self.passive, n_axes=n_axes))
 
     def transform(self, X: Any) -> Floats:
         """Place some rows on the axes.
@@ -149,6 +172,8 @@ class MCA(_Transformer):
         How many axes.
     missing : {"raise", "level", "zero"}
         What a missing answer is, as for `mca`.
+    passive : dict, optional
+        Levels that build no axis, as ``{"level": ["missing"]}``.
 
     Attributes
     ----------
@@ -162,16 +187,23 @@ class MCA(_Transformer):
     """
 
     def __init__(
-        self, n_components: int = 2, *, missing: Literal["raise", "level", "zero"] = "raise"
+        self,
+        n_components: int = 2,
+        *,
+        missing: Literal["raise", "level", "zero"] = "raise",
+        passive: Selection | None = None,
     ) -> None:
         self.n_components = n_components
         self.missing = missing
+        self.passive = passive
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.categorical = tags.input_tags.string = True
         tags.input_tags.allow_nan = self.missing != "raise"
         return tags
+
+    _method = staticmethod(mca)
 
     def _answers(self, data: Any, is_fitting: bool) -> pd.DataFrame:
         """A frame keeps the types of its columns, and so the order of their categories."""
@@ -186,7 +218,7 @@ class MCA(_Transformer):
         rows = _row_labels(frame, len(frame)) if is_fitting else pd.RangeIndex(len(frame))
         return frame.set_axis(self._names, axis=1).set_axis(rows)
 
-    def fit(self, X: Any, y: Any = None) -> Self:
+    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
         """Find the axes.
 
         Parameters
@@ -194,15 +226,19 @@ class MCA(_Transformer):
         X : DataFrame, array or sparse matrix
             One line a respondent, and one column a variable.
         y : ignored
+        sample_weight : array, optional
+            The respondents' weights.
 
         Returns
         -------
         The transformer.
         """
         n_axes, answers = self._start(), self._answers(X, True)
-        return self._keep(
-            mca(answers, self._names, counts=False, missing=self.missing, n_axes=n_axes)
-        )
+        options: Any = {"missing": self.missing, "passive": self.passive, "counts": False}
+        if sample_weight is not None:
+            weights, options["counts"] = _weights(sample_weight, len(answers)), WEIGHT
+            answers = answers.assign(**{WEIGHT: weights})[weights > 0]
+        return self._keep(self._method(answers, self._names, n_axes=n_axes, **options))
 
     def transform(self, X: Any) -> Floats:
         """Place some respondents on the axes.
@@ -217,4 +253,31 @@ class MCA(_Transformer):
         """
         check_is_fitted(self)
         answers = self._answers(X, False)
+        added = {WEIGHT: 1.0, CONSTANT: CONSTANT}
+        used = {solution_of(self.fit_, False).request.counts, *self.fit_.formula.factors}
+        answers = answers.assign(**{name: own for name, own in added.items() if name in used})
+        if not self.fit_.formula.has_stack:
+            answers = answers.rename_axis(self.fit_.formula.rows.factors[0])
         return self._placed(answers, answers.index)
+
+
+class FAMD(MCA):
+    """The principal coordinates of individuals with both numbers and categories, as in `famd`.
+
+    Parameters
+    ----------
+    n_components, missing, passive
+        As for `MCA`. A number cannot be missing.
+
+    Attributes
+    ----------
+    fit_ : Fit
+
+    Examples
+    --------
+    >>> import xca
+    >>> FAMD().fit_transform(xca.ca(xca.datasets.dune()).covariates()).shape
+    (20, 2)
+    """
+
+    _method = staticmethod(famd)

@@ -12,9 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from xca.api.decomposition import Decomposition
+from xca.api.detrended import Detrended
 from xca.api.interactions import Interactions
 from xca.api.separate import Parts, Separate
 from xca.clustering.clusters import Clusters, cluster
+from xca.clustering.markers import groups_of, known_markers
 from xca.clustering.membership import describe_clusters
 from xca.engine.request import Changes, Request
 from xca.errors import ModelError, XcaError
@@ -354,6 +356,59 @@ class Fit:
         heads = Units.of(self._solution, view.side).people
         who = partial(describe_clusters, self._solution, view.side)
         return cluster(view, n_clusters, n_axes, consolidate, heads, _draw_dendrogram, who)
+
+    def markers(self, by: Any, side: SideName | None = None) -> pd.DataFrame:
+        """For each known group of one side, the other side's points from most to least typical.
+
+        Parameters
+        ----------
+        by : str or Series
+            A factor's or a covariate's name, or a labelled value for each point. A point without
+            a value is in no group.
+        side : {"rows", "columns"}, optional
+            By default the side that `by` describes.
+
+        Returns
+        -------
+        DataFrame
+            As `Clusters.markers`: `test_value`, `share` and `expected`, by group and point.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).markers("management").loc["NM"].index[0]
+        'Salirepe'
+        """
+        side, groups = groups_of(self._solution.intact, by, side)
+        heads = Units.of(self._solution, side).people
+        return known_markers(self._solution.view(side), groups, heads)
+
+    def detrend(self, n_axes: int = 4, *, segments: int = 26) -> Detrended:
+        """Detrended CA: the axes without their arch, in units of the columns' turnover.
+
+        Parameters
+        ----------
+        n_axes : int
+            The most axes.
+        segments : int
+            Into how many equal parts an axis is cut, to detrend the later ones.
+
+        Returns
+        -------
+        Detrended
+            With the `score` of its `rows` and `columns`, and each axis's length in `to_frame`.
+
+        References
+        ----------
+        Hill and Gauch (1980), Detrended correspondence analysis: an improved ordination technique.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).detrend().to_frame().loc[1, "length"].round(1).item()
+        3.7
+        """
+        return Detrended(self, self._solution.intact, n_axes, segments)
 
     def interpret(
         self, axes: int | Sequence[int] | None = None, side: SideName | None = None

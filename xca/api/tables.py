@@ -47,6 +47,21 @@ def _without_totals(form: Form, totals: str | None, factors: tuple[str, ...] = (
     return multiway(records)
 
 
+_PLACE = "place in the result"
+
+
+def _unstacked(cells: xr.DataArray) -> xr.DataArray:
+    """A result over (row, column) with a dimension for each factor. Other cells are NaN."""
+    labels = {}
+    for dim, index in ((dim, cells.indexes[dim]) for dim in cells.dims):
+        own = [name for name in cells[dim].coords if name != dim and name in cells.indexes]
+        labels[dim] = index.to_frame(index=False).set_axis(own or [dim], axis=1)
+    lines = labels["row"].merge(labels["column"], how="cross")
+    places = as_table(lines.assign(**{_PLACE: 1 + np.arange(cells.size)}), _PLACE)
+    values = np.append(np.nan, cells.values)[places.values.astype(np.intp)]
+    return places.copy(data=values).rename(cells.name)
+
+
 def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
     """Turn a long DataFrame into a labelled table.
 
@@ -57,7 +72,8 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
     ----------
     frame : DataFrame
         One column a factor, and at most one of counts. A wide DataFrame whose column levels are
-        named is stacked first. A Polars or Arrow frame or an AnnData will do too.
+        named is stacked first. A Polars or Arrow frame or an AnnData will do too. So will a
+        result over (`row`, `column`), such as `Fit.expected`, to line it up with your own table.
     counts : str or False, optional
         The column of counts. By default the one called count, counts, freq, frequency or n. With
         none, or with False, each line is one observation.
@@ -77,6 +93,8 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
     >>> as_table(frame).sel(site="b", fish="y").item()
     5.0
     """
+    if isinstance(frame, xr.DataArray) and frame.dims == ("row", "column"):
+        return _unstacked(frame)
     data = native(frame)
     if is_anndata(frame):
         frames = (data.rows, data.columns)

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy.spatial import KDTree
 
-from xca.clustering.markers import marker_figures
+from xca.clustering.markers import labelled, marker_figures
 from xca.clustering.ward import ward_linkage
 from xca.errors import DataError, XcaError, check_flag, check_whole, listing, shortened
 from xca.results.clouds import View, check_axes, split_ties
@@ -169,14 +169,12 @@ class Clusters:
 
         `share` is the point's share of the cluster's counts, and `expected` that under the model.
         In a stack they are shares of the variable's answers, and so of the cluster's people.
-        `test_value` is the weighted correlation of its residuals with being in the cluster, times
-        sqrt(I − 1) for I clustered points. So it counts points and not individuals, and does not
-        grow with the counts. It gives no p-value: the clusters were made to differ.
+        `test_value` is the cluster's mean residual less the overall mean, in standard errors.
+        It counts points and not individuals, and so does not grow with the
+        counts. It gives no p-value: the clusters were made to differ.
         """
-        codes, places = (self._markers.index.get_level_values(i).to_numpy() for i in (0, 1))
-        labels = point_index(self._others.take(places)).to_frame(index=False)
-        labels.insert(0, self._name, codes + 1)
-        return self._markers.set_axis(pd.MultiIndex.from_frame(labels))
+        numbers = pd.Index(1 + np.arange(self.n_clusters), name=self._name)
+        return labelled(self._view, self._markers, numbers)
 
     def to_frame(self) -> pd.DataFrame:
         """One line a point, indexed by its labels.

@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from xca.errors import DataError, XcaError
 from xca.results.clouds import View
+from xca.results.solution import Solution
 from xca.results.typicality import standard_errors
+from xca.table.coordinates import point_index
 from xca.table.counts import Counts
+from xca.table.order import levels_of
+from xca.table.points import SideName, as_index
 from xca.utils.arrays import Floats, Indices, divide, scatter, sum_columns
 from xca.utils.limits import check_memory
 
@@ -49,7 +56,7 @@ def marker_figures(view: View, codes: Indices, heads: Indices | None) -> pd.Data
     The index has the group's code and the other point's position.
     """
     count, size = int(codes.max()) + 1, sum(view.analysis.table.shape)
-    check_memory(count * size, "The markers of the clusters", "Ask for fewer clusters.", copies=12)
+    check_memory(count * size, "The markers", "Ask for fewer clusters or groups.", copies=12)
     indicators = (codes[:, None] == np.arange(count)).astype(float)
     values = _test_values(view, indicators, standard_errors(view.masses, codes, count, heads))
     observed, expected = _profiles(view, codes, count)
@@ -57,3 +64,43 @@ def marker_figures(view: View, codes: Indices, heads: Indices | None) -> pd.Data
     lines = np.repeat(np.arange(count), order.shape[1]), order.ravel()
     columns = {"test_value": values[lines], "share": observed[lines], "expected": expected[lines]}
     return pd.DataFrame(columns, pd.MultiIndex.from_arrays(lines))
+
+
+def labelled(view: View, figures: pd.DataFrame, groups: pd.Index) -> pd.DataFrame:
+    """The figures of `marker_figures`, by the groups' names and the points' labels."""
+    codes, places = (figures.index.get_level_values(i).to_numpy() for i in (0, 1))
+    labels = point_index(view.opposite.points.take(places)).to_frame(index=False)
+    labels.insert(0, groups.name, groups.take(codes), allow_duplicates=True)
+    return figures.set_axis(pd.MultiIndex.from_frame(labels))
+
+
+def groups_of(solution: Solution, by: Any, side: SideName | None) -> tuple[SideName, pd.Series]:
+    """The side that a name or some labelled values describe, and each of its points' value."""
+    if not isinstance(by, str):
+        side, points = solution.lined_up(side, by)
+        if len(points.covariates) != 1:
+            raise XcaError("markers() takes one grouping. Pass a name, or one Series.")
+        ((name, values),) = points.covariates.items()
+        return side, pd.Series(values, name=name)
+    views, failures = solution.views if side is None else [solution.view(side)], []
+    for view in views:
+        if by in view.points.factors:
+            factor = view.points.factors[by]
+            return view.side, pd.Series(
+                pd.Categorical.from_codes(factor.codes, factor.levels, True), name=by
+            )
+        try:
+            return view.side, pd.Series(solution.described(view.side, [by]).covariates[by], name=by)
+        except DataError as error:
+            failures.append(error)
+    raise failures[0]
+
+
+def known_markers(view: View, groups: pd.Series, heads: Indices | None) -> pd.DataFrame:
+    """The markers of groups that were not found on the axes."""
+    levels = as_index(levels_of(groups)).rename(groups.name)
+    codes = levels.astype(object).get_indexer(pd.Index(groups, object))
+    if len(np.unique(codes)) < 2:
+        raise DataError(f"{groups.name!r} puts all the {view.side} in one group. Choose another.")
+    figures = marker_figures(view, np.where(codes < 0, len(levels), codes), heads)
+    return labelled(view, figures[figures.index.get_level_values(0) < len(levels)], levels)

@@ -28,6 +28,7 @@ _AXES = 2
 _SECOND = 0.1
 _PARTS_SHOWN, _LEVELS_SHOWN = 3, 10
 _ROUNDING = 1e-8
+_FEWEST_FOR_ARCH = 10
 
 Levels = Mapping[str, Sequence[Any]]
 
@@ -42,7 +43,24 @@ def cautions(solution: Solution) -> list[str]:
         for run in solution.spectrum.ties
         if run[0] < _AXES
     ]
-    return [*ties, *_disconnected(views), *_rare_points(views, solution.request.supplementary)]
+    faults = [*ties, *_disconnected(views), *_rare_points(views, solution.request.supplementary)]
+    return faults or _arch(views)
+
+
+def _arch(views: Sequence[View]) -> list[str]:
+    """The note on a second axis that is mostly a parabola of the first."""
+    if not views[0].analysis.kind.is_plain or len(views[0].solved.s) < 2:
+        return []
+    for view in (view for view in views if len(view.points) >= _FEWEST_FOR_ARCH):
+        x = np.sqrt(view.masses)[:, None] * np.vander(view.standard[:, 0], 3)
+        second = view.spectrum.u[:, 1]
+        if (share := second @ x @ np.linalg.lstsq(x, second, rcond=None)[0]) > 0.5:
+            return [
+                f"The {view.side} form an arch: {share:.0%} of axis 2 is a parabola of axis 1. One "
+                "long gradient does that, so axis 2 may mean nothing of its own. See the gradient "
+                "with fit.plot.ordered(), or straighten it with fit.detrend()."
+            ]
+    return []
 
 
 def _is_plain(analysis: Analysis) -> bool:

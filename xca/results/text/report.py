@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 import math
+import re
 import sys
 import textwrap
 import unicodedata
@@ -16,6 +17,8 @@ from xca.results.text import markup
 
 WIDTH = 100
 _BAR_LENGTH = _NARROWEST = 24
+_RTL = "\u0590-\u08ff\ufb1d-\ufdff\ufe70-\ufefc"
+_RIGHT_TO_LEFT = re.compile(f"([{_RTL}]+(?: +[{_RTL}]+)*)")
 T = TypeVar("T", bound=type)
 
 
@@ -164,7 +167,12 @@ def visible(text: str) -> str:
 
 def _escape(text: str) -> str:
     # MathJax looks for a pair of delimiters inside one element.
-    return html.escape(visible(text)).replace("$", "<span>$</span>")
+    escaped = html.escape(visible(text)).replace("$", "<span>$</span>")
+    # Text that runs from right to left would take the figures beside it along.
+    return "".join(
+        f"<bdi>{part}</bdi>" if place % 2 else part
+        for place, part in enumerate(_RIGHT_TO_LEFT.split(escaped))
+    )
 
 
 def _fill(text: str) -> str:
@@ -217,6 +225,8 @@ def _sheet_text(sheet: Sheet) -> str:
             cells = []
             for cell, width, align in zip(pieces, widths, sheet.align, strict=True):
                 padding = " " * (width - _columns(cell))
+                # A left-to-right mark keeps the next column out of such text, in a browser too.
+                cell += "\u200e" * bool(_RIGHT_TO_LEFT.search(cell))
                 cells.append(cell + padding if align == "<" else padding + cell)
             written.append("  ".join(cells).rstrip())
     return "\n".join(written)

@@ -16,6 +16,7 @@ from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
 from xca.results.multiple import adjusted, correlation_ratios
 from xca.results.predictors import term_sheet
+from xca.results.relations import correlations
 from xca.results.solution import Solution
 from xca.results.text.cautions import cautions
 from xca.results.text.report import Bar, Report, Sheet, counted, number, percent, shown
@@ -135,7 +136,9 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
             passive.append(f"{side} {_some(points.take(left_out))}")
     if passive:
         facts.append(("Passive", "; ".join(passive)))
-    if groups := analysis.method.groups:
+    if (groups := analysis.method.groups) and all(v == (g,) for g, v in groups.items()):
+        facts.append(("Groups", f"one each for {listing(groups, len(groups), 6)}"))
+    elif groups:
         named = (f"{group}: {listing(names, len(names), 4)}" for group, names in groups.items())
         facts.append(("Groups", "; ".join(named)))
     if empty := [f"{t.side} {_some(points, 2)}" for t in sides if len(points := t.empty_rows())]:
@@ -224,6 +227,20 @@ def _with_whole(scree: Sheet, solution: Solution) -> Sheet:
     return Sheet(["axis", "inertia", "of this fit", "cumulative", "of total", ""], lines, ">>>>><")
 
 
+def _term_correlations(views: Sequence[View]) -> list[str]:
+    """How closely the terms give each axis: ter Braak's (1986) species-environment correlation."""
+    found = []
+    for view in (view for view in views if view.points.side.terms):
+        pairs = (own[:, :_EIGENVALUES] for own in (view.principal, view.projected))
+        figures = ", ".join(f"{r:.3f}" for r in np.diag(correlations(*pairs, view.masses)))
+        found.append(
+            f"Axis by axis, the {view.side}' fitted scores correlate with those of their own "
+            f"counts by {figures} (the species-environment correlation). Many terms make it "
+            "high by chance."
+        )
+    return found
+
+
 def _ratios(solution: Solution) -> Sheet:
     """The variables that the first axes tell apart best."""
     ratios = solution.kept(correlation_ratios).isel(axis=slice(_AXES + 1))
@@ -295,7 +312,7 @@ def summarise(solution: Solution) -> Summary:
         if solution.data.provenance.is_observations and not people:
             notes.append("Each line is one observation.")
         if analysis.kind.has_terms:
-            parts.append(_with_whole(_scree(frame), solution))
+            parts += [_with_whole(_scree(frame), solution), *_term_correlations(views)]
         else:
             parts.append(
                 _with_adjusted(_scree(frame), solution) if analysis.kind.levels else _scree(frame)

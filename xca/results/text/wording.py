@@ -108,8 +108,17 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
     return facts
 
 
+def _is_mixed(analysis: Analysis) -> bool:
+    """Whether the rows are individuals, and each of their variables is a group of its own."""
+    groups = analysis.method.groups
+    is_each = bool(groups) and all(names == (group,) for group, names in groups.items())
+    return is_each and analysis.kind.line_weights("rows") is not None
+
+
 def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
     """The usual names of what terms, stacks and passive points make of an analysis."""
+    if _is_mixed(analysis):
+        return [("Method", "factor analysis of mixed data (FAMD)")]
     if any(analysed.is_covariate.all() for analysed in analysis.sides.values()):
         return [("Method", "principal axes of the covariates alone, under the table's masses")]
     rows, columns = analysis.table.rows.side, analysis.table.columns.side

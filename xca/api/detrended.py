@@ -1,0 +1,146 @@
+"""Detrended CA, as a result of its own: its axes are no SVD's, so it has no shares or cos2."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xca.engine.detrending import detrended_axes
+from xca.errors import ModelError, check_whole, warn
+from xca.results.clouds import axis_index, dataset
+from xca.results.map_options import MapOptions
+from xca.results.solution import Solution
+from xca.results.text.report import Report, Sheet, number, shown
+from xca.results.text.wording import subject, table_text
+from xca.table.counts import Counts
+from xca.table.points import Points
+from xca.utils.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_SPLIT = (
+    "The table falls apart, or nearly: an axis with an eigenvalue over 0.999 is not rescaled, and "
+    "has no length. Analyse each part alone."
+)
+
+
+def _scores(dim: str, points: Points, scores: Floats, masses: Floats) -> xr.Dataset:
+    variables: Any = {"score": ((dim, "axis"), scores), "mass": ((dim,), masses)}
+    return dataset(variables, **{dim: points, "axis": axis_index(scores.shape[1])})
+
+
+@shown
+class Detrended:
+    """A detrended CA, as `Fit.detrend` returns it.
+
+    Scores are in standard deviations of the columns' turnover, about the rows' weighted mean. Rows
+    that lie 4 apart have hardly a column in common. Each row is at the mean of its columns.
+
+    Attributes
+    ----------
+    rows, columns, supplementary_rows : Dataset
+        `score` over (`row` or `column`, `axis`), and `mass`.
+
+    Examples
+    --------
+    >>> import xca
+    >>> xca.ca(xca.datasets.dune()).detrend().rows.score.shape
+    (20, 4)
+    """
+
+    def __init__(self, fit: Any, solution: Solution, n_axes: int, segments: int) -> None:
+        analysis, view = solution.analysis, solution.view("columns")
+        if not analysis.kind.is_plain:
+            raise ModelError(
+                "detrend() is for a plain CA, with no terms, stack, passive points, excluded cells "
+                "or other model, metric or balance. Use xca.ca(table).detrend()."
+            )
+        if not len(solution.spectrum.s):
+            raise ModelError("All the rows have one profile, so there is no axis to detrend.")
+        table, counts = analysis.table, analysis.table.counts
+        first = solution.spectrum.s[0] ** 2, view.standard[:, 0]
+        n_axes, segments = check_whole("n_axes", n_axes), check_whole("segments", segments, 3)
+        values, y = detrended_axes(counts, first, n_axes, segments)
+        x = counts.times(y) / counts.row_totals[:, None]
+        r, c = counts.row_totals / counts.n, counts.column_totals / counts.n
+        self.rows, self.columns = (
+            _scores("row", table.rows, x, r),
+            _scores("column", table.columns, y, c),
+        )
+        self.supplementary_rows = self.rows.isel(row=[])
+        if extra := table.supplementary_rows:
+            placed = Counts.unbanded(extra.storage).times(y) / extra.totals[:, None]
+            self.supplementary_rows = _scores("row", extra.points, placed, extra.totals / counts.n)
+        figures = {
+            "eigenvalue": r @ x**2 / (c @ y**2),
+            "decorana_value": values,
+            "length": np.where(values > 0.999, np.nan, np.ptp(x, axis=0)),
+        }
+        self._frame = pd.DataFrame(figures, axis_index(len(values)))
+        self._fit, self._solution, self._segments = fit, solution, segments
+        self._notes = [_SPLIT] * bool(self._frame["length"].hasnans)
+        for note in self._notes:
+            warn(note)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Each axis's `eigenvalue`, its `decorana_value` before rescaling, and its `length`.
+
+        Returns
+        -------
+        DataFrame
+            Indexed by `axis`. An eigenvalue is the rows' weighted variance over the columns'.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).detrend(2).to_frame()["length"].round(2).tolist()
+        [3.7, 3.12]
+        """
+        return self._frame.copy()
+
+    def plot(self, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
+        """Draw the map of the scores.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        **options
+            Those of `Fit.plot`, but for scalings, cos2, predictors and bootstrap ellipses.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).detrend().plot(color="use").get_xlabel()
+        'Detrended axis 1: 0.5117 (3.70 SD long)'
+        """
+        from xca.plot import FitPlots
+        from xca.plot.scene.drawable import DetrendedMap
+
+        drawn = DetrendedMap(self._fit, self._solution, detrended=self)
+        return FitPlots(drawn)(ax, **drawn.options(options))
+
+    def _report(self) -> Report:
+        lines = [
+            [str(axis), number(value), number(before), "-" if np.isnan(length) else f"{length:.2f}"]
+            for axis, value, before, length in self._frame.itertuples()
+        ]
+        facts = [
+            ("Table", table_text(self._solution.analysis)),
+            ("Method", f"detrended in {self._segments} segments, and rescaled"),
+        ]
+        parts = [
+            Sheet(None, facts, "<<"),
+            Sheet(["axis", "eigenvalue", "decorana value", "length"], lines, ">>>>"),
+            "A length is in standard deviations of turnover: rows that lie 4 apart have hardly a "
+            "column in common. The eigenvalues are no shares of an inertia.",
+        ]
+        title = f"Detrended correspondence analysis of {subject(self._solution)}"
+        return Report(title, [*parts, *self._notes])

@@ -1,0 +1,102 @@
+"""Factor analysis of mixed data: an MFACT in which every variable is a group of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any, Unpack
+
+import pandas as pd
+
+from xca.api.fit import Fit
+from xca.engine.request import Options, Request
+from xca.errors import DataError, XcaError, check_arguments, suggest
+from xca.formula import VARIABLE, Side, formula_of
+from xca.inputs.adapters.frames import Frame
+from xca.inputs.adapters.surveys import survey_formula
+from xca.inputs.files.options import ReadOptions
+from xca.inputs.loading import load_survey
+from xca.results.solution import solve
+from xca.table.selection import listed_levels
+from xca.utils.numerals import numbers_in
+
+CONSTANT = "(all)"
+"""The one answer that everyone gives, where there is no category to give the lines their masses."""
+WEIGHT = "(weight)"
+
+
+def _is_quantity(values: pd.Series) -> bool:
+    """Whether a column is numbers, as they are or written as text."""
+    if isinstance(values.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(values):
+        return False
+    if pd.api.types.is_numeric_dtype(values):
+        return True
+    return not pd.isna(numbers_in(list(values.dropna().unique()))).any()
+
+
+def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Options]) -> Fit:
+    """Factor analysis of mixed data: numbers and categories together, each with equal weight.
+
+    With numbers alone it is the PCA of their correlations. To take codes such as 1 to 5 as
+    categories, make their column a pandas Categorical.
+
+    Parameters
+    ----------
+    frame : DataFrame or path
+        One line an individual, and one column a variable.
+    variables : list of str, optional
+        By default every column but the weights.
+    **options
+        Those of `mca`. A `supplementary` variable must be a category: for a number, use the
+        fit's `describe`.
+
+    Returns
+    -------
+    Fit
+        Its `rows` are the individuals. Its `columns` are the levels, and the numbers at their
+        correlations with the axes.
+
+    References
+    ----------
+    Pagès (2004), Analyse factorielle de données mixtes.
+
+    Examples
+    --------
+    >>> import xca
+    >>> sites = xca.ca(xca.datasets.dune()).covariates()
+    >>> famd(sites).eigenvalues.values[:2].round(3)
+    array([2.542, 1.858])
+    """
+    given: dict[str, Any] = dict(options)
+    check_arguments(given, Options.__optional_keys__)
+    if fixed := given.keys() & {"model", "metric", "balance"}:
+        raise XcaError(f"famd() has its own {min(fixed)}. Leave it out, or use mfact().")
+    reading: Any = {name: given.pop(name) for name in ReadOptions.__optional_keys__ & given.keys()}
+    if not isinstance(data := load_survey(frame, reading), Frame):
+        raise DataError(f"famd() takes a DataFrame or a path, and not a {type(frame).__name__}.")
+    further = listed_levels(given.get("supplementary")).get(VARIABLE, [])
+    formula, data, counts = survey_formula(data, variables, given.pop("counts", None), further)
+    names = formula.columns.variables
+    if unknown := [name for name in names if name not in data.frame]:
+        raise DataError(f"There is no column {unknown[0]!r}. {suggest(unknown[0], data.frame)}")
+    numbers = [name for name in names if _is_quantity(data.frame[name])]
+    if aside := [name for name in further if name in numbers]:
+        raise DataError(
+            f"{aside[0]!r} is a number, and only a category can be supplementary. Leave it out of "
+            f"variables=, and use fit.describe({aside[0]!r})."
+        )
+    categories, lines = [name for name in names if name not in numbers], data.frame
+    side = Side.stacking((name,) for name in categories)
+    if len(categories) < 2:
+        # That is no stack, so the table has to have its own labels, and at least one column.
+        if not set(formula.rows.factors) <= {*lines.index.names, *lines}:
+            labels = lines.index if lines.index.is_unique else pd.RangeIndex(len(lines))
+            lines = lines.set_axis(labels.to_flat_index().rename(formula.rows.factors[0]))
+        if not categories:
+            categories, counts = [CONSTANT], counts or WEIGHT
+            lines = lines.assign(**{CONSTANT: CONSTANT, counts: lines.get(counts, 1.0)})
+            given["passive"] = {**listed_levels(given.get("passive")), CONSTANT: [CONSTANT]}
+        data, side = replace(data, frame=lines), Side.crossing(categories)
+    request = Request(formula_of(formula.rows, side), data, counts=counts or False, reading=reading)
+    groups = {name: [name] for name in numbers}
+    return Fit(solve(request.changed(groups=groups, balance="columns", **given)))
