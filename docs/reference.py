@@ -14,7 +14,7 @@ import xca
 from xca.plot import FitPlots
 from xca.plot.interactive.explore import Explorer
 from xca.results.text.report import shown
-from xca.sklearn import CA, MCA
+from xca.sklearn import CA, FAMD, MCA
 
 PAGE = Path(__file__).with_suffix(".md")
 WIDTH = 100
@@ -49,14 +49,14 @@ def chapters() -> dict[str, dict[str, Any]]:
             found[chapter_of(thing)][f"xca.{name}"] = thing
     found["Data"] |= {f"xca.datasets.{n}": getattr(xca.datasets, n) for n in xca.datasets.__all__}
     found["Plots"] = {"Fit.plot": FitPlots, "Explorer": Explorer}
-    found["Fitting"] |= {"xca.sklearn.CA": CA, "xca.sklearn.MCA": MCA}
+    found["Fitting"] |= {"xca.sklearn.CA": CA, "xca.sklearn.MCA": MCA, "xca.sklearn.FAMD": FAMD}
     return found
 
 
 def chapter_of(thing: Any) -> str:
     part = (
         "inputs"
-        if thing.__module__.endswith(("tables", "juxtapose"))
+        if thing.__module__.endswith(("tables", "juxtapose", "downweighting"))
         else thing.__module__.split(".")[1]
     )
     by_part = {"errors": "Errors", "formula": "Fitting", "inputs": "Data", "metrics": "Metrics"}

@@ -9,11 +9,12 @@ from typing import Any, Unpack
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from xca.plot.charts import bars, circles, heatmap, stars
+from xca.plot.charts import bars, circles, curves, heatmap, stars
 from xca.plot.scene import maps
 from xca.plot.scene.drawable import Drawable
 from xca.plot.static import panels
 from xca.plot.static.canvas import draw
+from xca.plot.static.fonts import made_legible
 from xca.plot.static.style import palette_for
 from xca.results.map_options import Labels, MapOptions, Scales, checked
 from xca.table.points import SideName
@@ -43,7 +44,7 @@ class FitPlots:
         show : str or list of str
             Any of "rows", "columns" and "supplementary"; by default all.
         select : dict
-            Keeps the points with some levels, as ``{"group": ["P5"]}``.
+            Keeps the points with some levels of a factor or covariate, as ``{"group": ["P5"]}``.
         min_cos2, min_goodness, min_contribution : float or dict
             Keeps the points with at least this cos2 or goodness on the plane, or this share of its
             inertia. ``{"columns": 0.2}`` thins one side alone.
@@ -61,7 +62,13 @@ class FitPlots:
         color : str, Series, DataArray or Clusters
             A factor's or a covariate's name, "cos2", "contribution", a labelled value for each
             point of a side, or the result of `Fit.cluster`. By default the bands. Groups get a
-            legend and numbers a colour bar; up to 11 different integers are groups.
+            legend and numbers a colour bar; up to 11 different integers are groups, and so are
+            any few numbers beside `lines`, or as "factor(dose)".
+        marker : str or Series
+            A second grouping, by shape, of up to eight groups.
+        surface : str
+            A numeric covariate, for the contours of a thin-plate spline inside the points' hull.
+            Cross-validation chooses its smoothness, and the map states its r².
         outline : {"hull", "ellipse", "mean"}
             Draws round each group of `color` its convex hull, or its concentration ellipse; or
             its mean, with Hotelling's confidence ellipse.
@@ -128,7 +135,7 @@ class FitPlots:
         >>> len(fit.plot.scree().patches)
         3
         """
-        return bars.scree(self._fit, ax, most)
+        return made_legible(bars.scree(self._fit, ax, most))
 
     def contributions(
         self, axis: int = 1, side: SideName | None = None, *, most: int = 12, ax: Axes | None = None
@@ -155,7 +162,7 @@ class FitPlots:
         >>> fit.plot.contributions(1, "columns").get_yticklabels()[0].get_text()
         'dark'
         """
-        return bars.contributions(self._fit, ax, axis, side, most)
+        return made_legible(bars.contributions(self._fit, ax, axis, side, most))
 
     def partial(
         self,
@@ -256,7 +263,60 @@ class FitPlots:
         >>> fit.plot.residuals().images[0].get_array().shape
         (5, 4)
         """
-        return heatmap.residual_map(self._fit, ax)
+        return made_legible(heatmap.residual_map(self._fit, ax))
+
+    def ordered(self, axis: int = 1, *, ax: Axes | None = None) -> Axes:
+        """The counts, with the rows and the columns in the order of an axis: a seriation.
+
+        Parameters
+        ----------
+        axis : int
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.hair_eye()).plot.ordered().get_yticklabels()[0].get_text()
+        'fair'
+        """
+        return made_legible(heatmap.ordered_table(self._fit, ax, axis))
+
+    def curves(
+        self, along: str, by: str | None = None, axis: int = 1, *, ax: Axes | None = None
+    ) -> Axes:
+        """An axis against a covariate such as time, with the other side's scores beside it.
+
+        For ``site[dose:week] | week``, with both as factors, these are principal response curves,
+        about the mean of all the doses.
+
+        Parameters
+        ----------
+        along : str
+            A factor or covariate. Text with no order of its own follows the data's.
+        by : str, optional
+            Each of its values gets a curve; by default the covariate that `along` interacts with.
+        axis : int
+        ax : Axes, optional
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+
+        References
+        ----------
+        Van den Brink and ter Braak (1999), Principal response curves.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).plot.curves("manure", by="use").get_xlabel()
+        'manure'
+        """
+        return made_legible(curves.curves(self._fit, ax, along, by, axis))
 
     def correlations(
         self, variables: Any = None, *, axes: Sequence[int] | None = None, ax: Axes | None = None

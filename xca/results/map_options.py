@@ -36,6 +36,8 @@ class MapOptions(TypedDict, total=False):
     label_variables: bool | None
     shares: Literal["benzecri", "greenacre"] | None
     color: Any
+    marker: Any
+    surface: str | None
     outline: Literal["hull", "ellipse", "mean"] | None
     level: float | None
     lines: str | Sequence[str] | None

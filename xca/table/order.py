@@ -68,3 +68,13 @@ def levels_of(values: pd.Series) -> list[Any]:
     levels = list(own.categories)
     is_loose = not own.ordered and all(isinstance(level, str) for level in levels)
     return [levels[place] for place in (sorted_order if is_loose else natural_order)(levels)]
+
+
+def in_sequence(values: pd.Series) -> list[Any]:
+    """The levels as a line goes through them. Text with no order of its own follows the data."""
+    levels = levels_of(values)
+    is_chosen = isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered
+    if is_chosen or not all(isinstance(level, str) for level in levels) or _by_size(levels):
+        return levels
+    seen = list(values.dropna().unique())
+    return [seen[place] for place in natural_order(seen)]

@@ -15,6 +15,8 @@ from xca.table.points import Factor, as_index, level_text
 from xca.utils.arrays import first_true, number_groups
 from xca.utils.numerals import numbers_in
 
+MISSING = "missing"
+"""The level that missing="level" gives to no answer."""
 MISSING_CHOICES = ("raise", "level", "zero")
 
 # More distinct values than these are taken for measurements or identifiers, and not for levels.
@@ -119,7 +121,7 @@ def answers(
             "those lines."
         )
     if sizes[0] and missing == "level":
-        label = "(missing)" if "missing" in list(levels) else "missing"
+        label = "(missing)" if MISSING in list(levels) else MISSING
         codes = np.where(codes < 0, len(levels), codes.astype(np.intp))
         levels = as_index([*levels, label])
     return Factor(levels, codes), notes

@@ -1,25 +1,83 @@
-"""The residuals as a heat map."""
+"""Heat maps: of the residuals, and of the counts in the order of an axis."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap, PowerNorm
+from matplotlib.image import AxesImage
 
-from xca.errors import shortened
+from xca.errors import XcaError, shortened
 from xca.plot.scene.clouds import points_of
 from xca.plot.scene.drawable import Drawable
-from xca.plot.static.style import LITERAL, SMALL, new_axes
+from xca.plot.static.style import LITERAL, SMALL, new_axes, palette_for, ramp
+from xca.results.clouds import check_axes
 from xca.results.text.report import visible
 from xca.table.points import SIDES, Points, label_text
 from xca.utils.arrays import Indices
 
 _MOST_TICKS, _MOST_BANDS = 90, 40
+# The room that a label needs across its line, in inches.
+_LINE = 0.125
 
 
-def _names(points: Points, order: Indices) -> list[str]:
-    inner = points.side.groups[-1]
-    labels = map(points.label, order if len(order) <= _MOST_TICKS else [])
-    return [shortened(visible(":".join(label_text(v[n]) for n in inner)), 60) for v in labels]
+def _names(points: Points, order: Indices, factors: Sequence[str]) -> dict[int, str]:
+    """The labels by their places. Of too many to read, every so many."""
+    places = range(0, len(order), -(-len(order) // _MOST_TICKS))
+    labels = (points.label(order[place]) for place in places)
+    texts = (":".join(label_text(label[name]) for name in factors) for label in labels)
+    return {place: shortened(visible(text), 60) for place, text in zip(places, texts, strict=True)}
+
+
+def _labelled_axes(
+    ax: Axes | None, sides: Sequence[Points], orders: Sequence[Indices], with_bands: bool
+) -> Axes:
+    """Axes with room for a table's labels."""
+    factors = [p.side.factors if with_bands else p.side.groups[-1] for p in sides]
+    down, across = map(_names, sides, orders, factors)
+    longest = [max(map(len, names.values())) for names in (down, across)]
+    width = (
+        2.3 + 0.058 * longest[0] + max(np.clip(0.24 * len(across), 2.5, 7.5), _LINE * len(across))
+    )
+    ax = new_axes(ax, (width, 1.2 + 0.058 * longest[1] + np.clip(0.16 * len(down), 2.5, 11.5)))
+    turn = 90 if longest[1] > 2 or len(across) > _MOST_BANDS else 0
+    ax.set_yticks(list(down), down.values(), fontsize=SMALL - 1, **LITERAL)
+    ax.set_xticks(list(across), across.values(), fontsize=SMALL - 1, rotation=turn, **LITERAL)
+    ax.tick_params(length=0)
+    for own, names, order, axis in zip(
+        factors, (down, across), orders, (ax.yaxis, ax.xaxis), strict=True
+    ):
+        thinned = f" ({len(names)} of {len(order):,} named)" * (len(names) < len(order))
+        axis.set_label_text(visible(":".join(own)) + thinned, **LITERAL)
+    return ax
+
+
+def _add_colour_bar(ax: Axes, image: AxesImage, title: str) -> None:
+    shrink = min(1, 3 * ax.figure.dpi / ax.figure.bbox.height)
+    bar = ax.figure.colorbar(image, ax=ax, shrink=shrink, pad=0.04, aspect=18)
+    bar.set_label(title, fontsize=SMALL + 1)
+    bar.ax.tick_params(labelsize=SMALL)
+
+
+def ordered_table(fit: Drawable, ax: Axes | None, axis: int) -> Axes:
+    """The counts with both sides sorted along an axis, on a scale of roots. A zero is blank."""
+    (axis,), sides, orders, places = check_axes(axis, fit.eigenvalues.size, most=1), [], [], []
+    for view in fit.solution.views:
+        order = np.argsort(view.principal[:, axis - 1].round(12), kind="stable")
+        orders.append(order[view.analysed.in_table[order] >= 0])
+        places.append(view.analysed.in_table[orders[-1]])
+        sides.append(view.points)
+    if not all(map(len, orders)):
+        raise XcaError("The axes are of covariates alone, so there are no counts to put in order.")
+    counts = np.ma.masked_equal(fit.solution.analysis.table.dense()[np.ix_(*places)], 0)
+    ax = _labelled_axes(ax, sides, orders, with_bands=True)
+    shades = ListedColormap(ramp(palette_for(ax), 256))
+    image = ax.imshow(counts, cmap=shades, norm=PowerNorm(0.5), aspect="auto")
+    ax.set_title(f"In the order of axis {axis}", loc="left", fontsize=9)
+    _add_colour_bar(ax, image, "Count")
+    return ax
 
 
 def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
@@ -27,19 +85,9 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
     sides = [points_of(fit, side) for side in SIDES]
     orders = [np.argsort(points.band_codes, kind="stable") for points in sides]
     values = fit.residuals.to_numpy()[np.ix_(*orders)]
-    names = [_names(points, order) for points, order in zip(sides, orders, strict=True)]
-    longest = [max(map(len, labels), default=0) for labels in names]
-    width = 2.3 + 0.058 * longest[0] + np.clip(0.24 * values.shape[1], 2.5, 7.5)
-    height = 1.2 + 0.058 * longest[1] + np.clip(0.16 * values.shape[0], 2.5, 11 if names[0] else 6)
-    ax = new_axes(ax, (width, height))
+    ax = _labelled_axes(ax, sides, orders, with_bands=False)
     reach = np.abs(values).max() if fit.total_inertia else 1.0
     image = ax.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
-    ax.set_yticks(range(len(names[0])), names[0], fontsize=SMALL - 1, **LITERAL)
-    turn = 90 if longest[1] > 2 else 0
-    ax.set_xticks(range(len(names[1])), names[1], fontsize=SMALL - 1, rotation=turn, **LITERAL)
-    ax.tick_params(length=0)
-    for points, axis in zip(sides, (ax.yaxis, ax.xaxis), strict=True):
-        axis.set_label_text(visible(":".join(points.side.groups[-1])), **LITERAL)
     for points, border, edge in zip(sides, (ax.axhline, ax.axvline), "yx", strict=True):
         if not points.side.bands or len(points.bands) > 5 * _MOST_BANDS:
             continue
@@ -54,10 +102,6 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
             turn = 90 if is_tight or (edge == "x" and len(sizes) > 10) else 0
             outer.set_ticks(ends - sizes / 2, titles, fontsize=SMALL + 1, rotation=turn, **LITERAL)
             outer.tick_params(length=0)
-    bar = ax.figure.colorbar(image, ax=ax, shrink=min(1, 3 / height), pad=0.04, aspect=18)
-    bar.set_label(
-        "Root of a cell's inertia (red: more than expected)\nScaled to the largest, so no test",
-        fontsize=SMALL + 1,
-    )
-    bar.ax.tick_params(labelsize=SMALL)
+    title = "Root of a cell's inertia (red: more than expected)"
+    _add_colour_bar(ax, image, f"{title}\nScaled to the largest, so no test of fit")
     return ax

@@ -11,7 +11,8 @@ from matplotlib.transforms import ScaledTranslation
 
 from xca.errors import XcaError, shortened
 from xca.plot.scene.palette import GREY
-from xca.plot.static.style import LITERAL, SMALL, literal_legend, new_axes
+from xca.plot.static.fonts import made_legible
+from xca.plot.static.style import LITERAL, SMALL, apart, literal_legend, new_axes
 from xca.results.text.report import visible
 from xca.table.points import Points, label_text
 from xca.table.table import Table
@@ -45,14 +46,6 @@ def _tiles(sizes: Floats, gaps: Floats) -> tuple[Floats, Floats]:
     return np.cumsum(lengths + gaps, axis=-1) - lengths, lengths
 
 
-def _apart(places: Floats, room: float) -> Floats:
-    """The places, moved as little as keeps them `room` apart."""
-    steps = room * np.arange(len(places))
-    forward = np.maximum.accumulate(places - steps)
-    backward = np.minimum.accumulate((places - steps)[::-1])[::-1]
-    return np.clip((forward + backward) / 2, 0, max(1 - steps[-1], 0)) + steps
-
-
 def _name(
     ax: Axes, edge: str, points: Points, order: Indices, middles: Floats, room: float
 ) -> None:
@@ -63,7 +56,7 @@ def _name(
         for label in map(points.label, order)
     ]
     is_upright = edge == "y" or max(map(len, texts)) * len(texts) < 50
-    places = _apart(middles, room if edge == "y" or not is_upright else 0.9 / len(texts))
+    places = apart(middles, room if edge == "y" or not is_upright else 0.9 / len(texts))
     axis = ax.yaxis if edge == "y" else ax.xaxis
     axis.set_ticks(places, texts, fontsize=SMALL, rotation=0 if is_upright else 90, **LITERAL)
     axis.set_label_text(visible(", ".join(inner or [outer])), **LITERAL)
@@ -75,7 +68,7 @@ def _name(
         centres = np.bincount(factor.codes, middles) / np.bincount(factor.codes)
         far = ax.secondary_yaxis("right") if edge == "y" else ax.secondary_xaxis("bottom")
         names = [shortened(visible(label_text(level)), 24) for level in factor.levels]
-        far.set_ticks(_apart(centres, room), names, fontsize=SMALL + 1, **LITERAL)
+        far.set_ticks(apart(centres, room), names, fontsize=SMALL + 1, **LITERAL)
         (far.set_ylabel if edge == "y" else far.set_xlabel)(visible(outer), **LITERAL)
         far.tick_params(length=0)
         far.spines[:].set_visible(False)
@@ -115,4 +108,4 @@ def mosaic(table: Table, residuals: xr.DataArray, ax: Axes | None) -> Axes:
     below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
     literal_legend(ax, entries, title, ncols=len(entries), **place)
-    return ax
+    return made_legible(ax)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from xca.errors import XcaError, suggest
 from xca.formula import LEVEL
+from xca.inputs.tabulate.answers import MISSING
 from xca.plot.scene.clouds import Cloud, all_points, points_of
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Caption, cells
@@ -64,7 +65,8 @@ def _needs_variable(levels: Points) -> Mask:
     factor = levels.factors[LEVEL]
     is_vague = np.array([bool(_VAGUE.fullmatch(label_text(level))) for level in factor.levels])
     is_unclear = (is_vague | (np.bincount(factor.codes, minlength=len(is_vague)) > 1))[factor.codes]
-    return np.isin(levels.band_codes, levels.band_codes[is_unclear])
+    is_gap = np.array([level == MISSING for level in factor.levels], dtype=bool)[factor.codes]
+    return is_gap | np.isin(levels.band_codes, levels.band_codes[is_unclear & ~is_gap])
 
 
 def needs_band(fit: Drawable, cloud: Cloud, variables: bool | None = None) -> Mask:

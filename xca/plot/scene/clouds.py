@@ -7,13 +7,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from xca.engine.groups import atom_of
 from xca.errors import XcaError, suggest
+from xca.formula import Atom
+from xca.inputs.covariates.join import attach
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Key, keys_in_turn
 from xca.plot.scene.palette import GREY, MARKERS, MOST_COLOURS, Palette
-from xca.results.frames import result_points
+from xca.results.frames import covariate_frame, result_points
 from xca.table.points import SIDES, Points, SideName, as_index, locate, side_named
 from xca.table.selection import listed_levels
 from xca.utils.arrays import Floats, Indices, Mask, first_true
@@ -39,6 +43,8 @@ class Cloud:
     keys: Sequence[Key] = ()
     values: Floats | None = None
     """The quantity that colours the points, if one does."""
+    shapes: Any = None
+    """The marker of each of `everyone`, if `marker=` gives them."""
 
     def __len__(self) -> int:
         return len(self.places)
@@ -186,6 +192,62 @@ def band_keys(
     return keys
 
 
+def values_of(
+    fit: Drawable, clouds: Sequence[Cloud], name: str, option: str
+) -> dict[str, pd.Series]:
+    """A factor's or a covariate's value at each point, for each cloud that has any, by its name."""
+    known, found = fit.solution.request.builder.names, {}
+    atom = atom_of(name) if isinstance(name, str) and name not in known.all else Atom(name)
+    for cloud in clouds if isinstance(name, str) and atom.function in ("", "factor") else ():
+        if factor := cloud.points.factors.get(atom.name):
+            values = pd.Series(pd.Categorical.from_codes(factor.codes, factor.levels, True))
+        elif (own := _covariates(fit, cloud).get(atom.name)) is not None:
+            values = pd.Series(own.array[cloud.places])
+        else:
+            continue
+        found[cloud.name] = (values.astype("category") if atom.function else values).rename(
+            atom.name
+        )
+    if not found:
+        choices = [
+            *fit.formula.factors,
+            *known.all,
+            *(["cos2", "contribution"] * (option == "color")),
+        ]
+        raise XcaError(
+            f"{option}={name!r} is no factor, covariate or measure of the points that are shown. "
+            f"{suggest(name, dict.fromkeys(choices), 'choices')}"
+            + " Or pass the values, as a Series."
+            * (option == "color")
+        )
+    return found
+
+
+def _covariates(fit: Drawable, cloud: Cloud) -> pd.DataFrame:
+    if cloud.is_active:
+        return fit.covariates(cloud.side)
+    known = fit.solution.request.builder.names
+    return covariate_frame(attach(cloud.everyone, known.sources, (), known.all))
+
+
+def _with_values(fit: Drawable, cloud: Cloud, name: str, listed: Sequence[Any]) -> Mask:
+    """Which points have one of some values of a covariate. Those of the other side all pass."""
+    frames = {side: fit.covariates(side) for side in SIDES}
+    if not (sides := [side for side, frame in frames.items() if name in frame]):
+        hint = suggest(name, [*fit.formula.factors, *frames["rows"], *frames["columns"]], "choices")
+        raise XcaError(
+            f"select= names {name!r}, which is not in the formula or a covariate. {hint}"
+        )
+    levels = as_index(frames[sides[0]][name].dropna().unique().tolist())
+    if (lacking := first_true(locate(levels, as_index(listed)) < 0)) is not None:
+        hint = suggest(listed[lacking], levels, "values")
+        raise XcaError(f"No point has {listed[lacking]!r} for its {name}. {hint}")
+    if cloud.side not in sides:
+        return np.ones(len(cloud), dtype=bool)
+    own = _covariates(fit, cloud).reindex(columns=[name])[name]
+    return own.isin(levels[locate(levels, as_index(listed))]).to_numpy()[cloud.places]
+
+
 def selected(fit: Drawable, cloud: Cloud, select: Mapping[str, Any] | None) -> Mask:
     """Which points have one of the listed levels of every listed factor that is theirs."""
     kept = np.ones(len(cloud), dtype=bool)
@@ -196,11 +258,11 @@ def selected(fit: Drawable, cloud: Cloud, select: Mapping[str, Any] | None) -> M
     for name, listed in listed_levels(select).items():
         # Two stacks share their factors' names, and a level is then looked for in both.
         sides = [side for side in SIDES if name in getattr(fit.formula, side).factors]
-        if not sides:
-            hint = suggest(name, fit.formula.factors, "factors")
-            raise XcaError(f"select= names {name!r}, which is not in the formula. {hint}")
         if not listed:
             raise XcaError(f"select= lists no level of {name!r}. List some, or leave it out.")
+        if not sides:
+            kept &= _with_values(fit, cloud, name, listed)
+            continue
         known = {side: all_points(fit, side).factors[name].levels for side in sides}
         found = {side: locate(levels, as_index(listed)) >= 0 for side, levels in known.items()}
         if (lacking := first_true(~np.logical_or.reduce(list(found.values())))) is not None:

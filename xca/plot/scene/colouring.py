@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.errors import DataError, XcaError, suggest
+from xca.errors import DataError, XcaError
 from xca.plot.scene.captions import renames
-from xca.plot.scene.clouds import Cloud, band_keys, band_names, points_of
+from xca.plot.scene.clouds import Cloud, band_keys, band_names, points_of, values_of
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import ColourBar, Key, Scene, keys_in_turn
-from xca.plot.scene.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, Palette
+from xca.plot.scene.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, SHAPES, Palette
 from xca.results.map_options import MapOptions
 from xca.table.order import levels_of
 from xca.table.points import SIDES, SideName, label_text, other_side
@@ -58,35 +58,23 @@ def _in_grey(cloud: Cloud) -> Cloud:
 
 def _named(fit: Drawable, clouds: Sequence[Cloud], name: str, axes: Sequence[int]) -> _Found:
     if name in fit.formula.factors:
-        factors = {c.name: c.points.factors[name] for c in clouds if name in c.everyone.factors}
-        return {
-            cloud: pd.Series(pd.Categorical.from_codes(f.codes, f.levels, True), name=name)
-            for cloud, f in factors.items()
-        }
+        return values_of(fit, clouds, name, "color")
     where = "the plane" if len(axes) == 2 else f"axis {axes[0]}"
     if name == "cos2" or (name == "goodness" and name in fit.rows):
         return {c.name: pd.Series(c.quality(name, axes), name=f"{name} on {where}") for c in clouds}
     if name == "contribution":
         title = f"contribution to {where}"
         return {c.name: pd.Series(c.rank, name=title) for c in clouds if c.is_active}
-    frames = {side: fit.covariates(side) for side in SIDES}
-    found: _Found = {side: frame[name] for side, frame in frames.items() if name in frame}
-    if not found:
-        known = [*fit.formula.factors, *frames["rows"], *frames["columns"], "cos2", "contribution"]
-        raise XcaError(
-            f"color={name!r} is no factor, covariate or measure of this fit. "
-            f"{suggest(name, dict.fromkeys(known), 'choices')} Or pass the values, as a Series."
-        )
-    return found
+    return values_of(fit, clouds, name, "color")
 
 
-def _labelled(fit: Drawable, color: Any) -> _Found:
+def _labelled(fit: Drawable, color: Any, option: str = "color") -> _Found:
     sides: Sequence[SideName] = SIDES
     if hasattr(color, "linkage"):
         color, sides = color.labels, [color.side]
     if not isinstance(color, pd.Series | xr.DataArray) or color.ndim != 1:
         raise XcaError(
-            "color= takes the name of a factor or covariate, 'cos2', 'contribution', the result of "
+            f"{option}= takes the name of a factor, a covariate or a measure, the result of "
             "fit.cluster(), or one labelled value a point, as a Series or DataArray. "
             f"This {type(color).__name__} is none of them."
         )
@@ -104,13 +92,13 @@ def _labelled(fit: Drawable, color: Any) -> _Found:
         is_whole = color.dtype.kind in "iu" and values.dtype.kind == "f"
         found[side] = values.astype("Int64") if is_whole else values
     if not found:
-        raise DataError(f"color= is joined to the points as a covariate is. {failures[0]}")
+        raise DataError(f"{option}= is joined to the points as a covariate is. {failures[0]}")
     # Labels such as 1, 2, 3 may find some points of the other side by chance.
     best = max(values.notna().mean() for values in found.values())
     return {side: values for side, values in found.items() if values.notna().mean() == best}
 
 
-def _levels(found: _Found, is_outlined: bool) -> list[Any] | None:
+def _levels(found: _Found, is_outlined: bool, is_lined: bool) -> list[Any] | None:
     """The groups that the values stand for, in order; None if they are a quantity."""
     levels: list[Any] = []
     for values in found.values():
@@ -120,7 +108,7 @@ def _levels(found: _Found, is_outlined: bool) -> list[Any] | None:
     if not pd.Index(levels).inferred_type.startswith(("integer", "floating", "mixed-integer-f")):
         return levels
     is_label = isinstance(first.dtype, pd.CategoricalDtype)
-    if not is_label and first.dtype.kind not in "iu":
+    if not is_label and first.dtype.kind not in "iu" and not is_lined:
         return None
     most = MOST_GROUPS if is_label or is_outlined else MOST_COLOURS
     return levels if len(levels) <= most else None
@@ -147,7 +135,7 @@ def coloured(
     if not found:
         raise XcaError("color= has no value for any point that is shown. Check it, and show=.")
     title = str(next(iter(found.values())).name)
-    levels = _levels(found, options["outline"] is not None)
+    levels = _levels(found, options["outline"] is not None, bool(options["lines"]))
     if levels is None:
         numbers = {name: v.astype(float).to_numpy(na_value=np.nan) for name, v in found.items()}
         finite = np.concatenate([v[np.isfinite(v)] for v in numbers.values()])
@@ -167,3 +155,33 @@ def coloured(
         _grouped(c, found[c.name], levels, names, scene.palette) if c.name in found else _in_grey(c)
         for c in clouds
     ]
+
+
+def marked(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], by: Any) -> list[Cloud]:
+    """The clouds with a shape for each group of `marker=`. The legend gets a grey key for each."""
+    found = (
+        values_of(fit, clouds, by, "marker")
+        if isinstance(by, str)
+        else _labelled(fit, by, "marker")
+    )
+    levels = list(dict.fromkeys(level for own in found.values() for level in levels_of(own)))
+    if len(levels) >= len(SHAPES):
+        raise XcaError(
+            f"marker= has {len(levels):,} groups, and at most {len(SHAPES) - 1} shapes can be told "
+            "apart. Merge the rare ones, or use color=."
+        )
+    shaped = []
+    for cloud in clouds:
+        if (values := found.get(cloud.name)) is not None:
+            groups = pd.Index(levels, object).get_indexer(pd.Index(values, object))
+            shapes = np.full(len(cloud.everyone), "", object)
+            shapes[cloud.places] = np.array(SHAPES)[groups]
+            keys = [key._replace(marker=SHAPES[0]) for key in cloud.keys]
+            cloud = replace(cloud, keys=keys, shapes=shapes)
+            names = [*map(label_text, levels), "no value"]
+            scene.shape_keys += [
+                Key(f"{values.name or 'shape'}: {names[group]}", GREY, SHAPES[group])
+                for group in dict.fromkeys(sorted(groups.tolist(), key=lambda g: g % len(SHAPES)))
+            ]
+        shaped.append(cloud)
+    return shaped

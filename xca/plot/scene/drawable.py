@@ -20,6 +20,15 @@ from xca.results.terms import rest_piece
 from xca.results.text.report import number, percent
 from xca.table.points import SIDES
 
+_OF_AN_SVD = (
+    "scaling",
+    "min_cos2",
+    "min_goodness",
+    "shares",
+    "ellipses",
+    "predictors",
+    "projected",
+)
 _AUTHORS = {"benzecri": "Benzécri", "greenacre": "Greenacre"}
 
 
@@ -96,3 +105,39 @@ class Drawable:
         share = percent(values[axis - 1] / self.solution.whole_inertia)
         share += " of total inertia" * self.solution.analysis.kind.has_terms
         return f"{name}: {number(values[axis - 1], values[0])} ({share})"
+
+
+@dataclass(frozen=True, eq=False)
+class DetrendedMap(Drawable):
+    """A plain fit whose points are at their detrended scores."""
+
+    detrended: Any = None
+
+    def __getattr__(self, name: str) -> Any:
+        if name == "eigenvalues":
+            return self.detrended.to_frame()["eigenvalue"].to_xarray()
+        if name in ("rows", "columns", "supplementary_rows"):
+            return getattr(self.detrended, name).rename(score="principal")
+        if name == "supplementary_columns":
+            return self.columns.isel(column=[])
+        return super().__getattr__(name)
+
+    def _title(self, axis: int, shares: str | None) -> str:
+        value, _, length = self.detrended.to_frame().loc[axis]
+        return f"Detrended axis {axis}: {number(value)}" + f" ({length:.2f} SD long)" * (length > 0)
+
+    def options(self, given: MapOptions) -> MapOptions:
+        """The options for its map, whose two clouds share one unit."""
+        asked: Any = given
+        refused = [name for name in _OF_AN_SVD if asked.get(name) is not None]
+        by = [
+            n
+            for n in ("color", "label_by")
+            if isinstance(asked.get(n), str) and asked[n] in ("cos2", "goodness")
+        ]
+        if refused or by:
+            raise XcaError(
+                f"A detrended map has its own scale and no cos2, so it cannot take this "
+                f"{[*refused, *by][0]}=. Leave it out. For a covariate, use color= or surface=."
+            )
+        return {"magnify": False, **given}

@@ -22,11 +22,12 @@ from xca.plot.scene.captions import (
     point_names,
     renames,
 )
-from xca.plot.scene.clouds import Cloud, cloud_of, selected, stretch
-from xca.plot.scene.colouring import by_band, coloured
+from xca.plot.scene.clouds import Cloud, cloud_of, selected, stretch, values_of
+from xca.plot.scene.colouring import by_band, coloured, marked
 from xca.plot.scene.drawable import Drawable
-from xca.plot.scene.marks import CROWD, Dots, Scene, Tooltips, cells, on_lane, round_down
+from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Tooltips, cells, on_lane, round_down
 from xca.plot.scene.palette import MOST_COLOURS, Palette
+from xca.plot.scene.surfaces import add_surface
 from xca.results.map_options import Labels, MapOptions, as_list, is_by_side
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats, Indices, Mask
@@ -120,6 +121,13 @@ def _is_alone(xy: Floats) -> Mask:
     return counts[tuple((squares + 1).T)] <= 8
 
 
+def _by_shape(cloud: Cloud, key: Key) -> list[tuple[Key, Cloud]]:
+    if cloud.shapes is None:
+        return [(key, cloud)] if len(cloud) else []
+    own = cloud.shapes[cloud.places]
+    return [(key._replace(marker=shape), cloud.take(own == shape)) for shape in dict.fromkeys(own)]
+
+
 def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = False) -> None:
     """A cloud's dots, key by key. In a crowd, the labelled and the outlying points stand out."""
     size = 3.6 if len(cloud) > _MANY else 5.2 if cloud.is_active else 5.8
@@ -136,9 +144,9 @@ def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = Fa
     groups = np.array([keys.index(key) for key in keys])[cloud.groups]
     for group in np.unique(groups):
         for chosen, look in ((is_dense, dense), (~is_dense, (size, 1.0))):
-            if len(part := cloud.take(chosen & (groups == group))):
+            for key, part in _by_shape(cloud.take(chosen & (groups == group)), keys[group]):
                 source = Tooltips(part.name, part.result, part.everyone, part.places)
-                scene.dots.append(Dots(keys[group], part.xy, *look, part.values, source))
+                scene.dots.append(Dots(key, part.xy, *look, part.values, source))
 
 
 def add_points(
@@ -158,8 +166,8 @@ def add_points(
     for cloud in clouds:
         own = labels[cloud.side] if is_by_side(labels) else labels
         is_open = are_open(own)
-        is_faint = cloud.side == faint and len(cloud) > _MANY
-        is_bare = is_faint or (cloud.side == faint and cloud.name in scene.grouped)
+        is_faint = cloud.side == faint and len(cloud.everyone) > _MANY
+        is_bare = cloud.side == faint and (len(cloud) > _MANY or cloud.name in scene.grouped)
         chosen, ranks, count = leaders(cloud, False if is_bare and is_open else own)
         add_cloud(scene, cloud, chosen[:40] if is_open else chosen[:_MANY], is_faint)
         part = cloud.take(chosen)
@@ -206,6 +214,10 @@ def _add_ellipses(
             )
         scale = stretch(fit, cloud.side, options["scaling"], axes, cloud.masses)
         scale *= factors.get(cloud.side, 1.0)
+        if len(cloud) > shapes.MOST_ELLIPSES and not are_open(options["labels"]):
+            # Among so many, only the points that are named get one.
+            named = {tuple(label.xy) for label in scene.labels}
+            own[[tuple(xy) not in named for xy in cloud.xy]] = np.nan
         parts.append((cloud, own * scale[:, :, None] * scale[:, None, :]))
     shapes.add_ellipses(scene, parts)
     note = f"{100 * options['ellipses'].level:g}% confidence regions"
@@ -251,8 +263,10 @@ def _add_outlines(
 
 def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: str) -> None:
     if through in (*SIDES, *fit.formula.factors):
-        for cloud in (c for c in clouds if c.is_active or c.side in fit.kind.levels):
-            shapes.add_lines(scene, cloud, through)
+        for side in SIDES:
+            in_data = fit.solution.analysis.table.facing(side).all_rows
+            if own := [cloud for cloud in clouds if cloud.side == side and len(cloud)]:
+                shapes.add_lines(scene, own, through, in_data)
         return
     frames = {cloud: fit.covariates(cloud.side) for cloud in clouds if cloud.is_active}
     known = [*SIDES, *fit.formula.factors, *(name for frame in frames.values() for name in frame)]
@@ -260,6 +274,15 @@ def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: st
     for cloud, frame in frames.items():
         if through in frame:
             shapes.add_trajectories(scene, cloud, frame.iloc[cloud.places], through)
+
+
+def _add_surface(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], name: str) -> None:
+    """It is fitted to all of a side's active points, however few are selected."""
+    active = {cloud.name: cloud for cloud in clouds if cloud.is_active}
+    side, values = next(iter(values_of(fit, list(active.values()), name, "surface").items()))
+    if pd.Index(values.dropna().tolist()).dtype.kind not in "iuf":
+        raise XcaError(f"surface= needs numbers, and {name} is not. Use color={name!r}.")
+    add_surface(scene, active[side].xy, values.astype(float).to_numpy(), name)
 
 
 def compose(
@@ -281,6 +304,8 @@ def compose(
     banded = [cloud.is_active and bool(cloud.everyone.side.bands) for cloud in clouds]
     if options["color"] is not None:
         clouds = coloured(scene, fit, clouds, axes, options)
+    if options["marker"] is not None:
+        clouds = marked(scene, fit, clouds, options["marker"])
     clouds = [on_page(_hollowed(cloud), factors.get(cloud.side, 1.0)) for cloud in clouds]
     masks = [_kept(fit, cloud, axes, options) for cloud in clouds]
     if not any(mask.any() for mask in masks):
@@ -308,6 +333,8 @@ def compose(
         _add_ellipses(scene, fit, parts, factors, axes, options)
     if options["outline"]:
         _add_outlines(scene, fit, parts, options)
+    if options["surface"] is not None:
+        _add_surface(scene, fit, clouds, options["surface"])
     triplot.add_predictors(scene, fit, predictors, factors, axes, options)
     if scene.lanes is not None:
         dots.name_lines(scene)

@@ -122,6 +122,8 @@ class Scene:
     """What a reader must know of the scales."""
     square: float | None = None
     """If given, the view is the square from the origin to this value, whatever the frame."""
+    shape_keys: list[Key] = field(default_factory=list)
+    """The legend's entries for `marker=`. The others then stand for colours alone."""
     lanes: dict[float, Caption] | None = None
     """In a dot plot, the name of each line by its height."""
 
@@ -143,7 +145,12 @@ class Scene:
             first = named.setdefault(key.name, key)
             if first.colour != key.colour:
                 named[key.name] = first._replace(colour=GREY)
-        return list(named.values())
+        if self.shape_keys:
+            shapes = {key.marker for key in self.shape_keys}
+            named = {
+                n: k._replace(marker="o") if k.marker in shapes else k for n, k in named.items()
+            }
+        return [*named.values(), *dict.fromkeys(self.shape_keys)]
 
     def ranked_labels(self) -> list[Caption]:
         return sorted(self.labels, key=lambda label: -label.rank)

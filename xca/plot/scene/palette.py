@@ -12,6 +12,8 @@ GREY = "#8a8a8a"
 MOST_COLOURS = 11
 # Shapes repeat what the colours say, so groups stay apart in black and white.
 MARKERS = {"rows": ("o", "s", "D", "p"), "columns": ("^", "v", "<", ">")}
+SHAPES = ("o", "s", "D", "v", "P", "p", "<", ">", "X")
+"""Those of `marker=`. The last is for a point that has no value."""
 MOST_GROUPS = MOST_COLOURS * len(MARKERS["rows"])
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -10,16 +11,17 @@ import pandas as pd
 from scipy import spatial
 
 from xca.errors import XcaError
+from xca.inputs.tabulate.answers import MISSING
 from xca.plot.scene.clouds import Cloud, band_names, turns
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import LINE, Caption, Dots, Key, Oval, Scene, Stroke
 from xca.plot.scene.palette import GREY
 from xca.results.ellipses import squared_radius
-from xca.table.order import levels_of, natural_order
-from xca.table.points import SideName
+from xca.table.order import in_sequence, natural_order
+from xca.table.points import Points, SideName
 from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
 
-_MOST_ELLIPSES = 200
+MOST_ELLIPSES = 200
 _FEW_ELLIPSES = 8
 _FEW_OUTLINES = 4
 _FEWEST_DF = 1.5
@@ -29,16 +31,36 @@ def _shared_key(cloud: Cloud, points: Indices) -> Key:
     return cloud.key(points[0]) if len(set(cloud.groups[points])) == 1 else Key("", GREY)
 
 
-def add_lines(scene: Scene, cloud: Cloud, through: str) -> None:
-    """Lines along one factor's levels, one for each combination of the side's other factors."""
-    points = cloud.points
-    along = points.side.factors[-1] if through == cloud.side else through
-    if along in points.factors and len(points):
-        for line in members(points.group([name for name in points.factors if name != along])[0]):
-            xy = cloud.xy[line[natural_order(list(points.factors[along].take(line).values()))]]
-            scene.strokes.append(
-                Stroke(_shared_key(cloud, line), xy, width=1.0 if cloud.is_active else 0.6)
-            )
+def _add_path(scene: Scene, key: Key, xy: Floats, width: float) -> None:
+    """A line with an arrowhead halfway along its last leg, where no point hides it."""
+    scene.strokes.append(Stroke(key, xy, width=width))
+    if scene.is_plane and len(xy) > 1 and not np.allclose(xy[-2], xy[-1]):
+        ends = xy[-2] + np.outer([0.4, 0.6], xy[-1] - xy[-2])
+        scene.strokes.append(Stroke(key, ends, "arrow", width))
+
+
+def add_lines(scene: Scene, clouds: Sequence[Cloud], through: str, in_data: Points) -> None:
+    """Lines along one factor's levels, one for each combination of the side's other factors.
+
+    They go through a side's active and supplementary points alike, in the order of the data.
+    """
+    points = reduce(Points.followed_by, (cloud.points for cloud in clouds))
+    along = points.side.factors[-1] if through == clouds[0].side else through
+    if along not in points.factors:
+        return
+    xy = np.vstack([cloud.xy for cloud in clouds])
+    keys = [cloud.key(point) for cloud in clouds for point in range(len(cloud))]
+    n_active, levels = len(clouds[0]) * clouds[0].is_active, points.factors[along].values()
+    places = in_data.match(points) if len(clouds) > 1 else np.arange(len(points))
+    for line in members(points.group([name for name in points.factors if name != along])[0]):
+        line = np.array(
+            [i for i in line[np.argsort(places[line], kind="stable")] if levels[i] != MISSING]
+        )
+        if len(line):
+            line = line[natural_order(list(levels[line]))]
+            own = {keys[i] for i in line if i < n_active} or {keys[i] for i in line}
+            key = own.pop() if len(own) == 1 else Key("", GREY)
+            _add_path(scene, key, xy[line], 1.0 if line.min() < n_active else 0.6)
 
 
 def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along: str) -> None:
@@ -46,7 +68,7 @@ def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along
 
     Each group of colours has one, or else each level that the covariate interacts with.
     """
-    values = pd.Index(levels_of(covariates[along]), object).get_indexer(
+    values = pd.Index(in_sequence(covariates[along]), object).get_indexer(
         covariates[along].astype(object)
     )
     lines = [cloud.groups - cloud.groups.min(initial=0)]
@@ -58,7 +80,7 @@ def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along
     for line in members(number_groups([own[known] for own in lines])[0]) if len(known) else ():
         stops = (known[line][at] for at in members(number_groups([values[known[line]]])[0]))
         xy = [np.average(cloud.xy[at], axis=0, weights=cloud.masses[at]) for at in stops]
-        scene.strokes.append(Stroke(_shared_key(cloud, known[line]), np.array(xy), width=1.3))
+        _add_path(scene, _shared_key(cloud, known[line]), np.array(xy), 1.3)
 
 
 def add_centroids(scene: Scene, cloud: Cloud, kept: Mask, is_labelled: bool) -> None:
@@ -161,10 +183,10 @@ def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> None:
     ovals = []
     for cloud, shapes in parts:
         known = np.flatnonzero(~np.isnan(shapes).any(axis=(1, 2)))
-        if len(known) > _MOST_ELLIPSES:
+        if len(known) > MOST_ELLIPSES:
             raise XcaError(
                 f"{len(known):,} ellipses of {cloud.side} could not be read. Choose at most "
-                f"{_MOST_ELLIPSES} with show=, select= or min_contribution=."
+                f"{MOST_ELLIPSES} with labels=, show=, select= or min_contribution=."
             )
         ovals += [
             Oval(cloud.key(point), cloud.xy[point], shapes[point]) for point in known.tolist()

@@ -30,7 +30,7 @@ def projected(cloud: Cloud, axes: Sequence[int]) -> Cloud:
             "already where their own counts put them."
         )
     own = cloud.result["projected"]
-    result = cloud.result.assign(principal=own, fitted=cloud.result["principal"])
+    result = cloud.result.assign(principal=own.variable, fitted=cloud.result["principal"].variable)
     return replace(cloud, result=result, xy=own.sel(axis=list(axes)).to_numpy())
 
 
@@ -108,12 +108,12 @@ def _arrow_scale(scene: Scene, tips: Floats) -> float:
 
 
 def _add_levels(scene: Scene, names: Sequence[str], xy: Floats, key: Key) -> None:
-    """Many centroids would bury the points, so they lie under them, and only outliers are named."""
+    """Many centroids would bury the points, so they peep out from under them, with few names."""
     if len(names) <= _FEW_LEVELS or scene.lanes is not None:
         scene.dots.append(Dots(key, xy, 7))
         scene.labels += [Caption(_RANK, *own, key, "bold") for own in zip(xy, names, strict=True)]
         return
-    scene.dots.append(Dots(key, xy, 5, 0.45))
+    scene.dots.append(Dots(key, xy, 9, 0.45))
     farthest = np.argsort(-np.linalg.norm(xy, axis=1), kind="stable")[: _FEW_LEVELS // 2]
     scene.labels += [Caption(0.1, xy[level], names[level], key) for level in farthest]
     scene.n_unlisted += len(names) - len(farthest)

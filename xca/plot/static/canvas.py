@@ -14,11 +14,13 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.offsetbox import AnchoredText
 from matplotlib.patches import Ellipse, FancyArrowPatch, Polygon
+from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
 from xca.errors import shortened
 from xca.plot.scene.marks import CROWD, Caption, Dots, Key, Scene, Stroke, view
 from xca.plot.scene.palette import GREY
+from xca.plot.static.fonts import legible
 from xca.plot.static.lettering import Lettering
 from xca.plot.static.style import (
     LITERAL,
@@ -184,6 +186,8 @@ def finish(panels: Sequence[tuple[Axes, Scene]], is_shared: bool = True) -> None
     figure = panels[0][0].figure.figure
     for (ax, scene), own in zip(panels, bounds, strict=True):
         _limit(ax, view(own, scene.is_plane))
+    letterings = [Lettering(ax, scene) for ax, scene in panels]
+    legible([*figure.findobj(Text), *(text for own in letterings for text in own.foreign_texts())])
     # Only a layout tells how large each Axes is, and so which limits fill it at equal scales.
     if engine := figure.get_layout_engine():
         engine.execute(figure)
@@ -193,7 +197,6 @@ def finish(panels: Sequence[tuple[Axes, Scene]], is_shared: bool = True) -> None
             ax.set_aspect("equal")
         if scene.notes:
             _add_notes(ax, scene)
-        Lettering(ax, scene)
     figure.draw_without_rendering()
 
 

@@ -42,6 +42,7 @@ class Lettering(Artist):
         self._leads = LineCollection([], linewidths=0.45, alpha=0.8, transform=ax.transData)
         self._state: Any = None
         self._note = ""
+        self._stand_ins: dict[str, Text] = {}
         ax.add_artist(self)
         self.set_clip_on(False)
 
@@ -51,10 +52,18 @@ class Lettering(Artist):
         height = 14 * self._ax.figure.dpi / 72 if self._scene.labels else 0
         return Bbox.from_bounds(frame.x0, frame.y1, frame.width, height)
 
+    def foreign_texts(self) -> list[Text]:
+        """Stand-ins for the labels that may need another font. The labels will follow them."""
+        texts = (wrapped(own.text) for own in self._scene.labels if not own.text.isascii())
+        self._stand_ins = {text: Text(text=text) for text in texts}
+        return list(self._stand_ins.values())
+
     def _text(self, place: int, label: Caption) -> Text:
         if place not in self._texts:
+            like = self._stand_ins.get(wrapped(label.text)) or Text(text=wrapped(label.text))
             text = self._texts[place] = Text(
-                text=wrapped(label.text),
+                text=like.get_text(),
+                fontfamily=like.get_fontfamily(),
                 color=self._scene.palette.for_text(label.key.colour),
                 fontsize=SMALL,
                 fontweight="bold" if label.face == "bold" else "normal",

@@ -17,6 +17,7 @@ from matplotlib.legend import Legend
 from xca.errors import XcaError
 from xca.plot.scene.palette import DARK, LIGHT, Palette
 from xca.results.text.report import visible
+from xca.utils.arrays import Floats
 
 SMALL = 8
 # Without these, "$5-$10" would be typeset as mathematics.
@@ -90,3 +91,11 @@ def literal_legend(
         legend.get_title().set(fontsize=options["fontsize"], fontweight="bold", **LITERAL)
         legend.set_alignment("left")
     return legend
+
+
+def apart(places: Floats, room: float) -> Floats:
+    """Rising places from 0 to 1, moved as little as keeps them `room` apart."""
+    steps = room * np.arange(len(places))
+    forward = np.maximum.accumulate(places - steps)
+    backward = np.minimum.accumulate((places - steps)[::-1])[::-1]
+    return np.clip((forward + backward) / 2, 0, max(1 - steps[-1], 0)) + steps

@@ -1,0 +1,152 @@
+"""The ordered table, curves, trajectories, surfaces and shapes, and labels in other scripts."""
+
+import warnings
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from matplotlib import font_manager
+from scipy import spatial
+
+import xca
+from tests.naive import close
+from tests.regression import community
+
+DUNE = xca.datasets.dune()
+FIT = xca.ca(DUNE)
+SEASONS = ["spring", "summer", "autumn", "winter"]
+DITCHES = community().assign(season=SEASONS * 6, dose=np.repeat([0.0, 0.5, 6.5], 8))
+
+
+def paths(ax):
+    return [line.get_xydata() for line in ax.lines if line.get_linestyle() == "-"]
+
+
+def test_the_ordered_table_finds_a_seriation():
+    graves = pd.DataFrame(sum(np.eye(8, 10, k) for k in range(3)), list("abcdefgh"))
+    ax = xca.ca(graves.sample(frac=1, random_state=0), totals="keep").plot.ordered()
+    assert "".join(label.get_text() for label in ax.get_yticklabels()) in ("abcdefgh", "hgfedcba")
+    close(ax.images[0].get_array().filled(0), graves)
+
+
+@pytest.mark.parametrize(("width", "named"), [(70, 70), (200, 67)])
+def test_the_ordered_tables_labels_do_not_overprint(width, named):
+    ax = xca.ca(np.random.default_rng(0).poisson(3, (5, width))).plot.ordered(2)
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert len(boxes) == named and all(a.x1 <= b.x0 for a, b in pairwise(boxes))
+
+
+def test_curves_are_the_groups_weighted_means_in_the_order_of_the_data():
+    fit = DITCHES.fit("site[factor(dose):season] | season ~ species")
+    ax = fit.plot.curves("season", axis=2)
+    assert [label.get_text() for label in ax.get_xticklabels()] == SEASONS and len(paths(ax)) == 3
+    y, r = fit.rows.principal.values[8:16, 1].reshape(2, 4), DITCHES.r[8:16].reshape(2, 4)
+    close(paths(ax)[1][:, 1], np.average(y, 0, r))
+    assert len(ax.child_axes[0].texts) == DITCHES.counts.shape[1]
+
+
+@pytest.mark.parametrize("color", ["dose", "factor(dose)"])
+def test_trajectories_follow_the_data_dose_by_dose_and_show_their_direction(color):
+    fit = DITCHES.fit("site ~ species")
+    ax = fit.plot(show="rows", color=color, lines="season")
+    xy, r = fit.rows.principal.values[:8, :2].reshape(2, 4, 2), DITCHES.r[:8].reshape(2, 4, 1)
+    close(paths(ax)[0], (xy * r).sum(0) / r.sum(0))
+    assert len(paths(ax)) == len(ax.patches) == 3
+
+
+def test_lines_go_through_supplementary_points_and_not_into_missing():
+    counts = np.random.default_rng(0).poisson(40, (3, 3, 5))
+    data = xr.DataArray(counts, {"brand": list("abc"), "wave": [1, 2, 3], "image": list("vwxyz")})
+    fit = xca.ca_wrt_model("brand:wave ~ image", data, supplementary={"wave": [2]})
+    line = paths(fit.plot(lines="wave"))[0]
+    assert len(line) == 3
+    close(line[1], fit.supplementary_rows.principal.sel(brand="a", wave=2)[:2])
+    gaps = xca.datasets.science()[["A", "B"]].replace(
+        {1: "best", 2: "good", 3: None, 4: "poor", 5: "worst"}
+    )
+    ax = xca.mca(gaps.assign(B=gaps["B"].str.upper()), missing="level").plot(
+        show="columns", lines="level"
+    )
+    assert [len(line) for line in paths(ax)] == [4, 4]
+    assert {"A=missing", "B=missing", "good"} <= {text.get_text() for text in ax.texts}
+
+
+def test_the_contours_of_a_plane_are_its_own_and_stay_in_the_hull():
+    xy = FIT.rows.principal.values[:, :2]
+    ax = xca.ca(DUNE.assign_coords(h=("site", xy @ [3, 4]))).plot(show="rows", surface="h")
+    assert len(paths(ax)) > 3 and all(np.ptp(line @ [3, 4]) < 1e-6 for line in paths(ax))
+    assert (spatial.Delaunay(xy).find_simplex(np.vstack(paths(ax)), tol=1e-6) >= 0).all()
+    with pytest.raises(xca.XcaError, match="color='use'"):
+        FIT.plot(surface="use")
+
+
+def test_the_surface_of_noise_claims_no_fit():
+    noisy = xca.datasets.aravo().assign_coords(h=("site", np.random.default_rng(0).normal(size=75)))
+    note = next(
+        a for a in xca.ca(noisy).plot(surface="h", labels=False).artists if hasattr(a, "txt")
+    )
+    assert float(note.txt.get_text().split()[-1]) < 0.05
+
+
+def test_shapes_are_a_second_grouping():
+    ax = FIT.plot(show="rows", color="use", marker="management")
+    sizes = FIT.covariates().groupby(["use", "management"], observed=True).size()
+    assert sorted(len(dots.get_offsets()) for dots in ax.collections) == sorted(sizes)
+    assert len({dots.get_paths()[0].vertices.tobytes() for dots in ax.collections}) == 4
+    assert "management: NM" in [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+def test_a_covariate_selects_points():
+    ax = FIT.plot(show="rows", select={"management": ["BF"]})
+    assert {text.get_text() for text in ax.texts} == {"2", "10", "11"}
+    with pytest.raises(xca.XcaError, match="No point has 'BX'"):
+        FIT.plot(select={"management": ["BX"]})
+
+
+def test_thinning_a_map_leaves_the_colours():
+    fit = xca.mca(xca.datasets.science(), list("ABCD"))
+
+    def colours(**options):
+        return {
+            tuple(dots.get_facecolor()[0]) for dots in fit.plot(labels=False, **options).collections
+        }
+
+    assert colours(min_contribution=0.004) <= colours()
+
+
+def test_named_points_get_ellipses_however_many_others_there_are():
+    fit = xca.ca(pd.DataFrame(np.random.default_rng(0).poisson(19, (4, 300))).add_prefix("w"))
+    ax = fit.plot(show="columns", ellipses=fit.bootstrap(19, 0), labels=["w1", "w2"])
+    assert len(ax.patches) == 2
+
+
+def test_projected_crossed_rows_raise_no_warning():
+    fit = xca.ca_wrt_model(
+        "influence:type[influence + type] ~ satisfaction", xca.datasets.housing()
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        offsets = fit.plot(show="rows", projected=True).collections[0].get_offsets()
+    close(offsets, fit.rows.projected[:, :2])
+
+
+def test_a_label_gets_a_font_that_has_it_or_one_warning(monkeypatch):
+    own = [font for font in font_manager.fontManager.ttflist if "mpl-data" in font.fname]
+    monkeypatch.setattr(font_manager.fontManager, "ttflist", own)
+    script = "\N{MATHEMATICAL SCRIPT CAPITAL A}"
+    fit = xca.ca(pd.DataFrame([[5, 1, 9], [2, 8, 3], [7, 7, 1]], ["北京", "上海", script]))
+    with pytest.warns(xca.XcaWarning, match="Noto Sans CJK") as caught:
+        ax = fit.plot()
+        ax.figure.canvas.draw()
+    assert len([w for w in caught if "Glyph" in str(w.message) or "font" in str(w.message)]) == 1
+    assert (
+        "STIX" in next(text for text in ax.texts if text.get_text() == script).get_fontfamily()[-1]
+    )
+
+
+def test_text_that_runs_from_right_to_left_is_isolated():
+    table = xca.ca(pd.DataFrame([[50, 10], [10, 50]], ["نعم", "لا"])).interpret(1)
+    assert "<bdi>نعم</bdi>" in table._repr_html_() and "نعم\u200e" in str(table)
