@@ -17,6 +17,7 @@ from typing import Any
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import clustered
+import interaction_levels
 import numpy as np
 import xarray as xr
 from scipy import linalg, stats
@@ -166,6 +167,9 @@ STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
         ],
     ),
 }
+
+
+STUDIES["interactions"] = interaction_levels.STUDY
 
 
 def run(job: tuple[Callable[..., list[Any]], ...]) -> list[Any]:

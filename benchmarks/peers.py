@@ -34,8 +34,10 @@ def with_svds(counts: Any, n_axes: int) -> Run:
     return lambda: np.sort(svds(scaled, n_axes + 1, random_state=0)[1])[-2::-1] ** 2
 
 
-def _in_r(package: str, matrix: np.ndarray, *arguments: object) -> dict[str, Measured]:
-    """Run the script named after an R package. Nothing, and a word, where it is missing."""
+def _in_r(
+    package: str, matrix: np.ndarray, *arguments: object, call: str = ""
+) -> dict[str, Measured]:
+    """Run the script named after an R package, or a call of it. Nothing, and a word, where it is missing."""
     loading = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(loading, capture_output=True).returncode:
         print(f"\n{package} is skipped: it needs R and that package.")
@@ -43,12 +45,12 @@ def _in_r(package: str, matrix: np.ndarray, *arguments: object) -> dict[str, Mea
     with tempfile.NamedTemporaryFile() as file:
         matrix.T.tofile(file)
         file.flush()
-        script = Path(__file__).with_name(f"{package}.R")
+        script = Path(__file__).with_name(f"{call or package}.R")
         printed = subprocess.check_output(["Rscript", script, file.name, *map(str, arguments)])
     seconds, megabytes, figures = (
         np.array(x.split(), float) for x in printed.decode().splitlines()
     )
-    return {package: Measured(seconds, megabytes[0] * 2**20, figures)}
+    return {call or package: Measured(seconds, megabytes[0] * 2**20, figures)}
 
 
 def with_ade4(design: Design, counts: np.ndarray, n_axes: int) -> dict[str, Measured]:
@@ -60,3 +62,11 @@ def with_ade4(design: Design, counts: np.ndarray, n_axes: int) -> dict[str, Meas
 def with_vegan(counts: np.ndarray, predictors: np.ndarray, orderings: int) -> dict[str, Measured]:
     """Canonical CA and its permutation test, by anova(cca())."""
     return _in_r("vegan", np.hstack([counts, predictors]), *counts.shape, orderings)
+
+
+def with_decorana(counts: np.ndarray) -> dict[str, Measured]:
+    return _in_r("vegan", counts, len(counts), call="decorana")
+
+
+def with_loglin(counts: np.ndarray) -> dict[str, Measured]:
+    return _in_r("stats", counts, *counts.shape, call="loglin")

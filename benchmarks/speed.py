@@ -14,13 +14,15 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
+from itertools import combinations
 from typing import Any
 
 import bare
 import numpy as np
 import pandas as pd
 import tables
-from peers import with_ade4, with_prince, with_svds, with_vegan
+import xarray as xr
+from peers import with_ade4, with_decorana, with_loglin, with_prince, with_svds, with_vegan
 from scipy import sparse
 from tables import FORMULA, Design, labelled, matrix
 from timing import Measured, Run, in_turn, report, spread
@@ -198,6 +200,40 @@ def row_bootstrap(rounds: int) -> None:
     report("999 row resamples of a canonical CA of aravo", in_turn(runs, rounds), {})
 
 
+def interactions(rounds: int) -> None:
+    for shape in ((8, 6, 5, 7, 4), (80, 6, 5, 7, 4)):
+        rng = np.random.default_rng(0)
+        pairs = (
+            rng.normal(0, 0.2, [n if k in pair else 1 for k, n in enumerate(shape)])
+            for pair in combinations(range(5), 2)
+        )
+        counts = rng.poisson(30 * np.exp(sum(pairs))).astype(float)
+        table = xr.DataArray(
+            counts, dict(zip("ABCDE", map(range, shape), strict=True)), list("ABCDE")
+        )
+
+        def run(table: xr.DataArray = table) -> np.ndarray:
+            return -np.sort(-xca.interactions("A:B:C ~ D:E", table).to_frame()["deviance"])
+
+        measured = in_turn({"xca": run}, rounds) | with_loglin(counts)
+        judge(f"the 21 interactions of a table of {shape}", measured, measured["xca"].figures)
+
+
+def detrend(rounds: int) -> None:
+    rng = np.random.default_rng(0)
+    places, optima = (rng.uniform(0, [8, 4, 3, 2], (size, 4)) for size in (5000, 1000))
+    counts = rng.poisson(5 * np.exp(-np.sum((places[:, None] - optima) ** 2, axis=2) / 2))
+    table = sparse.csr_array(counts)
+    runs: dict[str, Run] = {
+        "xca": lambda: xca.ca(table, n_axes=1).detrend().to_frame()["decorana_value"].to_numpy()
+    }
+    measured = in_turn(runs, rounds) | with_decorana(counts.astype(float))
+    gaps = {
+        name: np.abs(own.figures - measured["xca"].figures).max() for name, own in measured.items()
+    }
+    report("detrended CA of 5,000 sites and 1,000 species", measured, gaps)
+
+
 def step(rounds: int) -> None:
     counts, predictors = tables.sites(1_000, 2_000, 5)
     noise = np.random.default_rng(0).normal(size=(len(counts), 45))
@@ -251,6 +287,8 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "mca": mca,
     "anova": anova,
     "row-bootstrap": row_bootstrap,
+    "interactions": interactions,
+    "detrend": detrend,
     "step": step,
     "scaling": scaling,
     "resampling": resampling,

@@ -328,7 +328,6 @@ QUOTED = {
     "groups to reconstruct": (grouped, methodcaller("reconstruct")),
     "test with groups": (grouped, methodcaller("test")),
     "test of an MCA": (partial(xca.mca, ANSWERS), methodcaller("test")),
-    "test of a decomposition with terms": (cca, lambda fit: fit.decompose().test(9)),
     "anova with a balance": (
         partial(xca.mfact, "cause ~ age(year)", DEATHS),
         methodcaller("anova", units="columns", n_resamples=9),

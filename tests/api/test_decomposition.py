@@ -22,7 +22,7 @@ def test_the_terms_are_sabatiers_distances_and_add_up(seed):
     close(frame["inertia"], wanted)
     close(frame["inertia"].sum(), np.sum((f - h) ** 2 / h))
     assert frame["df"].sum() == (len(table.a) - 1) * (len(table.c) - 1)
-    assert frame["describes"].iloc[1] == "B:C, A:B:C"
+    assert frame["describes"].iloc[1] == "B:C, A:B:C (given A; ignoring D)"
 
 
 @pytest.mark.parametrize(

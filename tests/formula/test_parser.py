@@ -42,7 +42,7 @@ def test_bands_are_everything_inside_the_outermost_parentheses():
         ("A + B(C) ~ D", 5, "cannot nest"),
         ("A + B + A ~ C", 8, "stacked twice"),
         ("level ~ A + B", 0, "Rename"),
-        ("A * B ~ C", 2, "A:B"),
+        ("A * B | x ~ C", 2, "innermost"),
         ("A[x ~ C", 4, "still open"),
         ("A] ~ C", 1, "closes nothing"),
         ("A[] ~ C", 2, "name is needed"),

@@ -23,14 +23,15 @@ def counting(counts, rows, reads, convert=np.asarray):
     return da.from_array(counts, (rows, -1)).map_blocks(read, meta=convert(np.zeros((0, 0))))
 
 
-def test_a_fit_reads_each_chunk_three_times_and_its_split_twice():
+def test_a_fit_reads_each_chunk_three_times_and_its_split_four_times():
     table, reads = sample(0, (4000, 60)), Counter()
     data = table.data(lambda x: counting(x, 100, reads))
     fit = xca.ca_wrt_model(NESTED, data, n_axes=3, totals="keep")
     assert fit.rows.cos2.notnull().all()
     assert set(reads.values()) == {3}
     fit.decompose()
-    assert set(reads.values()) == {5}
+    # Two of those are for the intra-block inertia, which the note on the internal term needs.
+    assert set(reads.values()) == {7}
     close(fit.eigenvalues, table.eigenvalues("internal")[:3])
 
 

@@ -239,7 +239,7 @@ def compare(*fits: Any, **named: Any) -> Comparison:
             fits += (named.pop("data"),)
         models = named.pop("models", None)
         if len(fits) == 3 and models is None:
-            fits, models = fits[:2], fits[2]
+            fits, models = fits[:-1], fits[-1]
         if refused := sorted(named.keys() - (Options.__optional_keys__ - {"model"})):
             raise XcaError(
                 f"compare(formula, data) fits every model, and takes no {refused[0]}=. "

@@ -136,7 +136,7 @@ class Detrended:
             ("Table", table_text(self._solution.analysis)),
             ("Method", f"detrended in {self._segments} segments, and rescaled"),
         ]
-        parts = [
+        parts: list[Sheet | str] = [
             Sheet(None, facts, "<<"),
             Sheet(["axis", "eigenvalue", "decorana value", "length"], lines, ">>>>"),
             "A length is in standard deviations of turnover: rows that lie 4 apart have hardly a "

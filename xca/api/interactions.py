@@ -187,7 +187,7 @@ class Interactions(Mapping[str, FitT]):
             ("Tests", "each term after all that do not contain it, by the fall in deviance"),
             ("p", f"from {draws:,} tables drawn without the term" if draws else "by chi-square"),
         ]
-        parts = [
+        parts: list[Sheet | str] = [
             Sheet(None, facts, "<<"),
             Sheet(["term", "deviance", "df", "p", "inertia"], lines, "<>>>>"),
             "Read a term together with any significant one that contains it. An inertia is that "

@@ -78,7 +78,8 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
     formula, data, counts = survey_formula(data, variables, given.pop("counts", None), further)
     names = formula.columns.variables
     if unknown := [name for name in names if name not in data.frame]:
-        raise DataError(f"There is no column {unknown[0]!r}. {suggest(unknown[0], data.frame)}")
+        hint = suggest(unknown[0], data.frame, "columns")
+        raise DataError(f"There is no column {unknown[0]!r}. {hint}")
     numbers = [name for name in names if _is_quantity(data.frame[name])]
     if aside := [name for name in further if name in numbers]:
         raise DataError(

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from xca.table.counts import Counts
-from xca.utils.arrays import Floats, Indices, divide
+from xca.utils.arrays import Floats, Indices, divide, sum_by
 
 _ROUNDS, _MOST_PASSES = 4, 50
 # An axis with a larger eigenvalue only splits the table, so it has no local variance to even out.
@@ -63,8 +63,8 @@ class _Averaging:
         x = self.to_rows(y)
         variances, segments = self.to_rows(y**2) - x**2, _segments(x, count)
         variances[variances < 1e-14 * (x**2 + 1)] = 0
-        sums = (_smoothed(np.bincount(segments, w)) for w in (variances, self._diversity))
-        return divide(*sums)
+        sums, sizes = (_smoothed(sum_by(segments, w)) for w in (variances, self._diversity))
+        return divide(sums, sizes)
 
     def standardised(self, y: Floats) -> Floats:
         """With the least row at 0, in units of the mean local standard deviation."""

@@ -30,6 +30,7 @@ _PHRASES = {
     "use xca.ca(table)": "give the file without a formula",
     "fit.interactions() is": "--interactions is",
     "and interactions() for": "and --interactions for",
+    "then anova(units='rows')": "then --anova --units rows",
     "ca() takes": "Plain CA takes",
     "Use ca_wrt_model() with a formula": "Give a formula",
     " of ca_wrt_model()": "",

@@ -58,3 +58,9 @@ def test_the_radius_is_hotellings_and_tends_to_chi_squares():
     found = squared_radius(0.9, [3, np.inf, 1])
     close(found[:2], [3 * stats.f.ppf(0.9, 2, 2), stats.chi2.ppf(0.9, 2)])
     assert np.isnan(found[2])
+
+
+def test_the_interval_of_a_useless_predictors_axis_reaches_zero():
+    fits = (community(seed, effect=0).fit("site[x] ~ species") for seed in range(8))
+    lows = [fit.bootstrap(39, 0, units="rows").eigenvalues["low"].values[0] for fit in fits]
+    assert sum(low == 0 for low in lows) >= 7

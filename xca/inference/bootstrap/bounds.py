@@ -56,13 +56,17 @@ def of_counts(estimates: Floats, resampled: Floats, noise: Floats, level: float)
     return _frame(estimates, resampled.mean(axis=0) - estimates, low, high, reach)
 
 
-def of_axes(estimates: Floats, resampled: Floats, validated: Floats, q: float) -> pd.DataFrame:
-    """Intervals for eigenvalues, from resamples of whole units and from cross-validation."""
+def of_axes(
+    estimates: Floats, resampled: Floats, validated: Floats, chance: float, q: float
+) -> pd.DataFrame:
+    """Intervals for eigenvalues, from resamples of whole units and from cross-validation.
+
+    Each reaches down past its estimate less `chance`, so that an axis of pure noise reaches 0.
+    """
     e, roots = np.sqrt(estimates), np.sqrt(resampled)
     d, s = np.maximum(roots.mean(axis=0) - e, 0), roots.std(axis=0, ddof=1)
     low = _squared(e - _OF_LOSS * np.maximum(e - np.sqrt(validated), 0) - q * s)
-    # An axis whose validated inertia is within sampling error of nothing may be pure noise.
-    low[np.sqrt(validated) <= q * s] = 0
+    low = np.minimum(low, _squared(np.sqrt(np.maximum(estimates - chance, 0)) - q * s))
     high = np.maximum(_squared(e - d / 2 + q * s), low)
     return _frame(estimates, resampled.mean(axis=0) - estimates, low, high)
 
@@ -79,6 +83,14 @@ def from_halves(estimates: Floats, halves: Floats, q: float) -> pd.DataFrame:
     by_itself = np.maximum(estimates - _OWN_BIAS * bias - q * halves.std(axis=0), 0)
     high = _squared(e - np.minimum(_LEAST_BIAS * d, _MOST_BIAS * d) + q * s)
     return _frame(estimates, bias, np.minimum(by_root, by_itself), high)
+
+
+def by_chance(analysis: Analysis, side: SideName) -> float:
+    """The inertia that a useless predictor of a side explains: the mean square of the rest."""
+    pieces = analysis.sides[side].pieces
+    if not (pieces and pieces.is_constrained and pieces.rest_df):
+        return 0.0
+    return max(analysis.own_counts(side).squares()[0].sum() - analysis.inertia, 0) / pieces.rest_df
 
 
 def cross_validated(analysis: Analysis, side: SideName, folds: Indices, count: int) -> Floats:

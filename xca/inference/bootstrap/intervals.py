@@ -266,7 +266,8 @@ def _by_units(
         whole = Analysis.of(sample.table_of(np.ones_like(sample.strata))[0], method)
         folds = sample.folds(_FOLDS, rng)[sample.of_points]
         validated = bounds.cross_validated(whole, sample.side, folds, count)
-        frames.append(bounds.of_axes(estimates[:count], np.array(refits.eigenvalues), validated, q))
+        resampled, chance = np.array(refits.eigenvalues), bounds.by_chance(whole, sample.side)
+        frames.append(bounds.of_axes(estimates[:count], resampled, validated, chance, q))
         estimates, count = estimates[count:], 0
     # Units that were added up have no points to hold out, so their axes are taken as terms are.
     if len(estimates):

@@ -54,7 +54,7 @@ def term_residuals(term: Component, tables: Floats) -> Floats:
     r, c = tables.sum(axis=-1), sums.sum(axis=-2, keepdims=True)
     rule = Expectation.fit(nesting(term.table.formula), sums, c, counts.column_codes)
     expected = rule.cells(rule.row_sums(tables), counts.row_codes, r)
-    s = (tables - expected) * divide(1.0, np.sqrt(r))[..., None] * divide(1.0, np.sqrt(c))
+    s: Floats = (tables - expected) * divide(1.0, np.sqrt(r))[..., None] * divide(1.0, np.sqrt(c))
     s = _projected(s, term.pieces[0], r).swapaxes(-1, -2)
     return _projected(s, term.pieces[1], c[..., 0, :]).swapaxes(-1, -2)
 

@@ -70,8 +70,9 @@ def curves(fit: Drawable, ax: Axes | None, along: str, by: str | None, axis: int
         )
         seen = np.flatnonzero(masses)
         seen = seen[np.argsort(places[seen], kind="stable")]
-        look = {"color": key.colour, "marker": key.marker}
-        entries += [(ax.plot(places[seen], sums[seen] / masses[seen], ms=4, **look)[0], key.name)]
+        means = sums[seen] / masses[seen]
+        (line,) = ax.plot(places[seen], means, ms=4, color=key.colour, marker=key.marker)
+        entries.append((line, key.name))
     if not is_scale:
         names = [shortened(visible(label_text(stop)), 24) for stop in stops]
         step, turn = 1 + len(names) // 40, 90 * (sum(map(len, names)) > 60)

@@ -10,7 +10,7 @@ from scipy.interpolate import RBFInterpolator
 
 from xca.errors import XcaError
 from xca.plot.scene.marks import Caption, Key, Scene, Stroke, cells
-from xca.utils.arrays import Floats, number_groups, sum_rows
+from xca.utils.arrays import Floats, Indices, number_groups, sum_rows
 
 _FEWEST, _MOST_KNOTS, _FOLDS, _GRID = 8, 300, 10, 120
 _SMOOTHINGS = np.logspace(-3, 3, 13)
@@ -18,7 +18,7 @@ _SMOOTHINGS = np.logspace(-3, 3, 13)
 
 def _spline(xy: Floats, values: Floats, smoothing: float) -> RBFInterpolator:
     """A thin-plate spline. In a crowd, the points of a small square are one heavier knot."""
-    knots = np.arange(len(xy))
+    knots: Indices = np.arange(len(xy))
     if len(xy) > _MOST_KNOTS:
         knots = number_groups(list(cells(xy, 16).T))[0]
     sizes = np.bincount(knots)

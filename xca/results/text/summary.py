@@ -231,8 +231,10 @@ def _term_correlations(views: Sequence[View]) -> list[str]:
     """How closely the terms give each axis: ter Braak's (1986) species-environment correlation."""
     found = []
     for view in (view for view in views if view.points.side.terms):
-        pairs = (own[:, :_EIGENVALUES] for own in (view.principal, view.projected))
-        figures = ", ".join(f"{r:.3f}" for r in np.diag(correlations(*pairs, view.masses)))
+        fitted, projected = (own[:, :_EIGENVALUES] for own in (view.principal, view.projected))
+        figures = ", ".join(
+            f"{r:.3f}" for r in np.diag(correlations(fitted, projected, view.masses))
+        )
         found.append(
             f"Axis by axis, the {view.side}' fitted scores correlate with those of their own "
             f"counts by {figures} (the species-environment correlation). Many terms make it "
