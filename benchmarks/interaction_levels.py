@@ -6,31 +6,31 @@ import numpy as np
 import xarray as xr
 
 import xca
+from xca.engine.request import Request
+from xca.inference.loglinear.type_two import type_two_test
+from xca.models.interactions import Hierarchy
+from xca.storage import Dense
+from xca.table.counts import Counts
 
-TRIALS, RESAMPLES, LEVEL = 2000, 99, 0.05
+TRIALS, RESAMPLES, LEVEL = 1000, 99, 0.05
 FORMULAS = {
     "admissions": "gender:department ~ admit",
     "housing": "influence:type:contact ~ satisfaction",
 }
 
 
-def without(table: str, term: str) -> xr.DataArray:
-    """A dataset's shares under the model that has every term but those that contain one."""
-    terms = xca.interactions(FORMULAS[table], getattr(xca.datasets, table)())
-    expected = xca.as_table(terms[term].expected)
-    return expected / expected.sum()
-
-
 def rejections(table: str, fraction: float, n_resamples: int | None) -> list[str]:
-    data, rng, rates = getattr(xca.datasets, table)(), np.random.default_rng(2024), []
-    n, trials = round(fraction * data.sum().item()), TRIALS // (4 if n_resamples else 2)
-    options = {"n_resamples": n_resamples, "seed": rng if n_resamples else None, "totals": "keep"}
-    for term in xca.interactions(FORMULAS[table], data):
-        shares, found = without(table, term), []
-        for counts in rng.multinomial(n, shares.values.ravel(), trials):
-            sample = shares.copy(data=counts.reshape(shares.shape))
-            tests = xca.interactions(FORMULAS[table], sample, **options)
-            found.append(tests.to_frame()["p_value"].get(term, np.nan) <= LEVEL)
+    """Each term in turn is absent from the population, while the others are as in the dataset."""
+    formula, data = FORMULAS[table], getattr(xca.datasets, table)()
+    rng, rates, n = np.random.default_rng(2024), [], round(fraction * data.sum().item())
+    observed = Request.of(formula, data).tables()[1]
+    hierarchy = Hierarchy(observed, data.ndim)
+    for term in hierarchy.terms:
+        expected, found = hierarchy.model(hierarchy.without(term)).expected(), []
+        for counts in rng.multinomial(n, expected.ravel() / expected.sum(), TRIALS):
+            drawn = Counts.unbanded(Dense(1.0 * counts.reshape(expected.shape)))
+            sample = Hierarchy(observed.with_counts(drawn)[0], data.ndim)
+            found.append(type_two_test(sample, term, n_resamples, rng).p_value <= LEVEL)
         rates.append(f"{100 * np.mean(found):.1f}")
     return [table, f"{n:,}", "Monte Carlo" if n_resamples else "chi-square", ", ".join(rates)]
 
@@ -45,7 +45,7 @@ def starred() -> list[str]:
     shares = xr.concat([sizes * rates, sizes * (1 - rates)], "admit").assign_coords(
         admit=["yes", "no"]
     )
-    for counts in rng.multinomial(4526, (shares / 4526).values.ravel(), TRIALS // 2):
+    for counts in rng.multinomial(4526, (shares / 4526).values.ravel(), TRIALS):
         terms = xca.decompose(
             "gender*department ~ admit",
             shares.copy(data=counts.reshape(shares.shape)),

@@ -37,7 +37,7 @@ def with_svds(counts: Any, n_axes: int) -> Run:
 def _in_r(
     package: str, matrix: np.ndarray, *arguments: object, call: str = ""
 ) -> dict[str, Measured]:
-    """Run the script named after an R package, or a call of it. Nothing, and a word, where it is missing."""
+    """Run the script named after an R package or its call. Where that is missing, say so."""
     loading = ["Rscript", "-e", f"library({package})"]
     if not shutil.which("Rscript") or subprocess.run(loading, capture_output=True).returncode:
         print(f"\n{package} is skipped: it needs R and that package.")

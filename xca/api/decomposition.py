@@ -13,7 +13,7 @@ from xca.inference.bootstrap.term_tests import TermTests, judge_terms
 from xca.inference.resampling import Seed
 from xca.results.terms import Component
 from xca.results.text.report import Report, Sheet, number, percent, shown
-from xca.results.text.wording import brief_name, term_interactions
+from xca.results.text.wording import brief_name, effect_name, term_interactions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -167,5 +167,12 @@ class Decomposition(Mapping[str, FitT]):
                 "",
             ]
         )
-        sheet = Sheet(["term", "inertia", "share", "df", "describes"], lines, "<>>><")
-        return Report(f"Decomposition of the inertia of {self.formula}", [sheet, *self._notes])
+        sheet, notes = Sheet(["term", "inertia", "share", "df", "describes"], lines, "<>>><"), []
+        if self.formula.rows.starred or self.formula.columns.starred:
+            # The formulas of its effects are long, and all alike.
+            names = [*(effect_name(term, self.formula) for term in self._terms), lines[-1][0]]
+            lines = [[name, *line[1:-1]] for name, line in zip(names, lines, strict=True)]
+            sheet = Sheet(["effect", "inertia", "share", "df"], lines, "<>>>")
+            notes = ["Each effect is taken after those above it. to_frame() has their formulas."]
+        title = f"Decomposition of the inertia of {self.formula}"
+        return Report(title, [sheet, *notes, *self._notes])

@@ -65,7 +65,8 @@ def of_axes(
     """
     e, roots = np.sqrt(estimates), np.sqrt(resampled)
     d, s = np.maximum(roots.mean(axis=0) - e, 0), roots.std(axis=0, ddof=1)
-    low = _squared(e - _OF_LOSS * np.maximum(e - np.sqrt(validated), 0) - q * s)
+    # Predictors overfit more than free axes do, so with them all of the loss is bias.
+    low = _squared(e - (1 if chance else _OF_LOSS) * np.maximum(e - np.sqrt(validated), 0) - q * s)
     low = np.minimum(low, _squared(np.sqrt(np.maximum(estimates - chance, 0)) - q * s))
     high = np.maximum(_squared(e - d / 2 + q * s), low)
     return _frame(estimates, resampled.mean(axis=0) - estimates, low, high)

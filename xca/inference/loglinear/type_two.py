@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -46,41 +47,56 @@ def _is_thin(hierarchy: Hierarchy, term: Interaction, expected: Floats) -> bool:
     return bool(sums[sums > 0].min() < 1 or np.mean(sums[sums > 0] < 5) > 0.2)
 
 
+class TermTest(NamedTuple):
+    deviance: float
+    df: int
+    p_value: float
+    inertia: float
+    is_thin: bool
+    has_converged: bool
+    has_fixed_zeros: bool
+
+
+def type_two_test(
+    hierarchy: Hierarchy, term: Interaction, n_resamples: int | None, rng: np.random.Generator
+) -> TermTest:
+    table, others = hierarchy.table, hierarchy.without(term)
+    models = hierarchy.model(others), hierarchy.model([*others, term])
+    smaller, larger = (model.expected() for model in models)
+    possible = smaller > 0
+    df = hierarchy.df(others, possible) - hierarchy.df([*others, term], possible)
+    has_converged = all(model.has_converged for model in models)
+    has_fixed_zeros = not (possible if table.excluded is None else possible | table.excluded).all()
+    if not df:
+        return TermTest(0.0, 0, np.nan, 0.0, False, has_converged, has_fixed_zeros)
+    fall = float(_fall(table.dense(), smaller, larger))
+    p_value = _simulated_p(models, fall, n_resamples, rng) if n_resamples else chi2_p(fall, df)
+    margins = np.outer(table.counts.row_totals, table.counts.column_totals)
+    inertia = float(np.sum((larger - smaller) ** 2 / margins))
+    is_thin = not n_resamples and _is_thin(hierarchy, term, smaller)
+    return TermTest(fall, df, p_value, inertia, is_thin, has_converged, has_fixed_zeros)
+
+
 def type_two_tests(
     hierarchy: Hierarchy, n_resamples: int | None, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, list[str]]:
     """Each term's `deviance`, `df`, `p_value` and `inertia`, and what a reader must know."""
-    table, lines = hierarchy.table, {}
-    terms, counts = hierarchy.terms, table.dense("The interactions", copies=12)
-    independent = np.outer(table.counts.row_totals, table.counts.column_totals)
-    thin, unconverged, with_gaps = [], [], []
-    with progress_bar("Fitting", "terms", len(terms)) as bar:
-        for term in terms:
-            others = hierarchy.without(term)
-            models = hierarchy.model(others), hierarchy.model([*others, term])
-            smaller, larger = (model.expected() for model in models)
-            df = hierarchy.df(others, smaller > 0) - hierarchy.df([*others, term], smaller > 0)
-            fall = float(_fall(counts, smaller, larger)) if df else 0.0
-            p_value = chi2_p(fall, df)
-            if df and n_resamples:
-                p_value = _simulated_p(models, fall, n_resamples, rng)
-            elif df and _is_thin(hierarchy, term, smaller):
-                thin.append(term)
-            unconverged += [term] * (not all(model.has_converged for model in models))
-            with_gaps += [term] * (not (smaller > 0).all() and table.excluded is None)
-            inertia = np.sum((larger - smaller) ** 2 / independent) if df else 0.0
-            lines[str(term)] = fall, df, p_value, inertia
+    tests = {}
+    with progress_bar("Fitting", "terms", len(hierarchy.terms)) as bar:
+        for term in hierarchy.terms:
+            tests[str(term)] = type_two_test(hierarchy, term, n_resamples, rng)
             bar.update()
-    columns = ["deviance", "df", "p_value", "inertia"]
-    frame = pd.DataFrame(list(lines.values()), pd.Index(list(lines), name="term"), columns)
-    return frame, _notes(thin, unconverged, with_gaps)
+    frame = pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="term"), TermTest._fields)
+    return frame[["deviance", "df", "p_value", "inertia"]], _notes(tests)
 
 
-def _notes(
-    thin: Sequence[Interaction], unconverged: Sequence[Interaction], gaps: Sequence[Interaction]
-) -> list[str]:
-    def names(terms: Sequence[Interaction]) -> str:
-        return listing(map(str, terms), len(terms), 4)
+def _notes(tests: Mapping[str, TermTest]) -> list[str]:
+    thin = [name for name, test in tests.items() if test.is_thin]
+    unconverged = [name for name, test in tests.items() if not test.has_converged]
+    gaps = [name for name, test in tests.items() if test.has_fixed_zeros]
+
+    def names(terms: Sequence[str]) -> str:
+        return listing(terms, len(terms), 4)
 
     notes = []
     if thin:

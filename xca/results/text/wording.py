@@ -240,6 +240,18 @@ def caveat(formula: Formula, call: str = "") -> str:
     return f"Assumes independent observations. If clustered: {call or clustered_test(formula)}."
 
 
+def effect_name(term: Formula, whole: Formula) -> str:
+    """A term of the split of A*B, by its own factors."""
+
+    def own(side: Side, is_starred: bool) -> str:
+        if is_starred and side.terms:
+            return ":".join(spell(atom.name) for atom in side.terms[0].atoms)
+        return str(side.constrained() if is_starred else side)
+
+    rows, columns = (own(getattr(term, s), bool(getattr(whole, s).starred)) for s in SIDES)
+    return f"{rows} with {columns}"
+
+
 def brief_name(name: str) -> str:
     """A term's formula for a line of a table. In a long one, "..." stands for a list of terms."""
     if len(name) <= _LONGEST_NAME or " ~ " not in name:
