@@ -1,4 +1,4 @@
-"""Draw the pictures of gallery.md and of the README, by running the code on those pages.
+"""Draw the pictures of the gallery, the first page and the README, by running their code.
 
 Each picture shows the last figure, or the page, that the code before it made. The screenshot of
 the page needs the `test` extra, and chromium on the PATH.
@@ -56,4 +56,5 @@ if __name__ == "__main__":
     (DOCS / "gallery").mkdir(exist_ok=True)
     with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         draw(DOCS / "gallery.md")
+        draw(DOCS / "getting-started.md")
         draw(DOCS.parent / "README.md")

@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 from docs import reference
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 # The reference's examples are the docstrings', which run as doctests.
 WRITTEN = [page for page in PAGES if page != reference.PAGE]
 
@@ -53,7 +53,7 @@ def test_a_pages_links_lead_to_a_file_and_a_heading(page):
 
 def test_the_readme_lists_every_page_and_notebook():
     readme = (ROOT / "README.md").read_text("utf-8")
-    files = [*PAGES[1:], *ROOT.glob("notebooks/*.ipynb")]
+    files = [*PAGES[2:], *ROOT.glob("notebooks/*.ipynb")]
     assert not [file.name for file in files if f"({file.parent.name}/{file.name})" not in readme]
 
 
