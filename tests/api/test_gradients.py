@@ -138,3 +138,22 @@ def test_a_result_lines_up_with_the_users_own_table():
     fit = xca.ca_wrt_model("gender(department) ~ admit", table)
     expected = table.sum("gender") * table.sum("admit") / table.sum(["admit", "gender"])
     close(abs((table - xca.as_table(fit.expected)) - (table - expected)).max(), 0)
+
+
+def test_a_files_line_numbers_are_not_a_variable_in_silence(tmp_path):
+    SITES.to_csv(path := tmp_path / "sites.csv")
+    with pytest.warns(xca.XcaWarning, match="'site' looks like the lines' numbers"):
+        xca.famd(path)
+    close(xca.famd(path, list(SITES)).eigenvalues, xca.famd(SITES).eigenvalues)
+
+
+def test_a_category_can_be_supplementary_to_numbers_alone():
+    fit = xca.famd(SITES, ["moisture", "manure"], supplementary={"variable": ["use"]})
+    close(fit.eigenvalues, np.linalg.eigvalsh(SITES[["moisture", "manure"]].corr())[::-1])
+    assert fit.supplementary_columns.sizes["column"] == 3
+
+
+def test_markers_take_clusters_and_codes():
+    clusters = FIT.cluster(3)
+    close(FIT.markers(clusters), clusters.markers)
+    assert FIT.markers("factor(manure)").equals(FIT.markers("manure"))

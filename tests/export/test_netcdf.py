@@ -141,3 +141,11 @@ def test_a_missing_extra_says_what_to_install(ica, path, monkeypatch):
     monkeypatch.setitem(sys.modules, "h5netcdf", None)
     with pytest.raises(xca.XcaError, match="pip install h5netcdf"):
         ica.save(path)
+
+
+def test_a_version_4_file_keeps_its_star(path):
+    fit = xca.load(Path(__file__).parent / "version_4.nc")
+    assert fit.decompose().to_frame()["df"].tolist() == [1, 5, 5]
+    fit.save(path)
+    with xr.open_dataset(path) as saved:
+        assert saved.attrs["xca_format_version"] == 4

@@ -79,6 +79,9 @@ def test_the_contours_of_a_plane_are_its_own_and_stay_in_the_hull():
     ax = xca.ca(DUNE.assign_coords(h=("site", xy @ [3, 4]))).plot(show="rows", surface="h")
     assert len(paths(ax)) > 3 and all(np.ptp(line @ [3, 4]) < 1e-6 for line in paths(ax))
     assert (spatial.Delaunay(xy).find_simplex(np.vstack(paths(ax)), tol=1e-6) >= 0).all()
+    close(
+        paths(FIT.plot(surface=FIT.covariates()["manure"]))[0], paths(FIT.plot(surface="manure"))[0]
+    )
     with pytest.raises(xca.XcaError, match="color='use'"):
         FIT.plot(surface="use")
 

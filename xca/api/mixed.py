@@ -6,11 +6,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, Unpack
 
+import numpy as np
 import pandas as pd
 
 from xca.api.fit import Fit
 from xca.engine.request import Options, Request
-from xca.errors import DataError, XcaError, check_arguments, suggest
+from xca.errors import DataError, XcaError, check_arguments, suggest, warn
 from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.adapters.frames import Frame
 from xca.inputs.adapters.surveys import survey_formula
@@ -23,6 +24,7 @@ from xca.utils.numerals import numbers_in
 CONSTANT = "(all)"
 """The one answer that everyone gives, where there is no category to give the lines their masses."""
 WEIGHT = "(weight)"
+_FEWEST_NUMBERED = 6
 
 
 def _is_quantity(values: pd.Series) -> bool:
@@ -34,10 +36,19 @@ def _is_quantity(values: pd.Series) -> bool:
     return not pd.isna(numbers_in(list(values.dropna().unique()))).any()
 
 
+def _numbers_the_lines(values: pd.Series) -> bool:
+    numbers = numbers_in(list(values))
+    is_whole = len(numbers) >= _FEWEST_NUMBERED and (numbers % 1 == 0).all()
+    return bool(
+        is_whole and ((np.diff(numbers) > 0).all() or (np.diff(np.sort(numbers)) == 1).all())
+    )
+
+
 def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Options]) -> Fit:
     """Factor analysis of mixed data: numbers and categories together, each with equal weight.
 
-    With numbers alone it is the PCA of their correlations. To take codes such as 1 to 5 as
+    With numbers alone it is the PCA of their correlations, and new lines are then placed by
+    `xca.sklearn.FAMD`. To take codes such as 1 to 5 as
     categories, make their column a pandas Categorical.
 
     Parameters
@@ -86,18 +97,24 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
             f"{aside[0]!r} is a number, and only a category can be supplementary. Leave it out of "
             f"variables=, and use fit.describe({aside[0]!r})."
         )
+    for name in (n for n in numbers if variables is None and _numbers_the_lines(data.frame[n])):
+        warn(
+            f"The column {name!r} looks like the lines' numbers, and is taken as a variable. List "
+            "those that you mean in variables=."
+        )
     categories, lines = [name for name in names if name not in numbers], data.frame
+    if set(categories) <= set(further):
+        categories, counts = [CONSTANT, *categories], counts or WEIGHT
+        lines = lines.assign(**{CONSTANT: CONSTANT, counts: lines.get(counts, 1.0)})
+        given["passive"] = {**listed_levels(given.get("passive")), CONSTANT: [CONSTANT]}
     side = Side.stacking((name,) for name in categories)
-    if len(categories) < 2:
-        # That is no stack, so the table has to have its own labels, and at least one column.
+    if len(categories) == 1:
+        # That is no stack, so the lines need labels of their own.
         if not set(formula.rows.factors) <= {*lines.index.names, *lines}:
             labels = lines.index if lines.index.is_unique else pd.RangeIndex(len(lines))
             lines = lines.set_axis(labels.to_flat_index().rename(formula.rows.factors[0]))
-        if not categories:
-            categories, counts = [CONSTANT], counts or WEIGHT
-            lines = lines.assign(**{CONSTANT: CONSTANT, counts: lines.get(counts, 1.0)})
-            given["passive"] = {**listed_levels(given.get("passive")), CONSTANT: [CONSTANT]}
-        data, side = replace(data, frame=lines), Side.crossing(categories)
+        side = Side.crossing(categories)
+    data = replace(data, frame=lines)
     request = Request(formula_of(formula.rows, side), data, counts=counts or False, reading=reading)
     groups = {name: [name] for name in numbers}
     return Fit(solve(request.changed(groups=groups, balance="columns", **given)))

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.engine.groups import atom_of
 from xca.errors import DataError, XcaError
 from xca.results.clouds import View
 from xca.results.solution import Solution
@@ -76,12 +77,16 @@ def labelled(view: View, figures: pd.DataFrame, groups: pd.Index) -> pd.DataFram
 
 def groups_of(solution: Solution, by: Any, side: SideName | None) -> tuple[SideName, pd.Series]:
     """The side that a name or some labelled values describe, and each of its points' value."""
+    if hasattr(by, "linkage"):
+        by, side = by.labels, by.side
     if not isinstance(by, str):
         side, points = solution.lined_up(side, by)
         if len(points.covariates) != 1:
             raise XcaError("markers() takes one grouping. Pass a name, or one Series.")
         ((name, values),) = points.covariates.items()
         return side, pd.Series(values, name=name)
+    if (atom := atom_of(by)).function == "factor":
+        by = atom.name
     views, failures = solution.views if side is None else [solution.view(side)], []
     for view in views:
         if by in view.points.factors:

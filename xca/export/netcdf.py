@@ -32,7 +32,7 @@ from xca.table.coordinates import cell_array, coordinates
 from xca.table.points import SIDES
 from xca.utils.atomic import as_path, replacing
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def _need_netcdf() -> None:
@@ -87,6 +87,8 @@ def _version(request: Request, kind: Kind) -> int:
     sides = request.formula.rows, request.formula.columns
     atoms = [atom for side in sides for term in side.predictors for atom in term.atoms]
     atoms += [atom_of(name) for names in request.groups.values() for name in names]
+    if any(side.starred for side in sides):
+        return 4
     if kind.frequencies or any(atom.function == "log1p" for atom in atoms):
         return 3
     return 2 if atoms or kind.levels or request.passive or request.selectors else 1

@@ -66,7 +66,7 @@ class FitPlots:
             any few numbers beside `lines`, or as "factor(dose)".
         marker : str or Series
             A second grouping, by shape, of up to eight groups.
-        surface : str
+        surface : str or Series
             A numeric covariate, for the contours of a thin-plate spline inside the points' hull.
             Cross-validation chooses its smoothness, and the map states its r².
         outline : {"hull", "ellipse", "mean"}

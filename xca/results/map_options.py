@@ -37,7 +37,7 @@ class MapOptions(TypedDict, total=False):
     shares: Literal["benzecri", "greenacre"] | None
     color: Any
     marker: Any
-    surface: str | None
+    surface: Any
     outline: Literal["hull", "ellipse", "mean"] | None
     level: float | None
     lines: str | Sequence[str] | None

@@ -98,6 +98,16 @@ def _labelled(fit: Drawable, color: Any, option: str = "color") -> _Found:
     return {side: values for side, values in found.items() if values.notna().mean() == best}
 
 
+def given_values(fit: Drawable, clouds: Sequence[Cloud], given: Any, option: str) -> _Found:
+    """The values that an option names or holds, for those of some clouds that have any."""
+    if isinstance(given, str):
+        return values_of(fit, clouds, given, option)
+    found, shown = _labelled(fit, given, option), {cloud.name for cloud in clouds}
+    if not shown & found.keys():
+        raise XcaError(f"{option}= has no value for any point that is shown. Check it, and show=.")
+    return {name: values for name, values in found.items() if name in shown}
+
+
 def _levels(found: _Found, is_outlined: bool, is_lined: bool) -> list[Any] | None:
     """The groups that the values stand for, in order; None if they are a quantity."""
     levels: list[Any] = []
@@ -159,11 +169,7 @@ def coloured(
 
 def marked(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], by: Any) -> list[Cloud]:
     """The clouds with a shape for each group of `marker=`. The legend gets a grey key for each."""
-    found = (
-        values_of(fit, clouds, by, "marker")
-        if isinstance(by, str)
-        else _labelled(fit, by, "marker")
-    )
+    found = given_values(fit, clouds, by, "marker")
     levels = list(dict.fromkeys(level for own in found.values() for level in levels_of(own)))
     if len(levels) >= len(SHAPES):
         raise XcaError(

@@ -22,8 +22,8 @@ from xca.plot.scene.captions import (
     point_names,
     renames,
 )
-from xca.plot.scene.clouds import Cloud, cloud_of, selected, stretch, values_of
-from xca.plot.scene.colouring import by_band, coloured, marked
+from xca.plot.scene.clouds import Cloud, cloud_of, selected, stretch
+from xca.plot.scene.colouring import by_band, coloured, given_values, marked
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Tooltips, cells, on_lane, round_down
 from xca.plot.scene.palette import MOST_COLOURS, Palette
@@ -276,10 +276,11 @@ def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: st
             shapes.add_trajectories(scene, cloud, frame.iloc[cloud.places], through)
 
 
-def _add_surface(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], name: str) -> None:
+def _add_surface(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], by: Any) -> None:
     """It is fitted to all of a side's active points, however few are selected."""
     active = {cloud.name: cloud for cloud in clouds if cloud.is_active}
-    side, values = next(iter(values_of(fit, list(active.values()), name, "surface").items()))
+    side, values = next(iter(given_values(fit, list(active.values()), by, "surface").items()))
+    name = str(values.name or "the values")
     if pd.Index(values.dropna().tolist()).dtype.kind not in "iuf":
         raise XcaError(f"surface= needs numbers, and {name} is not. Use color={name!r}.")
     add_surface(scene, active[side].xy, values.astype(float).to_numpy(), name)
