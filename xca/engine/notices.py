@@ -43,7 +43,11 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         return []
     codes = points.band_codes
     sizes, shares = np.bincount(codes), totals / sum_by(codes, totals)[codes]
-    if len(lone := np.flatnonzero(sizes == 1).tolist()):
+    is_lone = sizes == 1
+    if kept is not None:
+        # Whoever makes that level passive has dealt with it.
+        is_lone &= np.isin(np.arange(len(sizes)), codes[kept])
+    if len(lone := np.flatnonzero(is_lone).tolist()):
         names = list(map(points.bands.text, lone))
         named = listing(names, len(lone), 5)
         notes.append(
