@@ -12,7 +12,6 @@ import xarray as xr
 
 from xca.engine.groups import atom_of
 from xca.errors import XcaError, suggest
-from xca.formula import Atom
 from xca.inputs.covariates.join import attach
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Key, keys_in_turn
@@ -192,35 +191,38 @@ def band_keys(
     return keys
 
 
+def _values(fit: Drawable, cloud: Cloud, name: str) -> pd.Series | None:
+    if factor := cloud.points.factors.get(name):
+        return pd.Series(pd.Categorical.from_codes(factor.codes, factor.levels, True), name=name)
+    own = _covariates(fit, cloud).get(name)
+    return None if own is None else pd.Series(own.array[cloud.places], name=name)
+
+
 def values_of(
     fit: Drawable, clouds: Sequence[Cloud], name: str, option: str
 ) -> dict[str, pd.Series]:
     """A factor's or a covariate's value at each point, for each cloud that has any, by its name."""
-    known, found = fit.solution.request.builder.names, {}
-    atom = atom_of(name) if isinstance(name, str) and name not in known.all else Atom(name)
-    for cloud in clouds if isinstance(name, str) and atom.function in ("", "factor") else ():
-        if factor := cloud.points.factors.get(atom.name):
-            values = pd.Series(pd.Categorical.from_codes(factor.codes, factor.levels, True))
-        elif (own := _covariates(fit, cloud).get(atom.name)) is not None:
-            values = pd.Series(own.array[cloud.places])
-        else:
-            continue
-        found[cloud.name] = (values.astype("category") if atom.function else values).rename(
-            atom.name
-        )
-    if not found:
-        choices = [
-            *fit.formula.factors,
-            *known.all,
-            *(["cos2", "contribution"] * (option == "color")),
-        ]
+    if not isinstance(name, str):
         raise XcaError(
-            f"{option}={name!r} is no factor, covariate or measure of the points that are shown. "
-            f"{suggest(name, dict.fromkeys(choices), 'choices')}"
-            + " Or pass the values, as a Series."
-            * (option == "color")
+            f"{option}= is the name of a factor or covariate, and not a {type(name).__name__}."
         )
-    return found
+    atom, found = atom_of(name), {}
+    for cloud in clouds:
+        if (values := _values(fit, cloud, name)) is not None:
+            found[cloud.name] = values
+        elif atom.function == "factor" and (values := _values(fit, cloud, atom.name)) is not None:
+            found[cloud.name] = values.astype("category")
+    if found:
+        return found
+    choices, cure = [*fit.formula.factors, *fit.solution.request.builder.names.all], ""
+    if option == "color":
+        choices, cure = [*choices, "cos2", "contribution"], " Or pass the values, as a Series."
+    if name in choices:
+        raise XcaError(f"{option}= has no value for any point that is shown. Check it, and show=.")
+    hint = suggest(name, dict.fromkeys(choices), "choices")
+    raise XcaError(
+        f"{option}={name!r} is no factor, covariate or measure of this fit. {hint}{cure}"
+    )
 
 
 def _covariates(fit: Drawable, cloud: Cloud) -> pd.DataFrame:

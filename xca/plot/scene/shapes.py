@@ -52,11 +52,10 @@ def add_lines(scene: Scene, clouds: Sequence[Cloud], through: str, in_data: Poin
     keys = [cloud.key(point) for cloud in clouds for point in range(len(cloud))]
     n_active, levels = len(clouds[0]) * clouds[0].is_active, points.factors[along].values()
     places = in_data.match(points) if len(clouds) > 1 else np.arange(len(points))
+    is_gap = np.array([level == MISSING for level in levels])
     for line in members(points.group([name for name in points.factors if name != along])[0]):
-        line = np.array(
-            [i for i in line[np.argsort(places[line], kind="stable")] if levels[i] != MISSING]
-        )
-        if len(line):
+        line = line[np.argsort(places[line], kind="stable")]
+        if len(line := line[~is_gap[line]]):
             line = line[natural_order(list(levels[line]))]
             own = {keys[i] for i in line if i < n_active} or {keys[i] for i in line}
             key = own.pop() if len(own) == 1 else Key("", GREY)
