@@ -150,6 +150,24 @@ def test_a_label_gets_a_font_that_has_it_or_one_warning(monkeypatch):
     )
 
 
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda fit: fit.plot(axes=1),
+        lambda fit: fit.plot.ordered(),
+        lambda fit: fit.plot.contributions(),
+        lambda fit: fit.test().plot(),
+        lambda fit: fit.cluster(2).plot(),
+    ],
+)
+def test_every_picture_warns_just_once_of_characters_that_no_font_has(draw):
+    counts = [[50, 10, 90], [20, 80, 30], [70, 70, 10]]
+    fit = xca.ca(pd.DataFrame(counts, ["\U00030000", "\U00030001", "x"]))
+    with pytest.warns(xca.XcaWarning, match="No installed font") as caught:
+        draw(fit).figure.canvas.draw()
+    assert len([w for w in caught if "font" in str(w.message)]) == 1
+
+
 def test_text_that_runs_from_right_to_left_is_isolated():
     table = xca.ca(pd.DataFrame([[50, 10], [10, 50]], ["نعم", "لا"])).interpret(1)
     assert "<bdi>نعم</bdi>" in table._repr_html_() and "نعم\u200e" in str(table)

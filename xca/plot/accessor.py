@@ -14,7 +14,7 @@ from xca.plot.scene import maps
 from xca.plot.scene.drawable import Drawable
 from xca.plot.static import panels
 from xca.plot.static.canvas import draw
-from xca.plot.static.fonts import made_legible
+from xca.plot.static.fonts import legible
 from xca.plot.static.style import palette_for
 from xca.results.map_options import Labels, MapOptions, Scales, checked
 from xca.table.points import SideName
@@ -135,7 +135,7 @@ class FitPlots:
         >>> len(fit.plot.scree().patches)
         3
         """
-        return made_legible(bars.scree(self._fit, ax, most))
+        return bars.scree(self._fit, ax, most)
 
     def contributions(
         self, axis: int = 1, side: SideName | None = None, *, most: int = 12, ax: Axes | None = None
@@ -162,7 +162,7 @@ class FitPlots:
         >>> fit.plot.contributions(1, "columns").get_yticklabels()[0].get_text()
         'dark'
         """
-        return made_legible(bars.contributions(self._fit, ax, axis, side, most))
+        return bars.contributions(self._fit, ax, axis, side, most)
 
     def partial(
         self,
@@ -263,7 +263,7 @@ class FitPlots:
         >>> fit.plot.residuals().images[0].get_array().shape
         (5, 4)
         """
-        return made_legible(heatmap.residual_map(self._fit, ax))
+        return legible(heatmap.residual_map(self._fit, ax))
 
     def ordered(self, axis: int = 1, *, ax: Axes | None = None) -> Axes:
         """The counts, with the rows and the columns in the order of an axis: a seriation.
@@ -283,7 +283,7 @@ class FitPlots:
         >>> xca.ca(xca.datasets.hair_eye()).plot.ordered().get_yticklabels()[0].get_text()
         'fair'
         """
-        return made_legible(heatmap.ordered_table(self._fit, ax, axis))
+        return legible(heatmap.ordered_table(self._fit, ax, axis))
 
     def curves(
         self, along: str, by: str | None = None, axis: int = 1, *, ax: Axes | None = None
@@ -316,7 +316,7 @@ class FitPlots:
         >>> xca.ca(xca.datasets.dune()).plot.curves("manure", by="use").get_xlabel()
         'manure'
         """
-        return made_legible(curves.curves(self._fit, ax, along, by, axis))
+        return legible(curves.curves(self._fit, ax, along, by, axis))
 
     def correlations(
         self, variables: Any = None, *, axes: Sequence[int] | None = None, ax: Axes | None = None

@@ -15,6 +15,7 @@ from xca.plot.scene.captions import point_names
 from xca.plot.scene.clouds import cloud_of
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.palette import GREY
+from xca.plot.static.fonts import legible
 from xca.plot.static.style import (
     LITERAL,
     SMALL,
@@ -45,7 +46,7 @@ def scree(fit: Drawable, ax: Axes | None, most: int) -> Axes:
     ax.set(xlabel=title, ylabel="Inertia, and share of the total", xlim=(0.4, len(values) + 0.6))
     ax.margins(y=0.1)
     open_frame(ax)
-    return ax
+    return legible(ax)
 
 
 def contributions(
@@ -89,7 +90,7 @@ def contributions(
     literal_legend(
         ax, entries, ncols=3, columnspacing=1, handlelength=1, handletextpad=0.7, **place
     )
-    return ax
+    return legible(ax)
 
 
 def split_bars(terms: pd.DataFrame, ax: Axes | None) -> Axes:
@@ -106,4 +107,4 @@ def split_bars(terms: pd.DataFrame, ax: Axes | None) -> Axes:
     ax.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.set_xlabel(f"Share of the inertia of plain CA, {number(total)}")
     open_frame(ax)
-    return ax
+    return legible(ax)

@@ -13,6 +13,7 @@ from matplotlib.collections import LineCollection
 
 from xca.errors import shortened
 from xca.plot.scene.palette import GREY
+from xca.plot.static.fonts import legible
 from xca.plot.static.style import LITERAL, SMALL, new_axes, open_frame, palette_for
 from xca.results.text.report import visible
 from xca.table.points import Points
@@ -110,4 +111,4 @@ def dendrogram(
     ax.spines["left"].set_visible(False)
     ax.tick_params(axis="y", length=0, labelsize=SMALL)
     _number_clusters(ax, {i: codes[tree.leaders[n]] for i, n in enumerate(tips) if n < above_cut})
-    return ax
+    return legible(ax)

@@ -11,7 +11,7 @@ from matplotlib.transforms import ScaledTranslation
 
 from xca.errors import XcaError, shortened
 from xca.plot.scene.palette import GREY
-from xca.plot.static.fonts import made_legible
+from xca.plot.static.fonts import legible
 from xca.plot.static.style import LITERAL, SMALL, apart, literal_legend, new_axes
 from xca.results.text.report import visible
 from xca.table.points import Points, label_text
@@ -108,4 +108,4 @@ def mosaic(table: Table, residuals: xr.DataArray, ax: Axes | None) -> Axes:
     below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
     literal_legend(ax, entries, title, ncols=len(entries), **place)
-    return made_legible(ax)
+    return legible(ax)

@@ -15,6 +15,7 @@ from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Caption, Dots, Key, Scene, Stroke
 from xca.plot.scene.palette import MOST_COLOURS
 from xca.plot.static.canvas import add_legend, draw, paint
+from xca.plot.static.fonts import legible
 from xca.plot.static.style import new_axes, palette_for
 from xca.results.partials import is_absent
 from xca.results.text.report import counted
@@ -86,4 +87,4 @@ def draw_partial(
     if len(cloud) < count:
         title = f"The {len(cloud)} largest contributions among {count:,} {side}"
         ax.set_title(title, loc="left", fontsize=9)
-    return ax
+    return legible(ax)

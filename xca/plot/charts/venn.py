@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from scipy import ndimage
 
+from xca.plot.static.fonts import legible
 from xca.plot.static.style import LITERAL, SMALL, new_axes, palette_for, wrapped
 from xca.results.text.report import percent
 
@@ -58,4 +59,4 @@ def venn(
     ax.set(xlim=(-2.1, 2.1), ylim=(-1.15, 1.6) if len(names) == 2 else (-2.1, 1.9), aspect="equal")
     ax.set(xticks=[], yticks=[], frame_on=False)
     ax.set_xlabel(f"{title}. Residual: {percent(residual)}", fontsize=SMALL + 1)
-    return ax
+    return legible(ax)

@@ -14,7 +14,6 @@ from matplotlib.colors import ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.offsetbox import AnchoredText
 from matplotlib.patches import Ellipse, FancyArrowPatch, Polygon
-from matplotlib.text import Text
 from matplotlib.transforms import ScaledTranslation
 
 from xca.errors import shortened
@@ -187,7 +186,7 @@ def finish(panels: Sequence[tuple[Axes, Scene]], is_shared: bool = True) -> None
     for (ax, scene), own in zip(panels, bounds, strict=True):
         _limit(ax, view(own, scene.is_plane))
     letterings = [Lettering(ax, scene) for ax, scene in panels]
-    legible([*figure.findobj(Text), *(text for own in letterings for text in own.foreign_texts())])
+    legible(figure, [text for own in letterings for text in own.foreign_texts()])
     # Only a layout tells how large each Axes is, and so which limits fill it at equal scales.
     if engine := figure.get_layout_engine():
         engine.execute(figure)

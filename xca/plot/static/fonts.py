@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
+from typing import TypeVar
 
-from matplotlib import font_manager, rcParams
-from matplotlib.axes import Axes
+from matplotlib import font_manager
+from matplotlib.artist import Artist
+from matplotlib.axis import Axis
 from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter
 
 from xca.errors import warn
 
+Drawn = TypeVar("Drawn", bound=Artist)
 _UNKNOWN = "\N{WHITE SQUARE}"
 
 
@@ -37,27 +41,29 @@ def _font_with(character: str, installed: int) -> str | None:
     return next((font.name for font in plain if ord(character) in _characters(font.fname)), None)
 
 
-def legible(texts: Iterable[Text]) -> None:
-    """Give some texts fonts for all their characters, and warn once of those that have none."""
-    absent: set[str] = set()
-    for text in (own for own in texts if not own.get_text().isascii()):
-        families = list(text.get_fontfamily() or rcParams["font.family"])
-        installed = len(font_manager.fontManager.ttflist)
-        found = {c: _font_with(c, installed) for c in sorted(_lacking(text.get_text(), families))}
-        text.set_fontfamily(families + [name for name in dict.fromkeys(found.values()) if name])
-        none = {c for c, name in found.items() if not name}
-        # matplotlib would warn for each of them, each time that it draws.
-        text.set_text("".join(_UNKNOWN if c in none else c for c in text.get_text()))
-        absent |= none
-    if absent:
-        warn(
-            f"No installed font has some of the labels' characters, such as {min(absent)!r}, so "
-            "they are drawn as boxes. Install one, such as Noto Sans CJK, and delete the folder "
-            "matplotlib.get_cachedir(); or use fit.explore(), which has the browser's fonts."
-        )
+def _give_fonts(text: Text) -> set[str]:
+    """Add the fonts that a text needs, and return the characters that none has."""
+    families, installed = list(text.get_fontfamily()), len(font_manager.fontManager.ttflist)
+    found = {c: _font_with(c, installed) for c in sorted(_lacking(text.get_text(), families))}
+    text.set_fontfamily(families + [name for name in dict.fromkeys(found.values()) if name])
+    return {c for c, name in found.items() if not name}
 
 
-def made_legible(ax: Axes, more: Iterable[Text] = ()) -> Axes:
-    """An Axes, once all its texts and some more are legible."""
-    legible([*ax.findobj(Text), *more])
-    return ax
+def legible(drawn: Drawn, more: Iterable[Text] = ()) -> Drawn:
+    """A plot with fonts for all its characters. It warns once of those that have none."""
+    texts = [text for text in (*drawn.findobj(Text), *more) if not text.get_text().isascii()]
+    if not (absent := set[str]().union(*map(_give_fonts, texts))):
+        return drawn
+    # matplotlib would warn of each, every time that it draws.
+    boxes = dict.fromkeys(map(ord, absent), _UNKNOWN)
+    for text in texts:
+        text.set_text(text.get_text().translate(boxes))
+    for axis in drawn.findobj(Axis):
+        if isinstance(labels := axis.get_major_formatter(), FuncFormatter):
+            axis.set_major_formatter(lambda x, at, own=labels: str(own(x, at)).translate(boxes))
+    warn(
+        f"No installed font has some of the labels' characters, such as {min(absent)!r}, so they "
+        "are drawn as boxes. Install one, such as Noto Sans CJK, and delete the folder "
+        "matplotlib.get_cachedir(); or use fit.explore(), which has the browser's fonts."
+    )
+    return drawn
