@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -11,11 +12,12 @@ from scipy import sparse
 from xca.api.calls import ca, mca
 from xca.api.fit import Fit, solution_of
 from xca.api.mixed import CONSTANT, WEIGHT, famd
+from xca.engine.signs import rule_signs
 from xca.errors import DataError, check_whole, import_extra
 from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.metrics import MetricOption
-from xca.table.points import as_index
+from xca.table.points import as_index, locate
 from xca.table.selection import Selection
 from xca.utils.arrays import Floats
 
@@ -36,13 +38,26 @@ def _row_labels(data: Any, size: int) -> pd.Index:
     return as_index(data.index).rename(None) if is_usable else pd.RangeIndex(size)
 
 
-def _weights(sample_weight: Any, size: int) -> Floats:
-    weights = np.ones(size) if sample_weight is None else np.asarray(sample_weight, dtype=float)
+def _weights(sample_weight: Any, labels: pd.Index) -> pd.Series | None:
+    if sample_weight is None:
+        return None
+    weights, size = np.asarray(sample_weight, dtype=float), len(labels)
     if weights.shape != (size,) or not (np.isfinite(weights) & (weights >= 0)).all():
         raise DataError(f"sample_weight needs a number of 0 or more for each of the {size} lines.")
     if not weights.any():
         raise DataError("Every sample weight is zero. Give some lines a positive weight.")
-    return weights
+    return pd.Series(weights, labels)
+
+
+def _signed_as_repeats(fit: Fit, weights: pd.Series) -> Fit:
+    """With the signs that the axes would have if each row were repeated by its weight."""
+    solution = solution_of(fit, reads_counts=False)
+    rows, columns = (view.points for view in solution.views)
+    (labels,) = (factor.values() for factor in rows.factors.values())
+    repeats = weights.to_numpy()[locate(weights.index, labels), None]
+    spectrum = solution.spectrum
+    signs = rule_signs([(rows, spectrum.u / np.sqrt(repeats)), (columns, spectrum.v)])
+    return Fit(replace(solution, spectrum=spectrum.signed(signs)))
 
 
 class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -65,7 +80,8 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
             del self.fit_
         return check_whole("n_components", self.n_components)
 
-    def _keep(self, fit: Fit) -> Self:
+    def _keep(self, fit: Fit, weights: pd.Series | None) -> Self:
+        fit = fit if weights is None else _signed_as_repeats(fit, weights)
         self.fit_, self._n_features_out = fit, self.n_components
         return self
 
@@ -138,13 +154,14 @@ class CA(_Transformer):
         The transformer.
         """
         n_axes, counts = self._start(), self._counts(X, True)
-        if sample_weight is not None:
-            counts = sparse.diags_array(_weights(sample_weight, counts.shape[0])) @ counts
+        labels = _row_labels(X, counts.shape[0])
+        if (weights := _weights(sample_weight, labels)) is not None:
+            counts = sparse.diags_array(weights.to_numpy()) @ counts
         self._is_used, is_filled = (np.asarray(counts.sum(axis=a)).ravel() > 0 for a in (0, 1))
-        rows = _row_labels(X, len(is_filled))[is_filled]
         counts = counts if is_filled.all() else counts[np.flatnonzero(is_filled), :]
-        data = self._labelled(counts, rows)
-        return self._keep(ca(data, metric=self.metric, passive=self.passive, n_axes=n_axes))
+        data = self._labelled(counts, labels[is_filled])
+        fit = ca(data, metric=self.metric, passive=self.passive, n_axes=n_axes)
+        return self._keep(fit, weights)
 
     def transform(self, X: Any) -> Floats:
         """Place some rows on the axes.
@@ -235,10 +252,10 @@ class MCA(_Transformer):
         """
         n_axes, answers = self._start(), self._answers(X, True)
         options: Any = {"missing": self.missing, "passive": self.passive, "counts": False}
-        if sample_weight is not None:
-            weights, options["counts"] = _weights(sample_weight, len(answers)), WEIGHT
+        if (weights := _weights(sample_weight, answers.index)) is not None:
+            options["counts"] = WEIGHT
             answers = answers.assign(**{WEIGHT: weights})[weights > 0]
-        return self._keep(self._method(answers, self._names, n_axes=n_axes, **options))
+        return self._keep(self._method(answers, self._names, n_axes=n_axes, **options), weights)
 
     def transform(self, X: Any) -> Floats:
         """Place some respondents on the axes.

@@ -112,11 +112,9 @@ def test_mixed_data_are_a_pca_of_standardised_numbers_and_scaled_indicators(cate
     ("kind", "frame"), [(CA, DUNE.to_pandas()), (MCA, SITES[["use", "management"]]), (FAMD, SITES)]
 )
 def test_a_sample_weight_is_so_many_repeats(kind, frame):
-    weights = 1 + np.arange(20) % 3
+    weights = np.arange(20) % 3 + 1 + 9 * (np.arange(20) == 16)
     repeated = kind().fit(frame.iloc[np.repeat(np.arange(20), weights)])
-    close_up_to_sign(
-        kind().fit(frame, sample_weight=weights).transform(frame), repeated.transform(frame)
-    )
+    close(kind().fit(frame, sample_weight=weights).transform(frame), repeated.transform(frame))
 
 
 def test_the_transformers_take_passive_levels():
