@@ -132,7 +132,8 @@ def test_a_saved_pickled_and_updated_fit_answers_as_the_original(name, tmp_path)
     assert str(loaded.summary()) == str(fit.summary()) and str(loaded.metric) == str(fit.metric)
     pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame(), atol=1e-10)
     # A survey's unused columns may be personal, and are not saved.
-    unsaved = () if name in TABLES else ("correlate", "covariates", "describe", "markers")
+    by_unused = ("correlate", "covariates", "describe", "markers", "bootstrap of named units")
+    unsaved = () if name in TABLES else by_unused
     check_same(answers(loaded.update(n_axes=1).update(n_axes=None)), original(name), unsaved)
     assert len(xca.compare(fit, pickle.loads(pickle.dumps(fit))).to_frame()) == 2
 

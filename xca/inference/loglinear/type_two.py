@@ -86,7 +86,7 @@ def type_two_tests(
         for term in hierarchy.terms:
             tests[str(term)] = type_two_test(hierarchy, term, n_resamples, rng)
             bar.update()
-    frame = pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="term"), TermTest._fields)
+    frame = pd.DataFrame(list(tests.values()), pd.Index(list(tests), name="term"))
     return frame[["deviance", "df", "p_value", "inertia"]], _notes(tests)
 
 

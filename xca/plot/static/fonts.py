@@ -49,6 +49,10 @@ def _give_fonts(text: Text) -> set[str]:
     return {c for c, name in found.items() if not name}
 
 
+def _translated(labels: FuncFormatter, characters: dict[int, str]) -> FuncFormatter:
+    return FuncFormatter(lambda x, at: str(labels(x, at)).translate(characters))
+
+
 def legible(drawn: Drawn, more: Iterable[Text] = ()) -> Drawn:
     """A plot with fonts for all its characters. It warns once of those that have none."""
     texts = [text for text in (*drawn.findobj(Text), *more) if not text.get_text().isascii()]
@@ -60,7 +64,7 @@ def legible(drawn: Drawn, more: Iterable[Text] = ()) -> Drawn:
         text.set_text(text.get_text().translate(boxes))
     for axis in drawn.findobj(Axis):
         if isinstance(labels := axis.get_major_formatter(), FuncFormatter):
-            axis.set_major_formatter(lambda x, at, own=labels: str(own(x, at)).translate(boxes))
+            axis.set_major_formatter(_translated(labels, boxes))
     warn(
         f"No installed font has some of the labels' characters, such as {min(absent)!r}, so they "
         "are drawn as boxes. Install one, such as Noto Sans CJK, and delete the folder "
