@@ -153,12 +153,11 @@ def test_the_page_works_offline_in_a_browser(ica, visit, tmp_path):
     label.wait_for(state="detached")
     choose(page, 1, 3)
     assert page.locator(".textpoint", has_text="Cauca").count() == 1
-    assert (
-        page.locator(".scatterlayer .point").evaluate_all(
-            "all => all.filter(point => point.style.opacity != '0').length"
-        )
-        == 41 - 7
+    markers = page.locator(".scatterlayer .point").evaluate_all(
+        "all => all.filter(point => point.style.opacity != '0').length"
     )
+    points, hidden, ends_of_arrows = 41, 7, 2 * 3
+    assert markers == points - hidden + ends_of_arrows
 
 
 def test_the_page_finds_a_point_by_its_label(ica, visit, tmp_path):
