@@ -8,6 +8,7 @@ from scipy import stats
 import xca
 from tests.naive import close
 from tests.regression import community
+from xca.inference.bootstrap import bounds
 from xca.inference.bootstrap.samples import sample_of
 from xca.results.ellipses import squared_radius
 
@@ -64,3 +65,11 @@ def test_the_interval_of_a_useless_predictors_axis_reaches_zero():
     fits = (community(seed, effect=0).fit("site[x] ~ species") for seed in range(8))
     lows = [fit.bootstrap(39, 0, units="rows").eigenvalues["low"].values[0] for fit in fits]
     assert sum(low == 0 for low in lows) >= 7
+
+
+def test_an_axis_within_the_spread_of_a_useless_predictor_reaches_zero():
+    # Roots of 1.35 ± 0.25, where chance has the root 1: 1.35 < 1 + 2 × 0.25 < 1.7.
+    estimates = np.array([1.7, 1.35]) ** 2
+    resampled = (np.sqrt(estimates) + np.array([[-0.25], [0], [0.25]])) ** 2
+    low = bounds.of_axes(estimates, resampled, estimates, 1.0, 2.0)["low"]
+    close(low, [1.7**2 - 1.5**2, 0])

@@ -61,13 +61,14 @@ def of_axes(
 ) -> pd.DataFrame:
     """Intervals for eigenvalues, from resamples of whole units and from cross-validation.
 
-    Each reaches down past its estimate less `chance`, so that an axis of pure noise reaches 0.
+    A useless predictor explains about `chance`, give or take the axis's own deviation. Each
+    interval reaches down to its estimate less the most of that, so an axis of noise reaches 0.
     """
     e, roots = np.sqrt(estimates), np.sqrt(resampled)
     d, s = np.maximum(roots.mean(axis=0) - e, 0), roots.std(axis=0, ddof=1)
     # Predictors overfit more than free axes do, so with them all of the loss is bias.
     low = _squared(e - (1 if chance else _OF_LOSS) * np.maximum(e - np.sqrt(validated), 0) - q * s)
-    low = np.minimum(low, _squared(np.sqrt(np.maximum(estimates - chance, 0)) - q * s))
+    low = np.minimum(low, np.maximum(estimates - (np.sqrt(chance) + q * s) ** 2, 0))
     high = np.maximum(_squared(e - d / 2 + q * s), low)
     return _frame(estimates, resampled.mean(axis=0) - estimates, low, high)
 
