@@ -1,7 +1,7 @@
 """Seeded simulations of how often the tests reject true nulls, and the intervals cover the truth.
 
 python benchmarks/calibration.py [anova] [describe] [step] [units] [documents]
-    [tests] [terms] [bootstrap]
+    [tests] [terms] [bootstrap] [interactions]
 """
 
 from __future__ import annotations

@@ -25,9 +25,10 @@ def rejections(table: str, fraction: float, n_resamples: int | None) -> list[str
     rng, rates, n = np.random.default_rng(2024), [], round(fraction * data.sum().item())
     observed = Request.of(formula, data).tables()[1]
     hierarchy = Hierarchy(observed, data.ndim)
+    trials = TRIALS if n_resamples else 5 * TRIALS
     for term in hierarchy.terms:
         expected, found = hierarchy.model(hierarchy.without(term)).expected(), []
-        for counts in rng.multinomial(n, expected.ravel() / expected.sum(), TRIALS):
+        for counts in rng.multinomial(n, expected.ravel() / expected.sum(), trials):
             drawn = Counts.unbanded(Dense(1.0 * counts.reshape(expected.shape)))
             sample = Hierarchy(observed.with_counts(drawn)[0], data.ndim)
             found.append(type_two_test(sample, term, n_resamples, rng).p_value <= LEVEL)

@@ -12,6 +12,9 @@ from scipy.linalg import orth
 import xca
 from tests.naive import close
 from xca.cli import main
+from xca.engine.request import Request
+from xca.inference.loglinear.type_two import type_two_test
+from xca.models.interactions import Hierarchy
 
 ADMISSIONS, HOUSING = xca.datasets.admissions(), xca.datasets.housing()
 GENDER, HOMES = "gender:department ~ admit", "influence:type:contact ~ satisfaction"
@@ -90,6 +93,16 @@ def test_the_monte_carlo_p_is_near_chi_squares_in_an_ample_table():
     exact = xca.interactions(HOMES, HOUSING).to_frame()["p_value"]
     drawn = xca.interactions(HOMES, HOUSING, n_resamples=999, seed=0).to_frame()["p_value"]
     assert 0 < (drawn - exact).abs().max() < 0.05 and drawn.min() == 0.001
+
+
+@pytest.mark.filterwarnings("ignore::xca.XcaWarning")
+def test_the_monte_carlo_p_holds_its_level_in_a_thin_table():
+    rng, p_values = np.random.default_rng(0), []
+    for counts in rng.poisson(2, (40, 2, 3, 3, 4)):
+        table = Request.of("A:B:C ~ D", xr.DataArray(counts, dims=list("ABCD"))).tables()[1]
+        hierarchy = Hierarchy(table, 4)
+        p_values.append(type_two_test(hierarchy, hierarchy.terms[-1], 19, rng).p_value)
+    assert np.sum(np.array(p_values) <= 0.1) <= stats.binom.ppf(0.95, 40, 0.1)
 
 
 def test_the_criteria_choose_as_rs_step_does():

@@ -29,15 +29,34 @@ def _fall(counts: Floats, smaller: Floats, larger: Floats) -> Floats:
     return np.maximum(2 * terms.sum(axis=(-2, -1)), 0)
 
 
+def _one_from_each(expected: Floats, rng: np.random.Generator) -> Floats:
+    """A multinomial table from each of a batch of expected ones, which have one total."""
+    tables, possible = np.zeros_like(expected), expected.any(axis=0)
+    totals = expected.sum(axis=(1, 2))
+    tables[:, possible] = rng.multinomial(round(totals[0]), expected[:, possible] / totals[:, None])
+    return tables
+
+
 def _simulated_p(
     models: Sequence[LogLinear], fall: float, n_resamples: int, rng: np.random.Generator
 ) -> float:
-    """The share of the tables drawn from the smaller model whose deviance falls as far."""
-    reached = 0
+    """The share of the tables drawn from the smaller model whose deviance falls as far.
+
+    A model fitted to a thin table has overfitted it, so its tables fall less far than the
+    population's would. One more table from each one's own fit measures by how much: the fast double
+    bootstrap of Davidson and MacKinnon (2007).
+    """
+    falls: tuple[list[float], list[float]] = [], []
     for tables in multinomial(models[0].expected(), n_resamples, rng):
-        falls = _fall(tables, *(model.expected_for(tables) for model in models))
-        reached += exceeding(falls, fall, _LOOSE_TIE * max(fall, 1))
-    return float(monte_carlo_p(reached, n_resamples))
+        for own in falls:
+            smaller, larger = (model.expected_for(tables) for model in models)
+            own.extend(_fall(tables, smaller, larger))
+            tables = _one_from_each(smaller, rng)
+    first, second = np.sort(falls)[:, ::-1]
+    scale = _LOOSE_TIE * max(fall, 1)
+    if (rank := exceeding(first, fall, scale)) < n_resamples:
+        fall -= first[rank] - second[rank]
+    return float(monte_carlo_p(exceeding(first, fall, scale), n_resamples))
 
 
 def _is_thin(hierarchy: Hierarchy, term: Interaction, expected: Floats) -> bool:
