@@ -38,10 +38,9 @@ def _is_quantity(values: pd.Series) -> bool:
 
 def _numbers_the_lines(values: pd.Series) -> bool:
     numbers = numbers_in(list(values))
-    is_whole = len(numbers) >= _FEWEST_NUMBERED and (numbers % 1 == 0).all()
-    return bool(
-        is_whole and ((np.diff(numbers) > 0).all() or (np.diff(np.sort(numbers)) == 1).all())
-    )
+    if len(numbers) < _FEWEST_NUMBERED or not np.isfinite(numbers).all() or (numbers % 1).any():
+        return False
+    return bool((np.diff(numbers) > 0).all() or (np.diff(np.sort(numbers)) == 1).all())
 
 
 def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Options]) -> Fit:
