@@ -924,8 +924,8 @@ class Fit:
         order : int, optional
             The most factors in a term; by default all.
         n_resamples : int, optional
-            Takes each p-value from this many tables, drawn from the model without the term. As
-            many again correct it for that model's overfit (Davidson and MacKinnon 2007).
+            Takes each p-value from this many tables, drawn from the model without the term. In a
+            thin table, as many again correct for its overfit (Davidson and MacKinnon 2007).
         seed : int or numpy.random.Generator, optional
             Makes it repeatable. Given alone, it asks for 999 resamples.
 

@@ -38,7 +38,11 @@ def _one_from_each(expected: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _simulated_p(
-    models: Sequence[LogLinear], fall: float, n_resamples: int, rng: np.random.Generator
+    models: Sequence[LogLinear],
+    fall: float,
+    is_thin: bool,
+    n_resamples: int,
+    rng: np.random.Generator,
 ) -> float:
     """The share of the tables drawn from the smaller model whose deviance falls as far.
 
@@ -46,17 +50,18 @@ def _simulated_p(
     population's would. One more table from each one's own fit measures by how much: the fast double
     bootstrap of Davidson and MacKinnon (2007).
     """
-    falls: tuple[list[float], list[float]] = [], []
+    first: list[float] = []
+    second: list[float] = []
     for tables in multinomial(models[0].expected(), n_resamples, rng):
-        for own in falls:
-            smaller, larger = (model.expected_for(tables) for model in models)
-            own.extend(_fall(tables, smaller, larger))
-            tables = _one_from_each(smaller, rng)
-    first, second = np.sort(falls)[:, ::-1]
-    scale = _LOOSE_TIE * max(fall, 1)
-    if (rank := exceeding(first, fall, scale)) < n_resamples:
-        fall -= first[rank] - second[rank]
-    return float(monte_carlo_p(exceeding(first, fall, scale), n_resamples))
+        smaller, larger = (model.expected_for(tables) for model in models)
+        first.extend(_fall(tables, smaller, larger))
+        if is_thin:
+            again = _one_from_each(smaller, rng)
+            second.extend(_fall(again, *(model.expected_for(again) for model in models)))
+    falls, scale = np.sort(first), _LOOSE_TIE * max(fall, 1)
+    if is_thin and (below := n_resamples - exceeding(falls, fall, scale)):
+        fall -= falls[below - 1] - sorted(second)[below - 1]
+    return float(monte_carlo_p(exceeding(falls, fall, scale), n_resamples))
 
 
 def _is_thin(hierarchy: Hierarchy, term: Interaction, expected: Floats) -> bool:
@@ -71,7 +76,7 @@ class TermTest(NamedTuple):
     df: int
     p_value: float
     inertia: float
-    is_thin: bool
+    is_rough: bool
     has_converged: bool
     has_fixed_zeros: bool
 
@@ -89,11 +94,13 @@ def type_two_test(
     if not df:
         return TermTest(0.0, 0, np.nan, 0.0, False, has_converged, has_fixed_zeros)
     fall = float(_fall(table.dense(), smaller, larger))
-    p_value = _simulated_p(models, fall, n_resamples, rng) if n_resamples else chi2_p(fall, df)
+    is_thin, p_value = _is_thin(hierarchy, term, smaller), chi2_p(fall, df)
+    if n_resamples:
+        p_value = _simulated_p(models, fall, is_thin, n_resamples, rng)
     margins = np.outer(table.counts.row_totals, table.counts.column_totals)
     inertia = float(np.sum((larger - smaller) ** 2 / margins))
-    is_thin = not n_resamples and _is_thin(hierarchy, term, smaller)
-    return TermTest(fall, df, p_value, inertia, is_thin, has_converged, has_fixed_zeros)
+    is_rough = is_thin and not n_resamples
+    return TermTest(fall, df, p_value, inertia, is_rough, has_converged, has_fixed_zeros)
 
 
 def type_two_tests(
@@ -110,7 +117,7 @@ def type_two_tests(
 
 
 def _notes(tests: Mapping[str, TermTest]) -> list[str]:
-    thin = [name for name, test in tests.items() if test.is_thin]
+    thin = [name for name, test in tests.items() if test.is_rough]
     unconverged = [name for name, test in tests.items() if not test.has_converged]
     gaps = [name for name, test in tests.items() if test.has_fixed_zeros]
 
