@@ -41,10 +41,11 @@ _PERCENT = (
 RATE = re.compile(rf"(?!.*(\d%|\b\d+ ?(%|p)))({_PERCENT})", re.I)
 # The number of people under a table of percentages: "Base", "Unweighted base (n)", "n = ".
 BASE = re.compile(
-    r"((un)?weighted |total )?(bases?|basis|sample size|respondents)( ?[:(=].*| n)?"
-    r"|\(?n ?=.*|\(n\)",
+    r"((un)?weighted |total )?(bases?|basis|sample size|respondents)( ?[:(=].*| n| size)?"
+    r"|\(?n ?=.*|\(n\)|(un)?weighted (n|count)",
     re.I,
 )
+SIZE = re.compile(r"[nN]")
 _UNIT = r"([\W_]\D+\d?\W?)?"
 _SURVEYED = r"latitude|longitude|easting|northing|elevation|altitude|salinity|numotus|electorate"
 # Words that hardly name a category, and then also those that may.
@@ -107,7 +108,7 @@ def names_a_total(label: str) -> bool:
 @lru_cache(maxsize=4096)
 def names_no_counts(label: str) -> bool:
     """Whether a label reads as that of an identifier, a rate or a measurement."""
-    patterns = (UNNAMED, IDENTIFIER, RATE, MEASURE, BASE)
+    patterns = (UNNAMED, IDENTIFIER, RATE, MEASURE, BASE, SIZE)
     return len(label) <= 100 and any(pattern.fullmatch(label) for pattern in patterns)
 
 

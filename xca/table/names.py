@@ -16,6 +16,8 @@ RESERVED = frozenset(
         "within_inertia",
     }
 )  # fmt: skip
+# Spaces, and what copying from a page leaves: soft hyphens, and marks of no width.
+_UNSEEN = re.compile(r"[\s\xad\u200b-\u200f\u2060\ufeff]")
 _GENOTYPE = re.compile(r"(?:([a-z])[/|]?\1)+", re.IGNORECASE)
 # As "#DIV/0!", "#NAME?", "#¡VALOR!" and "#N/A" in any language, and LibreOffice's "Err:502".
 _ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/ ]+[!?]|#N/?[ADV]|Err:\d{3}|#{4,}")
@@ -37,7 +39,7 @@ def _spelling(level: str) -> str:
 
     Genotypes such as AA and Aa keep their capitals.
     """
-    bare = "".join(unicodedata.normalize("NFKC", level).split()).removesuffix(".")
+    bare = _UNSEEN.sub("", unicodedata.normalize("NFKC", level)).removesuffix(".")
     return bare if _GENOTYPE.fullmatch(bare) else bare.casefold()
 
 

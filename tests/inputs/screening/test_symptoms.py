@@ -143,9 +143,63 @@ def test_ticked_boxes_are_no_indicator_columns():
 
 
 @pytest.mark.filterwarnings("ignore:.*Very rare")
-@pytest.mark.parametrize("typed", ["mid.", "ｍｉｄ", "Mid", "m id", "#DIV/0!", "#¡VALOR!"])
+@pytest.mark.parametrize(
+    "typed", ["mid.", "ｍｉｄ", "Mid", "m id", "mid\u200b", "#DIV/0!", "#¡VALOR!"]
+)
 def test_a_slip_among_the_answers_is_named(typed):
     frame = ANSWERS.replace("3", "mid")
     frame.loc[0, "B"] = typed
-    with pytest.warns(xca.XcaWarning, match=re.escape(typed)):
+    with pytest.warns(xca.XcaWarning, match=re.escape(repr(typed))):
         xca.mca(frame)
+
+
+@pytest.mark.parametrize(
+    "extra", [[1] * 6 + [2] * 6, [1] * 2 + [2] * 7 + [3] * 3, [2001, 2002, 2003] * 4]
+)
+def test_few_groups_and_years_in_turn_are_named(extra):
+    with pytest.warns(xca.XcaWarning, match=r"drop=\{'column': \['k'\]\}"):
+        xca.ca((1 + COUNTS[:12] // 8).assign(k=extra))
+
+
+@pytest.mark.parametrize("label", ["N", "Base size", "Weighted N"])
+@pytest.mark.parametrize("is_first", [True, False])
+def test_a_base_in_a_file_is_no_header(label, is_first, tmp_path):
+    shares = COUNTS.clip(upper=95)
+    base = pd.DataFrame([[180, 120, 410, 220, 199, 150]], [label], shares.columns)
+    pd.concat([base, shares] if is_first else [shares, base]).to_csv(path := tmp_path / "t.csv")
+    with pytest.warns(xca.XcaWarning, match=f"{label}' stands beside shares"):
+        xca.ca(path)
+    close(xca.ca(path, drop={"row": [label]}).observed, shares)
+
+
+def test_a_row_that_is_called_n_is_counts_among_counts(tmp_path):
+    COUNTS[:4].set_axis(list("SENW")).to_csv(path := tmp_path / "t.csv")
+    close(xca.ca(path).observed, COUNTS[:4])
+
+
+@pytest.mark.filterwarnings("ignore:.*Very rare")
+def test_a_tally_that_starts_with_the_answers_is_named():
+    tally = pd.DataFrame([["1", "20", "18"], ["2", "22", "21"]], columns=list("ABC"))
+    with pytest.warns(xca.XcaWarning, match=r"tally.*\[60, 61\]"):
+        xca.mca(pd.concat([ANSWERS[list("ABC")], tally], ignore_index=True))
+
+
+def test_mca_of_a_tiny_table_of_counts_names_ca():
+    with pytest.warns(xca.XcaWarning, match=r"xca\.ca\("):
+        xca.mca(COUNTS.iloc[:3, :3])
+
+
+@pytest.mark.filterwarnings("ignore:.*Very rare")
+def test_indicator_columns_in_any_order_are_named():
+    dummies = pd.get_dummies(ANSWERS)
+    with pytest.warns(xca.XcaWarning, match="indicator"):
+        xca.mca(dummies[sorted(dummies, key=lambda name: name[::-1])])
+
+
+def test_a_first_line_that_falls_is_no_header_unless_it_is_years(tmp_path):
+    table = (COUNTS * 37).sort_values("s0", axis=1, ascending=False) + np.arange(6)[::-1]
+    table.to_csv(path := tmp_path / "t.csv", header=False)
+    with pytest.warns(xca.XcaWarning, match="no header"):
+        xca.ca(path)
+    table.set_axis([2021, 2011, 2001, 1991, 1981, 1961], axis=1).to_csv(path)
+    close(xca.ca(path).observed, table)

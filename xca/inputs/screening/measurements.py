@@ -16,7 +16,16 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtr, gammaln
 
-from xca.inputs.labels import BASE, IDENTIFIER, MEASURE, RATE, SITE_DATA, UNNAMED, names_no_counts
+from xca.inputs.labels import (
+    BASE,
+    IDENTIFIER,
+    MEASURE,
+    RATE,
+    SITE_DATA,
+    SIZE,
+    UNNAMED,
+    names_no_counts,
+)
 from xca.inputs.screening.averages import ROUNDED_SHARES, are_shares
 from xca.inputs.screening.chance import ENOUGH, PRECISION, common_unit, is_whole
 from xca.utils.arrays import Floats, Indices, Mask, divide
@@ -166,6 +175,9 @@ def _rising(rows: _Rows) -> Mask:
     found = np.zeros_like(rising)
     for row in np.flatnonzero(rising & (at_end | hinted)):
         own, bits = values[row], _bits_of_order(values[row])
+        if own[0] == 1 and np.isin(np.diff(own), (0, 1)).all() and not rows.is_scale:
+            # Groups that are numbered from 1 have few orders, but also vary less than counts do.
+            bits += _dispersion_bits(own[None])[0]
         if hinted[row] and np.diff(own).all() and rows.whole[row].all():
             found[row] = True
         elif _has_even_steps(own):
@@ -234,6 +246,8 @@ def _rates(rows: _Rows) -> Mask:
 def _bases(rows: _Rows) -> Mask:
     """Rows called a base, beside percentages; or a few rows without which the rest are shares."""
     values, found = rows.values, rows.called(BASE) & rows.full
+    # "N" is also "no" or "north", so it must stand clear of several rows of percentages.
+    found |= rows.called(SIZE) & (values.min(axis=1) > 100) & (len(values) > 3)
     if 0 < found.sum() < len(found) and values[~found].max() <= min(100, values[found].max()):
         return found
     found = np.zeros_like(found)
@@ -272,7 +286,8 @@ def _steady(rows: _Rows) -> Mask:
     rest = totals - full[picked].sum(axis=0)
     ratio = divide(rest.std(), rest.mean()) / variation[picked]
     # Shares, and cohorts of one size, can be steady in their largest part.
-    is_free = totals.std() > 0.9 * rest.std() and not are_shares(values.T)
+    is_rounding = are_shares(values.T) and np.ptp(totals) <= len(values)
+    is_free = totals.std() > 0.9 * rest.std() and not is_rounding
     found[np.flatnonzero(rows.full)[picked]] = is_free & (ratio > np.where(named[picked], 4, 5))
     return _few(found, 1 / 2, 6) & (
         not rows.is_scale or values.min(axis=1) > np.median(values) + 10

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from xca.errors import listing, quoted
 from xca.formula import LEVEL, VARIABLE
@@ -13,7 +14,7 @@ from xca.inputs.tabulate.answers import FEW_EACH, IF_COUNTS, LONGEST_SCALE
 from xca.table.counts import Counts
 from xca.table.points import Points, level_text
 from xca.table.twoway import TwoWay
-from xca.utils.arrays import Indices, dense, members, stored
+from xca.utils.arrays import Floats, Indices, dense, members, stored
 from xca.utils.numerals import numbers_in
 
 # Up to so many points dominate if they have these shares of the whole, and of every other point.
@@ -21,8 +22,10 @@ _MOST_HEAVY, _OF_WHOLE, _OF_EACH = 4, 0.99, 0.95
 _LEAST_LIGHT, _LEAST_ACROSS, _LEAST_STEP = 4, 5, 30
 _LEAST_RESPONDENTS, _SAMPLED = 10, 256
 _MOST_OUTSIZED = 20
-# A tally has at most so many lines, with at least this share of "answers" that nobody gave.
-_LONGEST_TALLY, _FOREIGN_SHARE = 24, 0.7
+_FIRST_YEAR, _LAST_YEAR = 1500, 2100
+# A tally has at most so many lines, with at least this share of "answers" that nobody gave: two of
+# three, as its first column may hold the answers that it counts.
+_LONGEST_TALLY, _FOREIGN_SHARE = 24, 0.65
 
 
 def dominant(points: Points, counts: Counts, rows: Indices, columns: Indices) -> Iterator[Finding]:
@@ -57,7 +60,10 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
     if not np.isfinite(x).all():
         return
     is_compact = not (x % 1).any() and np.ptp(x) < 3 * len(factor.levels)
-    if not (x >= 0).all() or is_compact or len(set(np.sign(np.diff(x)))) == 1:
+    # Labels that fall are years, or round. Counts often fall, in a table that is sorted by size.
+    is_tidy = not (x % 5).any() or ((x > _FIRST_YEAR) & (x < _LAST_YEAR)).all()
+    is_in_order = (np.diff(x) > 0).all() or ((np.diff(x) < 0).all() and is_tidy)
+    if not (x >= 0).all() or is_compact or is_in_order:
         return
     corner = counts.storage.take(np.arange(len(x)), np.arange(counts.shape[1])[:_SAMPLED])
     cells = (cells := stored(corner.load()))[cells > 0]
@@ -122,7 +128,7 @@ def lone_respondents(table: TwoWay) -> Iterator[Finding]:
 
 
 def _indicator_run(table: TwoWay) -> list[str]:
-    """The first adjacent variables of 0 and 1 that mark the levels of one variable."""
+    """The first variables of 0 and 1, adjacent or of one stem, that mark one variable's levels."""
     levels, bands = table.columns.factors[LEVEL].values(), members(table.columns.band_codes)
     ones = [
         int(band[texts.index("1" if "1" in texts else "True")])
@@ -134,25 +140,33 @@ def _indicator_run(table: TwoWay) -> list[str]:
         return []
     some = np.arange(len(table.rows))[:: 1 + len(table.rows) // 4096]
     is_marked = dense(table.counts.storage.take(some, np.array(ones)).load()) > 0
-    names = [str(table.columns.label(k)[VARIABLE]) for k in ones]
+    names = np.array([str(table.columns.label(k)[VARIABLE]) for k in ones])
+    stems = pd.factorize(np.array([name.rpartition("_")[0] or name for name in names]))[0]
+    order = np.argsort(stems, kind="stable")
+    is_marked, names, stems = is_marked[:, order], names[order], stems[order]
     for start in range(len(ones) - 1):
         overlaps = is_marked[:, start : start + _SAMPLED].cumsum(axis=1).max(axis=0) > 1
         run = slice(start, start + int(np.append(overlaps, True).argmax()))
         sizes = is_marked[:, run].sum(axis=0)
         # Independent variables would have been marked together about so many times.
         together = (sizes.sum() ** 2 - (sizes**2).sum()) / 2 / len(some)
-        has_one_stem = len({name.rpartition("_")[0] or name for name in names[run]}) == 1
+        has_one_stem = len(set(stems[run])) == 1
         if (sizes.sum() == len(some) and together > 2) or (has_one_stem and together > 7):
-            return names[run]
+            return names[run].tolist()
     return []
+
+
+def _are_like_counts(levels: Floats) -> bool:
+    """Whether some levels are numbers, and too many or too large for a scale."""
+    return bool((levels >= 0).all() and max(len(levels), np.median(levels)) > LONGEST_SCALE)
 
 
 def no_answers(table: TwoWay) -> Iterator[Finding]:
     """Variables that are the columns of a table of counts, or of an indicator matrix."""
     levels = table.columns.factors[LEVEL].levels
     each = len(table.columns) / len(table.columns.side.stack)
-    is_thin = len(levels) > LONGEST_SCALE and each > min(LONGEST_SCALE, len(table.rows) / 3)
-    if is_thin and len(table.rows) < FEW_EACH * each and (numbers_in(levels) >= 0).all():
+    is_thin = each > min(LONGEST_SCALE, len(table.rows) / 3) and len(table.rows) < FEW_EACH * each
+    if is_thin and _are_like_counts(numbers_in(levels)):
         evidence = (
             f"The variables hold {len(levels):,} different numbers, and each became a level. "
             f"{IF_COUNTS} If they are answers, pass totals='keep'."

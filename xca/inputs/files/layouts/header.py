@@ -37,6 +37,9 @@ def find_header(grid: Grid, options: FileOptions) -> int | None:
     # "N" is as often a level of a wide file, or its total, as a column of counts.
     telling = counts - {"n"} if wanted and not stated else counts
     for i in fitting:
+        # A label and then only numbers is a line of a wide table, even if the label is "N".
+        if i and (grid.kinds[head[i, 1:]] == NUMBER).all():
+            continue
         if rows[i] & telling and len(rows[i]) > 2 and (rows[i] & wanted or not wanted):
             # The header rows of a wide table name its factors between them.
             is_shared = wanted <= set().union(*rows[max(0, i - 3) : i + 4])
