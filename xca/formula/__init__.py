@@ -1,6 +1,6 @@
 """Text to an immutable `Formula`. A formula is parsed, never evaluated."""
 
-from xca.formula.formula import Formula, error_at, formula_of, unconstrained
+from xca.formula.formula import Formula, as_canonical, error_at, formula_of, unconstrained
 from xca.formula.syntax import DOT, LEVEL, VARIABLE, Atom, Predictor, Side
 from xca.formula.tokens import point_at, spell, tokenize
 
@@ -12,6 +12,7 @@ __all__ = [
     "Formula",
     "Predictor",
     "Side",
+    "as_canonical",
     "error_at",
     "formula_of",
     "point_at",

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from xca.errors import FormulaError, suggest
-from xca.formula.parser import Parser
+from xca.formula.parser import Parser, canonical_side
 from xca.formula.syntax import Side
 from xca.formula.tokens import point_at
 
@@ -121,3 +121,9 @@ def unconstrained(formula: Formula) -> Formula:
     bare = formula_of(formula.rows.constrained(), formula.columns.constrained())
     bare.__dict__.update(_text=formula._text, _places=formula._places)
     return bare
+
+
+def as_canonical(formula: Formula, sites: str = "site", species: str = "species") -> Formula | None:
+    """A formula as it was typed, read as vegan would: its right side is terms of the sites."""
+    side = canonical_side(formula._text, sites)
+    return side and formula_of(side, Side.crossing([species]))

@@ -13,11 +13,12 @@ Precedence is R's: ":" binds tightest, then "%in%", then "/" and "*", then "+".
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
 
 from xca.errors import FormulaError, suggest
 from xca.formula.syntax import DOT, FUNCTIONS, Atom, Crossings, Predictor, Side, distinct
-from xca.formula.tokens import Token, misspelt, point_at, tokenize
+from xca.formula.tokens import Token, misspelt, point_at, spell, tokenize
 from xca.utils.limits import FORMULA_DEPTH, FORMULA_LENGTH
 
 MOST_TERMS = 255
@@ -39,6 +40,27 @@ _UNEXPECTED = {
 }
 
 
+_RESPONSE = re.compile(r"\s*(?:[\w.$]+|`[^`]+`)?\s*~([^\[\]~]+)")
+_CONDITION = re.compile(r"Condition\(((?:[^()]|\([^()]*\))*)\)")
+
+
+def canonical_side(text: str, sites: str = "site") -> Side | None:
+    """What vegan's `Y ~ a + Condition(b)` asks of the sites; None if the text is not like that."""
+    if not (found := _RESPONSE.fullmatch(text)):
+        return None
+    right, _, given = found[1].partition("|")
+    terms, conditions = (
+        " + ".join(filter(None, map(str.strip, own)))
+        for own in (_CONDITION.sub("", right).split("+"), [*_CONDITION.findall(right), given])
+    )
+    try:
+        parser = Parser(f"{spell(sites)}[{terms}]" + f" | {conditions}" * bool(conditions))
+        side = parser.side()
+    except FormulaError:
+        return None
+    return side if parser.next == "end" else None
+
+
 class Parser:
     """Reads one formula, and remembers where each name first stands."""
 
@@ -56,6 +78,9 @@ class Parser:
         return self.tokens[-1].kind
 
     def fail(self, message: str, token: Token | None = None) -> FormulaError:
+        has_terms = re.search(r"~.*[.(*]", self.text) or self.text.lstrip().startswith("~")
+        if has_terms and (side := canonical_side(self.text)):
+            message += f" For vegan's canonical CA, write {side} ~ species"
         return point_at(self.text, (token or self.tokens[-1]).start, message)
 
     def accept(self, kind: str) -> bool:

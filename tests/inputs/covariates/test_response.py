@@ -19,7 +19,7 @@ DATA = {
 }
 
 
-@pytest.mark.parametrize("terms", ["moisture + use", "use"])
+@pytest.mark.parametrize("terms", ["moisture + use", "use", "moisture * use", "log(moisture)"])
 @pytest.mark.parametrize("form", DATA)
 def test_vegans_formula_is_answered_with_one_that_works(form, terms):
     table, sites = DATA[form]
@@ -28,6 +28,20 @@ def test_vegans_formula_is_answered_with_one_that_works(form, terms):
     ours = re.search("write (.*)", str(refusal.value))[1]
     wanted = xca.ca_wrt_model(f"site[{terms}] ~ species", DUNE)
     close(xca.ca_wrt_model(ours, table, covariates=sites).eigenvalues, wanted.eigenvalues)
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"),
+    [
+        ("dune ~ .", "site[.]"),
+        ("Y ~ a + Condition(log(b)) + c", "site[a + c] | log(b)"),
+        ("Y ~ a + poly(b, 2)", "site[a + poly(b, 2)]"),
+        ("~ a + b", "site[a + b]"),
+    ],
+)
+def test_a_formula_that_only_vegan_can_read_is_answered_with_ours(theirs, ours):
+    with pytest.raises(xca.FormulaError, match=re.escape(f"write {ours} ~ species")):
+        xca.Formula(theirs)
 
 
 def test_where_vegans_formula_is_a_stack_of_numbers_it_is_doubted():

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from xca.formula import Atom, Formula, Predictor, Side, error_at, formula_of
+from xca.formula import Formula, as_canonical, error_at
 from xca.inputs.covariates.sources import Source
 from xca.inputs.forms import Array, Axis, Form
 from xca.table.points import as_index, locate
@@ -29,21 +29,18 @@ def _canonical(formula: Formula, form: Form, holders: Sequence[Source], own: Axi
     keys = [a.key for a in form.axes if a.key and a.is_named and a is not own]
     sites = own.key if own and own.is_named else [*stated, "site"][0]
     others = [key for key in keys if key != sites]
-    terms = [Predictor(tuple(map(Atom, names))) for names in formula.columns.stack]
-    rows = Side.crossing([sites or "site"]).constrained(
-        terms or [Predictor(tuple(map(Atom, formula.columns.factors)))], formula.columns.given
-    )
-    return str(formula_of(rows, Side.crossing(others[:1] or ["species"])))
+    return str(as_canonical(formula, sites or "site", [*others, "species"][0]))
 
 
 def check_response(formula: Formula, form: Form, sources: Sequence[Source]) -> list[Note]:
     """Refuse `Y ~ a + b` where Y stands for the table, and doubt it where that may be meant."""
-    (name, *more), wanted = formula.rows.variables, set(formula.columns.variables)
+    if (ours := as_canonical(formula)) is None:
+        return []
+    name, wanted = formula.rows.factors[0], set(formula.columns.variables) & set(ours.covariates)
     holders = [source for source in sources if wanted & source.columns.keys()]
     labels = {n: v for axis in form.axes for n, v in axis.labels.items() if n != axis.key}
     labels |= {n: v for s in holders for n, v in s.columns.items() if n not in s.index}
-    is_plain = not (more or formula.rows.predictors or formula.columns.terms)
-    if not is_plain or not wanted <= labels.keys() or name in labels:
+    if not wanted <= labels.keys() or name in labels:
         return []
     axes = [axis for axis in form.axes if axis.key] if isinstance(form, Array) else []
     left = next((axis for axis in axes if axis.key == name), None)
