@@ -107,6 +107,8 @@ def test_a_file_alone_gives_plain_ca_and_its_cure_runs_as_typed(tmp_path, capsys
         ("use fit.update(supplementary={'a': ['b }']}).", "use --supplementary 'a=b }'"),
         ("Use fit.update(model=None, missing='zero').", "Use no --model --missing 'zero'."),
         ("or fit.anova(units='rows')", "or --anova --units 'rows'"),
+        ("fit.bootstrap(units='rows'), or sep=';'", "fit.bootstrap(units='rows'), or --sep ';'"),
+        ("pandas.read_csv(path, sep=',').T", "pandas.read_csv(path, sep=',').T"),
         ("'sep=;' needs counts=False", "'sep=;' needs --no-counts"),
     ],
 )

@@ -19,9 +19,12 @@ _OPTIONS = (
 _TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _LIST, _DICT = rf"\[(?:{_TEXT}|[^'\"\]])*\]", rf"\{{(?:{_TEXT}|[^'\"}}])*\}}"
 _VALUE = rf"{_TEXT}|\d+|True|False|None|{_LIST}|{_DICT}"
-# Quoted labels are matched first, and left as they are.
-_ARGUMENT = re.compile(rf"(?<![\w.])({'|'.join(_OPTIONS)})=({_VALUE})?(?![\w'])|(?<!\w){_TEXT}")
-_CALL = re.compile(rf"fit\.(update|anova)\(((?:{_TEXT}|[^'\"()])*)\)(?!\.?\w)")
+_INSIDE = rf"(?:{_TEXT}|[^'\"()])*"
+# Quoted labels, and calls that only Python can make, are matched too, and left as they are.
+_ARGUMENT = re.compile(
+    rf"(?<![\w.])({'|'.join(_OPTIONS)})=({_VALUE})?(?![\w'])|(?<!\w){_TEXT}|(?<=\w)\({_INSIDE}\)"
+)
+_CALL = re.compile(rf"fit\.(update|anova)\(({_INSIDE})\)(?!\.?\w)")
 _PHRASES = {
     ", as in fit.update(frequencies=True)": "",
     "covariates=xca.read_covariates(path, ...)": (

@@ -38,7 +38,7 @@ def refuse_gaps(points: Points, name: str, values: pd.Index) -> None:
     hint += "" if near is None else f" The nearest spelling is {quoted(near)}."
     raise DataError(
         f"The covariate {name!r} has no value for {named}.{hint} Give it one, under that very "
-        "label, with the same case and spaces, or drop the point from the data."
+        "label, with the same case and spaces, or leave the point out with drop=."
     )
 
 

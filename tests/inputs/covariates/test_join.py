@@ -139,8 +139,8 @@ def test_a_fit_keeps_its_own_copy_and_update_takes_new_values():
 
 
 BAD = {
-    "no line": (SHUFFLED.drop(7), r"'[xzg]' has no value for site=7.*drop the point"),
-    "a gap": (changed("x", np.nan), "'x' has no value for site=7.*drop the point"),
+    "no line": (SHUFFLED.drop(7), r"'[xzg]' has no value for site=7.*drop="),
+    "a gap": (changed("x", np.nan), "'x' has no value for site=7.*drop="),
     "a blank": (changed("g", " "), "'g' has no value for site=7"),
     "infinite": (changed("x", np.inf), "'x' is inf for site=7.*Correct it"),
     "twice": (pd.concat([SHUFFLED, SITES.loc[[7]]]), "more than one line for site=7.*Keep one"),

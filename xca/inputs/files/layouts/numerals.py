@@ -89,10 +89,11 @@ def cell_counts(
         given = options.decimal or options.thousands
         cure = "Check decimal= and thousands=, or correct" if given else "Correct"
         cure += " the cell, or remove its line or column if that is no part of the table."
-        cure += leave_out(cells.first(bad)[1])
         read = f"read_csv(path, sep={grid.sep!r}," if grid.sheet is None else "read_excel(path,"
         codes = cover_cure(grid.texts[cells.codes], f"pandas.{read} index_col=0)")
-        raise DataError(f"{cells.earliest(bad)} is not a count. {codes or cure}")
+        raise DataError(
+            f"{cells.earliest(bad)} is not a count. {codes or cure}{leave_out(cells.first(bad)[1])}"
+        )
     marks = _marks_shown(cells)
     if len(marks) > 1:
         raise DataError(
