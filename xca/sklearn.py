@@ -11,7 +11,7 @@ from scipy import sparse
 
 from xca.api.calls import ca, mca
 from xca.api.fit import Fit, solution_of
-from xca.api.mixed import CONSTANT, WEIGHT, famd
+from xca.api.mixed import famd
 from xca.engine.signs import rule_signs
 from xca.errors import DataError, check_whole, import_extra
 from xca.inputs.adapters.foreign import as_pandas
@@ -28,6 +28,7 @@ from sklearn.utils.validation import check_is_fitted, check_non_negative, valida
 
 __all__ = ["CA", "FAMD", "MCA"]
 
+_WEIGHT = "(weight)"
 _LEAST_TO_FIT = {"ensure_min_samples": 2, "ensure_min_features": 2}
 
 
@@ -253,8 +254,8 @@ class MCA(_Transformer):
         n_axes, answers = self._start(), self._answers(X, True)
         options: Any = {"missing": self.missing, "passive": self.passive, "counts": False}
         if (weights := _weights(sample_weight, answers.index)) is not None:
-            options["counts"] = WEIGHT
-            answers = answers.assign(**{WEIGHT: weights})[weights > 0]
+            options["counts"] = _WEIGHT
+            answers = answers.assign(**{_WEIGHT: weights})[weights > 0]
         return self._keep(self._method(answers, self._names, n_axes=n_axes, **options), weights)
 
     def transform(self, X: Any) -> Floats:
@@ -270,11 +271,8 @@ class MCA(_Transformer):
         """
         check_is_fitted(self)
         answers = self._answers(X, False)
-        added = {WEIGHT: 1.0, CONSTANT: CONSTANT}
-        used = {solution_of(self.fit_, False).request.counts, *self.fit_.formula.factors}
-        answers = answers.assign(**{name: own for name, own in added.items() if name in used})
-        if not self.fit_.formula.has_stack:
-            answers = answers.rename_axis(self.fit_.formula.rows.factors[0])
+        if solution_of(self.fit_, reads_counts=False).request.counts == _WEIGHT:
+            answers = answers.assign(**{_WEIGHT: 1.0})
         return self._placed(answers, answers.index)
 
 

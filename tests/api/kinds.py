@@ -92,6 +92,12 @@ KINDS = {
     "specific": Kind(MCA, GAPS, {"missing": "level", "passive": {"level": ["missing"]}}),
     "incomplete": Kind(MCA, GAPS, {"missing": "zero"}),
     "constrained mca": Kind("respondent[age + sex] ~ A + B + C", PEOPLE),
+    "mixed": Kind(
+        "",
+        PEOPLE,
+        call=lambda _, data, **o: xca.famd(data, ["x", "w", "A"], **o),
+        is_one_sided=True,
+    ),
     "burt": Kind("A + B + C ~ A + B + C", PEOPLE, is_one_sided=True),
 }
 

@@ -3,6 +3,8 @@
 The figures are those of vegan 2.7-5 (decorana, downweight, spenvcor) and FactoMineR 2.7 (FAMD).
 """
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,6 +108,30 @@ def test_mixed_data_are_a_pca_of_standardised_numbers_and_scaled_indicators(cate
     frame = frame if is_named else frame.reset_index(drop=True)
     close_up_to_sign(xca.famd(frame).rows.principal.values[:, :3], (u * s)[:, :3])
     close_up_to_sign(FAMD(3).fit(frame).transform(frame), (u * s)[:, :3])
+
+
+@pytest.mark.parametrize("categories", [[], ["use"], ["use", "management"]])
+def test_mixed_data_take_new_lines_and_name_only_their_own_variables(categories, tmp_path):
+    frame = SITES[["moisture", "thickness", *categories]]
+    fit = xca.famd(frame)
+    close(fit.project_rows(frame[:3]).principal, fit.rows.principal[:3])
+    frame[2:].to_csv(path := tmp_path / "sites.csv")
+    for data in (frame[2:], path):
+        close(fit.update(data=data).eigenvalues, xca.famd(frame[2:]).eigenvalues)
+    assert not re.search(r"\((all|everyone)\)", f"{fit} {fit.summary()} {fit.to_frame()}")
+    assert "moisture" in str(fit).splitlines()[0]
+
+
+@pytest.mark.parametrize("name", ["moisture", "use"])
+def test_mixed_data_drop_a_variable_of_either_kind(name):
+    fit = xca.famd(SITES, drop={"variable": [name]})
+    close(fit.eigenvalues, xca.famd(SITES.drop(columns=name)).eigenvalues)
+    assert f"Dropped  variable {name}" in str(fit)
+
+
+def test_a_dropped_variable_cannot_stay_a_covariate():
+    with pytest.raises(xca.DataError, match="'moisture', which is a term"):
+        xca.famd(SITES).update(drop={"variable": ["moisture"]})
 
 
 @pytest.mark.parametrize(

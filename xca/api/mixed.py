@@ -14,16 +14,13 @@ from xca.engine.request import Options, Request
 from xca.errors import DataError, XcaError, check_arguments, suggest, warn
 from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.adapters.frames import Frame
-from xca.inputs.adapters.surveys import survey_formula
+from xca.inputs.adapters.surveys import STAND_INS, survey_formula
 from xca.inputs.files.options import ReadOptions
 from xca.inputs.loading import load_survey
 from xca.results.solution import solve
 from xca.table.selection import listed_levels
 from xca.utils.numerals import numbers_in
 
-CONSTANT = "(all)"
-"""The one answer that everyone gives, where there is no category to give the lines their masses."""
-WEIGHT = "(weight)"
 _FEWEST_NUMBERED = 6
 
 
@@ -46,8 +43,7 @@ def _numbers_the_lines(values: pd.Series) -> bool:
 def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Options]) -> Fit:
     """Factor analysis of mixed data: numbers and categories together, each with equal weight.
 
-    With numbers alone it is the PCA of their correlations, and new lines are then placed by
-    `xca.sklearn.FAMD`. To take codes such as 1 to 5 as
+    With numbers alone it is the PCA of their correlations. To take codes such as 1 to 5 as
     categories, make their column a pandas Categorical.
 
     Parameters
@@ -86,7 +82,12 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
         raise DataError(f"famd() takes a DataFrame or a path, and not a {type(frame).__name__}.")
     further = listed_levels(given.get("supplementary")).get(VARIABLE, [])
     formula, data, counts = survey_formula(data, variables, given.pop("counts", None), further)
-    names = formula.columns.variables
+    unwanted = list(map(str, listed_levels(given.get("drop"), "drop").get(VARIABLE, ())))
+    dropped = [name for name in formula.columns.variables if name in unwanted]
+    names = [name for name in formula.columns.variables if name not in dropped]
+    if len(names) < 2:
+        raise DataError(f"drop= leaves famd() with only {names}. List fewer variables.")
+    data = replace(data, provenance=data.provenance.dropping({VARIABLE: dropped}))
     if unknown := [name for name in names if name not in data.frame]:
         hint = suggest(unknown[0], data.frame, "columns")
         raise DataError(f"There is no column {unknown[0]!r}. {hint}")
@@ -101,19 +102,10 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
             f"The column {name!r} looks like the lines' numbers, and is taken as a variable. List "
             "those that you mean in variables=."
         )
-    categories, lines = [name for name in names if name not in numbers], data.frame
-    if set(categories) <= set(further):
-        categories, counts = [CONSTANT, *categories], counts or WEIGHT
-        lines = lines.assign(**{CONSTANT: CONSTANT, counts: lines.get(counts, 1.0)})
-        given["passive"] = {**listed_levels(given.get("passive")), CONSTANT: [CONSTANT]}
-    side = Side.stacking((name,) for name in categories)
-    if len(categories) == 1:
-        # That is no stack, so the lines need labels of their own.
-        if not set(formula.rows.factors) <= {*lines.index.names, *lines}:
-            labels = lines.index if lines.index.is_unique else pd.RangeIndex(len(lines))
-            lines = lines.set_axis(labels.to_flat_index().rename(formula.rows.factors[0]))
-        side = Side.crossing(categories)
-    data = replace(data, frame=lines)
-    request = Request(formula_of(formula.rows, side), data, counts=counts or False, reading=reading)
+    categories = [name for name in names if name not in numbers]
+    stand_ins = STAND_INS[len(set(categories) - set(further)) :]
+    given["passive"] = {**listed_levels(given.get("passive")), **{n: [n] for n in stand_ins}}
+    formula = formula_of(formula.rows, Side.stacking((n,) for n in (*categories, *stand_ins)))
+    request = Request(formula, data, counts=counts or False, reading=reading)
     groups = {name: [name] for name in numbers}
     return Fit(solve(request.changed(groups=groups, balance="columns", **given)))

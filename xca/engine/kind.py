@@ -98,6 +98,13 @@ class Kind:
         return any(analysed.groups for analysed in self.sides.values())
 
     @property
+    def is_mixed(self) -> bool:
+        """Whether the rows are respondents, and each of their numbers is a balanced group."""
+        groups = self.sides["columns"].groups
+        is_each = groups and groups.bands == tuple(c.atom.name for c in groups.codings)
+        return bool(is_each and self.is_balanced and self.respondents == "rows")
+
+    @property
     def is_part_of_plain(self) -> bool:
         """Whether, under independence and without terms, it would be the plain CA of its table."""
         return self.is_chi2 and self.is_whole and not self.levels

@@ -21,7 +21,7 @@ from xca.inputs.adapters.surveys import has_respondents, survey_formula, with_we
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.covariates.dot import has_dot
 from xca.inputs.covariates.sources import Source, given_sources, kept_sources
-from xca.inputs.dropping import formula_less
+from xca.inputs.dropping import check_unused, formula_less
 from xca.inputs.files.options import ReadOptions, Unread
 from xca.inputs.files.reader import is_path
 from xca.inputs.forms import Array, Form, Records
@@ -172,6 +172,7 @@ class Request:
         elif "data" in changes and isinstance(self.data, TwoWay):
             request = replace(request, covariates=(*self.covariates, *kept_sources(self.data)))
         check_apart(request.supplementary, request.passive)
+        check_unused(request.drop, [*request.needs["rows"], *request.needs["columns"]])
         if "data" not in changes:
             is_read = isinstance(self.data, Array | Records | TwoWay)
             is_stacked = isinstance(self.data, TwoWay) and self.data.formula.has_stack

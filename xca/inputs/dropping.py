@@ -82,6 +82,15 @@ def formula_less(formula: Formula, drop: Listed) -> tuple[Formula, list[str]]:
     return (formula_of(*sides) if found else formula), list(dict.fromkeys(found))
 
 
+def check_unused(drop: Listed, covariates: Sequence[str]) -> None:
+    """Refuse to drop a variable that the analysis would go on using as a covariate."""
+    if used := [name for name in map(str, drop.get(VARIABLE, ())) if name in covariates]:
+        raise DataError(
+            f"drop= lists the variable {used[0]!r}, which is a term of the formula or is in "
+            "groups=. Leave it out there instead, or pass that drop= to famd() itself."
+        )
+
+
 def check_names(drop: Listed, known: Mapping[str, pd.Index], formula: Formula) -> None:
     """Refuse a key that is neither a factor nor a covariate."""
     for name in drop:

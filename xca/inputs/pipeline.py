@@ -18,6 +18,7 @@ from xca.inputs.adapters.surveys import (
     cells_as_respondents,
     has_respondents,
     with_respondents,
+    with_stand_ins,
 )
 from xca.inputs.counts import MISSING_CHOICES, CountsOption
 from xca.inputs.covariates.dot import with_dot_as, written_out
@@ -184,6 +185,7 @@ class TableBuilder:
         if isinstance(data, Frame):
             own = named.difference(*(source.columns for source in self.covariates))
             data = data.respelt(self._variables, own | {counts} if isinstance(counts, str) else own)
+            data = with_stand_ins(data, self._variables)
             if has_respondents(formula):
                 data, counts = with_respondents(data, counts, [*self._variables, *named])
             known = {*data.frame.index.names, *data.frame.columns.names, *data.frame.columns}

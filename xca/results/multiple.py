@@ -11,6 +11,7 @@ from scipy import sparse
 
 from xca.errors import ModelError
 from xca.formula import LEVEL, VARIABLE
+from xca.inputs.adapters.surveys import STAND_INS
 from xca.results.clouds import View, axis_index, dataset
 from xca.solve import decompose_operator
 from xca.storage import Storage, Swept
@@ -149,4 +150,5 @@ def correlation_ratios(view: View) -> xr.DataArray:
         variable=pd.Index(variable.levels, name=VARIABLE),
         axis=view.axes,
     )
-    return found["correlation_ratio"].assign_coords(is_active=(VARIABLE, is_active))
+    found = found.assign_coords(is_active=(VARIABLE, is_active))
+    return found["correlation_ratio"].drop_sel({VARIABLE: list(STAND_INS)}, errors="ignore")

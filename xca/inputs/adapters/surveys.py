@@ -18,12 +18,20 @@ from xca.inputs.forms import Array, Records
 from xca.table.provenance import Note
 
 RESPONDENT = "respondent"
+STAND_INS = ("(all)", "(everyone)")
+"""Questions that all answer alike. They fill the stack of mixed data with under two categories."""
 _WEIGHTS = ("weight", "weights", "wt")
 
 
 def has_respondents(formula: Formula) -> bool:
     """Opposite a stack, the name `respondent` stands for the records, unless the data have it."""
     return formula.has_stack and RESPONDENT in formula.factors
+
+
+def with_stand_ins(data: Frame, variables: Collection[str]) -> Frame:
+    """A frame with the one answer to each stand-in that a formula names."""
+    answers = {name: name for name in STAND_INS if name in variables}
+    return replace(data, frame=data.frame.assign(**answers)) if answers else data
 
 
 def weights_column(frame: pd.DataFrame, taken: Collection[str]) -> tuple[Any, list[Note]]:

@@ -11,6 +11,7 @@ import pandas as pd
 from xca.engine.analysis import Analysis
 from xca.engine.notices import notices
 from xca.errors import ModelError, listing, shortened
+from xca.inputs.adapters.surveys import STAND_INS
 from xca.models.bands.structures import INTERNAL
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
@@ -26,14 +27,15 @@ from xca.results.text.wording import (
     metric_text,
     model_facts,
     product_notes,
-    subject,
     table_text,
+    title,
 )
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points, label_text
 from xca.table.table import Table, vanished_notes
 from xca.utils.numerals import is_number
 
+_IN_BRIEF = ("Table", "Passive", "Groups", "Numbers")
 _EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
 _VARIABLES = 12
 _COEFFICIENTS = {
@@ -95,6 +97,12 @@ def _some(points: Points, most: int = 3) -> str:
     return listing(names, len(points), most)
 
 
+def _method_model_and_metric(analysis: Analysis, most: int | None = None) -> list[tuple[str, str]]:
+    """With at most so many lines on the model. Mixed data have no choice of model or metric."""
+    chosen = [*model_facts(analysis)[:most], ("Metric", metric_text(analysis))]
+    return method_facts(analysis) + chosen * (not analysis.kind.is_mixed)
+
+
 def brief(solution: Solution) -> Report:
     """The few lines that stand for a fit at the prompt."""
     analysis, spectrum = solution.analysis, solution.spectrum
@@ -103,15 +111,13 @@ def brief(solution: Solution) -> Report:
     whole, of = solution.whole_inertia, " of total" if analysis.kind.has_terms else ""
     axes = (f"{number(v, first)} ({percent(v / whole)}{of})" for v in frame["eigenvalue"])
     facts = [
-        *(fact for fact in _table_facts(analysis) if fact[0] in ("Table", "Passive", "Groups")),
+        *(fact for fact in _table_facts(analysis) if fact[0] in _IN_BRIEF),
         *_data_facts(solution),
-        *method_facts(analysis),
-        model_facts(analysis)[0],
-        ("Metric", metric_text(analysis)),
+        *_method_model_and_metric(analysis, most=1),
         ("Inertia", number(spectrum.total)),
         ("Axes", listing(axes, len(frame), 3) or "none"),
     ]
-    return Report(f"Correspondence analysis of {subject(solution)}", [Sheet(None, facts, "<<")])
+    return Report(title(solution), [Sheet(None, facts, "<<")])
 
 
 def _extra_text(table: Table, points: Points, is_levels: bool) -> str:
@@ -133,11 +139,12 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
         if analysed.kept is not None and len(analysed.kept):
             points = analysis.table.facing(side).rows
             left_out = np.delete(np.arange(len(points)), analysed.kept)
-            passive.append(f"{side} {_some(points.take(left_out))}")
+            if left_out := [i for i in left_out.tolist() if points.text(i) not in STAND_INS]:
+                passive.append(f"{side} {_some(points.take(np.array(left_out)))}")
     if passive:
         facts.append(("Passive", "; ".join(passive)))
-    if (groups := analysis.method.groups) and all(v == (g,) for g, v in groups.items()):
-        facts.append(("Groups", f"one each for {listing(groups, len(groups), 6)}"))
+    if (groups := analysis.method.groups) and analysis.kind.is_mixed:
+        facts.append(("Numbers", listing(groups, len(groups), 6)))
     elif groups:
         named = (f"{group}: {listing(names, len(names), 4)}" for group, names in groups.items())
         facts.append(("Groups", "; ".join(named)))
@@ -296,13 +303,7 @@ def summarise(solution: Solution) -> Summary:
     frame, n_axes = eigenvalue_frame(spectrum), solution.request.n_axes
     notes = [*analysis.model.notes, *analysis.notes, *solution.data.provenance.texts]
     notes += [*vanished_notes(analysis.table), *margin_notes(analysis)]
-    facts = [
-        *_table_facts(analysis),
-        *_data_facts(solution),
-        *method_facts(analysis),
-        *model_facts(analysis),
-        ("Metric", metric_text(analysis)),
-    ]
+    facts = [*_table_facts(analysis), *_data_facts(solution), *_method_model_and_metric(analysis)]
     parts: list[Sheet | str] = [Sheet(None, facts + _inertia_facts(analysis, spectrum.total), "<<")]
     notes += notices(analysis)
     if analysis.kind.has_terms:
@@ -320,7 +321,7 @@ def summarise(solution: Solution) -> Summary:
                 _with_adjusted(_scree(frame), solution) if analysis.kind.levels else _scree(frame)
             )
         parts.append(_builders([view for view in views if view.side != people], len(frame)))
-        if people:
+        if people and solution.kept(correlation_ratios).size:
             parts.append(_ratios(solution))
     elif analysis.kind.has_terms:
         notes.insert(0, "The terms leave no inertia to map, so there is no axis.")
@@ -341,4 +342,4 @@ def summarise(solution: Solution) -> Summary:
         and not analysis.balance
     ):
         parts += product_notes(analysis.table, spectrum.total)
-    return Summary(Report(f"Correspondence analysis of {subject(solution)}", parts), frame)
+    return Summary(Report(title(solution), parts), frame)

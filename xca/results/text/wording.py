@@ -108,17 +108,10 @@ def model_facts(analysis: Analysis) -> list[tuple[str, str]]:
     return facts
 
 
-def _is_mixed(analysis: Analysis) -> bool:
-    """Whether the rows are individuals, and each of their variables is a group of its own."""
-    groups = analysis.method.groups
-    is_each = bool(groups) and all(names == (group,) for group, names in groups.items())
-    return is_each and analysis.kind.line_weights("rows") is not None
-
-
 def method_facts(analysis: Analysis) -> list[tuple[str, str]]:
     """The usual names of what terms, stacks and passive points make of an analysis."""
-    if _is_mixed(analysis):
-        return [("Method", "factor analysis of mixed data (FAMD)")]
+    if analysis.kind.is_mixed:
+        return [("Method", "mixed data (FAMD): each variable has the same weight")]
     if any(analysed.is_covariate.all() for analysed in analysis.sides.values()):
         return [("Method", "principal axes of the covariates alone, under the table's masses")]
     rows, columns = analysis.table.rows.side, analysis.table.columns.side
@@ -154,6 +147,10 @@ def metric_text(analysis: Analysis) -> str:
 def table_text(analysis: Analysis) -> str:
     """The size of the active table."""
     table, sides = analysis.table, []
+    if analysis.kind.is_mixed:
+        numbers, every = len(analysis.method.groups), len(analysis.points("columns").bands)
+        kinds = counted(numbers, "number"), counted(every - numbers, "category", "categories")
+        return f"{counted(len(table.rows), 'row')} x {' and '.join(kinds[: 1 + (every > numbers)])}"
     n, lines = table.counts.n, ""
     for points, noun in ((table.rows, "row"), (table.columns, "column")):
         bands = f" in {counted(len(points.bands), 'band')}" if points.side.bands else ""
@@ -281,6 +278,9 @@ def active_formula(table: Table) -> str:
 def subject(solution: Solution) -> str:
     """What a title says was analysed: the formula, and a survey's number of respondents."""
     analysis = solution.analysis
+    if analysis.kind.is_mixed:
+        names = analysis.points("columns").factors[VARIABLE].used().levels
+        return shortened(listing(map(str, names), len(names), 5), 300)
     if not analysis.formula.has_stack:
         return shortened(str(analysis.formula), 300)
     if (side := analysis.kind.respondents) is None:
@@ -289,3 +289,8 @@ def subject(solution: Solution) -> str:
     assert weights is not None
     count = round(weights.sum()) if solution.request.has_frequencies else len(weights)
     return f"{active_formula(analysis.table)}, for {counted(count, 'respondent')}"
+
+
+def title(solution: Solution) -> str:
+    method = "Factor analysis" if solution.analysis.kind.is_mixed else "Correspondence analysis"
+    return f"{method} of {subject(solution)}"
