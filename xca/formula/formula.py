@@ -126,4 +126,4 @@ def unconstrained(formula: Formula) -> Formula:
 def as_canonical(formula: Formula, sites: str = "site", species: str = "species") -> Formula | None:
     """A formula as it was typed, read as vegan would: its right side is terms of the sites."""
     side = canonical_side(formula._text, sites)
-    return side and formula_of(side, Side.crossing([species]))
+    return formula_of(side, Side.crossing([species])) if side else None

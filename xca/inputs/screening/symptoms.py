@@ -158,7 +158,7 @@ def _indicator_run(table: TwoWay) -> list[str]:
 
 def _are_like_counts(levels: Floats) -> bool:
     """Whether some levels are numbers, and too many or too large for a scale."""
-    return bool((levels >= 0).all() and max(len(levels), np.median(levels)) > LONGEST_SCALE)
+    return bool((levels >= 0).all() and max(len(levels), float(np.median(levels))) > LONGEST_SCALE)
 
 
 def no_answers(table: TwoWay) -> Iterator[Finding]:

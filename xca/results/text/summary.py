@@ -139,8 +139,10 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
         if analysed.kept is not None and len(analysed.kept):
             points = analysis.table.facing(side).rows
             left_out = np.delete(np.arange(len(points)), analysed.kept)
-            if left_out := [i for i in left_out.tolist() if points.text(i) not in STAND_INS]:
-                passive.append(f"{side} {_some(points.take(np.array(left_out)))}")
+            if analysis.kind.is_mixed:
+                left_out = left_out[[points.text(i) not in STAND_INS for i in left_out.tolist()]]
+            if len(left_out):
+                passive.append(f"{side} {_some(points.take(left_out))}")
     if passive:
         facts.append(("Passive", "; ".join(passive)))
     if (groups := analysis.method.groups) and analysis.kind.is_mixed:
