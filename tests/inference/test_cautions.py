@@ -18,6 +18,22 @@ def test_confidence_ellipses_of_the_group_that_built_the_axes_warn():
     with pytest.warns(xca.XcaWarning, match="axes and management are not independent"):
         xca.ca_wrt_model("site[management] ~ species", DUNE).plot(**options)
     xca.ca_wrt_model("site[use] ~ species", DUNE).plot(**options)
+    with pytest.warns(xca.XcaWarning, match="axes and manure are not independent"):
+        fit = xca.ca_wrt_model("site[factor(manure)] ~ species", DUNE)
+        fit.plot(**options | {"color": "factor(manure)"})
+
+
+def test_a_test_of_presences_says_that_it_assumes_equal_effort():
+    tests = (
+        xca.ca_wrt_model("site[use] ~ species", t).anova(n_resamples=9) for t in (DUNE > 0, DUNE)
+    )
+    assert ["searched equally" in " ".join(test.notes) for test in tests] == [True, False]
+
+
+def test_describe_says_when_its_statistic_is_cautious():
+    fit = xca.ca(DUNE)
+    tests = (fit.describe("use", n_resamples=9, weights=w) for w in ("precision", "mass"))
+    assert ["very variable" in str(test) for test in tests] == [True, False]
 
 
 def test_a_term_on_which_deep_and_shallow_rows_disagree_is_named():

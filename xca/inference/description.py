@@ -27,6 +27,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_LEVELS = 12
+_CAUTIOUS = (
+    "Heavy or very variable points shape the axes. Where a variable follows those, its p is too "
+    "large, and anova() of it as a [...] term has more power."
+)
 
 
 @shown
@@ -162,6 +166,7 @@ class Description:
                 Sheet(None, facts, "<<"),
                 Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<"),
                 "A number has its correlations, and a level its centroid and its test values, v.",
+                *[_CAUTIOUS] * self._is_studentised,
                 *self.notes,
             ],
         )

@@ -14,6 +14,7 @@ from xca.formula import Side
 from xca.inference.permutation.anova_table import Anova
 from xca.inference.permutation.design import TestOptions
 from xca.inference.permutation.tester import By, Figures, Tester, outer_terms, tested_pieces
+from xca.inference.units import Units
 from xca.results.solution import Solution
 from xca.results.terms import band_pieces
 from xca.results.text.wording import subject
@@ -81,6 +82,15 @@ def _are_cells(points: Points, n: float) -> bool:
     return is_crossed and is_own and len(points) <= _FEW_CELLS and n >= _LARGE_CELL * len(points)
 
 
+def _are_presences(units: Units) -> bool:
+    """Whether every count of a table that is no survey is 0 or 1."""
+    counts = units.table.facing(units.side).counts
+    if units.analysis.kind.levels or counts.row_totals.max() > counts.shape[1]:
+        return False
+    squares = counts.times(np.ones(counts.shape[1]), squared=True)
+    return bool((squares == counts.row_totals).all() and counts.row_totals.max() > 1)
+
+
 def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
     """The notes on the tests that have one side as their units."""
     units, design, side = testers[0].units, testers[0].design, testers[0].fitted.points.side
@@ -109,6 +119,12 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
             f"{np.exp(slope):.1f} for each standard deviation. If the counts are overdispersed, "
             "p can then be too small or too large by a factor of several, so do not lean on "
             "one near your threshold, or leave out weights='mass'."
+        )
+    if _are_presences(units):
+        notes.append(
+            f"The counts are presences, so p assumes that the {units.side} were searched equally "
+            "hard. A deeper sample has more of the rare ones, which is taken for an effect. If "
+            "effort follows a term, test the counts themselves, or thin them to one depth first."
         )
     if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
         notes.append(f"A term inside an interaction has no margin of its own: {', '.join(inner)}.")

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.engine.groups import atom_of
 from xca.errors import XcaError, check_choice, warn
 from xca.inference.units import head_counts
 from xca.plot.scene import dots, shapes, triplot
@@ -229,7 +230,7 @@ def _builder_of(fit: Drawable, cloud: Cloud, color: Any) -> str:
     """The name of the groups, if they shaped the axes or are clusters on them."""
     if hasattr(color, "linkage"):
         return "the clusters"
-    name = color if isinstance(color, str) else getattr(color, "name", None)
+    name = atom_of(color).name if isinstance(color, str) else getattr(color, "name", None)
     return str(name) if name in fit.solution.builders(cloud.side) else ""
 
 
