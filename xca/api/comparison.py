@@ -116,7 +116,7 @@ class Comparison:
     @cached_property
     def _frame(self) -> pd.DataFrame:
         solutions = {name: solution_of(fit) for name, fit in self._fits.items()}
-        steps = deviance_steps({name: s.analysis for name, s in solutions.items()})
+        steps = deviance_steps({name: s.analysis for name, s in solutions.items() if s.is_observed})
         return fit_lines(solutions).join(steps).rename_axis("fit")
 
     def to_frame(self) -> pd.DataFrame:

@@ -907,7 +907,7 @@ class Fit:
     @property
     def _sampled(self) -> Solution:
         """The solution, for a question that takes its counts for a sample."""
-        if EXPECTED_COUNTS.text in self._solution.data.provenance.texts:
+        if not self._solution.is_observed:
             raise ModelError(f"This fit has no sample to test or draw from. {EXPECTED_COUNTS.text}")
         return self._solution.intact
 

@@ -39,6 +39,7 @@ from xca.results.predictors import fitted_points
 from xca.results.relations import agreement
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points, SideName, locate, side_named
+from xca.table.provenance import EXPECTED_COUNTS
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats
@@ -76,6 +77,11 @@ class Solution:
         """The solution, for a question that reads its counts again."""
         self.data.counts.check_unchanged()
         return self
+
+    @property
+    def is_observed(self) -> bool:
+        """False for the fit of an interaction, whose counts are a model's, and so no sample."""
+        return EXPECTED_COUNTS.text not in self.data.provenance.texts
 
     @cached_property
     def _kept(self) -> dict[Any, Any]:

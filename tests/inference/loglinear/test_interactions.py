@@ -268,3 +268,15 @@ def test_the_command_prints_the_interactions(capsys):
     assert main([HOMES, "--dataset", "housing", "--interactions", "--order", "2"]) == 0
     lines = capsys.readouterr().out.split("Interactions of")[1]
     assert "type:satisfaction" in lines and "type:contact:satisfaction" not in lines
+
+
+def test_a_comparison_does_not_test_a_terms_expected_counts():
+    term = xca.interactions("gender:department ~ admit", xca.datasets.admissions())["gender:admit"]
+    comparison = xca.compare(term, term.update(model=None))
+    assert comparison.to_frame()[["deviance", "aic", "p_value"]].isna().all(axis=None)
+    assert "deviance" not in str(comparison)
+
+
+def test_the_tests_of_a_star_are_printed_by_effect():
+    terms = xca.decompose("gender*department ~ admit", xca.datasets.admissions())
+    assert "\ngender:department with admit " in str(terms.test(19, seed=0))

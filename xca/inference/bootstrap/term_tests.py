@@ -22,7 +22,7 @@ from xca.models.bands.expectation import Expectation
 from xca.models.bands.structures import nesting
 from xca.results.terms import Component, term_index
 from xca.results.text.report import Report, Sheet, number, probability, shown
-from xca.results.text.wording import caveat, clustered_test
+from xca.results.text.wording import caveat, clustered_test, effect_name
 from xca.utils.arrays import Floats, divide, sum_columns, sum_rows
 
 
@@ -87,6 +87,8 @@ class TermTests:
     n_resamples: int
     notes: tuple[str, ...]
     _caveat: str = ""
+    _effects: Sequence[str] = ()
+    """Short names for the terms of A*B, whose formulas are long and all alike."""
 
     @property
     def p_value(self) -> pd.Series:
@@ -116,10 +118,11 @@ class TermTests:
         return self._frame.copy()
 
     def _report(self) -> Report:
-        top = self._frame["inertia"].max()
+        top, frame = self._frame["inertia"].max(), self._frame
+        frame = frame.set_axis(list(self._effects)) if self._effects else frame
         lines = [
             [term, number(inertia, top), number(bias, top), f"{df:,}", probability(p)]
-            for term, inertia, bias, df, p in self._frame.itertuples()
+            for term, inertia, bias, df, p in frame.itertuples()
         ]
         sheet = Sheet(["term", "inertia", "bias", "df", "p"], lines, "<>>>>")
         title = f"Tests of the terms, from {self.n_resamples:,} multinomial resamples"
@@ -147,6 +150,7 @@ def judge_terms(terms: Sequence[Component], n_resamples: int, seed: Seed) -> Ter
         "p_value": np.where(df > 0, monte_carlo_p(reached, n_resamples), np.nan),
     }
     notes = sparseness_notes(counts, "the p-values of the finest terms")
-    return TermTests(
-        pd.DataFrame(columns, term_index(terms)), n_resamples, tuple(notes), caveat(formula)
-    )
+    is_starred = formula.rows.starred or formula.columns.starred
+    effects = [effect_name(term.table.formula, formula) for term in terms if is_starred]
+    frame = pd.DataFrame(columns, term_index(terms))
+    return TermTests(frame, n_resamples, tuple(notes), caveat(formula), effects)
