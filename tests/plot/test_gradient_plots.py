@@ -171,3 +171,13 @@ def test_every_picture_warns_just_once_of_characters_that_no_font_has(draw):
 def test_text_that_runs_from_right_to_left_is_isolated():
     table = xca.ca(pd.DataFrame([[50, 10], [10, 50]], ["نعم", "لا"])).interpret(1)
     assert "<bdi>نعم</bdi>" in table._repr_html_() and "نعم\u200e" in str(table)
+
+
+def test_the_interactive_detrended_map_has_the_scores_and_no_cos2():
+    detrended = xca.ca(xca.datasets.dune(), supplementary={"site": [1]}).detrend()
+    traces = [t for t in detrended.explore().figure.data if t.hovertemplate and t.hovertext]
+    drawn = np.sort(np.concatenate([np.asarray(trace.x, float) for trace in traces]))
+    clouds = detrended.rows, detrended.columns, detrended.supplementary_rows
+    assert np.allclose(drawn, np.sort(np.concatenate([c.score[:, 0] for c in clouds])), atol=1e-5)
+    assert not any("cos2" in trace.hovertemplate for trace in traces)
+    assert sum("supplementary" in trace.hovertemplate for trace in traces) == 1

@@ -22,6 +22,9 @@ from xca.utils.arrays import Floats
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from xca.plot.interactive.explore import Explorer
+    from xca.plot.scene.drawable import DetrendedMap
+
 _SPLIT = (
     "The table falls apart, or nearly: an axis with an eigenvalue over 0.999 is not rescaled, and "
     "has no length. Analyse each part alone."
@@ -122,10 +125,37 @@ class Detrended:
         'Detrended axis 1: 0.5117 (3.70 SD long)'
         """
         from xca.plot import FitPlots
+
+        drawn = self._map()
+        return FitPlots(drawn)(ax, **drawn.options(options))
+
+    def explore(self, **options: Unpack[MapOptions]) -> Explorer:
+        """The same map, to hover over, zoom and turn. It needs the `explore` extra.
+
+        Parameters
+        ----------
+        **options
+            Those of `plot`.
+
+        Returns
+        -------
+        Explorer
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).detrend().explore(color="use")
+        <Interactive map of site ~ species: show it in a notebook, or .save('map.html')>
+        """
+        from xca.plot.interactive.explore import explore
+
+        drawn = self._map()
+        return explore(drawn, **drawn.options(options))
+
+    def _map(self) -> DetrendedMap:
         from xca.plot.scene.drawable import DetrendedMap
 
-        drawn = DetrendedMap(self._fit, self._solution, detrended=self)
-        return FitPlots(drawn)(ax, **drawn.options(options))
+        return DetrendedMap(self._fit, self._solution, detrended=self)
 
     def _report(self) -> Report:
         lines = [

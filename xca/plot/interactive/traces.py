@@ -16,7 +16,7 @@ from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Stroke, Tooltips
 from xca.plot.scene.placement import Spacing, readable
 from xca.plot.static.style import ramp
 from xca.results.text.report import visible
-from xca.table.points import label_text
+from xca.table.points import SIDES, label_text
 from xca.utils.arrays import Floats, Indices
 
 PIXELS = 96 / 72
@@ -104,11 +104,13 @@ def _template(source: Tooltips, axes: Sequence[int], offered: Sequence[int], col
     lines = ["%{hovertext}", "mass %{customdata[0]:.3~p}"]
     for axis in axes:
         at, cos2, contribution = (1 + offered.index(axis) + k * len(offered) for k in range(3))
-        figures = [f"%{{customdata[{at}]:.3f}}", f"cos2 %{{customdata[{cos2}]:.3f}}"]
+        figures = [f"%{{customdata[{at}]:.3f}}"]
         if "contribution" in source.result:
-            figures.insert(1, f"contribution %{{customdata[{contribution}]:.3~p}}")
+            figures.append(f"contribution %{{customdata[{contribution}]:.3~p}}")
+        if "cos2" in source.result:
+            figures.append(f"cos2 %{{customdata[{cos2}]:.3f}}")
         lines.append(f"axis {axis}: {', '.join(figures)}")
-    if "contribution" not in source.result:
+    if source.name not in SIDES:
         lines.append("supplementary")
     return "<br>".join([*lines, *filter(None, [colour])]) + "<extra></extra>"
 
