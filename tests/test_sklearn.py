@@ -94,3 +94,9 @@ def test_each_row_keeps_its_own_weight_in_any_order():
     wanted = xca.ca(frame, metric=metric).rows.principal.sel(row=frame.index)[:, :2]
     assert np.allclose(CA(metric=metric).fit_transform(frame), wanted)
     assert not np.allclose(CA().fit_transform(frame), wanted)
+
+
+def test_lines_with_no_known_answer_are_not_put_at_the_origin_in_silence():
+    doses = np.random.default_rng(0).integers(1, 4, (80, 3)) / 10
+    with pytest.warns(xca.XcaWarning, match="80 line.* not seen"):
+        MCA().fit(doses).transform(doses.astype(np.float16))

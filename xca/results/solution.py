@@ -14,7 +14,7 @@ import xarray as xr
 
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
-from xca.errors import DataError
+from xca.errors import DataError, warn
 from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.covariates.join import attach, lined_up
 from xca.inputs.covariates.sources import SHARED_READING
@@ -123,7 +123,15 @@ class Solution:
             self.request.builder, self.data, "rows", data, None, {"counts": None, "missing": None}
         )
         principal = np.zeros((len(labels), len(self.spectrum.s)))
-        if rows := aligned(self.analysis.table, table, "rows", "ignore"):
+        rows = aligned(self.analysis.table, table, "rows", "ignore")
+        placed = len(rows.points) if rows else 0
+        # A few such lines are to be expected in a test set.
+        if (lost := np.count_nonzero(table.counts.row_totals) - placed) > max(placed, 1):
+            warn(
+                f"{lost:,} line(s) have only levels that the fit has not seen, and are put at the "
+                "origin. Give them the spelling and the type of the data that were fitted."
+            )
+        if rows:
             (lines,) = (locate(labels, factor.values()) for factor in rows.points.factors.values())
             principal[lines] = further_points(self.views[0], rows, None)["principal"].values
         return principal
