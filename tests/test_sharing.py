@@ -60,6 +60,14 @@ def test_labels_cannot_be_changed_through_a_result(labels):
     assert list(fit.rows.axis.values) == [1, 2, 3]
 
 
+def test_a_table_that_the_fit_has_copied_is_not_read_again_for_changes(monkeypatch):
+    monkeypatch.setattr("xca.table.counts.Counts.check_unchanged", lambda self: pytest.fail("read"))
+    counts = COUNTS.astype(float)
+    fit = xca.ca(counts)
+    counts[7, 2] += 1
+    assert fit.update(n_axes=1).observed.sum() == COUNTS.sum()
+
+
 def test_a_large_table_that_has_changed_is_refused(monkeypatch):
     monkeypatch.setattr("xca.inputs.adapters.normalise.COPY_BYTES", 0)
     monkeypatch.setattr("xca.table.counts._LEAST_CHECKED", 0)

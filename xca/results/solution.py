@@ -16,6 +16,7 @@ from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import DataError, warn
 from xca.formula import VARIABLE, Side, formula_of
+from xca.inputs.adapters.normalise import is_copied
 from xca.inputs.covariates.join import attach, lined_up
 from xca.inputs.covariates.sources import SHARED_READING
 from xca.inputs.new_data import (
@@ -75,7 +76,8 @@ class Solution:
     @property
     def intact(self) -> Solution:
         """The solution, for a question that reads its counts again."""
-        self.data.counts.check_unchanged()
+        if not is_copied(self.request.data):
+            self.data.counts.check_unchanged()
         return self
 
     @property
@@ -99,11 +101,10 @@ class Solution:
         if "data" in changes and "formula" not in changes:
             named = under_fitted_names(changes["data"], self.request.builder, self.data)
             changes = {**changes, "data": named}
-        if "data" not in changes:
-            self.data.counts.check_unchanged()
         same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
         tables = (self.data, self.analysis.table) if same_table else None
-        return solve(self.request.changed(**changes), tables)
+        request = (self if "data" in changes else self.intact).request
+        return solve(request.changed(**changes), tables)
 
     def project(
         self, side: SideName, data: Any, covariates: Any, unseen: str, options: Mapping[str, Any]

@@ -43,10 +43,18 @@ def native(data: Any) -> Any:
     return Frame(found, has_index=found is data) if isinstance(found, pd.DataFrame) else found
 
 
-def _is_small(values: Any) -> bool:
-    if sparse.issparse(values):
-        return values.nnz * (values.dtype.itemsize + 4) <= COPY_BYTES
-    return values.nbytes <= COPY_BYTES
+def is_copied(data: Any) -> bool:
+    """Whether these are data in memory, and small enough for a fit to keep a copy."""
+    if isinstance(data, Frame | LabelledMatrix):
+        return is_copied(data.frame if isinstance(data, Frame) else data.values)
+    if isinstance(data, pd.DataFrame | pd.Series):
+        return bool(data.size * 8 <= COPY_BYTES or np.sum(data.memory_usage()) <= COPY_BYTES)
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        arrays = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
+        return all(is_copied(array.data) for array in arrays)
+    if sparse.issparse(data):
+        return data.nnz * (data.dtype.itemsize + 4) <= COPY_BYTES
+    return getattr(data, "nbytes", np.inf) <= COPY_BYTES
 
 
 def snapshot(data: Any) -> Any:
@@ -54,17 +62,15 @@ def snapshot(data: Any) -> Any:
     if isinstance(data, Frame):
         return replace(data, frame=snapshot(data.frame))
     if isinstance(data, pd.DataFrame | pd.Series):
-        is_small = data.size * 8 <= COPY_BYTES or np.sum(data.memory_usage()) <= COPY_BYTES
-        return data.copy(deep=bool(is_small))
+        return data.copy(deep=is_copied(data))
     # Dask would read its source again at each look.
     if isinstance(data, xr.DataArray | xr.Dataset):
         arrays = [data] if isinstance(data, xr.DataArray) else data.data_vars.values()
-        is_small = all(_is_small(array.data) for array in arrays)
-        is_lazy = any(is_dask(array.data) for array in arrays)
+        is_small, is_lazy = is_copied(data), any(is_dask(array.data) for array in arrays)
         return (data.compute() if is_small and is_lazy else data).copy(deep=is_small)
     if not isinstance(data, LabelledMatrix):
         return data
-    if _is_small(values := data.values):
+    if is_copied(values := data.values):
         is_lazy = is_dask(values) and values.dtype.kind in "biuf" and values.size
         values = (store(values).load() if is_lazy else values).copy()
     return LabelledMatrix(values, snapshot(data.rows), snapshot(data.columns))
