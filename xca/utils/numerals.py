@@ -20,6 +20,7 @@ from xca.utils.arrays import Floats
 
 # The two decimal marks. Each may separate the thousands where the other is the decimal mark.
 OTHER_MARK = {".": ",", ",": "."}
+_LONG_EXPONENT = re.compile(r"[eE][-+]?\d{4}")
 _SPACES = " \xa0\u2007\u2009\u202f"
 
 
@@ -44,7 +45,7 @@ _WITH_POINT, _WITH_COMMA = (_pattern(mark, None).fullmatch for mark in OTHER_MAR
 
 def is_number(text: str) -> bool:
     """Whether a text is a number under either decimal mark."""
-    return text.isdecimal() or bool(_WITH_POINT(text) or _WITH_COMMA(text))
+    return text.replace(".", "", 1).isdecimal() or bool(_WITH_POINT(text) or _WITH_COMMA(text))
 
 
 @cache
@@ -63,8 +64,9 @@ def _parser(mark: str, thousands: str | None) -> Callable[[str], float]:
 def parse(texts: Sequence[str], mark: str, thousands: str | None = None) -> Floats:
     """Texts as numbers under one decimal mark, with NaN for those that are none."""
     joined = "\n".join(texts)
-    # Digits with signs and the mark, as most files have, are converted all at once.
-    if joined.isascii() and not joined.encode().translate(None, f"0123456789+-\n{mark}".encode()):
+    # Digits with signs, the mark and short exponents, as most files have, are converted at once.
+    others = joined.encode(errors="replace").translate(None, f"0123456789+-\n{mark}".encode())
+    if not others or not (others.strip(b"eE") or _LONG_EXPONENT.search(joined)):
         with suppress(ValueError):
             return np.array(joined.replace(mark, ".").split("\n"), float).reshape(len(texts))
     return np.fromiter(map(_parser(mark, thousands), texts), float, len(texts))

@@ -119,6 +119,12 @@ def clean(text: str) -> str:
     return text.replace("\ufeff", "").strip().strip("\u200b\u200e\u200f ")
 
 
+def _all_clean(texts: list[str]) -> Iterable[str]:
+    """As `clean` of each. One look at them all shows that most files need only stripping."""
+    joined = "".join(texts)
+    return map(str.strip if joined.isascii() and joined.isprintable() else clean, texts)
+
+
 def kind_of(text: str) -> int:
     """Whether a clean text could be a count. A leading zero, as in "01", marks a label."""
     if is_number(text) and not _LEADING_ZERO.match(text):
@@ -136,7 +142,7 @@ def build_grid(
     exact: Mask | None = None,
 ) -> Grid:
     """Lay out cells given as (record, field, position in `raw`), all counted from 0."""
-    recode, texts = pd.factorize(np.array(["", *map(clean, raw)], dtype=object))
+    recode, texts = pd.factorize(np.array(["", *_all_clean(list(raw))], dtype=object))
     records, fields, codes = cells[0], cells[1], recode[1:].astype(np.int32)[cells[2]]
     kinds = np.fromiter(map(kind_of, texts), np.int8, len(texts))
     is_ink = kinds == NUMBER
