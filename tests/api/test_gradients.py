@@ -181,3 +181,11 @@ def test_markers_take_clusters_and_codes():
     clusters = FIT.cluster(3)
     close(FIT.markers(clusters), clusters.markers)
     assert FIT.markers("factor(manure)").equals(FIT.markers("manure"))
+
+
+def test_a_supplementary_row_is_at_the_mean_of_its_detrended_columns():
+    found, counts = xca.ca(DUNE, supplementary={"site": [1, 5]}).detrend(), DUNE.sel(site=[1, 5])
+    close(
+        found.supplementary_rows.score,
+        (counts / counts.sum("species")).values @ found.columns.score.values,
+    )

@@ -1,5 +1,6 @@
 """The ordered table, curves, trajectories, surfaces and shapes, and labels in other scripts."""
 
+import re
 import warnings
 from itertools import pairwise
 
@@ -46,6 +47,10 @@ def test_curves_are_the_groups_weighted_means_in_the_order_of_the_data():
     y, r = fit.rows.principal.values[8:16, 1].reshape(2, 4), DITCHES.r[8:16].reshape(2, 4)
     close(paths(ax)[1][:, 1], np.average(y, 0, r))
     assert len(ax.child_axes[0].texts) == DITCHES.counts.shape[1]
+    # Without terms the sites of one dose and season differ, so their weights count.
+    plain = DITCHES.fit("site ~ species")
+    y = plain.rows.principal.values[8:16, 0].reshape(2, 4)
+    close(paths(plain.plot.curves("season", by="dose"))[1][:, 1], np.average(y, 0, r))
 
 
 @pytest.mark.parametrize("color", ["dose", "factor(dose)"])
@@ -91,7 +96,8 @@ def test_the_surface_of_noise_claims_no_fit():
     note = next(
         a for a in xca.ca(noisy).plot(surface="h", labels=False).artists if hasattr(a, "txt")
     )
-    assert float(note.txt.get_text().split()[-1]) < 0.05
+    fitted, validated = map(float, re.findall(r"\d\.\d+", note.txt.get_text()))
+    assert fitted < 0.2 and validated < 0.05
 
 
 def test_shapes_are_a_second_grouping():

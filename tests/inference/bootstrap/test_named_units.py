@@ -9,6 +9,7 @@ import xca
 from tests.naive import close
 from tests.regression import community
 from xca.inference.bootstrap import bounds
+from xca.inference.bootstrap.refits import _Moments
 from xca.inference.bootstrap.samples import sample_of
 from xca.results.ellipses import squared_radius
 
@@ -73,3 +74,32 @@ def test_an_axis_within_the_spread_of_a_useless_predictor_reaches_zero():
     resampled = (np.sqrt(estimates) + np.array([[-0.25], [0], [0.25]])) ** 2
     low = bounds.of_axes(estimates, resampled, estimates, 1.0, 2.0)["low"]
     close(low, [1.7**2 - 1.5**2, 0])
+
+
+def test_a_columns_ellipse_is_its_mean_square_about_the_fit_with_hotellings_radius(monkeypatch):
+    sites, shifts, add = community(0, (15, 6)), [], _Moments.add
+
+    def recording(self, *arguments):
+        before = self.first.copy()
+        add(self, *arguments)
+        shifts.append(self.first - before)
+
+    monkeypatch.setattr(_Moments, "add", recording)
+    columns = sites.fit("site ~ species").bootstrap(29, 0, units="rows").columns
+    by_column = np.swapaxes(shifts, 0, 1)
+    close(columns.covariance, [np.cov(x.T) + np.outer(x.mean(0), x.mean(0)) for x in by_column])
+    df = np.minimum(14, 3 + sites.counts.sum(0) ** 2 / (sites.counts**2).sum(0))
+    close(columns.squared_radius, df * (0.05 ** (-2 / (df - 1)) - 1))
+
+
+def test_an_axis_reaches_down_by_most_of_what_cross_validation_loses():
+    # The root is 3, or 2 when cross-validated. The resamples' are 3.5 ± 0.25.
+    resampled = np.array([[3.25], [3.5], [3.75]]) ** 2
+    found = bounds.of_axes(np.array([9.0]), resampled, np.array([4.0]), 0.0, 2.0)
+    close(found[["low", "high"]], [[(3 - 0.7 - 0.5) ** 2, (3 - 0.25 + 0.5) ** 2]])
+
+
+def test_a_term_reaches_down_by_three_times_the_bias_of_its_halves():
+    # The root is 3, and the halves' are 3.2 ± 0.1.
+    found = bounds.from_halves(np.array([9.0]), np.array([[3.1], [3.3]]) ** 2, 2.0)
+    close(found[["low", "high"]], [[(3 - 0.6 - 0.2) ** 2, (3 - 0.1 + 0.2) ** 2]])
