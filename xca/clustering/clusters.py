@@ -101,7 +101,7 @@ class Clusters:
     _linkage: Floats
     _draw: Callable[..., Any]
     _heads: Indices | None
-    """The number of points, or of people if the points are lines of frequencies."""
+    """How many people each point stands for, if the points are lines of frequencies."""
     _describe: Callable[[Indices, Any], Printout]
     is_consolidated: bool = False
 
@@ -170,8 +170,8 @@ class Clusters:
         `share` is the point's share of the cluster's counts, and `expected` that under the model.
         In a stack they are shares of the variable's answers, and so of the cluster's people.
         `test_value` is the cluster's mean residual less the overall mean, in standard errors.
-        It counts points and not individuals, and so does not grow with the
-        counts. It gives no p-value: the clusters were made to differ.
+        It counts points and not individuals, and so does not grow with the counts. It gives no
+        p-value: the clusters were made to differ.
         """
         numbers = pd.Index(1 + np.arange(self.n_clusters), name=self._name)
         return labelled(self._view, self._markers, numbers)
