@@ -13,6 +13,7 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from xca.storage.threads import team
 from xca.table.counts import Counts
 from xca.utils.arrays import Floats, Indices, divide, sum_by
 
@@ -105,6 +106,7 @@ class _Averaging:
         return float(values[-1]), np.sign(u[np.abs(u).argmax()]) * u / roots * np.sqrt(counts.n)
 
 
+@team()
 def detrended_axes(
     counts: Counts, first: tuple[float, Floats], n_axes: int, segments: int
 ) -> tuple[Floats, Floats]:
