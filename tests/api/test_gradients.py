@@ -189,3 +189,8 @@ def test_a_supplementary_row_is_at_the_mean_of_its_detrended_columns():
         found.supplementary_rows.score,
         (counts / counts.sum("species")).values @ found.columns.score.values,
     )
+
+
+def test_mixed_data_under_another_model_print_that_model():
+    fit = xca.famd(SITES).update(model="independence")
+    assert "FAMD" not in str(fit) and "independence" in str(fit)

@@ -102,7 +102,8 @@ class Kind:
         """Whether the rows are respondents, and each of their numbers is a balanced group."""
         groups = self.sides["columns"].groups
         is_each = groups and groups.bands == tuple(c.atom.name for c in groups.codings)
-        return bool(is_each and self.is_balanced and self.respondents == "rows")
+        is_mfact = self.is_chi2 and self.is_balanced and self.structure == Structure(False, True)
+        return bool(is_each and is_mfact and not self.has_terms and self.respondents == "rows")
 
     @property
     def is_part_of_plain(self) -> bool:

@@ -40,7 +40,7 @@ def check_response(formula: Formula, form: Form, sources: Sequence[Source]) -> l
     holders = [source for source in sources if wanted & source.columns.keys()]
     labels = {n: v for axis in form.axes for n, v in axis.labels.items() if n != axis.key}
     labels |= {n: v for s in holders for n, v in s.columns.items() if n not in s.index}
-    if not wanted <= labels.keys() or name in labels:
+    if not wanted or not wanted <= labels.keys() or name in labels:
         return []
     axes = [axis for axis in form.axes if axis.key] if isinstance(form, Array) else []
     left = next((axis for axis in axes if axis.key == name), None)
