@@ -14,13 +14,22 @@ import pytest
 
 import xca
 from xca.errors import held_warnings, warn
+from xca.inputs import pipeline
 from xca.storage import threads
+from xca.utils.progress import progress_bar
 
 COUNTS = np.random.default_rng(0).poisson(20, (12, 4)) + 1
 
 
 def test_no_source_changes_the_warning_filters_or_parses_text_with_pandas():
     banned = re.compile(r"(catch_warnings|simplefilter|filterwarnings|pd\.to_numeric)\(")
+    assert not [
+        p for p in Path(xca.__file__).parent.rglob("*.py") if banned.search(p.read_text("utf-8"))
+    ]
+
+
+def test_no_source_takes_the_cached_property_that_locks():
+    banned = re.compile(r"^from functools import .*cached_property", re.MULTILINE)
     assert not [
         p for p in Path(xca.__file__).parent.rglob("*.py") if banned.search(p.read_text("utf-8"))
     ]
@@ -44,6 +53,34 @@ def test_a_forked_process_does_not_wait_for_its_parents_threads(monkeypatch):
         if not (child := os.fork()):
             signal.alarm(20)
             os._exit(threads.share_out(sum, [1, 2]) != [1, 2])
+    assert os.waitpid(child, 0)[1] == 0
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_process_that_is_forked_in_the_middle_of_a_fit_can_fit(monkeypatch):
+    is_inside, may_go_on, parent, form_of = (
+        threading.Event(),
+        threading.Event(),
+        os.getpid(),
+        pipeline.form_of,
+    )
+
+    def slowly(*arguments):
+        if os.getpid() == parent:
+            with progress_bar("Waiting", "forks").get_lock():
+                is_inside.set()
+                may_go_on.wait()
+        return form_of(*arguments)
+
+    monkeypatch.setattr(pipeline, "form_of", slowly)
+    (thread := threading.Thread(target=xca.ca, args=[COUNTS])).start()
+    is_inside.wait()
+    if not (child := os.fork()):
+        signal.alarm(10)
+        os._exit(xca.ca(COUNTS).bootstrap(3).n_resamples != 3)
+    may_go_on.set()
+    thread.join()
     assert os.waitpid(child, 0)[1] == 0
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cached_property
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -25,6 +24,7 @@ from xca.results.text.report import Report, shown
 from xca.results.text.side_by_side import comparison_report, fit_lines
 from xca.table.matching import is_other_layout, matching
 from xca.utils.arrays import Floats
+from xca.utils.caching import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

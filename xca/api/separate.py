@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from dataclasses import replace
-from functools import cached_property
 from itertools import product
 from typing import Any, Literal, TypeVar
 
@@ -26,6 +25,7 @@ from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Factor, Points, label_text
 from xca.table.table import part_of
 from xca.utils.arrays import Floats, Indices, members, sum_columns
+from xca.utils.caching import cached_property
 
 Parts = Literal["blocks", "row_bands", "column_bands"]
 _MOST_LINES = 30

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from xca.results.text.wording import active_formula
 from xca.table.coordinates import coordinates, point_index
 from xca.table.points import Points, SideName, other_side
 from xca.utils.arrays import Floats, Indices, divide, members, sum_by, sum_rows
+from xca.utils.caching import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

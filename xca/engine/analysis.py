@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +27,7 @@ from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.selection import Listed
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Mask, divide
+from xca.utils.caching import cached_property
 
 ALL_AXES_UP_TO = 200
 DEFAULT_AXES = 10

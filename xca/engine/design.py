@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import accumulate, pairwise, product
 
 import numpy as np
@@ -16,6 +16,7 @@ from xca.formula import Atom, Predictor
 from xca.table.points import Points, describe
 from xca.table.regroup import as_covariate
 from xca.utils.arrays import Floats
+from xca.utils.caching import cached_property
 from xca.utils.limits import check_columns
 
 

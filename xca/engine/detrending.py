@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
@@ -16,6 +15,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 from xca.storage.threads import team
 from xca.table.counts import Counts
 from xca.utils.arrays import Floats, Indices, divide, sum_by
+from xca.utils.caching import cached_property
 
 _ROUNDS, _MOST_PASSES = 4, 50
 # An axis with a larger eigenvalue only splits the table, so it has no local variance to even out.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from xca.table.points import SIDES, SideName, other_side
 from xca.table.respondents import respondent_weights
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
+from xca.utils.caching import cached_property
 
 _WITHOUT_EXTRAS = "fit.update(passive=None, groups=None, balance=None)"
 

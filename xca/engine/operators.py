@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from xca.solve import Matrix, Operator, Spectrum, Transposed, decompose_operator
 from xca.solve.operator import Kind
 from xca.storage import BLOCK_CELLS, check_dense
 from xca.utils.arrays import Floats, Indices, scatter
+from xca.utils.caching import cached_property
 
 # A sum of squares that is a difference is zero if it is under this share of what it came from.
 _CANCELLED = 1e-13

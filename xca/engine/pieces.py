@@ -7,7 +7,6 @@ variables (Sabatier, Lebreton and Chessel 1989), of which canonical CA (ter Braa
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import scipy.linalg
@@ -18,6 +17,7 @@ from xca.errors import DataError
 from xca.solve import Operator
 from xca.table.points import Points
 from xca.utils.arrays import Floats, Indices, first_true, sum_by, sum_rows
+from xca.utils.caching import cached_property
 from xca.utils.limits import check_memory
 
 # A column adds nothing if the earlier ones leave less than this share of it, as in R's lm.

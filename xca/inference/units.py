@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -16,6 +15,7 @@ from xca.table.counts import Counts
 from xca.table.points import Points, SideName
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
+from xca.utils.caching import cached_property
 from xca.utils.limits import check_memory
 
 Weighting = Literal["precision", "mass"]

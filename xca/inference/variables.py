@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ from xca.solve import Matrix
 from xca.table.points import SIDES, Points, SideName
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, Indices, divide
+from xca.utils.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

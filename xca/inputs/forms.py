@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,6 +16,7 @@ from xca.storage import Dense, Storage, store
 from xca.table.points import Factor, as_index, describe, locate
 from xca.table.provenance import Label, Provenance
 from xca.utils.arrays import Floats, Indices, Mask
+from xca.utils.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, TypeGuard
 
 import pandas as pd
@@ -41,6 +40,7 @@ from xca.table.regroup import regroup
 from xca.table.selection import Listed
 from xca.table.table import activate
 from xca.table.twoway import TwoWay
+from xca.utils.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -16,6 +15,7 @@ from xca.solve import Matrix, Operator
 from xca.table.points import SIDES, Points, SideName
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, divide, first_true, members
+from xca.utils.caching import cached_property
 
 # Up to this many levels, a product with a triangle of ones is the quickest running sum.
 _FEW = 128

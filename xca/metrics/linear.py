@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from xca.solve import Operator
 from xca.table.points import Points, SideName
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats
+from xca.utils.caching import cached_property
 
 # Takes some points and their margins, and returns d and the points' weights.
 Weighting = Callable[[Points, Floats], tuple[Floats, Floats]]

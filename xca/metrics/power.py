@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from functools import cached_property, partial
+from functools import partial
 from numbers import Real
 from typing import Literal
 
@@ -19,6 +19,7 @@ from xca.storage import Dense
 from xca.table.points import Points, SideName
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, Mask, first_cell
+from xca.utils.caching import cached_property
 
 # An expected ratio this small is the rounding of a zero.
 _ZERO = 1e-14

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -21,6 +21,7 @@ from xca.storage import Swept
 from xca.table.points import Points, SideName, other_side
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Block, Floats, Indices, at_entries, divide, stored, sum_by, with_values
+from xca.utils.caching import cached_property
 
 TableWeight = Literal["first-eigenvalue", "inertia", "none"]
 

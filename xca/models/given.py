@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -24,6 +23,7 @@ from xca.table.points import Points, SideName
 from xca.table.table import SupplementaryPoints, Table
 from xca.table.twoway import merge_points
 from xca.utils.arrays import Floats, Mask, first_cell
+from xca.utils.caching import cached_property
 
 # A further point joins a function's table with so little weight that it changes nothing there.
 _WEIGHTS = (2.0**-60, 2.0**-50)

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
@@ -21,6 +20,7 @@ from xca.models.loglinear import LogLinear
 from xca.table.points import Points
 from xca.table.table import Table
 from xca.utils.arrays import Mask
+from xca.utils.caching import cached_property
 
 MOST_TERMS = 255
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from xca.solve import Matrix
 from xca.table.points import Points, SideName
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, Mask, first_cell, number_groups
+from xca.utils.caching import cached_property
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from xca.table.coordinates import coordinates
 from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.table import SupplementaryPoints
 from xca.utils.arrays import Floats, Indices, divide, first_true, members, sum_by, sum_rows
+from xca.utils.caching import cached_property
 
 Variables = Mapping[str, tuple[tuple[str, ...], Floats]]
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import pickle
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -44,6 +43,7 @@ from xca.table.provenance import EXPECTED_COUNTS
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats
+from xca.utils.caching import cached_property
 
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 # The results that read no counts. The last is worked out with the fit.

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -19,6 +18,7 @@ from xca.table.points import SIDES, Points, SideName
 from xca.table.selection import Listed, marked
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
+from xca.utils.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +14,7 @@ from scipy import sparse
 from xca.storage.interface import BLOCK_CELLS, Kernel, Swept, combine, cut
 from xca.storage.threads import share_out, thread_count
 from xca.utils.arrays import Block, Floats, Indices, compressed
+from xca.utils.caching import cached_property
 
 Spans = Sequence[tuple[int, int]]
 

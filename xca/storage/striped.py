@@ -9,7 +9,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -20,6 +19,7 @@ from xca.storage.interface import BLOCK_CELLS, Kernel, Storage, Swept, combine, 
 from xca.storage.memory import Sparse, as_csr, block_count, in_memory, stacking, within
 from xca.storage.threads import share_out, thread_count
 from xca.utils.arrays import Indices, compressed, with_values
+from xca.utils.caching import cached_property
 
 # A matrix with fewer non-zeros is not worth the time that every pass would spend converting it.
 _LARGE = 2**22

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +23,7 @@ from xca.utils.arrays import (
     sum_rows,
     with_values,
 )
+from xca.utils.caching import cached_property
 from xca.utils.limits import COPY_BYTES, check_memory
 
 # Tables with fewer cells are copied, unless they are a small part of a large one.

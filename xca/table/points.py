@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +12,7 @@ import pandas as pd
 from xca.errors import DataError, check_choice, quoted
 from xca.formula import Side
 from xca.utils.arrays import Floats, Indices, number_groups
+from xca.utils.caching import cached_property
 
 SideName = Literal["rows", "columns"]
 SIDES: tuple[SideName, SideName] = ("rows", "columns")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +16,7 @@ from xca.table.points import SIDES, Points, SideName, label_text
 from xca.table.selection import check_selection, marked
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats, Indices, Mask
+from xca.utils.caching import cached_property
 
 
 class Dropped(NamedTuple):

@@ -22,6 +22,11 @@ def _bar_class() -> Any:
     return type("Bar", (tqdm,), {"monitor_interval": 0, "_lock": threading.RLock()})
 
 
+if hasattr(os, "register_at_fork"):
+    # Another thread may hold the lock at the moment of a fork.
+    os.register_at_fork(after_in_child=_bar_class.cache_clear)
+
+
 def progress_bar(what: str, unit: str, total: int | None = None) -> Any:
     """A tqdm bar on standard error, if there is one, to be used as a context manager."""
     has_nowhere = sys.stderr is None or getattr(sys.stderr, "closed", False)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices, Mask, divide, scatter
+from xca.utils.caching import cached_property
 
 
 def _first_eigenvalue(matrix: Floats) -> float:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, fields
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +29,7 @@ from xca.models.interface import Model, discrepancy
 from xca.results.text.report import Report, Sheet, probability, shown
 from xca.results.text.wording import caveat
 from xca.utils.arrays import Floats, Mask
+from xca.utils.caching import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,7 +9,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,7 @@ from xca.inference.permutation.orderings import Permutations
 from xca.inference.resampling import exceeding, monte_carlo_p
 from xca.solve import Matrix, Operator
 from xca.utils.arrays import Floats, Indices, divide, number_groups, sum_by, sum_columns, sum_rows
+from xca.utils.caching import cached_property
 from xca.utils.limits import check_memory, memory_bytes
 from xca.utils.progress import progress_bar
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -19,6 +18,7 @@ from xca.results.terms import Component, rest_piece
 from xca.table.points import Points, SideName, other_side
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
+from xca.utils.caching import cached_property
 
 # The mean inertia of permuted bands, in a large table, is taken from at least so many orderings.
 _FEWEST_ORDERINGS = 19

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -20,6 +19,7 @@ from xca.results.terms import band_pieces, rest_piece, term_pieces
 from xca.results.text.report import percent
 from xca.table.points import Points
 from xca.utils.arrays import Floats, divide
+from xca.utils.caching import cached_property
 
 By = Literal["term", "margin", "axis", "model"]
 Figures = dict[str, float]

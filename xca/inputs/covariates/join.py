@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from xca.table.points import Factor, Points, SideName, label_text, level_text
 from xca.table.provenance import announced
 from xca.table.regroup import as_band, first_of_each
 from xca.utils.arrays import Indices, first_repeat, first_true, number_groups
+from xca.utils.caching import cached_property
 from xca.utils.numerals import is_ambiguous, numbers_in
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import pandas as pd
 
@@ -18,6 +17,7 @@ from xca.table.points import SIDES, Points, SideName
 from xca.table.provenance import announced
 from xca.table.regroup import as_band
 from xca.table.twoway import TwoWay
+from xca.utils.caching import cached_property
 
 # The covariates that each side must have.
 Needs = Mapping[SideName, Sequence[str]]

@@ -10,7 +10,6 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -29,6 +28,7 @@ from xca.inputs.labels import (
 from xca.inputs.screening.averages import ROUNDED_SHARES, are_shares
 from xca.inputs.screening.chance import ENOUGH, PRECISION, common_unit, is_whole
 from xca.utils.arrays import Floats, Indices, Mask, divide
+from xca.utils.caching import cached_property
 
 # Braun-Blanquet's r and +, and the midpoints of the usual classes of cover.
 _COVER = (0.01, 0.1, 0.2, 0.25, 0.5, 2.5, 7.5, 8.75, 17.5, 18.75, 37.5, 62.5, 87.5, 97.5)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from xca.table.points import Points, label_text
 from xca.table.selection import Listed, labelled, marked
 from xca.table.twoway import TwoWay, merge_points
 from xca.utils.arrays import Floats, Indices, dense, sum_rows
+from xca.utils.caching import cached_property
 
 # A table of up to this many cells is searched whole. A larger one is first judged by its corners.
 _SMALL = 2**16

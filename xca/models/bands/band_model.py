@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +31,7 @@ from xca.utils.arrays import (
     sum_rows,
     with_values,
 )
+from xca.utils.caching import cached_property
 
 
 def _kept(codes: Indices, is_kept: bool) -> Indices:

@@ -11,7 +11,6 @@ so none needs the model as a matrix. The models are those of Pardo, Bécue-Berta
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +27,7 @@ from xca.utils.arrays import (
     one_if_same,
     sum_columns,
 )
+from xca.utils.caching import cached_property
 
 
 class Structure(NamedTuple):

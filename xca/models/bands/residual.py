@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from itertools import chain
 from typing import Any
 
@@ -21,6 +21,7 @@ from xca.storage.interface import there_and_back
 from xca.storage.memory import block_count
 from xca.storage.threads import share_out
 from xca.utils.arrays import Block, Floats, Indices, sum_rows, transposed
+from xca.utils.caching import cached_property
 
 # A product reads each count once, so larger blocks cost it nothing and save calls.
 _PRODUCT_CELLS = {"dense": 2**18, "lazy": 2**20, "sparse": 2**26}

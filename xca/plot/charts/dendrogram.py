@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,6 +17,7 @@ from xca.plot.static.style import LITERAL, SMALL, new_axes, open_frame, palette_
 from xca.results.text.report import visible
 from xca.table.points import Points
 from xca.utils.arrays import Floats, Indices
+from xca.utils.caching import cached_property
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -19,6 +18,7 @@ from xca.results.solution import Solution
 from xca.results.terms import rest_piece
 from xca.results.text.report import number, percent
 from xca.table.points import SIDES
+from xca.utils.caching import cached_property
 
 _OF_AN_SVD = (
     "scaling",
