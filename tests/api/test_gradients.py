@@ -119,7 +119,7 @@ def test_mixed_data_take_new_lines_and_name_only_their_own_variables(categories,
     for data in (frame[2:], path):
         close(fit.update(data=data).eigenvalues, xca.famd(frame[2:]).eigenvalues)
     assert not re.search(r"\((all|everyone)\)", f"{fit} {fit.summary()} {fit.to_frame()}")
-    assert "moisture" in str(fit).splitlines()[0]
+    assert "moisture" in str(fit).splitlines()[0] and "=moisture" not in str(fit.summary())
 
 
 @pytest.mark.parametrize("name", ["moisture", "use"])

@@ -84,3 +84,10 @@ def test_each_axis_lists_its_own_test_values():
     listed = fit.interpret(2).to_frame()["test_value"].dropna().droplevel(["axis", "cloud"])
     assert len(listed) and set(listed.index) == set(wanted[wanted.abs() > 2].index)
     assert np.allclose(listed, wanted[listed.index])
+
+
+def test_an_answer_that_repeats_its_questions_name_is_listed():
+    people = xca.datasets.science()
+    people = people.assign(keen=np.where(people["A"] < 3, "keen", "no"))
+    fit = xca.mca(people, list("ABCD"), supplementary={"variable": ["keen"]})
+    assert "keen=keen" in list(fit.interpret(1).to_frame().reset_index()["point"])

@@ -271,8 +271,7 @@ class Points:
         """One point as a printout names it: ``Bogotá (P5)``, ``A=3``."""
         label = self.label(position)
         if self.side.is_stack:
-            # A number among mixed data is its own only level.
-            return "=".join(dict.fromkeys(map(label_text, label.values())))
+            return "=".join(map(label_text, label.values()))
         parts = [":".join(label_text(label[name]) for name in g) for g in self.side.groups[::-1]]
         return parts[0] + (f" ({', '.join(parts[1:])})" if len(parts) > 1 else "")
 

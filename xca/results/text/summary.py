@@ -11,6 +11,7 @@ import pandas as pd
 from xca.engine.analysis import Analysis
 from xca.engine.notices import notices
 from xca.errors import ModelError, listing, shortened
+from xca.formula import VARIABLE
 from xca.inputs.adapters.surveys import STAND_INS
 from xca.models.bands.structures import INTERNAL
 from xca.results.clouds import View, axis_index
@@ -99,8 +100,10 @@ def _some(points: Points, most: int = 3) -> str:
 
 def _method_model_and_metric(analysis: Analysis, most: int | None = None) -> list[tuple[str, str]]:
     """With at most so many lines on the model. Mixed data have no choice of model or metric."""
-    chosen = [*model_facts(analysis)[:most], ("Metric", metric_text(analysis))]
-    return method_facts(analysis) + chosen * (not analysis.kind.is_mixed)
+    facts = method_facts(analysis)
+    if analysis.kind.is_mixed:
+        return facts
+    return [*facts, *model_facts(analysis)[:most], ("Metric", metric_text(analysis))]
 
 
 def brief(solution: Solution) -> Report:
@@ -140,7 +143,7 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
             points = analysis.table.facing(side).rows
             left_out = np.delete(np.arange(len(points)), analysed.kept)
             if analysis.kind.is_mixed:
-                left_out = left_out[[points.text(i) not in STAND_INS for i in left_out.tolist()]]
+                left_out = left_out[~points.factors[VARIABLE].values()[left_out].isin(STAND_INS)]
             if len(left_out):
                 passive.append(f"{side} {_some(points.take(left_out))}")
     if passive:
@@ -270,6 +273,13 @@ def _ratios(solution: Solution) -> Sheet:
     return Sheet(header, lines, "<" + ">" * values.shape[1])
 
 
+def _point_name(view: View, point: int) -> str:
+    """A number among mixed data is its own only level, and so is named once."""
+    if view.analysis.kind.is_mixed and view.analysed.is_covariate[point]:
+        return label_text(view.points.label(point)[VARIABLE])
+    return view.points.text(point)
+
+
 def _leaders(view: View, axis: int, sign: int) -> str:
     """The points at one end of an axis that contribute more than the average, on one line."""
     vector = sign * view.spectrum.u[:, axis]
@@ -280,7 +290,7 @@ def _leaders(view: View, axis: int, sign: int) -> str:
     leaders = [
         i for i in order if vector[i] > 0 and vector[i] ** 2 > (least if i == order[0] else average)
     ]
-    names = [shortened(view.points.text(i), 33) for i in leaders]
+    names = [shortened(_point_name(view, i), 33) for i in leaders]
     # A bare number would run into its share.
     names = [f"{name}:" if is_number(name) else name for name in names]
     entries = [f"{name} {vector[i] ** 2:.0%}" for name, i in zip(names, leaders, strict=True)]
