@@ -108,7 +108,7 @@ def names_a_total(label: str) -> bool:
 @lru_cache(maxsize=4096)
 def names_no_counts(label: str) -> bool:
     """Whether a label reads as that of an identifier, a rate or a measurement."""
-    patterns = (UNNAMED, IDENTIFIER, RATE, MEASURE, BASE, SIZE)
+    patterns = (UNNAMED, IDENTIFIER, RATE, MEASURE, BASE)
     return len(label) <= 100 and any(pattern.fullmatch(label) for pattern in patterns)
 
 

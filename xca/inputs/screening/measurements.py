@@ -322,7 +322,9 @@ def find_measurements(
     values: Floats, labels: Sequence[tuple[int, str]], places: Indices, is_unlabelled: bool
 ) -> dict[int, str]:
     """The rows that hold no counts, each with the evidence. `labels` may leave rows out."""
-    hints = [(row, label) for row, label in labels if names_no_counts(label)]
+    hints = [
+        (row, label) for row, label in labels if names_no_counts(label) or SIZE.fullmatch(label)
+    ]
     rows, found = _Rows(values, hints, places, is_unlabelled and bool(labels)), dict[int, str]()
     for evidence, rule in _RULES.items():
         # Of two rows, only a label can tell which is the odd one.
