@@ -30,6 +30,11 @@ def test_a_test_of_presences_says_that_it_assumes_equal_effort():
     assert ["searched equally" in " ".join(test.notes) for test in tests] == [True, False]
 
 
+def test_small_counts_are_no_presences():
+    fit = xca.ca_wrt_model("site[use] ~ species", DUNE.clip(max=2))
+    assert "searched equally" not in " ".join(fit.anova(n_resamples=9).notes)
+
+
 def test_describe_says_when_its_statistic_is_cautious():
     fit = xca.ca(DUNE)
     tests = (fit.describe("use", n_resamples=9, weights=w) for w in ("precision", "mass"))

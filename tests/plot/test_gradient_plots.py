@@ -187,3 +187,10 @@ def test_the_interactive_detrended_map_has_the_scores_and_no_cos2():
     assert np.allclose(drawn, np.sort(np.concatenate([c.score[:, 0] for c in clouds])), atol=1e-5)
     assert not any("cos2" in trace.hovertemplate for trace in traces)
     assert sum("supplementary" in trace.hovertemplate for trace in traces) == 1
+
+
+def test_the_interactive_detrended_map_honours_or_refuses_its_options():
+    detrended = FIT.detrend()
+    assert "pasture" in [trace.name for trace in detrended.explore(color="use").figure.data]
+    with pytest.raises(xca.XcaError, match="no cos2"):
+        detrended.explore(min_cos2=0.2)

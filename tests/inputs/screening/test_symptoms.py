@@ -203,3 +203,9 @@ def test_a_first_line_that_falls_is_no_header_unless_it_is_years(tmp_path):
         xca.ca(path)
     table.set_axis([2021, 2011, 2001, 1991, 1981, 1961], axis=1).to_csv(path)
     close(xca.ca(path).observed, table)
+
+
+def test_a_row_that_is_called_n_is_no_base_for_being_the_largest():
+    table = COUNTS[:4].clip(upper=60).set_axis(list("SENW"))
+    table.loc["N"] = [95, 40, 70, 25, 88, 61]
+    close(xca.ca(table).observed, table)
