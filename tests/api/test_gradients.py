@@ -80,12 +80,22 @@ def test_the_summary_has_the_species_environment_correlations():
 
 def test_markers_of_known_groups_leave_out_points_without_one():
     groups = SITES["management"].astype(object).mask(SITES.index < 3)
-    found, inside = FIT.markers(groups), (groups == "NM").to_numpy()
-    assert set(found.index.get_level_values(0)) == {"BF", "HF", "NM", "SF"}
-    totals, counts = DUNE.sum("species").values, DUNE.sel(species="Salirepe").values
-    wanted = lebart(counts / totals, inside, totals), counts[inside].sum() / totals[inside].sum()
-    close(found.loc[("NM", "Salirepe")].iloc[:2], wanted)
-    assert FIT.markers("management").loc["NM"].equals(found.loc["NM"])
+    partial, whole = FIT.markers(groups), FIT.markers("management")
+    assert set(partial.index.get_level_values(0)) == {"BF", "HF", "NM", "SF"}
+    assert whole.equals(FIT.markers(SITES["management"].astype(object)))
+    totals, inside = DUNE.sum("species").values, (groups == "NM").to_numpy()
+    wanted = {
+        species: (
+            lebart(counts.to_numpy() / totals, inside, totals),
+            counts[inside].sum() / totals[inside].sum(),
+            counts.sum() / totals.sum(),
+        )
+        for species, counts in DUNE.to_pandas().items()
+    }
+    ranked = sorted(wanted, key=wanted.get, reverse=True)
+    for found in (partial.loc["NM"], whole.loc["NM"]):
+        assert list(found.index) == ranked
+        close(found, [wanted[species] for species in ranked])
 
 
 def test_mixed_data_are_as_in_factominer():
