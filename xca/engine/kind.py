@@ -10,6 +10,7 @@ import numpy as np
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError
 from xca.models.bands.expectation import Structure
+from xca.models.bands.structures import INDEPENDENCE, STRUCTURES
 from xca.table.points import SIDES, SideName, other_side
 from xca.table.respondents import respondent_weights
 from xca.table.table import Table
@@ -102,8 +103,15 @@ class Kind:
         """Whether the rows are respondents, and each of their numbers is a balanced group."""
         groups = self.sides["columns"].groups
         is_each = groups and groups.bands == tuple(c.atom.name for c in groups.codings)
-        is_mfact = self.is_chi2 and self.is_balanced and self.structure == Structure(False, True)
+        is_mfact = (
+            self.is_chi2 and self.is_balanced and self.structure == STRUCTURES["intra-column"]
+        )
         return bool(is_each and is_mfact and not self.has_terms and self.respondents == "rows")
+
+    @property
+    def is_independence(self) -> bool:
+        """Whether the model is independence in every cell, with none excluded."""
+        return self.structure == INDEPENDENCE and self.table.excluded is None
 
     @property
     def is_part_of_plain(self) -> bool:
@@ -113,9 +121,8 @@ class Kind:
     @property
     def is_plain(self) -> bool:
         """Whether it is the plain CA of its table, with nothing removed, kept or reweighted."""
-        is_independence = self.structure == Structure(False, False) and self.table.excluded is None
         is_changed = self.has_terms or self.is_balanced
-        return self.is_part_of_plain and is_independence and not is_changed
+        return self.is_part_of_plain and self.is_independence and not is_changed
 
     def splits(self, side: SideName) -> bool:
         """Whether a side's bands and terms split the inertia into orthogonal pieces."""

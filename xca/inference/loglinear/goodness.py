@@ -23,7 +23,6 @@ from xca.inference.resampling import (
     whole_counts,
 )
 from xca.metrics.power import box_cox_gap
-from xca.models.bands.structures import INDEPENDENCE
 from xca.models.discrepancy import Discrepancy, pearson_terms
 from xca.models.interface import Model, discrepancy
 from xca.results.text.report import Report, Sheet, probability, shown
@@ -212,8 +211,7 @@ def goodness_of_fit(
     found = discrepancy(model)
     df = model.df if df is None else check_whole("df", df, least=0)
     method, statistic, alpha = "Pearson's X2", found.pearson, 1.0
-    is_plain = analysis.traits.structure == INDEPENDENCE and analysis.table.excluded is None
-    if is_plain and (alpha := analysis.nature.alpha) != 1:
+    if analysis.kind.is_independence and (alpha := analysis.nature.alpha) != 1:
         method = f"power {alpha:g} (Cuadras)"
         statistic = float(_power_statistic(analysis.table.dense(), model.expected(), alpha))
     p_value = chi2_p(statistic, df)

@@ -10,7 +10,6 @@ import numpy as np
 from xca.engine.analysis import Analysis
 from xca.errors import listing, shortened
 from xca.formula import LEVEL, VARIABLE
-from xca.models.bands.expectation import Structure
 from xca.results.clouds import View, tie_text
 from xca.results.parts import connected_parts
 from xca.results.solution import Solution
@@ -65,10 +64,9 @@ def _arch(views: Sequence[View]) -> list[str]:
 
 def _is_plain(analysis: Analysis) -> bool:
     """Whether this is plain CA, where a disconnected table always has an eigenvalue of 1."""
-    is_independence = analysis.traits.structure == Structure(rows=False, columns=False)
     # A balance, or anything else that comes after the metric, makes another matrix of S.
     is_last = analysis.residual is analysis.geometry.residual
-    return is_independence and analysis.table.excluded is None and analysis.kind.is_chi2 and is_last
+    return analysis.kind.is_independence and analysis.kind.is_chi2 and is_last
 
 
 def _maps_the_table(analysis: Analysis) -> bool:
