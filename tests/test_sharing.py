@@ -21,18 +21,17 @@ from xca.utils.progress import progress_bar
 COUNTS = np.random.default_rng(0).poisson(20, (12, 4)) + 1
 
 
+def sources_with(pattern):
+    sources = Path(xca.__file__).parent.rglob("*.py")
+    return [p for p in sources if re.search(pattern, p.read_text("utf-8"), re.MULTILINE)]
+
+
 def test_no_source_changes_the_warning_filters_or_parses_text_with_pandas():
-    banned = re.compile(r"(catch_warnings|simplefilter|filterwarnings|pd\.to_numeric)\(")
-    assert not [
-        p for p in Path(xca.__file__).parent.rglob("*.py") if banned.search(p.read_text("utf-8"))
-    ]
+    assert not sources_with(r"(catch_warnings|simplefilter|filterwarnings|pd\.to_numeric)\(")
 
 
 def test_no_source_takes_the_cached_property_that_locks():
-    banned = re.compile(r"^from functools import .*cached_property", re.MULTILINE)
-    assert not [
-        p for p in Path(xca.__file__).parent.rglob("*.py") if banned.search(p.read_text("utf-8"))
-    ]
+    assert not sources_with(r"^from functools import .*cached_property")
 
 
 def test_warnings_are_held_in_one_thread_alone():
