@@ -103,3 +103,55 @@ def test_a_term_reaches_down_by_three_times_the_bias_of_its_halves():
     # The root is 3, and the halves' are 3.2 ± 0.1.
     found = bounds.from_halves(np.array([9.0]), np.array([[3.1], [3.3]]) ** 2, 2.0)
     close(found[["low", "high"]], [[(3 - 0.6 - 0.2) ** 2, (3 - 0.1 + 0.2) ** 2]])
+
+
+def test_a_canonical_axis_reaches_down_by_all_that_cross_validation_loses():
+    resampled = np.array([[3.25], [3.5], [3.75]]) ** 2
+    found = bounds.of_axes(np.array([9.0]), resampled, np.array([4.0]), 0.01, 2.0)
+    close(found["low"], [(3 - 1 - 0.5) ** 2])
+
+
+def test_a_term_with_a_large_bias_reaches_down_by_one_and_a_half_times_it():
+    # The halves are 11 ± 2, for an estimate of 9. On the scale of the roots it would end at 2.2.
+    close(bounds.from_halves(np.array([9.0]), np.array([[9.0], [13.0]]), 2.0)["low"], [9 - 3 - 4])
+
+
+def test_the_quantile_is_students_on_the_units_less_their_strata():
+    fit = xca.ca_wrt_model("author ~ word", texts(50), totals="keep")
+    sample = sample_of(fit._solution, "document", lambda table: table)
+    close(bounds.student(0.9, sample.df), stats.t.interval(0.9, 48 - 4)[1])
+
+
+def test_an_authors_ellipse_rests_on_the_effective_number_of_its_documents():
+    data = texts(50) * xr.DataArray(np.where(np.arange(48) % 12 < 2, 9, 1), dims="document")
+    fit = xca.ca_wrt_model("author ~ word", data, totals="keep")
+    # Kish's number, for two documents of length 9 and ten of length 1.
+    close(fit.bootstrap(19, 0, units="document").rows.df, np.full(4, 3 + 28**2 / 172))
+
+
+def residuals(counts):
+    f = counts / counts.sum()
+    expected = np.outer(f.sum(axis=1), f.sum(axis=0))
+    return (f - expected) / np.sqrt(expected)
+
+
+def test_chance_is_the_mean_square_of_what_the_terms_leave():
+    sites = community(0, (15, 6))
+    fit = sites.fit("site[x + z] ~ species")
+    rest = np.sum(residuals(sites.counts) ** 2) - fit.total_inertia
+    close(bounds.by_chance(fit._solution.analysis, "rows"), rest / (15 - 1 - 2))
+
+
+@pytest.mark.parametrize("terms", ["", "[x + z]"])
+def test_an_axis_is_validated_on_the_rows_that_had_no_part_in_it(terms):
+    sites, folds = community(0, (15, 6)), np.arange(15) % 3
+    s, x = residuals(sites.counts), sites.sites[["x", "z"]].to_numpy()
+    x = np.sqrt(sites.r)[:, None] * (x - sites.r @ x)
+    scores, predicted = np.zeros((2, 15, 2))
+    for held in (folds == fold for fold in range(3)):
+        fitted = x @ np.linalg.lstsq(x[~held], s[~held], rcond=None)[0] if terms else s
+        v = np.linalg.svd(fitted[~held])[2][:2].T
+        scores[held], predicted[held] = s[held] @ v, fitted[held] @ v
+    wanted = np.maximum(np.sum(scores * predicted, axis=0), 0) ** 2 / np.sum(predicted**2, axis=0)
+    analysis = sites.fit(f"site{terms} ~ species")._solution.analysis
+    close(bounds.cross_validated(analysis, "rows", folds, 2), wanted)
