@@ -204,3 +204,34 @@ def test_a_supplementary_row_is_at_the_mean_of_its_detrended_columns():
 def test_mixed_data_under_another_model_print_that_model():
     fit = xca.famd(SITES).update(model="independence")
     assert "FAMD" not in str(fit) and "independence" in str(fit)
+
+
+@pytest.mark.parametrize(
+    "change", [{"metric": "hellinger"}, {"formula": "site[moisture] ~ management + use"}]
+)
+def test_mixed_data_under_another_metric_or_with_terms_are_no_famd(change):
+    assert "FAMD" in str(fit := xca.famd(SITES)) and "FAMD" not in str(fit.update(**change))
+
+
+def test_the_share_of_an_arch_is_that_of_a_weighted_parabola():
+    places = np.linspace(0, 10, 40)[:, None] - np.linspace(0, 10, 25)
+    counts = np.round(30 * np.exp(-(places**2) / 4)) * np.arange(1, 41)[:, None]
+    fit = xca.ca(counts, totals="keep")
+    (x, y), masses = fit.rows.standard.values[:, :2].T, fit.rows.mass.values
+    share = masses @ np.polyval(np.polyfit(x, y, 2, w=np.sqrt(masses)), x) ** 2
+    assert f"The rows form an arch: {share:.0%} of" in " ".join(str(fit.summary()).split())
+
+
+def test_a_table_with_excluded_cells_is_not_detrended():
+    counts = DUNE.astype(float)
+    counts[0, 0] = np.nan
+    with pytest.raises(xca.ModelError, match="plain CA"):
+        xca.ca(counts, missing="exclude").detrend()
+
+
+def test_markers_take_the_side_of_groups_that_would_fit_either():
+    by = pd.Series(list("aabb"))
+    fit = xca.ca(pd.DataFrame(np.random.default_rng(0).poisson(30, (4, 4))))
+    turned = xca.ca(pd.DataFrame(fit.observed.values.T))
+    close(fit.markers(by, "columns"), turned.markers(by, "rows"))
+    assert not np.allclose(fit.markers(by, "columns"), fit.markers(by, "rows"))

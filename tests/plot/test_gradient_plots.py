@@ -9,11 +9,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 from matplotlib import font_manager
+from matplotlib.figure import Figure
 from scipy import spatial
+from scipy.interpolate import RBFInterpolator
 
 import xca
 from tests.naive import close
 from tests.regression import community
+from xca.plot.scene.surfaces import _spline
 
 DUNE = xca.datasets.dune()
 FIT = xca.ca(DUNE)
@@ -194,3 +197,31 @@ def test_the_interactive_detrended_map_honours_or_refuses_its_options():
     assert "pasture" in [trace.name for trace in detrended.explore(color="use").figure.data]
     with pytest.raises(xca.XcaError, match="no cos2"):
         detrended.explore(min_cos2=0.2)
+
+
+def test_the_ordered_table_follows_the_axis_that_is_asked_for():
+    names = [label.get_text() for label in FIT.plot.ordered(2).get_xticklabels()]
+    assert names == list(FIT.columns.principal.to_pandas().iloc[:, 1].sort_values().index)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda ax: FIT.plot.ordered(ax=ax),
+        lambda ax: FIT.plot.curves("manure", ax=ax),
+        lambda ax: FIT.detrend().plot(ax),
+        lambda ax: xca.ca(xca.datasets.hair_eye()).test().plot(ax),
+    ],
+    ids=["ordered", "curves", "detrended", "mosaic"],
+)
+def test_a_picture_is_drawn_on_the_axes_that_are_given(draw):
+    ax = Figure().subplots()
+    assert draw(ax) is ax and ax.has_data()
+
+
+def test_a_crowd_at_few_places_has_the_spline_of_all_its_points():
+    rng = np.random.default_rng(0)
+    places = np.mgrid[:4, :4].reshape(2, -1).T.astype(float)
+    xy = np.repeat(places, rng.integers(5, 60, 16), axis=0)
+    values = np.sin(xy).prod(axis=1) + rng.normal(size=len(xy))
+    close(_spline(xy, values, 30.0)(places), RBFInterpolator(xy, values, smoothing=30.0)(places))

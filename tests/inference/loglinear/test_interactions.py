@@ -280,3 +280,19 @@ def test_a_comparison_does_not_test_a_terms_expected_counts():
 def test_the_tests_of_a_star_are_printed_by_effect():
     terms = xca.decompose("gender*department ~ admit", xca.datasets.admissions())
     assert "\ngender:department with admit " in str(terms.test(19, seed=0))
+
+
+def test_the_number_of_resamples_and_the_seed_reach_every_way_in(capsys):
+    fit = xca.ca_wrt_model(HOMES, HOUSING)
+    wanted = fit.interactions(n_resamples=49, seed=1)
+    assert wanted.to_frame()["p_value"].min() == 1 / 50
+    assert wanted == xca.interactions(HOMES, HOUSING, n_resamples=49, seed=1)
+    assert not wanted.to_frame().equals(fit.interactions(n_resamples=49, seed=2).to_frame())
+    flags = ["--interactions", "--n-resamples", "49", "--seed", "1"]
+    assert main([HOMES, "--dataset", "housing", *flags]) == 0
+    assert str(wanted).split("\n\n")[2] in capsys.readouterr().out
+
+
+def test_a_p_value_is_rough_if_many_expected_counts_are_under_five_though_none_is_under_one():
+    with pytest.warns(xca.XcaWarning, match="A:B are rough"):
+        xca.interactions("A ~ B", xr.DataArray([[4, 2, 3], [2, 5, 2]], dims=["A", "B"]))

@@ -89,3 +89,11 @@ def test_with_one_candidate_the_p_value_is_anovas_under_either_weights():
         found[weights] = fit.step(1.0, **options).to_frame()["p_value"].item()
         assert found[weights] == fit.anova(**options).p_value.iloc[0]
     assert found["precision"] != found["mass"]
+
+
+def test_with_one_candidate_whole_plots_have_the_test_of_anova():
+    sites = community(4, (48, 8), effect=0)
+    plots = np.repeat(np.arange(12), [1, 7] * 6)
+    sites = sites.assign(plot=plots, dose=np.random.default_rng(1).normal(size=12)[plots])
+    fit, options = sites.fit("site[dose] ~ species"), {"between": "plot", **QUICK}
+    close(fit.step(1, **options).to_frame()["p_value"], fit.anova(**options).p_value[:1])

@@ -74,3 +74,16 @@ def test_a_described_supplementary_level_is_drawn_once():
 
 def test_the_contributions_are_those_of_the_levels():
     assert all("=" in label.get_text() for label in FIT.plot.contributions().get_yticklabels())
+
+
+def test_a_mean_has_the_same_ellipse_from_frequencies_as_from_their_people():
+    lines = FRAME.groupby(list(FRAME)).size().rename("n").reset_index()
+    tallied = FIT.update(data=lines, counts="n", frequencies=True)
+    found, wanted = (
+        sorted(
+            (p.width, p.height) for p in fit.plot(show="rows", color="sex", outline="mean").patches
+        )
+        for fit in (tallied, FIT)
+    )
+    assert len(wanted) == 2
+    close(found, wanted)
