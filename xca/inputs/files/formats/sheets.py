@@ -78,8 +78,8 @@ def open_book(data: bytes) -> Book:
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def cells(title: str) -> Iterator[Cell]:
-        rows = book.get_sheet_by_name(title).to_python(skip_empty_area=False)
-        for i, values in enumerate(rows, 1):
+        sheet = book.get_sheet_by_name(title, load_merged_cells=False)
+        for i, values in enumerate(sheet.to_python(skip_empty_area=False), 1):
             yield from (Cell(i, j, value) for j, value in enumerate(values, 1) if value != "")
 
     sheets = (s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet)
