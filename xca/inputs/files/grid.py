@@ -51,7 +51,7 @@ class Grid:
     exact: Mask | None = None
     """The cells that a workbook stores as numbers, to which no decimal mark applies."""
     measures: Mapping[int, Floats] = field(default_factory=dict)
-    """By column of the file, the numbers of all its lines. Past `HEAD` lines their text is "0"."""
+    """By column and line of a large file, the numbers that "0" stands for in `texts`; else NaN."""
 
     def row(self, row: int) -> list[str]:
         """The texts of one row."""

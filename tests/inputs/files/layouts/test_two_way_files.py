@@ -317,24 +317,30 @@ def test_lines_without_counts_are_observations(read):
 @pytest.mark.parametrize(
     "form", ["plain", "quotes", "title with commas", "notes", "empty rows", "write.table with tabs"]
 )
-def test_a_large_file_is_read_like_a_small_one(read, monkeypatch, form):
-    monkeypatch.setattr("xca.inputs.files.formats.delimited._LARGE", 4000)
+def test_a_large_file_is_read_like_a_small_one(read, form):
     header, body = LONG.split("\n", 1)
     text = HARMLESS[form](header + "\n" + body * 100)
     assert read(text) == {key: 100 * count for key, count in CLEAN.items()}
 
 
 @pytest.mark.parametrize("line", ["red,dark,1,234", 'red,"dark,5', "red,dark", "red,dark,x"])
-def test_a_fault_deep_in_a_large_file_is_named_by_line(read, monkeypatch, line):
-    monkeypatch.setattr("xca.inputs.files.formats.delimited._LARGE", 4000)
+def test_a_fault_deep_in_a_large_file_is_named_by_line(read, line):
     body = LONG.split("\n", 1)[1]
     with pytest.raises(DataError, match="line 608"):
         read(LONG + body * 100 + line + "\n" + body)
 
 
-def test_an_extra_field_is_refused_where_pandas_would_start_a_chunk(read):
-    with pytest.raises(DataError, match="'234' at line 262145"):
-        read("hair,eye,count\n" + "a,b,1\n" * 262_143 + "a,c,1,234\n" + "d,b,1\n" * 9)
+@pytest.mark.parametrize("line", [199, 200, 201, 202, 401])
+def test_lines_are_counted_past_cells_that_span_several(read, line):
+    start = 'hair,eye,count\n"a\nlong\nlabel",b,1\n'
+    with pytest.raises(DataError, match=f"'234' at line {line},"):
+        read(start + "a,b,1\n" * (line - 5) + "a,c,1,234\n" + "d,b,1\n" * 9)
+
+
+@pytest.mark.parametrize("rest", [2, 30_000])
+def test_a_quote_that_is_never_closed_is_named_by_its_line(read, rest):
+    with pytest.raises(DataError, match="A cell on line 252 does not end"):
+        read("hair,eye,count\n" + "a,b,1\n" * 250 + 'a,"c,1\n' + "d,b,1\n" * rest)
 
 
 def test_files_joined_end_to_end_add_up(read):

@@ -5,29 +5,39 @@ from __future__ import annotations
 import csv
 import io
 import re
-from array import array
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, count, islice, zip_longest
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from xca.errors import DataError
 from xca.inputs.files.formats.spaced import split_spaced
-from xca.inputs.files.grid import HEAD, NUMBER, Grid, build_grid, kind_of
+from xca.inputs.files.grid import ABSENT, HEAD, NUMBER, Grid, build_grid, kind_of
 from xca.inputs.labels import fold
 from xca.utils.arrays import Floats, Indices
+from xca.utils.numerals import parse
 
 # Commas come last, because they also turn up inside the labels and numbers of other files.
 _SEPARATORS = "\t;|,"
-_DECLARED = re.compile(r'"?sep=([^"\n\0])"?[,;\t ]*(?=\n)', re.IGNORECASE)
-_LARGE = 2**20
-# From 3.1 on, pandas always reads a decimal exactly, and warns of being asked to.
-_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-_EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
+_DECLARED = re.compile(r'"?sep=([^"\n])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
+# A text of more characters than this would be slow to read if its decimals were kept as text.
+_LARGE = 2**20
+
+
+class _Batch(NamedTuple):
+    """Some records, and the line on which each starts."""
+
+    records: list[list[str]]
+    lines: Indices
+
+
+class _NotNumbers(Exception):
+    """A column whose first lines are decimals has words further down."""
 
 
 def text_grid(text: str, sep: str | None, names: Collection[str], marks: str = "") -> Grid:
@@ -38,15 +48,14 @@ def text_grid(text: str, sep: str | None, names: Collection[str], marks: str = "
     if declared := _DECLARED.match(text):
         text, sep = text[declared.end() :], sep or declared[1]
     sep = sep or _find_separator(text, names)
-    if sep == " ":
-        return _collect(enumerate(split_spaced(text), 1), sep)
+    marks = marks.replace(sep, "") if len(text) > _LARGE else ""
     try:
-        return _read_large(text, sep, names, marks) or _collect(
-            _records(text, sep, strict=True), sep
-        )
-    except csv.Error:
+        with suppress(csv.Error):
+            return _collect(_batches(text, sep, strict=True), sep, names, marks)
         # A space after a closing quote is harmless, unlike a quote that is never closed.
-        return _collect(_records(text, sep, strict=False), sep)
+        return _collect(_batches(text, sep, strict=False), sep, names, marks)
+    except _NotNumbers:
+        return text_grid(text, sep, names)
 
 
 def _find_separator(text: str, names: Collection[str]) -> str:
@@ -73,23 +82,38 @@ def _find_separator(text: str, names: Collection[str]) -> str:
     return " " if max(widths.values(), default=0) >= reach[sep] else sep
 
 
-def _records(text: str, sep: str, strict: bool) -> Iterator[tuple[int, list[str]]]:
-    """Each record, with the line that it starts on."""
+def _batches(text: str, sep: str, strict: bool) -> Iterator[_Batch]:
+    """The records, `HEAD` at a time. Unless it is `strict`, no cell may hold a line break."""
     source = io.StringIO(text if text.endswith("\n") else text + "\n")
-    reader = csv.reader(source, delimiter=sep, skipinitialspace=True, strict=strict)
-    line = 1
-    try:
-        for fields in reader:
-            if (not strict or reader.line_num > line) and any(
-                "\n" in field and (not strict or field.startswith(sep)) for field in fields
-            ):
-                raise _open_quote(line)
-            yield line, fields
-            line = reader.line_num + 1
-    except csv.Error as error:
-        if strict:
-            raise
-        raise _open_quote(line) from error
+    reader: Any = csv.reader(source, delimiter=sep, skipinitialspace=True, strict=strict)
+    split, line = iter(split_spaced(text)) if sep == " " else reader, 1
+    while True:
+        records: list[list[str]] = []
+        try:
+            records.extend(islice(split, HEAD))
+        except csv.Error as error:
+            if strict:
+                raise
+            raise _open_quote(_starts(records, line, sep, strict)[-1]) from error
+        starts: Indices = np.arange(line, line + len(records) + 1)
+        if not strict or reader.line_num >= starts[-1]:
+            starts = _starts(records, line, sep, strict)
+        if not records:
+            return
+        yield _Batch(records, starts[:-1])
+        line = starts[-1]
+
+
+def _starts(records: list[list[str]], first: int, sep: str, strict: bool) -> Indices:
+    """The line on which each record starts, and then the next, where cells may span lines."""
+    starts = [first]
+    for cells in records:
+        spanning = [cell for cell in cells if "\n" in cell]
+        # A ditto mark, or any lone quote, opens a cell that starts with the separator.
+        if any(not strict or cell.startswith(sep) for cell in spanning):
+            raise _open_quote(starts[-1])
+        starts.append(starts[-1] + 1 + "".join(spanning).count("\n"))
+    return np.array(starts)
 
 
 def _open_quote(line: int) -> DataError:
@@ -98,105 +122,63 @@ def _open_quote(line: int) -> DataError:
     )
 
 
-def _collect(records: Iterable[tuple[int, list[str]]], sep: str) -> Grid:
-    index: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
-    flat, sizes, lines = array("i"), array("i"), array("i")
-    code = index.__getitem__
-    for line, cells in records:
-        flat.extend(map(code, cells))
-        sizes.append(len(cells))
-        lines.append(line)
-    return _lay_out(index, np.asarray(flat), np.asarray(sizes), np.asarray(lines), sep)
-
-
-def _measured(head: list[list[str]], names: Collection[str], mark: str) -> dict[int, set[str]]:
-    """The columns of decimals that seldom repeat, each with the words in its first lines."""
+def _measured(head: list[list[str]], names: Collection[str], mark: str) -> list[int]:
+    """The fields that hold decimals which seldom repeat, and are no labels."""
     decimal = re.compile(rf"-?\d+[{mark}](?:\d\d?|\d{{4,}})|-?0[{mark}]\d+")
-    wanted, found = set(map(fold, names)), {}
     columns = [set(cells) for cells in zip_longest(*head, fillvalue="")]
-    first = next(j for j, cells in enumerate(columns) if cells != {""})
+    # QIIME 2 writes "categorical" under the name of a column of labels.
+    wanted, found = {*map(fold, names), "categorical"}, []
+    first = next((j for j, cell in enumerate(head[-1]) if cell), len(columns))
     for j in range(first + 1, len(columns)):
-        words = {cell for cell in columns[j] if not re.match(r"[-+−]?[.,]?\d", cell)}
         # Over row names, a column's name may stand one place to its left.
         is_label = wanted & set(map(fold, columns[j] | columns[j - 1]))
-        is_varied = len(columns[j] - words) > HEAD / 2
+        is_varied = sum(kind_of(cell) == NUMBER for cell in columns[j]) > HEAD / 2
         if is_varied and not is_label and any(map(decimal.fullmatch, columns[j])):
-            found[j] = words | {"", "NA"}
+            found.append(j)
     return found
 
 
-def _needs_text(text: str, sep: str, measures: list[Floats]) -> bool:
-    """Whether the measures hide a cell such as "inf", or a line that repeats the header."""
-    top = (line for line in text[:_LARGE].split("\n", 12)[:12] if sep in line.strip(sep))
-    return bool(np.isinf(measures).any()) or any(text.count(f"{line}\n") > 1 for line in top)
+def _take_numbers(cells: Any, widths: Indices, fields: list[int], mark: str) -> Floats:
+    """The numbers in some fields of each record. A "0" takes their place among the cells."""
+    has_field = widths[:, None] > fields
+    places = ((np.cumsum(widths) - widths)[:, None] + fields)[has_field]
+    texts, values = cells[places], np.full(len(places), np.nan)
+    is_filled = (texts != "") & (texts != "NA")
+    values[is_filled] = parse(texts[is_filled], mark)
+    is_number = np.isfinite(values)
+    if any(kind_of(text.strip()) > ABSENT for text in set(texts[~is_number])):
+        raise _NotNumbers
+    cells[places[is_number]] = "0"
+    numbers = np.full(has_field.shape, np.nan)
+    numbers[has_field] = values
+    return numbers
 
 
-def _read_large(text: str, sep: str, names: Collection[str] = (), marks: str = "") -> Grid | None:
-    """Leave a large file to pandas, if it has one record a line and is no wider than its head."""
-    if len(text) < _LARGE or not sep.isascii():
-        return None
-    try:
-        top = [cells for _, cells in islice(_records(text[:_LARGE], sep, strict=False), HEAD)]
-    except DataError:
-        return None
-    head = list(map(len, top))
-    if len(head) < HEAD or not any(map(any, top)):
-        return None
-    choices = ((mark, _measured(top, names, mark)) for mark in marks.replace(sep, ""))
-    mark, measured = max(choices, key=lambda choice: len(choice[1]), default=("", {}))
-    try:
-        frame = pd.read_csv(
-            io.BytesIO(text.encode()),
-            sep=sep,
-            header=None,
-            names=range(max(head)),
-            dtype={j: float if j in measured else object for j in range(max(head))},
-            na_filter=bool(measured),
-            na_values=measured,
-            keep_default_na=False,
-            decimal=mark or ".",
-            skip_blank_lines=False,
-            skipinitialspace=True,
-            # In chunks, pandas cuts a line that is too long if it is the first of its chunk.
-            low_memory=False,
-            **_EXACT,
-        )
-    except ValueError:
-        return _read_large(text, sep) if measured else None
-    if len(frame) != text.count("\n") + (not text.endswith("\n")):
-        return None
-    cells = {j: frame[j].to_numpy() for j in frame}
-    measures = {j + 1: cells[j] for j in measured}
-    if measured and _needs_text(text, sep, list(measures.values())):
-        return _read_large(text, sep)
-    for j in measured:
-        cells[j] = np.array(["0", ""], dtype=object).take(np.isnan(cells[j]).astype(int))
-        cells[j][:HEAD] = [row[j] if j < len(row) else "" for row in top]
-    # pandas pads short lines, whose true widths only matter for finding a short header.
-    columns = [pd.factorize(values) for values in cells.values()]
-    offsets = np.cumsum([1, *(len(texts) for _, texts in columns)])
-    codes = np.column_stack(
-        [
-            np.where(texts == "", 0, np.arange(len(texts)) + offset).astype(np.int32)[local]
-            for (local, texts), offset in zip(columns, offsets, strict=False)
-        ]
-    )
-    widths = np.append(head, np.full(len(codes) - HEAD, np.bincount(head).argmax()))
-    inside = np.arange(codes.shape[1]) < widths[:, None]
-    if codes[~inside].any():
-        return None
-    raw = chain([""], *(texts for _, texts in columns))
-    grid = _lay_out(raw, codes[inside], widths, np.arange(len(codes)) + 1, sep)
-    return replace(grid, measures=measures)
-
-
-def _lay_out(raw: Iterable[str], codes: Indices, widths: Indices, lines: Indices, sep: str) -> Grid:
+def _collect(batches: Iterator[_Batch], sep: str, names: Collection[str], marks: str) -> Grid:
+    """Give each distinct text a code, batch by batch, so that the cells are never all held."""
+    index: defaultdict[str, int] = defaultdict(count(1).__next__, {"": 0})
+    head = next(batches)
+    choices = ((mark, _measured(head.records, names, mark)) for mark in marks)
+    mark, measured = max(choices, key=lambda choice: len(choice[1]), default=("", []))
+    parts = []
+    for batch in chain([head], batches):
+        widths = np.fromiter(map(len, batch.records), np.intp)
+        cells: Any = chain.from_iterable(batch.records)
+        numbers = np.full((len(widths), len(measured)), np.nan)
+        if measured and batch is not head:
+            cells = np.fromiter(cells, object)
+            numbers = _take_numbers(cells, widths, measured, mark)
+        codes = np.fromiter(map(index.__getitem__, cells), np.int32)
+        parts.append((codes, widths, batch.lines, numbers))
+    codes, widths, lines, numbers = map(np.concatenate, zip(*parts, strict=True))
     starts = np.cumsum(widths) - widths
-    rows = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
-    offsets = starts.copy()
-    offsets[_short_header(codes, starts, widths)] -= 1
-    fields = np.arange(len(codes)) - offsets[rows]
-    return build_grid(raw, (rows, fields, codes), lines, sep=sep)
+    records = np.repeat(np.arange(len(widths), dtype=np.int32), widths)
+    starts[_short_header(codes, starts, widths)] -= 1
+    fields = np.arange(len(codes)) - starts[records]
+    grid = build_grid(index, (records, fields, codes), lines, sep=sep)
+    by_line = np.full((len(measured), lines[-1] + 1), np.nan)
+    by_line[:, lines] = numbers.T
+    return replace(grid, measures={j + 1: own for j, own in zip(measured, by_line, strict=True)})
 
 
 def _short_header(codes: Indices, starts: Indices, widths: Indices) -> list[int]:

@@ -130,8 +130,8 @@ def read_measures(
         mark = marks[0] if marks else _guess_mark(cells, notes, names[j])
         values[j] = cells.readings[mark][cells.inverse]
         if (parsed := grid.measures.get(int(grid.columns[j]))) is not None:
-            lines = grid.lines[rows]
-            values[j] = np.where(lines > HEAD, parsed[lines - 1], values[j])
+            parsed = parsed[grid.lines[rows]]
+            values[j] = np.where(np.isnan(parsed), values[j], parsed)
     return values
 
 
