@@ -10,7 +10,6 @@ import pytest
 import xca
 from tests.naive import SCHOOLS
 from xca.cli import main
-from xca.export.flags import in_flags
 
 
 @pytest.fixture
@@ -98,19 +97,3 @@ def test_a_file_alone_gives_plain_ca_and_its_cure_runs_as_typed(tmp_path, capsys
     assert main([path, *cure]) == 0
     out, err = capsys.readouterr()
     assert f"{xca.ca(hair_eye).total_inertia:.4f}" in out and not err
-
-
-@pytest.mark.parametrize(
-    ("message", "flags"),
-    [
-        ("as in passive={'Q1': ['odd', 3]}.", "as in --passive Q1=odd --passive Q1=3"),
-        ("use fit.update(supplementary={'a': ['b }']}).", "use --supplementary 'a=b }'"),
-        ("Use fit.update(model=None, missing='zero').", "Use no --model --missing 'zero'."),
-        ("or fit.anova(units='rows')", "or --anova --units 'rows'"),
-        ("fit.bootstrap(units='rows'), or sep=';'", "fit.bootstrap(units='rows'), or --sep ';'"),
-        ("pandas.read_csv(path, sep=',').T", "pandas.read_csv(path, sep=',').T"),
-        ("'sep=;' needs counts=False", "'sep=;' needs --no-counts"),
-    ],
-)
-def test_a_cure_is_given_as_flags(message, flags):
-    assert in_flags(message) == flags

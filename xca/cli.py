@@ -8,18 +8,20 @@ import os
 import sys
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
 import xca
+from xca.cures import for_command
 from xca.engine.request import Request
 from xca.errors import XcaError, held_warnings
-from xca.export.flags import in_flags, printed_in_flags
 from xca.export.outputs import check_output, check_picture, write_output, write_picture
 from xca.inputs.counts import MISSING_CHOICES
 from xca.metrics import METRICS
 from xca.results.solution import solve
+from xca.results.text.report import report_of
 
 _EXAMPLES = """\
 examples:
@@ -195,6 +197,13 @@ def _check_targets(arguments: argparse.Namespace) -> None:
                 raise XcaError(f"{path} is the input file, and would be lost. Choose another name.")
 
 
+def _printed(view: Any) -> str:
+    """A printout whose advice is in flags."""
+    report = report_of(view)
+    parts = [for_command(part) if isinstance(part, str) else part for part in report.parts]
+    return replace(report, parts=parts).text()
+
+
 def _run(arguments: argparse.Namespace) -> str:
     first = arguments.formula
     is_alone = first and arguments.file is None and arguments.dataset is None
@@ -219,7 +228,7 @@ def _run(arguments: argparse.Namespace) -> str:
         write_picture(arguments.plot, fit)
     if arguments.output:
         write_output(arguments.output, fit, solution, views)
-    return "\n\n".join(map(printed_in_flags, views))
+    return "\n\n".join(map(_printed, views))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -232,10 +241,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         with held_warnings() as caught:
             text = _run(arguments)
         for warning in dict.fromkeys(caught):
-            print(f"xca: warning: {in_flags(warning)}", file=sys.stderr)
+            print(f"xca: warning: {for_command(warning)}", file=sys.stderr)
         print(text, flush=True)
     except XcaError as error:
-        print(f"xca: error: {in_flags(str(error))}", file=sys.stderr)
+        print(f"xca: error: {for_command(error.message)}", file=sys.stderr)
         return 1
     except MemoryError:
         print("xca: error: The memory ran out. Try fewer levels, or --n-axes.", file=sys.stderr)

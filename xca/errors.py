@@ -15,17 +15,20 @@ from types import ModuleType
 
 import numpy as np
 
+from xca.cures import Message, advice, either, sentences
+
 # The most characters of a message, of a list in it, and of one label.
 _LONGEST, _LONGEST_LIST, _LONGEST_LABEL = 599, 260, 80
 
 
 class XcaError(ValueError):
-    """The base of every error that xca raises."""
+    """The base of every error that xca raises. Its arguments are the sentences of its message."""
 
-    def __init__(self, message: object = "", *more: object) -> None:
-        super().__init__(
-            shortened(message, _LONGEST) if isinstance(message, str) else message, *more
-        )
+    def __init__(self, *texts: object) -> None:
+        said = sentences(*(text if isinstance(text, str) else str(text) for text in texts))
+        self.message = shortened(said, _LONGEST)
+        """The message with its cures, which the command prints as flags."""
+        super().__init__(str(self.message))
 
 
 class FormulaError(XcaError):
@@ -87,11 +90,13 @@ def warn(message: str, category: type[XcaWarning] = XcaWarning) -> None:
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").split(".")[0] in ("xca", "functools"):
         frame, level = frame.f_back, level + 1
-    warnings.warn(shortened(message, _LONGEST), category, stacklevel=level)
+    warnings.warn(str(shortened(message, _LONGEST)), category, stacklevel=level)
 
 
 def shortened(text: str, most: int) -> str:
     """Text cut in its middle, as long labels tend to differ at their ends."""
+    if isinstance(text, Message):
+        return either(shortened(str(text), most), shortened(text.for_command, most), *text.cures)
     if len(text) <= most:
         return text
     tail = (most - 3) // 3
@@ -130,7 +135,7 @@ def check_choice(option: str, value: object, choices: Collection[str | None]) ->
     """Refuse a value that is not one of an option's choices."""
     if not (isinstance(value, str | None) and value in choices):
         hint = suggest(value, choices, "choices")
-        raise XcaError(f"{option}={value!r} is not known. {hint}")
+        raise XcaError(advice("{} is not known.", {option: value}), hint)
 
 
 def check_arguments(given: Iterable[str], known: Collection[str]) -> None:

@@ -9,6 +9,7 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice, anova_call, either, refit
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import DataError, ModelError, UnknownKeyError, check_choice, check_whole, suggest
@@ -37,13 +38,15 @@ def _of_the_table(request: Request, table: Table) -> Analysis:
     analysis.kind.require_model_alone("interactions()")
     if not analysis.kind.is_chi2 or analysis.kind.is_balanced:
         raise ModelError(
-            "interactions() is of the counts, under no other metric or balance. Use "
-            "fit.update(metric='chi2', balance=None).interactions()."
+            "interactions() is of the counts, under no other metric or balance.",
+            advice("Use {}{}.", refit(metric="chi2", balance=None), either(".interactions()", "")),
         )
     if not table.counts.are_whole():
         raise DataError(
             "interactions() needs numbers of independent observations, and some counts are not "
-            "whole. Use the raw counts; or, with whole rows as the units, fit.anova()."
+            + advice(
+                "whole. Use the raw counts; or, with whole rows as the units, {}.", anova_call()
+            )
         )
     return analysis
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xca.cures import advice
 from xca.engine.groups import Grouped, Groups
 from xca.engine.kind import Kind
 from xca.engine.operators import LowRank, picked
@@ -64,11 +65,14 @@ def _turned(s: Operator, side: SideName) -> Operator:
 def _check_terms(table: Table, model: Model, analysed: AnalysedSide, side: SideName) -> None:
     structure = traits_of(model).structure
     if table.has_structural_zeros:
-        raise ModelError("Terms need a table without excluded cells. Pass missing='zero'.")
+        raise ModelError(
+            advice("Terms need a table without excluded cells. Pass {missing}.", missing="zero")
+        )
     if structure is None or structure.blocks:
         raise ModelError(
             "Terms go with the models independence, intra-row, intra-column and internal, and "
-            f"this is {model.name}. Leave out model=."
+            f"this is {model.name}.",
+            advice("Leave out {model}."),
         )
     if not analysed.is_whole:
         other = "groups" if analysed.groups else "passive points"
@@ -99,7 +103,7 @@ class Analysis:
         if (method.balance or method.groups) and nature_of(
             method.metric, table, model, geometry
         ).band_weights:
-            raise ModelError("This metric weights its tables itself. Leave out balance=.")
+            raise ModelError(advice("This metric weights its tables itself. Leave out {balance}."))
         noise, structure = model.noise * geometry.scale, traits_of(model).structure
         tables = (tables_side(structure) or "columns") if method.groups else None
         sides = {

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.engine.coding import TRANSFORMS, Coding
 from xca.engine.operators import LowRank, corrected, picked
 from xca.errors import DataError, ModelError, quoted
@@ -98,7 +99,8 @@ class Groups:
             name = [c.atom.name for c in self.codings for _ in c.labels][gap[1]]
             raise DataError(
                 f"The point {shared.describe(gap[0])} has no value of {name!r} that the active "
-                "points have. Give it one in the data or in covariates=, or drop the point."
+                "points have.",
+                advice("Give it one in the data or in {covariates}, or drop the point."),
             )
         width, count = tables.shape[1], x.shape[1]
         padded = picked(tables, None, np.append(np.arange(width), np.full(count, -1)))

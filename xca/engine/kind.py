@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from xca.cures import advice, anova_call, refit
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError
 from xca.models.bands.expectation import Structure
@@ -17,7 +18,7 @@ from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
 from xca.utils.caching import cached_property
 
-_WITHOUT_EXTRAS = "fit.update(passive=None, groups=None, balance=None)"
+_WITHOUT_EXTRAS = advice("Use {}.", refit(passive=None, groups=None, balance=None))
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,16 +133,18 @@ class Kind:
         """The cells must be a multinomial sample, which those of a stack are not."""
         if not self.levels:
             return
-        cure = (
-            f"Resample whole respondents with fit.bootstrap(units={self.facing_levels!r}), or test "
-            "terms such as respondent[age] ~ A + B with fit.anova()."
-            if self.facing_levels
-            else "Make the respondents the rows, as in respondent[age] ~ A + B, and then use "
-            "fit.anova() or fit.bootstrap(units='rows')."
-        )
+        first = "" if self.facing_levels else "Make the respondents the rows."
+        draw = f"fit.bootstrap(units={self.facing_levels or 'rows'!r})"
         raise ModelError(
             "A stack counts each respondent once for every variable, so its counts are not "
-            f"independent observations. {cure}"
+            "independent observations.",
+            first,
+            advice(
+                "Resample whole respondents with {}, or test terms such as "
+                "respondent[age] ~ A + B with {}.",
+                draw,
+                anova_call(),
+            ),
         )
 
     def require_model_alone(self, call: str) -> None:
@@ -149,9 +152,12 @@ class Kind:
         self.require_independent_counts()
         if self.has_terms:
             raise ModelError(
-                f"{call} is of the model alone, and would say nothing of the terms. To test a "
-                "term, put it in [...] and use fit.anova(), or for independent observations "
-                "fit.decompose().test(); or fit the formula without its terms."
+                f"{call} is of the model alone, and would say nothing of the terms.",
+                advice(
+                    "To test a term, put it in [...] and use {}, or for independent "
+                    "observations fit.decompose().test(); or fit the formula without its terms.",
+                    anova_call(),
+                ),
             )
         if self.has_groups:
             raise ModelError(
@@ -167,29 +173,31 @@ class Kind:
         if not self.is_whole:
             raise ModelError(
                 "With passive points or groups the axes do not span the table, so they cannot "
-                f"rebuild it. Use {_WITHOUT_EXTRAS}."
+                "rebuild it.",
+                _WITHOUT_EXTRAS,
             )
 
     def require_units(self, side: SideName) -> None:
         """A side's points must be able to be a sample."""
         if side in self.levels:
-            cure = "Fit respondent ~ A + B, and use units='rows'."
-            cure = f"Use units={self.facing_levels!r}." if self.facing_levels else cure
-            raise ModelError(f"The {side} are the levels of a stack, and no sample. {cure}")
+            use = "Use" if self.facing_levels else "Fit respondent ~ A + B, and use"
+            cure = advice("{} {units}.", use, units=self.facing_levels or "rows")
+            raise ModelError(f"The {side} are the levels of a stack, and no sample.", cure)
         if self.structure is None or self.table.has_structural_zeros:
             raise ModelError(
                 f"Whole {side} can be the units only under a band model, without excluded cells, "
-                f"and this is {self.model_name}. Use fit.update(model=None, missing='zero')."
+                f"and this is {self.model_name}.",
+                advice("Use {}.", refit(model=None, missing="zero")),
             )
         if not self.sides[side].is_whole:
             raise ModelError(
-                f"Some of the {side} are passive or are covariates, so the {side} are no sample. "
-                f"Use {_WITHOUT_EXTRAS}."
+                f"Some of the {side} are passive or are covariates, so the {side} are no sample.",
+                _WITHOUT_EXTRAS,
             )
         if side in self.cumulated:
             raise ModelError(
-                f"This metric cumulates the {side}, so they are no sample. Use "
-                "fit.update(metric='chi2')."
+                f"This metric cumulates the {side}, so they are no sample.",
+                advice("Use {}.", refit(metric="chi2")),
             )
 
     def require_no_gaps(self) -> None:
@@ -203,6 +211,6 @@ class Kind:
         if self.is_balanced or self.has_groups or (self.structure and self.structure.blocks):
             raise ModelError(
                 "anova() splits the inertia into orthogonal pieces, which a balance, groups and "
-                "the intra-block model do not. Use fit.update(model=None, balance=None, "
-                "groups=None)."
+                "the intra-block model do not.",
+                advice("Use {}.", refit(model=None, balance=None, groups=None)),
             )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from xca.cures import advice, passing
 from xca.engine.analysis import Analysis
 from xca.engine.kind import Kind
 from xca.errors import listing
@@ -38,7 +39,7 @@ def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
 
 def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
     table, kept = analysis.table.facing(side), analysis.sides[side].kept
-    points, totals, notes = table.rows, table.counts.row_totals, []
+    points, totals, notes = table.rows, table.counts.row_totals, list[str]()
     if side not in analysis.kind.levels:
         return []
     codes = points.band_codes
@@ -52,7 +53,7 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         named = listing(names, len(lone), 5)
         notes.append(
             f"A variable with one level tells nothing apart, and shrinks the eigenvalues: {named}. "
-            f"Pass drop={ {VARIABLE: names[:5]} }."
+            + advice("Pass {drop}.", drop={VARIABLE: names[:5]})
         )
     extra = table.supplementary_rows
     if extra and (
@@ -60,7 +61,8 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
     ):
         notes.append(
             f"The supplementary level {extra.points.text(parted[0])} leaves a gap in its variable, "
-            "as a missing answer does. To keep it in the margins, use passive= instead."
+            "as a missing answer does. "
+            + advice("To keep it in the margins, use {passive} instead.")
         )
     labels = points.factors[LEVEL].values()
     for band, inside in enumerate(members(codes)):
@@ -76,7 +78,7 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         level = literal(level)
         notes.append(
             f"Very rare levels can build axes of their own: {named}. Merge each with another, or "
-            f"make it passive, as in passive={ {variable: [level]} }."
+            + advice("make it passive, as in {passive}.", passive={variable: [level]})
         )
     return notes
 
@@ -85,7 +87,8 @@ def _of_frequencies(kind: Kind) -> list[str]:
     if not kind.frequencies or kind.levels or any(kind.line_weights(s) is not None for s in SIDES):
         return []
     return [
-        "frequencies=True is for the lines of a survey, and changes nothing in this table, whose "
+        passing({"frequencies": True})
+        + " is for the lines of a survey, and changes nothing in this table, whose "
         "rows and columns each stay one unit. Leave it out."
     ]
 

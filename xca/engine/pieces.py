@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
+from xca.cures import advice
 from xca.engine.design import Design
 from xca.engine.operators import LowRank, corrected
 from xca.errors import DataError
@@ -176,7 +177,8 @@ class Pieces:
         if (new := first_true(np.isnan(given.sum(axis=1)))) is not None:
             raise DataError(
                 f"The point {points.describe(new)} {self.design.lack(points, new)}, so the | terms "
-                "cannot be removed from it. Correct that in the data or in covariates=, or drop it."
+                "cannot be removed from it.",
+                advice("Correct that in the data or in {covariates}, or drop it."),
             )
         removed = self._with_bands(given, bands, np.ones(len(points)))
         own = corrected(positions, _part(s, self._conditions, -removed))

@@ -10,6 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xca.cures import advice
 from xca.engine.analysis import Analysis, Method
 from xca.engine.groups import Grouped, GroupsOption, atom_of, listed_groups
 from xca.engine.notices import notices
@@ -271,13 +272,17 @@ class Request:
     def _check_frequencies(self, table: Table) -> None:
         if self.frequencies is False and not self.formula.has_stack:
             raise DataError(
-                f"frequencies=False is for the weights of a survey's lines, and {self.formula} "
-                "has no stack of answers. Pass frequencies=None."
+                advice("{frequencies} is for the weights of a survey's lines,", frequencies=False),
+                f"and {self.formula} has no stack of answers.",
+                advice("Pass {frequencies}.", frequencies=None),
             )
         if self.has_frequencies and not table.counts.are_whole():
             raise DataError(
-                "Frequencies are numbers of people, and some of these are not whole. Correct them, "
-                f"or pass frequencies={False if self.formula.has_stack else None} for weights."
+                "Frequencies are numbers of people, and some of these are not whole.",
+                advice(
+                    "Correct them, or pass {frequencies} for weights.",
+                    frequencies=False if self.formula.has_stack else None,
+                ),
             )
 
     def analyse(self, table: Table) -> Analysis:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xca.cures import advice
 from xca.engine.groups import Groups
 from xca.engine.pieces import Pieces
 from xca.errors import DataError, ModelError
@@ -50,7 +51,9 @@ class AnalysedSide:
         if not is_passive.any():
             return self
         if is_passive.all() and not has_groups:
-            raise DataError(f"All the {side} are passive. Leave some of them out of passive=.")
+            raise DataError(
+                f"All the {side} are passive.", advice("Leave some of them out of {passive}.")
+            )
         kept = np.flatnonzero(~is_passive)
         return AnalysedSide(self.points.take(kept), self.weights[kept], kept)
 
@@ -72,7 +75,8 @@ class AnalysedSide:
         if left[0] > 100 * noise:
             raise ModelError(
                 f"Terms on the {side} need a metric that centres the {side}, and this one does "
-                "not. Use metric='chi2', which centres both sides."
+                "not.",
+                advice("Use {metric}, which centres both sides.", metric="chi2"),
             )
         return replace(self, pieces=pieces.removing_bands() if left[1] > 100 * noise else pieces)
 

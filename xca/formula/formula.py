@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection
 from dataclasses import dataclass
 
+from xca.cures import sentences
 from xca.errors import FormulaError, suggest
 from xca.formula.parser import Parser, canonical_side
 from xca.formula.syntax import Side
@@ -88,7 +89,9 @@ class Formula:
         for name in self.rows.variables + self.columns.variables:
             if name not in known:
                 hint = suggest(name, known, "factors")
-                raise error_at(self, name, f"The data have no factor {name!r}. {hint} {advice}")
+                raise error_at(
+                    self, name, sentences(f"The data have no factor {name!r}.", hint, advice)
+                )
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Formula) and str(self) == str(other)
@@ -113,7 +116,7 @@ def formula_of(rows: Side, columns: Side) -> Formula:
 def error_at(formula: Formula, name: str, message: str) -> FormulaError:
     """An error with a caret under a name, in the formula as it was typed."""
     places = formula._places or Formula(formula._text)._places
-    return point_at(formula._text, places.get(name, 0), message.strip())
+    return point_at(formula._text, places.get(name, 0), message)
 
 
 def unconstrained(formula: Formula) -> Formula:

@@ -45,7 +45,7 @@ def point_at(text: str, place: int, message: str) -> FormulaError:
     """An error that shows the text with a caret under one place."""
     start = max(0, place - 60)
     line = "".join(c if c.isprintable() else " " for c in text[start : place + 40])
-    return FormulaError(f"{message}\n    {line}\n    {' ' * (place - start)}^")
+    return FormulaError(message + f"\n    {line}\n    {' ' * (place - start)}^")
 
 
 def tokenize(text: str, operators: Collection[str]) -> Iterator[Token]:

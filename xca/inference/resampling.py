@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from xca.cures import advice
 from xca.engine.kind import Kind
 from xca.errors import DataError, XcaError, check_whole, warn
 from xca.utils.arrays import Floats, first_cell
@@ -34,8 +35,8 @@ def check_resamples(n_resamples: int, least: int = 1) -> int:
     count = check_whole("n_resamples", n_resamples, least)
     if count > RESAMPLES:
         raise XcaError(
-            f"n_resamples is {count:,}, and the limit is {RESAMPLES:,}. Pass n_resamples=9999, "
-            "which gives p-values down to 0.0001."
+            f"n_resamples is {count:,}, and the limit is {RESAMPLES:,}.",
+            advice("Pass {n_resamples}, which gives p-values down to 0.0001.", n_resamples=9999),
         )
     return count
 

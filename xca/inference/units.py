@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from xca.cures import advice, refit
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError, check_choice, warn
 from xca.inference.permutation.precision import plot_weights, precision_weights
@@ -29,15 +30,18 @@ def head_counts(solution: Solution, side: SideName) -> Indices | None:
     if analysis.kind.frequencies is None:
         warn(
             f"Every weight is whole, and each of the {len(weights):,} {side} is taken as one "
-            f"respondent. If they stand for {weights.sum():,.0f} people, fit with "
-            "frequencies=True, as in fit.update(frequencies=True). For survey weights, pass "
-            "frequencies=False."
+            f"respondent. If they stand for {weights.sum():,.0f} people, "
+            + advice(
+                "use {}. For survey weights, pass {frequencies}.",
+                refit(frequencies=True),
+                frequencies=False,
+            )
         )
         return None
     if not _follows_totals(analysis, side):
         raise ModelError(
-            "This metric weights the lines itself, so a line cannot stand for several people. Give "
-            "one line a person, or use fit.update(metric='chi2')."
+            "This metric weights the lines itself, so a line cannot stand for several people.",
+            advice("Give one line a person, or use {}.", refit(metric="chi2")),
         )
     return weights
 

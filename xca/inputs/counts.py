@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, listing, quoted, suggest
 from xca.inputs.labels import COVER_CODES, fold, names_no_counts
 from xca.utils.numerals import how_to_convert, is_real, numbers_in
@@ -24,13 +25,15 @@ def counts_column(names: Collection[Any], counts: CountsOption, taken: Collectio
         found = [n for n in names if fold(str(n)) in COUNT_NAMES and n not in taken]
         if len(found) > 1:
             named = listing(map(quoted, found), len(found))
-            raise DataError(f"Several columns could be the counts: {named}. Choose with counts=.")
+            raise DataError(
+                f"Several columns could be the counts: {named}.", advice("Choose with {counts}.")
+            )
         return found[0] if found else None
     if counts is False:
         return None
     if not isinstance(counts, Hashable) or counts is True or counts not in names:
         hint = suggest(counts, list(names), "columns")
-        raise DataError(f"counts= must name a column, and {counts!r} does not. {hint}")
+        raise DataError(advice("{counts} must name a column, and {} does not.", repr(counts)), hint)
     if str(counts) in taken:
         raise DataError(f"{counts!r} cannot be the counts and in the formula too. Choose one.")
     return counts
@@ -94,8 +97,13 @@ def bad_count(value: float, where: str) -> DataError:
     """The error for a count that is negative, infinite or missing."""
     if np.isnan(value):
         return DataError(
-            f"The count at {where} is missing (NaN). Pass missing='zero' if such cells are zeros, "
-            "or missing='exclude' if they cannot occur (structural zeros, for log-linear models)."
+            f"The count at {where} is missing (NaN).",
+            advice(
+                "Pass {missing} if such cells are zeros, or {} if they cannot occur (structural "
+                "zeros, for log-linear models).",
+                {"missing": "exclude"},
+                missing="zero",
+            ),
         )
     fault = "infinite" if np.isinf(value) else f"negative ({value:g})"
     return DataError(f"The count at {where} is {fault}. Correct it: counts are finite and >= 0.")

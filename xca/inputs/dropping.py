@@ -9,6 +9,7 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, listing, quoted, suggest
 from xca.formula import LEVEL, VARIABLE, Formula, Side, formula_of
 from xca.inputs.forms import Form
@@ -18,6 +19,8 @@ from xca.table.selection import Listed, marked, present
 from xca.table.table import Table, part_of
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Mask
+
+_DROP = advice("{drop}")
 
 
 def listed(labels: Mapping[str, pd.Index], selection: Listed) -> tuple[Mask, Listed]:
@@ -34,7 +37,7 @@ def listed(labels: Mapping[str, pd.Index], selection: Listed) -> tuple[Mask, Lis
 def refuse_all(is_lost: Mask, found: Listed) -> None:
     if is_lost.all():
         names = listing(map(quoted, found), len(found))
-        raise DataError(f"drop= leaves out every point, by {names}. List fewer levels.")
+        raise DataError(advice("{drop} leaves out every point, by {}. List fewer levels.", names))
 
 
 def form_less(
@@ -75,7 +78,7 @@ def formula_less(formula: Formula, drop: Listed) -> tuple[Formula, list[str]]:
         found.extend(name for names in side.stack if (name := ":".join(names)) in unwanted)
         stack = tuple(names for names in side.stack if ":".join(names) not in unwanted)
         if len(stack) < min(2, len(side.stack)):
-            raise DataError(f"drop= leaves {side} with fewer than two variables. List fewer.")
+            raise DataError(_DROP, f"leaves {side} with fewer than two variables. List fewer.")
         return replace(side, stack=stack)
 
     sides = less(formula.rows), less(formula.columns)
@@ -86,8 +89,9 @@ def check_unused(drop: Listed, covariates: Sequence[str]) -> None:
     """Refuse to drop a variable that the analysis would go on using as a covariate."""
     if used := [name for name in map(str, drop.get(VARIABLE, ())) if name in covariates]:
         raise DataError(
-            f"drop= lists the variable {used[0]!r}, which is a term of the formula or is in "
-            "groups=. Leave it out there instead, or pass that drop= to famd() itself."
+            _DROP,
+            f"lists the variable {used[0]!r}, which is a term of the formula or is in "
+            "groups=. Leave it out there instead, or pass that drop= to famd() itself.",
         )
 
 
@@ -96,15 +100,18 @@ def check_names(drop: Listed, known: Mapping[str, pd.Index], formula: Formula) -
     for name in drop:
         if formula.has_stack and name == LEVEL and not len(known.get(name, ())):
             raise DataError(
-                "drop= leaves out the lines with an answer to one variable, so name that variable "
-                "in place of 'level'. To leave out a level and keep the lines, use passive=."
+                advice(
+                    "{drop} leaves out the lines with an answer to one variable, so name that "
+                    "variable in place of 'level'. To leave out a level and keep the lines, use "
+                    "{passive}."
+                )
             )
         if name not in known:
             owners = [f for f in formula.factors if f in known and name in list(known[f])]
             hint = suggest(name, list(known), "factors and covariates")
             if owners:
-                hint = f"To leave that point out, pass drop={ {owners[0]: [name]} }."
-            raise DataError(f"drop= names {name!r}, which is no factor or covariate. {hint}")
+                hint = advice("To leave that point out, pass {drop}.", drop={owners[0]: [name]})
+            raise DataError(_DROP, f"names {name!r}, which is no factor or covariate.", hint)
 
 
 def absent_notes(drop: Listed, provenance: Provenance, columns: Sequence[str]) -> Iterator[Note]:
@@ -113,7 +120,7 @@ def absent_notes(drop: Listed, provenance: Provenance, columns: Sequence[str]) -
         had = {*provenance.dropped.get(name, ()), *columns}
         if absent := [level for level in dict.fromkeys(levels) if level not in had]:
             text = (
-                f"drop= lists {len(absent):,} label(s) of {name} that the data do not have: "
+                _DROP + f" lists {len(absent):,} label(s) of {name} that the data do not have: "
                 f"{listing(map(quoted, absent), len(absent))}."
             )
             yield Note(text, is_warning=text not in provenance.texts)

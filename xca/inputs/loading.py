@@ -63,7 +63,8 @@ def _file_sides(form: Array | Records) -> list[list[str]]:
         return [own[:1] or list(axis.labels) for own, axis in zip(unique, form.axes, strict=True)]
     if len(names := dimensions(form)[0]) != 2:
         raise DataError(
-            f"ca() takes a two-way table, and this has the factors {names}. {USE_A_FORMULA}."
+            f"Plain CA takes a two-way table, and this has the factors {names}.",
+            USE_A_FORMULA + ".",
         )
     return [[name] for name in names]
 

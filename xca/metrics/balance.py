@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from xca.cures import passing
 from xca.errors import ConvergenceWarning, ModelError, check_choice, warn
 from xca.solve import Operator, first_eigenvalues
 from xca.table.points import SIDES, Points
@@ -46,9 +47,10 @@ def band_factors(
     for side, points in zip(SIDES, (rows, columns), strict=True):
         if balance in (side, "both") and not points.side.bands:
             raise ModelError(
-                f"balance={balance!r} needs bands of {side}, and the formula {rows.side} ~ "
+                passing({"balance": balance}),
+                f"needs bands of {side}, and the formula {rows.side} ~ "
                 f"{columns.side} has none. Nest the {side}, as in "
-                f"{'B(A) ~ D' if side == 'rows' else 'B ~ D(C)'}."
+                f"{'B(A) ~ D' if side == 'rows' else 'B ~ D(C)'}.",
             )
     if balance == "columns":
         factors[1] = _column_factors(residual, columns, noise)

@@ -10,6 +10,7 @@ from typing import Literal
 
 import numpy as np
 
+from xca.cures import advice
 from xca.errors import ModelError, check_choice
 from xca.metrics.interface import Geometry, Nature, Positions
 from xca.metrics.linear import Linear, by_margin, response_coefficients
@@ -47,8 +48,8 @@ def box_cox_gap(
         if bad := first_cell(a < 0):
             raise ModelError(
                 f"The model expects a negative count in the cell {cell(*bad)}, and this metric "
-                "takes its power or logarithm. Use model='intra-block', which never does, or the "
-                "chi2 metric."
+                "takes its power or logarithm.",
+                advice("Use {model}, which never does, or the chi2 metric.", model="intra-block"),
             )
     if alpha >= _SMALL_ALPHA:
         gap = f**alpha
@@ -62,8 +63,12 @@ def box_cox_gap(
         if bad := first_cell(~positive & (True if excluded is None else ~excluded)):
             raise ModelError(
                 f"The {'expected ' * bool(f[bad])}count in the cell {cell(*bad)} is "
-                "zero, which has no logarithm. Use metric='hellinger' or xca.Power with a small "
-                "alpha, merge rare levels, or add a constant to the counts yourself."
+                "zero, which has no logarithm.",
+                advice(
+                    "Use {metric} or xca.Power with a small alpha, merge rare levels, or add a "
+                    "constant to the counts yourself.",
+                    metric="hellinger",
+                ),
             )
         return log_ratio
     return np.where(positive, a**alpha * np.expm1(alpha * log_ratio), f**alpha - a**alpha) / alpha

@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from xca.cures import passing
 from xca.errors import ModelError, check_choice
 from xca.metrics.balance import refuse_idle_bands
 from xca.metrics.interface import Nature, Positions
@@ -56,8 +57,9 @@ class Simultaneous:
         structure = traits_of(model).structure
         if not structure or not tables_side(structure) or table.has_structural_zeros:
             raise ModelError(
-                "Simultaneous Analysis compares each table with its own independence, so it needs "
-                "model='intra-column' or 'intra-row', and a table without structural zeros."
+                "Simultaneous Analysis compares each table with its own independence, so it needs",
+                passing({"model": "intra-column"}),
+                "or 'intra-row', and a table without structural zeros.",
             )
         return SimultaneousGeometry(self.weight, table, BandModel(model.name, table, structure))
 

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 import xarray as xr
 
+from xca.cures import advice
 from xca.errors import ModelError, suggest
 from xca.formula import Formula
 from xca.models import square
@@ -86,7 +87,7 @@ def fit_model(model: ModelOption, table: Table) -> Model:
         isinstance(model, str | None) and model_name(model, table.formula) in STRUCTURES
     ):
         raise ModelError(
-            f"A stack takes only the models {allowed(table.formula)}. Leave out model=."
+            f"A stack takes only the models {allowed(table.formula)}.", advice("Leave out {model}.")
         )
     if isinstance(model, xr.DataArray | pd.DataFrame) or callable(model):
         return Given(model, table)
@@ -108,8 +109,8 @@ def fit_model(model: ModelOption, table: Table) -> Model:
         return BandModel(name, table, structure)
     if structure == INTERNAL:
         raise ModelError(
-            "The internal model is not log-linear, so it cannot exclude cells. "
-            "Use model='intra-block', or missing='zero'."
+            "The internal model is not log-linear, so it cannot exclude cells.",
+            advice("Use {model}, or {missing}.", model="intra-block", missing="zero"),
         )
     says = band_traits(structure, table)
     return LogLinear.of_margins(name, kept_margins(structure, formula), table, says)

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xca.cures import advice
 from xca.errors import ModelError
 from xca.formula import spell
 from xca.models.brackets import maximal, spell_generators
@@ -51,8 +52,13 @@ class Interaction(NamedTuple):
 
 def _too_many(table: Table) -> ModelError:
     return ModelError(
-        f"{table.formula} has more than {MOST_TERMS} interactions between its sides. Pass order=2 "
-        "or order=3 to take only those of so many factors, or leave factors out of the formula."
+        f"{table.formula} has more than {MOST_TERMS} interactions between its sides.",
+        advice(
+            "Pass {order} or {} to take only those of so many factors, or leave factors out of "
+            "the formula.",
+            {"order": 3},
+            order=2,
+        ),
     )
 
 

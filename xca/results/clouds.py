@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.cures import advice
 from xca.engine.analysis import Analysis
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError, XcaError, check_whole, warn
@@ -175,7 +176,7 @@ def further_points(
                 f"The terms cannot fit {counted(int(placed.is_unfitted.sum()), view.dim)}: "
                 f"{points.describe(first)} {view.analysed.pieces.design.lack(points, first)}. So "
                 "`principal` is NaN there, and `projected` holds the counts' own place. Give the "
-                "values in covariates=."
+                + advice("values in {covariates}.")
             )
     variables = {
         "principal": ((dim, "axis"), principal),

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import xarray as xr
 
+from xca.cures import advice
 from xca.results.clouds import View, dataset, squared_cosines
 from xca.utils.arrays import Mask, divide, members, number_groups
 from xca.utils.limits import check_memory
@@ -20,7 +21,9 @@ def partial_points(view: View) -> xr.Dataset:
     opposite = view.opposite
     bands, spectrum = opposite.bands(f"partial_{view.side}"), view.spectrum
     count, shape = len(bands), (len(view.points), len(bands), len(spectrum.s))
-    check_memory(int(np.prod(shape)), "The partial points", "Ask for fewer with n_axes=.", 8)
+    check_memory(
+        int(np.prod(shape)), "The partial points", advice("Ask for fewer with {n_axes}."), 8
+    )
     parts, squares = np.zeros(shape), np.zeros(shape[:2])
     for j, band in enumerate(members(opposite.points.band_codes)):
         part = view.analysis.facing(view.side).take(columns=band)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.linalg
 
+from xca.cures import advice
 from xca.errors import ConvergenceWarning, warn
 from xca.solve.copies import lacks_no_copy
 from xca.solve.cost import (
@@ -34,6 +35,7 @@ _THREADED_EIGH = 500
 _SMALLEST_SHARE = 1e-13
 # Under this share, the rounding of the first eigenvalue keeps an iteration from settling an axis.
 _BLURRED_SHARE = 1e4 * ROUNDING
+_FEWER = advice("Ask for fewer axes with {n_axes}.")
 # Singular values that differ by less than this share are equal.
 _TIE = 1e-9
 
@@ -120,8 +122,7 @@ def _leading_eigenvectors(gram: Floats, count: int) -> Floats:
 
 
 def _by_gram(operator: Operator, count: int) -> Spectrum:
-    cure = "Ask for fewer axes with n_axes=."
-    check_memory(operator.shape[1] ** 2, "The Gram matrix", cure, gram_copies())
+    check_memory(operator.shape[1] ** 2, "The Gram matrix", _FEWER, gram_copies())
     gram, row_squares = operator.gram()
     v = np.ascontiguousarray(_leading_eigenvectors(gram, count))
     return _complete(operator, v, row_squares, np.maximum(np.diag(gram), 0))
@@ -191,8 +192,7 @@ def _by_iteration(
     if found[1] and not is_blurred.any():
         return spectrum
     warn(
-        "The iterative solver has not converged, so the axes are approximate. "
-        "Ask for fewer axes with n_axes=.",
+        "The iterative solver has not converged, so the axes are approximate. " + _FEWER,
         ConvergenceWarning,
     )
     return replace(spectrum, converged=False)
@@ -220,7 +220,7 @@ def decompose_operator(
     if isinstance(operator, Transposed) or (isinstance(operator, Matrix) and width > height):
         return decompose_operator(operator.T, count, noise, method).T
     count = min(count, height, width)
-    check_memory((height + width) * count, "The axes", "Ask for fewer with n_axes=.", copies=3)
+    check_memory((height + width) * count, "The axes", _FEWER, copies=3)
     found = _solve(operator, count, noise, method)
     rank = int((found.s > max(noise, np.sqrt(_SMALLEST_SHARE) * found.s.max(initial=0))).sum())
     if not rank:

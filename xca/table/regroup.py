@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, listing, nearest, quoted
 from xca.formula import Formula, Side
 from xca.storage import Dense
@@ -38,7 +39,7 @@ def refuse_gaps(points: Points, name: str, values: pd.Index) -> None:
     hint += "" if near is None else f" The nearest spelling is {quoted(near)}."
     raise DataError(
         f"The covariate {name!r} has no value for {named}.{hint} Give it one, under that very "
-        "label, with the same case and spaces, or leave the point out with drop=."
+        + advice("label, with the same case and spaces, or leave the point out with {drop}.")
     )
 
 

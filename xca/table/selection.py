@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.cures import passing
 from xca.errors import DataError, suggest
 from xca.formula import LEVEL, VARIABLE
 from xca.table.points import Factor, Points, as_index, describe, locate
@@ -107,9 +108,10 @@ def check_selection(option: str, selection: Listed, rows: Points, columns: Point
         if name not in known:
             hint = suggest(name, [*selectors(rows), *selectors(columns)], "formula's factors")
             raise DataError(
-                f"{option}= names {name!r}, which is not in the formula, nor a covariate with one "
+                passing({option: ...}),
+                f"names {name!r}, which is not in the formula, nor a covariate with one "
                 f"value a point. {hint} To leave out levels of a factor that is summed over, drop "
-                "them from the data."
+                "them from the data.",
             )
         if (bad := first_true(~known[name])) is not None:
             levels = _levels(rows if name in selectors(rows) else columns, name).levels

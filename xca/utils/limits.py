@@ -46,7 +46,8 @@ def check_memory(cells: int, what: str, cure: str, copies: int = 1) -> None:
     if needed > memory_bytes() // 2:
         raise DataError(
             f"{what} would have {cells:,} cells and need {needed / 2**30:,.1f} GiB, more than "
-            f"half of the memory here ({memory_bytes() / 2**30:,.1f} GiB). {cure}"
+            f"half of the memory here ({memory_bytes() / 2**30:,.1f} GiB).",
+            cure,
         )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from xca.cures import advice
 from xca.errors import listing, warn
 from xca.inference.loglinear.goodness import chi2_p
 from xca.inference.resampling import exceeding, monte_carlo_p, multinomial
@@ -124,16 +125,19 @@ def _notes(tests: Mapping[str, TermTest]) -> list[str]:
     def names(terms: Sequence[str]) -> str:
         return listing(terms, len(terms), 4)
 
-    notes = []
+    notes: list[str] = []
     if thin:
         notes.append(
             f"Some expected counts are small, so the chi-square p-values of {names(thin)} are "
-            "rough. Pass n_resamples=999 for Monte Carlo ones, or merge rare levels."
+            + advice(
+                "rough. Pass {n_resamples} for Monte Carlo ones, or merge rare levels.",
+                n_resamples=999,
+            )
         )
     if unconverged:
         notes.append(
             f"The models of {names(unconverged)} have not converged, so their figures are "
-            "approximate. Merge rare levels, or pass a lower order=."
+            + advice("approximate. Merge rare levels, or pass a lower {order}.")
         )
     for note in notes:
         warn(note)

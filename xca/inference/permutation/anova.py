@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice, either
 from xca.engine.analysis import DEFAULT_AXES, Analysis
 from xca.errors import ModelError, XcaError, check_choice, listing, warn
 from xca.formula import Side
@@ -35,12 +36,14 @@ def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
             return constrained
         if not any(band_pieces(side) for side in (formula.rows, formula.columns)):
             raise ModelError(
-                f"{formula} has no bands or [...] terms, so there is nothing to test. Write "
-                "B[x] ~ D to test x, or B(A) ~ D with units='rows' to test A."
+                f"{formula} has no bands or [...] terms, so there is nothing to test.",
+                advice(
+                    "Write B[x] ~ D to test x, or B(A) ~ D with {units} to test A.", units="rows"
+                ),
             )
         raise XcaError(
-            f"{formula} has no [...] terms, so say which points are the sampling units, such as "
-            "sites or documents: units='rows' or units='columns'."
+            f"{formula} has no [...] terms, so say which points are the sampling units, such as",
+            advice("sites or documents: {} or {}.", {"units": "rows"}, {"units": "columns"}),
         )
     return list(SIDES) if units == "both" else [units]
 
@@ -111,14 +114,14 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
         notes.append(
             f"The common and the rare {units.side} disagree, as a share by mass and by precision "
             f"shows: {listing(disputed, len(disputed), 3)}. F is by mass, and p by precision. To "
-            "test under the fit's own masses, pass weights='mass'."
+            + advice("test under the fit's own masses, pass {weights}.", weights="mass")
         )
     if (slope := max((s for tester in testers for s in tester.slopes), default=0)) > _STEEP:
         notes.append(
             f"The totals of the {units.side} follow a term steeply, by a factor of "
             f"{np.exp(slope):.1f} for each standard deviation. If the counts are overdispersed, "
             "p can then be too small or too large by a factor of several, so do not lean on "
-            "one near your threshold, or leave out weights='mass'."
+            + advice("one near your threshold, or leave out {weights}.", weights="mass")
         )
     if _are_presences(units):
         notes.append(
@@ -131,8 +134,9 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
     if _are_cells(units.table.rows, units.table.counts.n):
         notes.append(
             f"Only {len(units.table.rows)} {units.side} are permuted, and each stands for many "
-            "observations. If those are independent, fit.interactions() is the test, and has far "
-            "more power."
+            "observations. If those are independent, "
+            + either("fit.interactions()", "--interactions")
+            + " is the test, and has far more power."
         )
     if side.depth > 2 and design.plots is None:
         notes.append(

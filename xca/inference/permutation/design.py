@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, XcaError, listing
 from xca.formula import Predictor
 from xca.inference.permutation.orderings import Permutations, own_orderings
@@ -56,8 +57,9 @@ class PermutationDesign:
             both = list(dict.fromkeys([*self.blocks.factors, *self.plots.factors]))
             raise DataError(
                 f"The plot {self.plots.describe(unit)} lies in more than one level of "
-                f"{self.blocks.side}. If the plots' labels start again in each, pass "
-                f"between={both}. If these are the same plots, leave out within=."
+                f"{self.blocks.side}.",
+                advice("If the plots' labels start again in each, pass {between}.", between=both),
+                advice("If these are the same plots, leave out {within}."),
             )
 
     def take(self, units: Indices) -> PermutationDesign:
@@ -102,11 +104,11 @@ class PermutationDesign:
     def why_confounded(self, names: Sequence[str], points: Points) -> str:
         """The note on terms that are tested inside blocks, though the blocks are the replicates."""
         blocks = self.blocks or Points.crossed({n: points.factors[n] for n in points.side.bands})
-        instead = " in place of within=" * bool(self.blocks)
+        instead = advice(" in place of {within}") if self.blocks else ""
         return (
             f"Part of {listing(names, len(names), 5)} is constant inside each {blocks.side}. If "
             f"each {blocks.side} has a trend of its own, p is then far too small. To exchange "
-            f"whole levels, use between={_argument(blocks)}{instead}."
+            + advice("whole levels, use {between}{}.", instead, between=_argument(blocks))
         )
 
     def why_unmoved(self, names: Sequence[str]) -> str:
@@ -116,12 +118,20 @@ class PermutationDesign:
             plot = self.plots.side
             return (
                 f"Exchanging each {plot} whole cannot move, and so does not test: {named}. For "
-                f"what varies inside a {plot}, use within={_argument(self.plots)}."
+                + advice(
+                    "what varies inside a {}, use {within}.",
+                    str(plot),
+                    within=_argument(self.plots),
+                )
             )
         assert self.blocks is not None
         return (
             f"What is constant inside each {self.blocks.side} cannot move, and so is not tested: "
-            f"{named}. To exchange whole levels, use between={_argument(self.blocks)}."
+            + advice(
+                "{}. To exchange whole levels, use {between}.",
+                named,
+                between=_argument(self.blocks),
+            )
         )
 
     def cells(self, points: Points) -> Indices | None:
@@ -200,9 +210,9 @@ class PermutationDesign:
         ]
 
 
-def _argument(levels: Points) -> str:
+def _argument(levels: Points) -> str | list[str]:
     names = list(levels.factors)
-    return repr(names if len(names) > 1 else names[0])
+    return names if len(names) > 1 else names[0]
 
 
 def _levels(

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from xca.cures import advice
 from xca.errors import DataError, listing, nearest, quoted
 from xca.formula import Formula
 from xca.inputs.adapters.foreign import column_labels, frame_values
@@ -205,7 +206,7 @@ def beside_counts(columns: Sequence[Any], covariates: Collection[Any]) -> list[N
         text = (
             "Taken as counts, though they stand among the covariates: "
             f"{listing(map(quoted, strays), len(strays))}. Drop them, or pass them in "
-            "covariates=; if they are counts, put them beside the others."
+            + advice("{covariates}; if they are counts, put them beside the others.")
         )
         notes.append(Note(text, is_warning=True))
     return notes
@@ -250,8 +251,7 @@ def long_records(data: Frame, counts: CountsOption, taken: Collection[str]) -> R
     values, provenance = labels.pop(str(column)) if column is not None else None, data.provenance
     axis = Axis(labels, is_text=data.is_text)
     if values is None:
-        advice = "" if label_columns(frame) else _NAME_SIDES
-        return Records(axis, None, counts, provenance, advice)
+        return Records(axis, None, counts, provenance, "" if label_columns(frame) else _NAME_SIDES)
     if counts is None:
         provenance = provenance.noting(Note(f"The counts are in the column {column!r}."))
     values = values.to_numpy() if isinstance(values.dtype, np.dtype) else values.to_numpy(object)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.cures import either
 from xca.errors import DataError
 from xca.inputs.adapters.frames import (
     Frame,
@@ -23,7 +24,7 @@ from xca.inputs.adapters.frames import (
 from xca.inputs.adapters.matrices import LabelledMatrix, as_matrix, is_anndata
 from xca.inputs.adapters.normalise import native
 
-USE_A_FORMULA = "Use ca_wrt_model() with a formula"
+USE_A_FORMULA = either("Use ca_wrt_model() with a formula", "Give a formula")
 
 
 def side_names(frame: pd.DataFrame) -> list[list[str]]:
@@ -45,8 +46,9 @@ def numbered(values: Any, row: str = "row", column: str = "column") -> LabelledM
     matrix = as_matrix(values)
     if len(matrix.shape) != 2:
         raise DataError(
-            f"ca() takes a two-way table, and this {type(values).__name__} has the shape "
-            f"{matrix.shape}. {USE_A_FORMULA}."
+            f"Plain CA takes a two-way table, and this {type(values).__name__} has the shape "
+            f"{matrix.shape}.",
+            USE_A_FORMULA + ".",
         )
     rows, columns = (np.arange(np.nan_to_num(size), dtype=int) for size in matrix.shape)
     return LabelledMatrix(matrix, pd.DataFrame({row: rows}), pd.DataFrame({column: columns}))
@@ -60,8 +62,8 @@ def named_sides(data: Any) -> tuple[Any, list[list[str]]]:
     if isinstance(table, xr.DataArray):
         if table.ndim != 2:
             raise DataError(
-                f"ca() takes a two-way table, and this has the dimensions {table.dims}. "
-                f"{USE_A_FORMULA}."
+                f"Plain CA takes a two-way table, and this has the dimensions {table.dims}.",
+                USE_A_FORMULA + ".",
             )
         indexes = {str(dim): table.indexes.get(dim) for dim in table.dims}
         return table, [
@@ -74,8 +76,8 @@ def named_sides(data: Any) -> tuple[Any, list[list[str]]]:
     frame = table.frame
     if not has_header(frame) and frame.index.dtype.kind == "i" and looks_long(table):
         raise DataError(
-            f"ca() takes a wide table, and its columns make this look long. {USE_A_FORMULA}, or "
-            "name its sides with rename_axis()."
+            "Plain CA takes a wide table, and its columns make this look long.",
+            USE_A_FORMULA + ", or name its sides with rename_axis().",
         )
     if is_numbered(frame.index):
         frame = indexed_by(frame, label_columns(frame))

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.cures import advice
 from xca.errors import DataError, warn
 from xca.formula import Formula, Side, formula_of
 from xca.inputs.adapters.frames import Frame, frame_labels
@@ -39,10 +40,8 @@ def weights_column(frame: pd.DataFrame, taken: Collection[str]) -> tuple[Any, li
     numeric = [name for name, dtype in frame.dtypes.items() if dtype.kind in "iuf"]
     if (name := counts_column(numeric, None, taken)) is None:
         return False, []
-    text = (
-        f"The column {name!r} is taken as each line's weight. Pass counts={name!r} if it is, and "
-        "counts=False if it is not."
-    )
+    cure = advice("Pass {counts} if it is, and {} if it is not.", {"counts": False}, counts=name)
+    text = f"The column {name!r} is taken as each line's weight. " + cure
     return name, [Note(text, is_warning=True)]
 
 

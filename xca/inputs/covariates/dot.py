@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, listing, quoted
 from xca.formula import DOT, Atom, Formula, Predictor, Side, formula_of
 from xca.inputs.labels import IDENTIFIER, UNNAMED
@@ -45,15 +46,17 @@ def written_out(formula: Formula, rows: Points, columns: Points) -> Formula:
         names = [name for name in points.covariates if name not in used]
         if DOT in side.predictors and not names:
             raise DataError(
-                f"'.' stands for the other covariates of {side.constrained()}, and there are none. "
-                "Pass them in covariates=, or name the columns that stand beside the counts."
+                f"'.' stands for the other covariates of {side.constrained()}, and there are none.",
+                advice(
+                    "Pass them in {covariates}, or name the columns that stand beside the counts."
+                ),
             )
         for name in names if DOT in side.predictors else ():
             values = points.covariates[name]
             try:
                 refuse_gaps(points, name, values)
             except DataError as error:
-                raise DataError(f"{error} It came in through '.'. {_CURE}") from error
+                raise DataError(error.message, "It came in through '.'.", _CURE) from error
             if _is_identifier(name, values):
                 raise DataError(
                     f"'.' would take in {name!r}, which looks like an identifier: "

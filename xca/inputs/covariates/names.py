@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from xca.cures import advice, either
 from xca.errors import DataError, suggest
 from xca.formula import Formula, Side, error_at, formula_of, unconstrained
 from xca.inputs.covariates.join import attach
@@ -97,13 +98,13 @@ class Names:
         usable = [s for s in offers if not (s.is_fallback and name in self.labels)]
         return [key for source in usable for key in source.keys if key in self.labels]
 
-    def finer(self, needs: Needs, advice: str) -> Formula:
+    def finer(self, needs: Needs, cure: str) -> Formula:
         """The formula for which the data themselves are tabulated.
 
         A name that they lack gives way to the keys by which `covariates=` has it.
         """
         formula, names = self.formula, []
-        formula.require(self.all, advice)
+        formula.require(self.all, cure)
         for side, own in zip(SIDES, (formula.rows, formula.columns), strict=True):
             factors = [n for n in own.variables if n in self.labels or not self.keys(n)]
             wanted = [n for n in (*own.variables, *needs[side]) if n not in self.labels]
@@ -166,10 +167,12 @@ class Names:
             cure = as_band(getattr(self.formula, side), name)
             return (
                 f"The covariate {name!r} does not have one value for each of the {side}. Use it "
-                f"on the side whose points it describes. {cure}"
+                f"on the side whose points it describes. {cure}".rstrip()
             )
         hint = suggest(name, [n for n in self.all if n not in self.formula.factors], "covariates")
         # Of a file or a saved fit, only the covariates that were asked for are at hand.
         is_read = any(source.is_text or source.is_fallback for source in self.own)
-        again = ", or pass data= again if it is there" if is_read else ""
-        return f"There is no covariate {name!r}. {hint} Pass it in covariates={again}."
+        again = either(", or pass data= again if it is there", "") if is_read else ""
+        return f"There is no covariate {name!r}. {hint} " + advice(
+            "Pass it in {covariates}{}.", again
+        )

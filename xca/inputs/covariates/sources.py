@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.cures import either
 from xca.errors import DataError, quoted
 from xca.inputs.adapters.arrays import flat_labels
 from xca.inputs.adapters.foreign import as_pandas
@@ -120,8 +121,13 @@ def _from_file(
         except DataError as error:
             refusal = error
     raise DataError(
-        f"In the covariates, {os.fspath(path)}: {refusal} To give this file an option of its own, "
-        "pass covariates=xca.read_covariates(path, ...)."
+        f"In the covariates, {os.fspath(path)}:",
+        refusal.message,
+        "To give this file an option of its own,",
+        either(
+            "pass covariates=xca.read_covariates(path, ...).",
+            "pass --covariates-sheet, or save it as the table is saved.",
+        ),
     )
 
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import quoted
 from xca.utils.arrays import Floats, Indices, Mask
 from xca.utils.limits import check_memory
@@ -91,7 +92,9 @@ class Grid:
 
     def or_sep(self) -> str:
         """The advice for cells that were split wrongly, which a workbook's cannot be."""
-        return "" if self.sheet is not None else " Pass sep= if its cells were split wrongly."
+        return (
+            "" if self.sheet is not None else advice(" Pass {sep} if its cells were split wrongly.")
+        )
 
     def excerpt(self, row: int) -> str:
         """The start of a row, in quotes."""

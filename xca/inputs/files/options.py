@@ -5,9 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
+from xca.cures import passing
 from xca.errors import XcaError, check_choice, check_whole
 from xca.formula import Formula
 from xca.table.selection import Listed
+
+LONG, WIDE = {"layout": "long"}, {"layout": "wide"}
 
 
 class ReadOptions(TypedDict, total=False):
@@ -82,4 +85,4 @@ class FileOptions:
     def refuse(self, what: str, *names: str) -> None:
         """Raise an error if one of these options was given."""
         if given := [name for name in names if getattr(self, name) is not None]:
-            raise XcaError(f"{given[0]}= does not apply to {what}. Leave it out.")
+            raise XcaError(passing({given[0]: ...}), f"does not apply to {what}. Leave it out.")

@@ -9,6 +9,7 @@ from typing import Any, Unpack
 
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError
 from xca.formula import Formula
 from xca.inputs.adapters.frames import Frame
@@ -41,8 +42,12 @@ def _with_table(grid: Grid) -> Grid:
     if len(grid.codes) == 1:
         raise DataError(f"The file has one line, {grid.excerpt(0)}, and no data under it.")
     if grid.codes.shape[1] == 1:
-        cure = "Pass its separator as sep=." if grid.sheet is None else "Split it into columns."
-        raise DataError(f"The file has a single column, starting with {grid.excerpt(0)}. {cure}")
+        cure = (
+            advice("Pass its separator as {sep}.")
+            if grid.sheet is None
+            else "Split it into columns."
+        )
+        raise DataError(f"The file has a single column, starting with {grid.excerpt(0)}.", cure)
     return grid
 
 

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from xca.cures import advice
 from xca.errors import DataError, check_choice, listing
 from xca.formula import Formula, Side, formula_of
 from xca.inputs.forms import Form, Records
@@ -31,6 +32,7 @@ _LEFT_OUT = {None: {Kind.TOTAL}, "drop": {Kind.TOTAL, Kind.INEXACT_TOTAL, Kind.S
 # Up to this many cells, the factors that a formula adds up are searched too.
 _MOST_SEARCHED, _MOST_FACTORS = 2**19, 6
 _MOST_NAMED, _LONGEST_CURE = 6, 160
+_KEEP = {"totals": "keep"}
 
 
 def _noted(data: Data, labels: Sequence[Label]) -> Data:
@@ -61,16 +63,16 @@ def _stated(findings: Sequence[Finding]) -> str:
     return listing(texts, len(findings), _MOST_NAMED, "; ")
 
 
-def _with_levels(selection: Listed, findings: Iterable[Finding]) -> str:
-    """A selection with just the suspect points added, as Python, if there is a short one."""
+def _with_levels(selection: Listed, findings: Iterable[Finding]) -> Listed:
+    """A selection with just the suspect points added; empty unless there is a short one."""
     levels: dict[str, list[Any]] = {name: list(own) for name, own in selection.items()}
     for finding in findings:
         (name, level), *more = finding.label.items()
         if more:
-            return ""
+            return {}
         levels.setdefault(name, []).append(level)
-    text = str({name: list(map(literal, own)) for name, own in levels.items()})
-    return text if len(text) < _LONGEST_CURE else ""
+    levels = {name: list(map(literal, own)) for name, own in levels.items()}
+    return levels if len(str(levels)) < _LONGEST_CURE else {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,9 +147,16 @@ class Screening:
         """How to leave some points out, or else how to set them aside."""
         if dropping := _with_levels(self.drop, findings):
             is_own = all(finding.label.keys() <= {*formula.factors} for finding in findings)
-            aside = _with_levels(self.exempt, findings) if is_own and len(dropping) < 60 else ""
-            return f"Pass drop={dropping}" + (f", or supplementary={aside}" if aside else "")
-        return "List them in drop=, or remove them from the data"
+            if (
+                is_own
+                and len(str(dropping)) < 60
+                and (aside := _with_levels(self.exempt, findings))
+            ):
+                return advice(
+                    "Pass {drop}, or {supplementary}.", drop=dropping, supplementary=aside
+                )
+            return advice("Pass {drop}.", drop=dropping)
+        return advice("List them in {drop}, or remove them from the data.")
 
     def notes(self, formula: Formula | None) -> list[Note]:
         """What to say of the findings. Without a formula, the call has no `drop=` to name."""
@@ -158,24 +167,30 @@ class Screening:
         notes = [Note(finding.evidence, is_warning=True) for finding in kept(Kind.MISREAD)]
         if strays := kept(Kind.STRAY):
             dropping = _with_levels(self.drop, strays)
-            cure = f"pass drop={dropping}" if dropping else "list them in drop="
-            text = f"{strays[0].evidence} If they are no answers, {cure}; and else totals='keep'."
+            cure = (
+                advice("pass {drop}", drop=dropping) if dropping else advice("list them in {drop}")
+            )
+            text: str = advice(
+                "{} If they are no answers, {}; and else {}.", strays[0].evidence, cure, _KEEP
+            )
             notes.append(Note(text, is_warning=True))
         if names := list(dict.fromkeys(f.name for f in self.findings if self._is_left_out(f))):
             text = f"Left out as totals: {listing(names, len(names), _MOST_NAMED, '; ')}."
             notes.append(Note(text, is_warning=self.totals is None))
         if twice := kept(Kind.INEXACT_TOTAL, Kind.SUM, Kind.DOUBTFUL):
             can_drop = any(finding.kind in _LEFT_OUT["drop"] for finding in twice)
-            dropping = _with_levels(self.drop, twice) if formula else ""
-            by_hand = f"Pass drop={dropping} if so" if dropping else "Remove any total"
-            cure = "Pass totals='drop' to leave such totals out" if can_drop else by_hand
-            cure += ", or pass totals='keep' for ordinary levels."
-            text = f"Counted twice, it seems: {_stated(twice)}. {cure}"
+            dropping = _with_levels(self.drop, twice) if formula else {}
+            by_hand = advice("Pass {drop} if so", drop=dropping) if dropping else "Remove any total"
+            way = (
+                advice("Pass {totals} to leave such totals out", totals="drop")
+                if can_drop
+                else by_hand
+            )
+            cure = advice("{}, or pass {} for ordinary levels.", way, _KEEP)
+            text = f"Counted twice, it seems: {_stated(twice)}. " + cure
             notes.append(Note(text, is_warning=True))
         if formula and (others := kept(Kind.MEASUREMENT)):
-            text = (
-                f"Not counts, it seems: {_stated(others)}. {self._cure(others, formula)}. "
-                "If they are counts, pass totals='keep'."
-            )
+            cure = advice("{} If they are counts, pass {}.", self._cure(others, formula), _KEEP)
+            text = f"Not counts, it seems: {_stated(others)}. " + cure
             notes.append(Note(text, is_warning=True))
         return notes

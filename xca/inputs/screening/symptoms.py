@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import listing, quoted
 from xca.formula import LEVEL, VARIABLE
 from xca.inputs.screening.findings import Finding, Kind, shortest_label
@@ -77,7 +78,8 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
         named = listing(map(quoted, labels), len(points), 4)
         evidence = (
             f"The labels of {name!r} look like counts: {named}. If the file has no header, or no "
-            "column of labels, add that. If they are labels, pass totals='keep'."
+            "column of labels, add that. "
+            + advice("If they are labels, pass {totals}.", totals="keep")
         )
         yield Finding(Kind.MISREAD, {}, evidence)
 
@@ -169,7 +171,7 @@ def no_answers(table: TwoWay) -> Iterator[Finding]:
     if is_thin and _are_like_counts(numbers_in(levels)):
         evidence = (
             f"The variables hold {len(levels):,} different numbers, and each became a level. "
-            f"{IF_COUNTS} If they are answers, pass totals='keep'."
+            + advice("{} If they are answers, pass {totals}.", IF_COUNTS, totals="keep")
         )
         yield Finding(Kind.MISREAD, {}, evidence)
     elif len(table.rows) >= _LEAST_RESPONDENTS and (run := _indicator_run(table)):
@@ -177,6 +179,6 @@ def no_answers(table: TwoWay) -> Iterator[Finding]:
             f"The variables {listing(map(quoted, run), len(run), 4)} are never 1 together, as the "
             "indicator (one-hot) columns of one variable are not, and each of their 0s became a "
             "level too. Pass the variable itself, as pandas.from_dummies gives it. If they are "
-            "questions of their own, pass totals='keep'."
+            + advice("questions of their own, pass {totals}.", totals="keep")
         )
         yield Finding(Kind.MISREAD, {}, evidence)

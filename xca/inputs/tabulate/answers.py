@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice, either
 from xca.errors import DataError, listing, quoted
 from xca.formula import VARIABLE
 from xca.table.order import sorted_order
@@ -24,7 +25,9 @@ _MOST_FRACTIONS, _MOST_WHOLE, _MOST_TEXTS = 10, 30, 1000
 _LEAST_IDENTIFIERS = 10
 # Numbers with more values than a scale from 0 to 10, and fewer respondents at each, are doubtful.
 LONGEST_SCALE, FEW_EACH = 11, 20
-IF_COUNTS = "If this is a table of counts, and not a line for each respondent, use xca.ca(table)."
+IF_COUNTS = "If this is a table of counts, and not a line for each respondent, " + either(
+    "use xca.ca(table).", "give the file without a formula."
+)
 
 
 def _in_order(levels: pd.Index) -> Any:
@@ -73,7 +76,8 @@ def check_levels(
     count, lines, kind = len(factor.levels), len(values), _kind(factor.levels)
     if not (factor.codes >= 0).any():
         raise DataError(
-            f"The variable {name!r} has no answer at all. Pass drop={ {VARIABLE: [name]} }."
+            f"The variable {name!r} has no answer at all.",
+            advice("Pass {drop}.", drop={VARIABLE: [name]}),
         )
     is_declared = isinstance(values, pd.CategoricalIndex)
     is_each_own = are_people and lines >= _LEAST_IDENTIFIERS and count > 0.9 * lines
@@ -82,9 +86,10 @@ def check_levels(
     most = {"f": _MOST_FRACTIONS, "i": _MOST_WHOLE}.get(
         kind, min(_MOST_TEXTS, max(_MOST_WHOLE, lines // 2))
     )
-    cure = (
-        f"Leave it out with drop={ {VARIABLE: [name]} }, or cut it into a few classes, as with "
-        "pandas.cut or pandas.qcut."
+    cure = advice(
+        "Leave it out with {drop}, or cut it into a few classes, as with pandas.cut or "
+        "pandas.qcut.",
+        drop={VARIABLE: [name]},
     )
     if kind != "O":
         cure += f" Once it is left out, fit.describe([{name!r}]) relates it to the axes."
@@ -92,11 +97,11 @@ def check_levels(
         cure += " If these are its levels, convert it with astype('category')."
     fact = f"The variable {name!r} has {count:,} different values in {lines:,} lines"
     if is_each_own or (count > most and not is_declared):
-        hint = f"{IF_COUNTS} Otherwise: " if are_numbers else ""
-        raise DataError(f"{fact}, as identifiers or measurements do. {hint}{cure}")
+        hint = IF_COUNTS + " Otherwise:" if are_numbers else ""
+        raise DataError(f"{fact}, as identifiers or measurements do.", hint, cure)
     is_thin = are_people and count > LONGEST_SCALE and lines < FEW_EACH * count
     return (
-        [f"{fact}, and each became a level. {cure}"]
+        [f"{fact}, and each became a level. " + cure]
         if is_thin and kind != "O" and not is_declared
         else []
     )
@@ -116,9 +121,13 @@ def answers(
     if sizes[0] and missing == "raise":
         raise DataError(
             f"The variable {name!r} has {sizes[0]:,} missing answer(s), the first at "
-            f"{where(first_true(codes < 0) or 0)}. Pass missing='level' to make that a level, or "
-            "missing='zero' to measure each variable against those who answered it; or drop "
-            "those lines."
+            f"{where(first_true(codes < 0) or 0)}.",
+            advice(
+                "Pass {missing} to make that a level, or {} to measure each variable "
+                "against those who answered it; or drop those lines.",
+                {"missing": "zero"},
+                missing="level",
+            ),
         )
     if sizes[0] and missing == "level":
         label = "(missing)" if MISSING in list(levels) else MISSING

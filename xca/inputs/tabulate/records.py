@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from xca.cures import advice
 from xca.errors import DataError, listing, quoted
 from xca.formula import Formula, Side
 from xca.inputs.counts import Missing, bad_count, likely_counts
@@ -57,15 +58,17 @@ def check_observations(records: Records, sides: Sequence[Sequence[str]]) -> list
         if name in others
         and all(len(number_groups([p, axis.codes(name)])[1]) > p.max() + 1 for p in points)
     ]
-    cure = f"Pass counts={(varying or numbers)[0]!r}" if numbers else "Pass counts="
+    cure = advice("Pass {counts}", counts=(varying or numbers)[0] if numbers else ...)
     if len(varying) > 1:
         cure += f" (or {listing(map(quoted, varying[1:]), len(varying) - 1, 4)})"
     if are_ones:
-        presence = ", or counts=False if these are presences" if len(cells) < size else ""
-        wide = ", or layout='wide' if the columns are levels" if axis.place and numbers else ""
+        cure += " to name the column of counts"
+        if len(cells) < size:
+            cure += advice(", or {counts} if these are presences", counts=False)
+        if axis.place and numbers:
+            cure += advice(", or {layout} if the columns are levels", layout="wide")
         raise DataError(
-            "With each line as one observation, every cell of the table is 1. "
-            f"{cure} to name the column of counts{presence}{wide}."
+            "With each line as one observation, every cell of the table is 1.", cure + "."
         )
     if not varying:
         return []
@@ -81,7 +84,7 @@ def check_observations(records: Records, sides: Sequence[Sequence[str]]) -> list
             return []
     text = (
         "Each line was taken as one observation, but no two have the same labels, as in a table "
-        f"of counts. {cure} if it is one, or counts=False if not."
+        + advice("of counts. {} if it is one, or {counts} if not.", cure, counts=False)
     )
     return [Note(text, is_warning=True)]
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xca.cures import advice, refit, sentences
 from xca.engine.analysis import Analysis
 from xca.errors import listing, shortened
 from xca.formula import LEVEL, VARIABLE
@@ -216,19 +217,22 @@ def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Lev
         passive = _joined(
             views[0].analysis.method.passive, *({x[VARIABLE]: [x[LEVEL]]} for x in labels)
         )
-        return f"To keep rare levels from building axes, use fit.update(passive={passive})."
+        return advice("To keep rare levels from building axes, use {}.", refit(passive=passive))
     them, their = ("it", "its") if sum(map(len, chosen)) == 1 else ("them", "their")
     sides = {v.side: _levels_of(v, c) for v, c in zip(views, chosen, strict=True) if len(c)}
     if None in sides.values():
         calls = " and ".join(f"project_{side}" for side in sides)
         return (
-            f"supplementary= takes whole levels, and cannot single {them} out. Set {their} "
+            advice("{supplementary}")
+            + f" takes whole levels, and cannot single {them} out. Set {their} "
             f"counts to 0 in the data, fit again, and place {them} with {calls}."
         )
     wanted = [levels for side in sides.values() for levels in side or ()]
     if sum(map(len, supplementary.values())) > _LEVELS_SHOWN:
         return f"To set {them} aside, add {_joined(*wanted)} to the supplementary levels."
-    return f"To set {them} aside, use fit.update(supplementary={_joined(supplementary, *wanted)})."
+    return advice(
+        "To set {} aside, use {}.", them, refit(supplementary=_joined(supplementary, *wanted))
+    )
 
 
 def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:
@@ -242,4 +246,4 @@ def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:
     if not notes:
         return []
     chosen = [np.unique(np.concatenate(side)) for side in zip(*builders, strict=True)]
-    return [" ".join([*notes, _advice(views, chosen, supplementary)])]
+    return [sentences(*notes, _advice(views, chosen, supplementary))]

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from xca.cures import sentences
 from xca.engine.analysis import Analysis
 from xca.engine.notices import notices
 from xca.errors import ModelError, listing, shortened
@@ -346,7 +347,7 @@ def summarise(solution: Solution) -> Summary:
     if not spectrum.converged:
         notes.insert(0, "The solver has not converged: the axes are approximate.")
     if notes:
-        parts.append(" ".join(shortened(note, 400) for note in notes))
+        parts.append(sentences(*(shortened(note, 400) for note in notes)))
     parts += cautions(solution)
     if (
         analysis.traits.structure == INTERNAL

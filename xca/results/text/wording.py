@@ -8,6 +8,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
+from xca.cures import advice, anova_call, either
 from xca.engine.analysis import Analysis, Method
 from xca.errors import listing, shortened
 from xca.formula import VARIABLE, Formula, Side, spell
@@ -214,27 +215,33 @@ def product_notes(table: Table, internal: float) -> list[str]:
     return [
         f"Only {number(inside, internal)} of the internal inertia, {number(internal)}, is "
         f"association inside the blocks. The internal term also holds the product of {b}:{c} and "
-        f"{a}:{d}, even where {b} and {d} are independent in every block. Use model='intra-block' "
-        "for the map, and interactions() for the tests."
+        f"{a}:{d}, even where {b} and {d} are independent in every block. "
+        + advice(
+            "Use {model} for the map, and {} for the tests.",
+            either("interactions()", "--interactions"),
+            model="intra-block",
+        )
     ]
 
 
 def clustered_test(formula: Formula) -> str:
     """The call that tests a formula's bands or terms with whole points as the units."""
     if formula.rows.terms or formula.columns.terms:
-        return "fit.anova()"
+        return anova_call()
     for side in SIDES:
         own = getattr(formula, side)
         if own.nested_in:
-            return f"fit.anova(units={side!r})"
+            return anova_call(units=side)
     if formula.covariates or formula.rows.is_stack:
-        return "fit.anova() of a formula with [...] terms"
-    return "give each unit a row, then anova(units='rows')"
+        return anova_call() + " of a formula with [...] terms"
+    return "give each unit a row, then " + anova_call(units="rows")
 
 
 def caveat(formula: Formula, call: str = "") -> str:
     """The line that goes under every result of multinomial sampling."""
-    return f"Assumes independent observations. If clustered: {call or clustered_test(formula)}."
+    return advice(
+        "Assumes independent observations. If clustered: {}.", call or clustered_test(formula)
+    )
 
 
 def effect_name(term: Formula, whole: Formula) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from xca.cures import advice
 from xca.errors import DataError, XcaError, listing, quoted, suggest
 from xca.inputs.files.formats.sheets import Book, Cell, open_book
 from xca.inputs.files.formats.unpacking import ZIP
@@ -31,11 +32,13 @@ def workbook_grid(data: bytes, options: FileOptions, notes: list[Note]) -> Grid:
         ) from error
     filled = [grid for grid in grids if grid.codes.size]
     if not filled:
-        raise DataError("The sheet is empty. Choose another with sheet=.")
+        raise DataError(advice("The sheet is empty. Choose another with {sheet}."))
     likely = [grid for grid in filled if _may_hold_table(grid, options)] or filled
     if len(likely) > 1:
         names = listing((quoted(grid.sheet) for grid in likely), len(likely))
-        raise DataError(f"Several sheets could hold the table: {names}. Choose one with sheet=.")
+        raise DataError(
+            f"Several sheets could hold the table: {names}.", advice("Choose one with {sheet}.")
+        )
     title = str(likely[0].sheet)
     _check_formulas(title, [cell for cell in sheets[title] if cell.is_uncomputed], notes)
     if len(sheets) > 1:
@@ -53,8 +56,10 @@ def _titles(book: Book, sheet: str | int | None) -> list[str]:
         title for title in titles if isinstance(sheet, str) and fold(title) == fold(sheet)
     ]:
         return found
-    counted = "" if isinstance(sheet, str) else " Positions count from 0."
-    raise DataError(f"There is no sheet={sheet!r}.{counted} {suggest(sheet, titles, 'sheets')}")
+    counted = "" if isinstance(sheet, str) else "Positions count from 0."
+    raise DataError(
+        advice("There is no {sheet}.", sheet=sheet), counted, suggest(sheet, titles, "sheets")
+    )
 
 
 def _sheet_grid(title: str, cells: list[Cell]) -> Grid:

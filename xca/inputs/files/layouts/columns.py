@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from xca.cures import either
 from xca.errors import quoted
 from xca.inputs.files.grid import ABSENT, HEAD, Grid
 from xca.inputs.files.layouts.header import factor_levels, numbers_under
@@ -118,8 +119,8 @@ def find_labels(grid: Grid, options: FileOptions, notes: list[Note]) -> NamedCol
 
 def _doubt(grid: Grid, titles: list[str], column: int, taken: str) -> Note:
     what = f"The numbers under {quoted(titles[column])} ({grid.column(column)})"
-    cure = "Name every column of labels in the formula of ca_wrt_model()."
-    return Note(f"{what} were read as {taken}. {cure}", is_warning=True)
+    cure = "Name every column of labels in the formula" + either(" of ca_wrt_model().", ".")
+    return Note(f"{what} were read as {taken}. " + cure, is_warning=True)
 
 
 def _holds_labels(grid: Grid, codes: Indices) -> bool:

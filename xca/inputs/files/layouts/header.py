@@ -7,11 +7,12 @@ import math
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError
 from xca.inputs.counts import COUNT_NAMES
 from xca.inputs.files.grid import ABSENT, EMPTY, HEAD, NUMBER, TEXT, Grid
 from xca.inputs.files.layouts.labels import Labels, numbers_lines, repeats
-from xca.inputs.files.options import FileOptions
+from xca.inputs.files.options import LONG, WIDE, FileOptions
 from xca.inputs.labels import fold, respell
 from xca.utils.arrays import Indices, Mask
 from xca.utils.numerals import is_number
@@ -124,8 +125,12 @@ def refuse_wide(
         is_wide = words < 2
     if is_wide:
         raise DataError(
-            f"The column {numeric[-1]!r} holds numbers, as {counts!r} does. Pass layout='long' if "
-            "it is a factor, or layout='wide' if both are levels, with counts under them."
+            f"The column {numeric[-1]!r} holds numbers, as {counts!r} does.",
+            advice(
+                "Pass {} if it is a factor, or {} if both are levels, with counts under them.",
+                LONG,
+                WIDE,
+            ),
         )
 
 

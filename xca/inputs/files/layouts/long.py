@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from xca.cures import advice
 from xca.errors import DataError, listing, quoted
 from xca.inputs.counts import counts_column
 from xca.inputs.files.grid import Grid
@@ -21,7 +22,7 @@ from xca.inputs.files.layouts.labels import (
 )
 from xca.inputs.files.layouts.numerals import cell_counts, refuse_blanks
 from xca.inputs.files.layouts.variables import lines_under, named_columns, refuse_unnamed
-from xca.inputs.files.options import FileOptions
+from xca.inputs.files.options import WIDE, FileOptions
 from xca.inputs.forms import Axis, Records
 from xca.inputs.labels import respell
 from xca.table.provenance import Note, Provenance
@@ -34,17 +35,17 @@ def read_long(
     """The labels, the `typed` covariates and the count of each line."""
     names = respell(grid.row(header), filter(None, [*options.factors, options.counts or ""]))
     if options.formula:
-        advice = (
-            f"These are the cells of {grid.line(header)}. Pass layout='wide' if they are levels."
+        cure = advice(
+            "These are the cells of {}. Pass {} if they are levels.", grid.line(header), WIDE
         )
-        options.formula.require(list(filter(None, names)), advice + grid.or_sep())
-    columns = named_columns(grid, header, names, ", or pass layout='wide' if they are levels")
+        options.formula.require(list(filter(None, names)), cure + grid.or_sep())
+    columns = named_columns(grid, header, names, advice(", or pass {} if they are levels", WIDE))
     counts = counts_column(columns, options.counts, options.factors)
     counted = np.array([columns.pop(counts)] if counts else [], dtype=int)
     if len(columns) < 2:
         raise DataError(
-            f"A table needs two factors, and {grid.line(header)} reads {grid.excerpt(header)}. "
-            f"Pass layout='wide' if these are levels.{grid.or_sep()}"
+            f"A table needs two factors, and {grid.line(header)} reads {grid.excerpt(header)}.",
+            advice("Pass {} if these are levels.", WIDE) + grid.or_sep(),
         )
     needed = np.array([columns[name] for name in options.factors or columns])
     rows = lines_under(grid, header, table_end(grid, header + 1, needed, counted, notes), notes)
@@ -126,8 +127,8 @@ def _unlabelled(
         problem = f"{name!r} has no label at {grid.cell(row, columns[name])}"
         if options.blank != "missing" or lacking.all():
             raise DataError(
-                f"{problem}, in {grid.excerpt(row)}. Fill it in, or pass blank='missing' to leave "
-                "out such lines."
+                f"{problem}, in {grid.excerpt(row)}.",
+                advice("Fill it in, or pass {blank} to leave out such lines.", blank="missing"),
             )
         text = f"Lines without a label were left out, {lacking.sum():,} in all: {problem}."
         notes.append(Note(text, is_warning=True))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from xca.cures import advice
 from xca.errors import DataError, listing, nearest, quoted
 from xca.formula import Formula, spell
 from xca.inputs.files.grid import Grid
@@ -99,7 +100,7 @@ def complete_names(
                 example = f", as {rows} ~ column does"
             raise DataError(
                 f"The file does not name the factor in {where}. Pass a formula that names each "
-                f"one{example}, or counts= if one column has the counts."
+                + advice("one{}, or {counts} if one column has the counts.", example)
             )
         return names
     sides = [

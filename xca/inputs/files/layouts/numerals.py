@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, quoted
 from xca.inputs.counts import cover_cure
 from xca.inputs.files.grid import ABSENT, HEAD, Grid
@@ -87,12 +88,12 @@ def cell_counts(
     cells = _Cells.of(grid, rows, columns, options)
     if (bad := cells.unread(cells.readings)).any():
         given = options.decimal or options.thousands
-        cure = "Check decimal= and thousands=, or correct" if given else "Correct"
+        cure = advice("Check {decimal} and {thousands}, or correct") if given else "Correct"
         cure += " the cell, or remove its line or column if that is no part of the table."
         read = f"read_csv(path, sep={grid.sep!r}," if grid.sheet is None else "read_excel(path,"
         codes = cover_cure(grid.texts[cells.codes], f"pandas.{read} index_col=0)")
         raise DataError(
-            f"{cells.earliest(bad)} is not a count. {codes or cure}{leave_out(cells.first(bad)[1])}"
+            f"{cells.earliest(bad)} is not a count.", codes or cure, leave_out(cells.first(bad)[1])
         )
     marks = _marks_shown(cells)
     if len(marks) > 1:
@@ -103,8 +104,8 @@ def cell_counts(
     values = cells.readings[next(iter(marks), None) or _guess_mark(cells, notes)]
     if (values < 0).any():
         raise DataError(
-            f"{cells.earliest(values < 0)} is negative, which a count cannot be. Correct it."
-            + leave_out(cells.first(values < 0)[1])
+            f"{cells.earliest(values < 0)} is negative, which a count cannot be. Correct it.",
+            leave_out(cells.first(values < 0)[1]),
         )
     return values[cells.inverse].reshape(len(rows), len(columns))
 
@@ -164,9 +165,8 @@ def _guess_mark(cells: _Cells, notes: list[Note], name: str | None = None) -> st
     # Where the comma is the decimal mark, spreadsheets separate their cells with semicolons.
     has_commas = (np.abs(point) >= np.abs(comma))[open_cells]
     if cells.grid.sep == "," and has_commas.all():
-        message = (
-            f"The comma in {example} was taken to separate thousands. Pass thousands=',' if it "
-            "does, and decimal=',' if not."
+        message = f"The comma in {example} was taken to separate thousands. " + advice(
+            "Pass {thousands} if it does, and {decimal} if not.", thousands=",", decimal=","
         )
         notes.append(Note(message, is_warning=True, column=name))
         return "."
@@ -175,7 +175,7 @@ def _guess_mark(cells: _Cells, notes: list[Note], name: str | None = None) -> st
     mark = "," if has_commas[0] else "."
     raise DataError(
         f"{example} could be a number with decimals or with thousands, and no other number tells "
-        f"which. Pass decimal={mark!r} or thousands={mark!r}."
+        + advice("which. Pass {decimal} or {thousands}.", decimal=mark, thousands=mark)
     )
 
 
@@ -189,6 +189,11 @@ def refuse_blanks(
         others = f", like {blank.sum() - 1:,} more" if blank.sum() > 1 else ""
         raise DataError(
             f"The count at {grid.cell(rows[i], columns[j])} is {repr(text) if text else 'blank'}"
-            f"{others}. Fill it in, or pass blank='zero' if such cells are zeros and "
-            "blank='missing' if they are unknown, which a fit then treats as its missing= says."
+            f"{others}.",
+            advice(
+                "Fill it in, or pass {blank} if such cells are zeros and {} if they are unknown, "
+                "which a fit then treats as its {missing} says.",
+                {"blank": "missing"},
+                blank="zero",
+            ),
         )

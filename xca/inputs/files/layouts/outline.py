@@ -8,10 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from xca.cures import advice
 from xca.errors import DataError
 from xca.inputs.files.grid import HEAD, NUMBER, TEXT, Grid
 from xca.inputs.files.layouts.header import factor_levels
-from xca.inputs.files.options import FileOptions
+from xca.inputs.files.options import LONG, FileOptions
 from xca.inputs.labels import COVER_CODES, fold
 from xca.utils.arrays import Indices, Mask
 
@@ -49,8 +50,8 @@ def find_outline(grid: Grid, options: FileOptions) -> Outline:
     numbers = (kinds[:, 1:] == NUMBER).sum(axis=1)
     if not numbers.any():
         raise DataError(
-            f"No counts were found. The file starts with {grid.excerpt(0)}. Pass layout='long' "
-            f"if each line is one observation.{grid.or_sep()}"
+            f"No counts were found. The file starts with {grid.excerpt(0)}.",
+            advice("Pass {} if each line is one observation.", LONG) + grid.or_sep(),
         )
     first = int(np.argmax(codes[numbers > 0].any(axis=0)))
     sample = np.flatnonzero(numbers >= numbers.max() / 2)

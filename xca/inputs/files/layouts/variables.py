@@ -46,7 +46,7 @@ def named_columns(grid: Grid, header: int, names: list[str], cure: str = "") -> 
         name = names[again[0]]
         raise DataError(
             f"Two columns are called {quoted(name)}: {grid.cell(header, columns[name])} and "
-            f"{grid.column(again[0])}. Rename one{cure}."
+            f"{grid.column(again[0])}. Rename one" + cure + "."
         )
     return columns
 

@@ -10,6 +10,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, listing, quoted
 from xca.inputs.adapters.frames import beside_counts
 from xca.inputs.files.grid import ABSENT, Grid
@@ -28,7 +29,7 @@ from xca.inputs.files.layouts.labels import (
 from xca.inputs.files.layouts.naming import complete_names, corner_names, drop_captions
 from xca.inputs.files.layouts.numerals import cell_counts, refuse_blanks
 from xca.inputs.files.layouts.outline import Outline
-from xca.inputs.files.options import FileOptions
+from xca.inputs.files.options import LONG, WIDE, FileOptions
 from xca.inputs.forms import Array, Axis
 from xca.table.provenance import Note, Provenance
 from xca.table.selection import Listed
@@ -109,7 +110,9 @@ def _how_to_drop(grid: Grid, side: _Side, options: FileOptions, point: int) -> s
         return ""
     ((name, codes),), drop = side.labels.items(), options.unread.drop
     label = grid.texts[codes[point]]
-    return f" For that column, pass drop={ {**drop, name: [*drop.get(name, ()), label]} }."
+    return advice(
+        "For that column, pass {drop}.", drop={**drop, name: [*drop.get(name, ()), label]}
+    )
 
 
 def _undropped(
@@ -169,7 +172,7 @@ def _sides(
         if point is not None and not stated and options.layout is None:
             message = (
                 f"{quoted(name)} ({grid.column(counts[point])}) was read as a level of that "
-                "factor. Pass layout='wide' if it is one, and layout='long' if not."
+                + advice("factor. Pass {} if it is one, and {} if not.", WIDE, LONG)
             )
             notes.append(Note(message, is_warning=True))
     outer = [*options.formula.rows.bands, *options.formula.columns.bands] if options.formula else []
@@ -224,10 +227,10 @@ def _check_labels(grid: Grid, side: _Side, options: FileOptions, notes: list[Not
         notes += odd_levels(grid, name, codes, side.place)
     again, first = repeats(side.labels.values())
     if (point := first_true(again)) is not None:
-        as_long = "pass layout='long'" if options.formula else "name its factors in a formula"
+        as_long = advice("pass {}", LONG) if options.formula else "name its factors in a formula"
         raise DataError(
             f"{side.shown(grid, point)} has the same labels as {side.place(first[point])}. Remove "
             "or rename one, or add a column of labels that tells them apart. If these are counts, "
             "give the file a header and a column of labels. If the header names factors, and each "
-            f"line is one cell or observation, {as_long}."
+            + advice("line is one cell or observation, {}.", as_long)
         )
