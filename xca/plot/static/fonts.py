@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from contextlib import suppress
 from functools import cache
 from typing import TypeVar
 
 from matplotlib import font_manager
 from matplotlib.artist import Artist
 from matplotlib.axis import Axis
-from matplotlib.ft2font import FT2Font
 from matplotlib.text import Text
 from matplotlib.ticker import FuncFormatter
 
@@ -18,35 +16,30 @@ from xca.errors import warn
 
 Drawn = TypeVar("Drawn", bound=Artist)
 _UNKNOWN = "\N{WHITE SQUARE}"
+# Families for other scripts, of Linux, Windows and macOS. matplotlib tries them in turn.
+_FAMILIES = (
+    "Noto Sans CJK SC", "Noto Sans CJK JP", "Noto Sans SC", "Noto Sans JP", "Noto Sans KR",
+    "Source Han Sans SC", "WenQuanYi Zen Hei", "WenQuanYi Micro Hei", "Droid Sans Fallback",
+    "Noto Sans", "Noto Sans Arabic", "Noto Sans Bengali", "Noto Sans Devanagari",
+    "Noto Sans Ethiopic", "Noto Sans Tamil", "Noto Sans Thai",
+    "Microsoft YaHei", "Yu Gothic", "Malgun Gothic", "Nirmala UI", "Leelawadee UI", "Ebrima",
+    "PingFang SC", "Hiragino Sans", "Apple SD Gothic Neo", "Arial Unicode MS",
+    "DejaVu Sans", "STIXGeneral",
+)  # fmt: skip
 
 
 @cache
-def _characters(path: str) -> frozenset[int]:
-    with suppress(OSError, RuntimeError):
-        return frozenset(FT2Font(path).get_charmap())
-    return frozenset()
+def _characters(family: str) -> frozenset[int]:
+    path = font_manager.findfont(font_manager.FontProperties(family=[family]))
+    return frozenset(font_manager.get_font(path).get_charmap())
 
 
-def _lacking(text: str, families: Iterable[str]) -> set[str]:
-    paths = (font_manager.findfont(font_manager.FontProperties(family=[name])) for name in families)
-    fonts = [_characters(str(path)) for path in paths]
-    return {c for c in set(text) if c > "~" and not any(ord(c) in font for font in fonts)}
-
-
-@cache
-def _font_with(character: str, installed: int) -> str | None:
-    """The name of an installed font that has a character. More fonts make it look again."""
-    fonts = (f for f in font_manager.fontManager.ttflist if "Last" not in f.name)
-    plain = sorted((f for f in fonts if f.style == "normal"), key=lambda f: "Sans" not in f.name)
-    return next((font.name for font in plain if ord(character) in _characters(font.fname)), None)
-
-
-def _give_fonts(text: Text) -> set[str]:
-    """Add the fonts that a text needs, and return the characters that none has."""
-    families, installed = list(text.get_fontfamily()), len(font_manager.fontManager.ttflist)
-    found = {c: _font_with(c, installed) for c in sorted(_lacking(text.get_text(), families))}
-    text.set_fontfamily(families + [name for name in dict.fromkeys(found.values()) if name])
-    return {c for c, name in found.items() if not name}
+def _give_fonts(text: Text, installed: list[str]) -> set[str]:
+    """Let a text fall back on the installed families. Return the characters that none has."""
+    families = list(dict.fromkeys([*text.get_fontfamily(), *installed]))
+    text.set_fontfamily(families)
+    unusual = {c for c in text.get_text() if not c.isascii()}
+    return {c for c in unusual if not any(ord(c) in _characters(name) for name in families)}
 
 
 def _translated(labels: FuncFormatter, characters: dict[int, str]) -> FuncFormatter:
@@ -56,7 +49,10 @@ def _translated(labels: FuncFormatter, characters: dict[int, str]) -> FuncFormat
 def legible(drawn: Drawn, more: Iterable[Text] = ()) -> Drawn:
     """A plot with fonts for all its characters. It warns once of those that have none."""
     texts = [text for text in (*drawn.findobj(Text), *more) if not text.get_text().isascii()]
-    if not (absent := set[str]().union(*map(_give_fonts, texts))):
+    # matplotlib logs a complaint for each family that it is given and cannot find.
+    known = set(font_manager.get_font_names())
+    installed = [family for family in _FAMILIES if family in known]
+    if not (absent := {c for text in texts for c in _give_fonts(text, installed)}):
         return drawn
     # matplotlib would warn of each, every time that it draws.
     boxes = dict.fromkeys(map(ord, absent), _UNKNOWN)
@@ -66,8 +62,9 @@ def legible(drawn: Drawn, more: Iterable[Text] = ()) -> Drawn:
         if isinstance(labels := axis.get_major_formatter(), FuncFormatter):
             axis.set_major_formatter(_translated(labels, boxes))
     warn(
-        f"No installed font has some of the labels' characters, such as {min(absent)!r}, so they "
-        "are drawn as boxes. Install one, such as Noto Sans CJK, and delete the folder "
-        "matplotlib.get_cachedir(); or use fit.explore(), which has the browser's fonts."
+        f"No installed font that xca knows has some of the labels' characters, such as "
+        f"{min(absent)!r}, so they are drawn as boxes. Install Noto Sans CJK or the like, and "
+        "delete the folder matplotlib.get_cachedir(); name a font in rcParams['font.family']; or "
+        "use fit.explore(), which has the browser's fonts."
     )
     return drawn
