@@ -93,8 +93,11 @@ FILES = {
     "blank": (WIDE_TEXT.replace("80", ""), "is blank", {"blank": "zero", "missing": "zero"}),
     "thousands": (WIDE_TEXT.replace("80", "1.280"), "with decimals", {}),
     "thousands in quotes": (WIDE_TEXT.replace("80", '"1,280"'), "separate thousands", {}),
-    "windows": (WIDE_TEXT.replace("s1", "Béa").encode("cp1252"), "Windows-1252", {}),
-    "cyrillic": (WIDE_TEXT.replace("s1", "светлый").encode("cp1251"), "not UTF-8", {}),
+    "windows": (
+        WIDE_TEXT.replace("s1", "Béa").encode("cp1252"),
+        "not UTF-8",
+        {"encoding": "cp1252"},
+    ),
     "separator": (WIDE_TEXT.replace(",", "^"), "single column", {"sep": "^"}),
     "sheets": ({"a": SHEET, "b": SHEET}, "Several sheets", {"sheet": "b"}),
     "wrong total": (WIDE_TEXT + "Total,170,150,141\n", "differs from the sum", {}),
@@ -272,10 +275,7 @@ SPARE = {
     "counts, in ca": (partial(xca.ca, TREES), {"counts": "ash"}),
     "sheet of a frame": (partial(trees, TREES), {"sheet": "a"}),
     "sheet of a text": (lambda **o: trees(saved(WIDE_TEXT), **o), {"sheet": "a"}),
-    "encoding": (
-        lambda **o: trees(saved(WIDE_TEXT.encode("utf-8-sig")), **o),
-        {"encoding": "cp1252"},
-    ),
+    "encoding": (lambda **o: trees(saved({"a": SHEET}), **o), {"encoding": "cp1252"}),
     "df": (lambda **o: trees(TREES).test(**o), {"df": 3}),
     "n_resamples": (
         lambda **o: xca.ca(MOBILITY, model="quasi-symmetry").test(**o),

@@ -133,7 +133,7 @@ def read_table(
 ) -> xr.DataArray:
     r"""Read a contingency table from a CSV, TSV or plain text file, or a workbook.
 
-    The layout, the encoding and the separator are found from the file. Titles, notes and totals
+    The layout and the separator are found from the file. Titles, notes and totals
     are left out, and labels stay as typed. Where the file can be read in two ways, the error
     names the argument that settles it.
 
@@ -141,7 +141,7 @@ def read_table(
     ----------
     path : str or path
         Text, .xlsx, .xls, .ods, Stata, SPSS or Parquet, as it is or in a .gz, .bz2, .xz or .zip.
-        The content tells the kind, whatever the extension.
+        The suffix tells the kind, and any that is not known is text's.
     formula : str or Formula, optional
         Helps to find the layout: the factors that it names and the file does not are the header
         rows, outermost first. Factors that it leaves out stay in the table.
@@ -153,7 +153,8 @@ def read_table(
     sheet : str or int, optional
         The name of a workbook's sheet, or its position from 0.
     encoding : str, optional
-        The encoding of a text file, such as "cp1250".
+        Such as "cp1250", for text that has no byte-order mark, or for Stata before version 14. By
+        default UTF-8.
     sep : str, optional
         The character between cells. " " stands for any run of spaces and tabs.
     decimal : {".", ","}, optional

@@ -24,7 +24,7 @@ from xca.inputs.covariates.dot import has_dot
 from xca.inputs.covariates.sources import Source, given_sources, kept_sources
 from xca.inputs.dropping import check_unused, formula_less
 from xca.inputs.files.options import ReadOptions, Unread
-from xca.inputs.files.reader import is_path
+from xca.inputs.files.reader import applicable, is_path
 from xca.inputs.forms import Array, Form, Records
 from xca.inputs.loading import in_memory, load_plain, load_survey
 from xca.inputs.pipeline import TableBuilder
@@ -186,6 +186,7 @@ class Request:
                 raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
             return request
         if is_path(request.data):
+            request = replace(request, reading=applicable(self.reading, request.data) | reading)
             data = request.builder.read().data
         else:
             # How an earlier file was read says nothing of data in memory.

@@ -20,7 +20,7 @@ from xca.inputs.covariates.keys import keyed
 from xca.inputs.covariates.names import layout_formula
 from xca.inputs.covariates.sources import given_sources, kept_sources
 from xca.inputs.files.options import ReadOptions
-from xca.inputs.files.reader import is_path
+from xca.inputs.files.reader import applicable, is_path
 from xca.inputs.loading import in_memory
 from xca.inputs.pipeline import TableBuilder
 from xca.table.points import Factor, Points, SideName, other_side
@@ -65,7 +65,9 @@ def new_table(
     formula, data = builder.formula, under_fitted_names(data, builder, fitted, side)
     if counts is None and _has_counts(data, builder.counts, unconstrained(formula)):
         counts = builder.counts
-    reading = (builder.reading if is_path(data) else {"totals": builder.totals}) | reading
+    reading = (
+        applicable(builder.reading, data) if is_path(data) else {"totals": builder.totals}
+    ) | reading
     own, opposite = getattr(formula, side), getattr(formula, other_side(side)).constrained()
     # New respondents need not have answered the supplementary variables.
     spare = builder.supplementary.get(VARIABLE, ())

@@ -10,14 +10,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from xca.errors import XcaError
+from xca.errors import DataError, XcaError, quoted
 
 
 def as_path(path: object) -> Path:
     """A path with its "~" expanded."""
     if not isinstance(path, str | os.PathLike):
-        raise XcaError(f"A path is text or a pathlib.Path, and this is a {type(path).__name__}.")
-    return Path(os.path.expanduser(path))
+        raise DataError(f"A path must be text or a Path, and this is a {type(path).__name__}.")
+    if "\0" in (name := os.fsdecode(path)):
+        raise DataError(f"{quoted(name)} is no path, as it has a null character.")
+    return Path(os.path.expanduser(name))
 
 
 def _is_protected(file: Path) -> bool:

@@ -10,8 +10,8 @@ from xca.errors import XcaWarning
 def save(tmp_path):
     """Write text, bytes or the sheets of a workbook to a file."""
 
-    def write(content):
-        path = tmp_path / "table"
+    def write(content, suffix=""):
+        path = tmp_path / f"table{suffix or '.xlsx' * isinstance(content, dict)}"
         if isinstance(content, dict):
             book = pytest.importorskip("openpyxl").Workbook()
             book.remove(book.active)

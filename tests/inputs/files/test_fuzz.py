@@ -78,6 +78,7 @@ def test_flipped_bytes_give_a_table_or_an_error_of_ours(save):
     for original, formula in [(workbook, "a ~ b"), *texts] * 40:
         data = bytearray(original)
         data[rng.randrange(len(data))] = rng.randrange(256)
+        path = save(bytes(data), ".xlsx" * (original is workbook))
         with contextlib.suppress(XcaError):
-            read += len(read_records(save(bytes(data)), formula).frame) > 0
+            read += len(read_records(path, formula).frame) > 0
     assert read >= 5

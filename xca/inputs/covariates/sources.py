@@ -12,13 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from xca.cures import either
-from xca.errors import DataError, quoted
+from xca.errors import DataError, XcaError, quoted
 from xca.inputs.adapters.arrays import flat_labels
 from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.frames import Frame, frame_labels, index_labels
 from xca.inputs.adapters.surveys import RESPONDENT
 from xca.inputs.files.options import ReadOptions
-from xca.inputs.files.reader import is_path, read_variables
+from xca.inputs.files.reader import applicable, is_path, read_variables
 from xca.inputs.forms import Array, Form
 from xca.inputs.labels import respell
 from xca.table.points import Points
@@ -113,12 +113,12 @@ def _from_file(
     path: Any, reading: ReadOptions, keys: Collection[str], values: Collection[str]
 ) -> Source:
     """The options given for the table's file are tried first, as the two are often saved alike."""
-    shared: Any = {name: reading.get(name) for name in SHARED_READING}
+    shared = {name: v for name, v in applicable(reading, path).items() if name in SHARED_READING}
     attempts: list[Any] = [shared, {}] if any(shared.values()) else [{}]
     for options in attempts:
         try:
             return _from_frame(read_variables(path, keys, values, **options), os.fspath(path))
-        except DataError as error:
+        except XcaError as error:
             refusal = error
     raise DataError(
         f"In the covariates, {os.fspath(path)}:",

@@ -63,8 +63,13 @@ class FileOptions:
             raise XcaError(f"counts must be a column's name or False, and is {self.counts!r}.")
         if not isinstance(self.sheet, str | None):
             check_whole("sheet, unless it is a name,", self.sheet, 0)
-        if not isinstance(self.encoding, str | None):
-            raise XcaError(f"encoding must be a name such as 'cp1250', and is {self.encoding!r}.")
+        try:
+            "".encode("utf-8" if self.encoding is None else self.encoding)
+        except (LookupError, TypeError, ValueError) as error:
+            raise XcaError(
+                passing({"encoding": self.encoding}),
+                "is not a text encoding. Examples are 'utf-8' and 'cp1252'.",
+            ) from error
         if self.sep is not None and (
             not isinstance(self.sep, str) or len(self.sep) != 1 or self.sep in '"\r\n\0'
         ):

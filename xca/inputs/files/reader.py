@@ -13,11 +13,12 @@ from xca.cures import advice
 from xca.errors import DataError
 from xca.formula import Formula
 from xca.inputs.adapters.frames import Frame
-from xca.inputs.files.formats.decoding import decode, read_bytes
+from xca.inputs.files.formats.decoding import file_text
 from xca.inputs.files.formats.delimited import text_grid
+from xca.inputs.files.formats.suffixes import PARQUET, SPSS, STATA, TEXT, WORKBOOK, kind_of_file
 from xca.inputs.files.formats.typed import typed_frame
-from xca.inputs.files.formats.unpacking import unpacked
-from xca.inputs.files.formats.workbook import WORKBOOK, workbook_grid
+from xca.inputs.files.formats.unpacking import PACKED, content
+from xca.inputs.files.formats.workbook import workbook_grid
 from xca.inputs.files.grid import Grid
 from xca.inputs.files.layouts.columns import NamedColumns, find_covariates, find_labels
 from xca.inputs.files.layouts.header import find_header
@@ -28,12 +29,29 @@ from xca.inputs.files.layouts.wide import read_wide
 from xca.inputs.files.options import FileOptions, ReadOptions, Unread
 from xca.inputs.forms import Form
 from xca.table.provenance import Note, Provenance, announced
+from xca.utils.atomic import as_path
 
 _NO_FIT = Unread(is_of_fit=False)
+_OF_CELLS = ("layout", "sheet", "sep", "decimal", "thousands", "blank")
+# The options that mean nothing for each kind of file.
+_NOT_FOR = {
+    TEXT: ("sheet",),
+    WORKBOOK: ("encoding", "sep"),
+    STATA: _OF_CELLS,
+    SPSS: ("encoding", *_OF_CELLS),
+    PARQUET: ("encoding", *_OF_CELLS),
+}
 
 
 def is_path(data: Any) -> bool:
     return isinstance(data, str | os.PathLike)
+
+
+def applicable(reading: ReadOptions, path: Any) -> Any:
+    """Of the options that one file was read with, those that another's kind can take."""
+    file = as_path(path)
+    kind = kind_of_file(file.stem if file.suffix.lower() in PACKED else file.name)
+    return {name: value for name, value in reading.items() if name not in _NOT_FOR[kind]}
 
 
 def _with_table(grid: Grid) -> Grid:
@@ -55,15 +73,15 @@ def _cells(
     path: Any, options: FileOptions, notes: list[Note], labels: Collection[str], marks: str = ""
 ) -> Grid | Frame:
     """A file's cells, or its frame if the format knows its own columns."""
-    data = unpacked(read_bytes(path), os.path.basename(os.fspath(path)))
-    if (found := typed_frame(data, options, notes)) is not None:
-        kind, frame = found
-        return Frame(frame, has_index=False, provenance=Provenance(tuple(notes), f"{kind} file"))
-    if data.startswith(WORKBOOK):
-        options.refuse("a workbook", "encoding", "sep")
+    name, data = content(as_path(path))
+    kind = kind_of_file(name)
+    options.refuse("a workbook" if kind == WORKBOOK else f"a {kind} file", *_NOT_FOR[kind])
+    if kind == WORKBOOK:
         return _with_table(workbook_grid(data, options, notes))
-    options.refuse("a text file", "sheet")
-    return _with_table(text_grid(decode(data, options.encoding, notes), options.sep, labels, marks))
+    if kind == TEXT:
+        return _with_table(text_grid(file_text(data, options.encoding), options.sep, labels, marks))
+    frame = typed_frame(kind, data, options, notes)
+    return Frame(frame, has_index=False, provenance=Provenance(tuple(notes), f"{kind} file"))
 
 
 def _laid_out(grid: Grid, typed: NamedColumns, options: FileOptions, notes: list[Note]) -> Form:

@@ -1,6 +1,3 @@
-import bz2
-import gzip
-import lzma
 import math
 
 import pytest
@@ -43,11 +40,8 @@ HARMLESS = {
     "plain": lambda t: t,
     "utf-8 mark": lambda t: t.encode("utf-8-sig"),
     "utf-16": lambda t: t.replace(",", "\t").encode("utf-16"),
-    "utf-16 without a mark": lambda t: t.encode("utf-16-be"),
-    "utf-32": lambda t: t.encode("utf-32"),
-    "gz": lambda t: gzip.compress(t.encode()),
-    "bz2": lambda t: bz2.compress(t.encode("utf-16")),
-    "xz": lambda t: lzma.compress(t.encode()),
+    "utf-16, big end first": lambda t: f"\ufeff{t}".encode("utf-16-be"),
+    "padded with nulls": lambda t: t + "\0" * 9,
     "crlf": lambda t: t.replace("\n", "\r\n"),
     "cr": lambda t: t.replace("\n", "\r"),
     "cr cr lf": lambda t: t.replace("\n", "\r\r\n"),
@@ -202,10 +196,7 @@ def test_decimal_commas_do_not_pass_for_separators(read):
         (WIDE.replace(",", "^"), "sep="),
         ("", "empty"),
         ("hair,eye,count\n", "no data"),
-        (WIDE.replace("fair", "светлый").encode("cp1251"), "Line 2 .* encoding="),
-        (WIDE.replace("red", "é").encode() + b"ch\xe2tain,1,2\n", "Line 5 .* mixes two"),
-        (bytes(range(256)) * 4, "neither text nor"),
-        (b"\xd0\xcf\x11\xe0" + bytes(99), "damaged"),
+        (bytes(range(256)) * 4, "kind's suffix"),
     ],
 )
 def test_a_doubtful_file_is_refused_with_its_cause(read, text, message):
@@ -283,9 +274,6 @@ def test_a_blank_means_what_the_caller_says(read, text, cell):
 
 
 def test_an_assumption_comes_with_a_warning_that_an_option_ends(read):
-    western = WIDE.replace("red", "châtain").encode("cp1252")
-    assert read(western, warns="'châtain' on line 3") == renamed(red="châtain")
-    assert read(western, encoding="cp1252") == renamed(red="châtain")
     grouped = WIDE.replace("688", '"1,688"')
     assert read(grouped, warns="thousands=','") == read(grouped, thousands=",")
 
@@ -367,7 +355,7 @@ def test_a_column_of_percentages_is_no_factor(read):
         (WIDE, {"blank": "zeros"}, "Did you mean 'zero'"),
         (WIDE, {"sep": "::"}, "one character"),
         (WIDE, {"encoding": "rot13"}, "not a text encoding"),
-        (WIDE.encode("utf-8-sig"), {"encoding": "cp1252"}, "marks itself as utf-8"),
+        (WIDE, {"encoding": 1252}, "not a text encoding"),
         (WIDE, {"decimal": ",", "thousands": ","}, "both"),
         (LONG, {"counts": "cuont"}, "Did you mean 'count'"),
         (",a,b\n" + WIDE.replace("hair", ""), {"formula": None}, "Pass a formula"),

@@ -14,20 +14,12 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from xca.errors import import_extra
-from xca.inputs.files.formats.unpacking import ZIP
+from xca.inputs.files.formats.unpacking import open_zip
 
 _ESCAPE = re.compile(r"_x(000[9AD]|005F)_", re.IGNORECASE)
 _UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcOnSave="(?:0|false)"')
 # Excel's "Strict Open XML Spreadsheet", in which openpyxl finds no sheet.
 _STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
-_EXTRAS = re.compile(
-    rb"<(extLst|conditionalFormatting|headerFooter|definedNames|cellStyles)\b[^>]*(?<!/)>.*?</\1>",
-    re.DOTALL,
-)
-_DEFAULT_STYLE = (
-    b'<cellStyleXfs><xf/></cellStyleXfs><cellStyles><cellStyle name="Normal" xfId="0"/>'
-    b"</cellStyles></styleSheet>"
-)
 
 
 class Cell(NamedTuple):
@@ -66,12 +58,12 @@ class Book(NamedTuple):
 
 def open_book(data: bytes) -> Book:
     """A workbook of any kind."""
-    if data.startswith(ZIP):
-        archive = zipfile.ZipFile(io.BytesIO(data))
+    if zipfile.is_zipfile(io.BytesIO(data)):
+        archive = open_zip(data)
         if parts := [n for n in archive.namelist() if re.search(r"workbook\d*\.xml$", n.lower())]:
             workbook = archive.read(parts[0])
             if _STRICT not in workbook:
-                return _xlsx(_without_extras(archive), bool(_UNCOMPUTED.search(workbook)))
+                return _xlsx(data, bool(_UNCOMPUTED.search(workbook)))
     calamine = import_extra(
         "python_calamine", "excel", "Reading an .xls, .ods or Strict .xlsx file"
     )
@@ -84,20 +76,6 @@ def open_book(data: bytes) -> Book:
 
     sheets = (s for s in book.sheets_metadata if s.typ == calamine.SheetTypeEnum.WorkSheet)
     return Book({s.name: s.visible == calamine.SheetVisibleEnum.Visible for s in sheets}, cells)
-
-
-def _without_extras(archive: zipfile.ZipFile) -> bytes:
-    """A workbook less the parts that hold no cell, and with a default style.
-
-    openpyxl warns of each that it does not know, which only a filter on the process would stop.
-    """
-    with zipfile.ZipFile(copy := io.BytesIO(), "w") as plain:
-        for name in dict.fromkeys(archive.namelist()):
-            part = archive.read(name)
-            if name.endswith(".xml"):
-                part = _EXTRAS.sub(b"", part).replace(b"</styleSheet>", _DEFAULT_STYLE)
-            plain.writestr(name, part)
-    return copy.getvalue()
 
 
 def _xlsx(data: bytes, is_uncomputed: bool) -> Book:

@@ -7,6 +7,7 @@ import re
 import tempfile
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +16,15 @@ import pandas as pd
 
 from xca.errors import DataError, XcaError, import_extra, listing, quoted
 from xca.inputs.adapters.foreign import as_pandas
+from xca.inputs.files.formats.decoding import decode
+from xca.inputs.files.formats.suffixes import PARQUET, STATA
 from xca.inputs.files.options import FileOptions
 from xca.inputs.tabulate.answers import LONGEST_SCALE
 from xca.table.points import level_text
 from xca.table.provenance import Note
 
-_KIND = re.compile(
-    rb"(?P<Stata><stata_dta>|[\x66-\x73][\x01\x02]\x01\x00)|(?P<SPSS>\$FL[23])"
-    rb"|(?P<Parquet>PAR1[\x00-\x08\x0e-\x1f])"
-)
-
-
 Labels = Mapping[Any, str]
+_UNICODE_STATA = 118
 
 
 def _spells_code(code: Any, label: str) -> bool:
@@ -77,32 +75,38 @@ def _spss(data: bytes) -> tuple[pd.DataFrame, Mapping[str, Labels]]:
     return frame, meta.variable_value_labels
 
 
-def _stata(data: bytes) -> tuple[pd.DataFrame, Mapping[str, Labels]]:
+def _stata(data: bytes, options: FileOptions) -> tuple[pd.DataFrame, Mapping[str, Labels]]:
     with pd.read_stata(io.BytesIO(data), convert_categoricals=False, iterator=True) as reader:
         frame, sets = reader.read(), reader.value_labels()
-        # Variables share sets of labels, and pandas has no public way to say which has which.
-        uses = zip(frame, vars(reader)["_lbllist"], strict=True)
-        return frame, {name: sets[own] for name, own in uses if own in sets}
+        # pandas has no public way to give a file's version, or each variable's set of labels.
+        version, uses = vars(reader)["_format_version"], vars(reader)["_lbllist"]
+    labelled = {name: sets[own] for name, own in zip(frame, uses, strict=True) if own in sets}
+    if version >= _UNICODE_STATA:
+        options.refuse("a file of Stata 14 or later, which is Unicode", "encoding")
+        return frame, labelled
+
+    def decoded(text: str) -> str:
+        # pandas reads an older file as Latin-1, which gives its bytes back unchanged.
+        return decode(text.encode("latin-1"), options.encoding, f"{quoted(text)} in the file")
+
+    for name in (name for name, dtype in frame.dtypes.items() if dtype.kind == "O"):
+        frame[name] = frame[name].map(cache(decoded))
+    return frame.rename(columns=decoded), {
+        decoded(name): {code: decoded(label) for code, label in labels.items()}
+        for name, labels in labelled.items()
+    }
 
 
-def typed_frame(
-    data: bytes, options: FileOptions, notes: list[Note]
-) -> tuple[str, pd.DataFrame] | None:
-    """The name of the format and the file's frame; None for a file of another kind."""
-    if not (found := _KIND.match(data)):
-        return None
-    kind = str(found.lastgroup)
-    options.refuse(
-        f"a file of {kind}", "layout", "sheet", "encoding", "sep", "decimal", "thousands", "blank"
-    )
+def typed_frame(kind: str, data: bytes, options: FileOptions, notes: list[Note]) -> pd.DataFrame:
+    """The columns of a file, under their value labels."""
     try:
-        if kind == "Parquet":
+        if kind == PARQUET:
             parquet = import_extra("pyarrow.parquet", "formats", "Reading a Parquet file")
-            return kind, as_pandas(parquet.read_table(io.BytesIO(data)))
-        frame, labelled = _stata(data) if kind == "Stata" else _spss(data)
+            return as_pandas(parquet.read_table(io.BytesIO(data)))
+        frame, labelled = _stata(data, options) if kind == STATA else _spss(data)
         for name, labels in labelled.items():
             frame[name] = _with_labels(name, frame[name], labels, notes)
-        return kind, frame
+        return frame
     except (XcaError, MemoryError):
         raise
     except Exception as error:

@@ -1,89 +1,89 @@
-"""The content of a compressed file, up to a stated size."""
+"""The content of a file, unpacked by its suffix up to a stated size."""
 
 from __future__ import annotations
 
-import importlib
+import bz2
+import gzip
 import io
-import re
+import lzma
 import zipfile
-from pathlib import PurePosixPath
-from typing import IO
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any
 
 from xca.errors import DataError, XcaError, listing, quoted
 from xca.utils.limits import UNPACKED_BYTES
 
-ZIP = (b"PK\x03\x04", b"PK\x05\x06")
-# Each is the name of its module, which a build of Python may lack.
-_STREAM = re.compile(rb"(?P<gzip>\x1f\x8b)|(?P<bz2>BZh\d(?:1AY|\x17rE))|(?P<lzma>\xfd7zXZ)")
-_WORKBOOK_PARTS = frozenset(("[Content_Types].xml", "mimetype", "content.xml"))
+PACKED = (".gz", ".bz2", ".xz", ".zip")
 
 
-def unpacked(data: bytes, name: str) -> bytes:
-    """The one file in a .gz, .bz2, .xz or .zip. Any other file, or a workbook, is left as it is."""
+def content(file: Path) -> tuple[str, bytes]:
+    """A file's name and bytes; or those of the one file in a .gz, .bz2, .xz or .zip."""
     try:
-        if found := _STREAM.match(data):
-            data = _streams(data, str(found.lastgroup))
-        elif data.startswith(ZIP) and not _is_workbook(archive := _open(data)):
-            data = _drain(archive.open(_only_member(archive)))
-        if data.startswith(ZIP) and not _is_workbook(_open(data)):
-            raise DataError("The file is an archive inside another. Unpack it first.")
+        if file.is_dir():
+            raise DataError(f"{str(file)!r} is a folder. Give the path of a file in it.")
+        data = file.read_bytes()
+    except FileNotFoundError as error:
+        raise DataError(f"There is no file {str(file)!r}. Check the path.") from error
+    except OSError as error:
+        raise DataError(f"The file {str(file)!r} cannot be opened: {error.strerror}.") from error
+    try:
+        return _unpacked(file, data)
     except (XcaError, MemoryError):
         raise
+    # Each codec has exceptions of its own for a file that is cut short or altered.
     except Exception as error:
-        # Each codec has exceptions of its own for a file that is cut short or altered.
         raise DataError(
-            f"The file {name!r} cannot be unpacked: it is damaged, or has a password "
-            f"({error!s:.80}). Copy or save it again, or unpack it first."
+            f"The file {file.name!r} cannot be unpacked: it is damaged, has a password, or is no "
+            f"{file.suffix} ({error!s:.80}). Copy it again, unpack it first, or correct its suffix."
         ) from error
-    return data
 
 
-def _streams(data: bytes, kind: str) -> bytes:
-    """Every stream of a file. Python's own bz2 and lzma stop quietly at a later one that is bad."""
-    module, content = importlib.import_module(kind), bytearray()
-    if kind == "gzip":
-        return _drain(module.open(io.BytesIO(data)))
+def _unpacked(file: Path, data: bytes) -> tuple[str, bytes]:
+    suffix = file.suffix.lower()
+    if suffix == ".zip":
+        name = _only_member(archive := open_zip(data))
+        return name, archive.read(name)
+    if suffix == ".gz":
+        data = gzip.open(io.BytesIO(data)).read(UNPACKED_BYTES + 1)  # noqa: SIM115
+    elif suffix in (".bz2", ".xz"):
+        data = _streams(data, bz2.BZ2Decompressor if suffix == ".bz2" else lzma.LZMADecompressor)
+    else:
+        return file.name, data
+    _check_size(len(data))
+    return file.stem, data
+
+
+def _streams(data: bytes, decompressor: Callable[[], Any]) -> bytes:
+    """Every stream of a file. `bz2.open` and `lzma.open` stop quietly at a damaged later one."""
+    whole = bytearray()
     while data:
-        stream = module.BZ2Decompressor() if kind == "bz2" else module.LZMADecompressor()
-        content += stream.decompress(data, UNPACKED_BYTES + 1 - len(content))
-        _check_size(len(content))
+        stream = decompressor()
+        whole += stream.decompress(data, UNPACKED_BYTES + 1 - len(whole))
+        _check_size(len(whole))
         if not stream.eof:
             raise EOFError("it ends too soon")
         data = stream.unused_data.lstrip(b"\0")
-    return bytes(content)
+    return bytes(whole)
 
 
-def _open(data: bytes) -> zipfile.ZipFile:
+def open_zip(data: bytes) -> zipfile.ZipFile:
+    """A .zip or a workbook, if it is within the limit once it is unpacked."""
     archive = zipfile.ZipFile(io.BytesIO(data))
     _check_size(sum(member.file_size for member in archive.infolist()))
     return archive
-
-
-def _is_workbook(archive: zipfile.ZipFile) -> bool:
-    return not _WORKBOOK_PARTS.isdisjoint(archive.namelist())
 
 
 def _only_member(archive: zipfile.ZipFile) -> str:
     # macOS adds hidden files to the archives that it makes.
     files = (member.filename for member in archive.infolist() if not member.is_dir())
     names = [name for name in files if not PurePosixPath(name).name.startswith(".")]
-    if any(name.endswith("/metadata.yaml") for name in names):
-        raise DataError("The file is a QIIME 2 artifact. Export it, and convert that to TSV.")
     if len(names) != 1:
         raise DataError(
             f"The archive holds {listing(map(quoted, names), len(names)) or 'no file'}. Unpack it, "
             "and give the path of the file with the table."
         )
     return names[0]
-
-
-def _drain(stream: IO[bytes]) -> bytes:
-    content = io.BytesIO()
-    with stream:
-        while piece := stream.read(2**20):
-            _check_size(content.tell() + len(piece))
-            content.write(piece)
-    return content.getvalue()
 
 
 def _check_size(size: int) -> None:

@@ -7,13 +7,10 @@ import numpy as np
 from xca.cures import advice
 from xca.errors import DataError, XcaError, listing, quoted, suggest
 from xca.inputs.files.formats.sheets import Book, Cell, open_book
-from xca.inputs.files.formats.unpacking import ZIP
 from xca.inputs.files.grid import HEAD, NUMBER, Grid, build_grid, cell_name
 from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold
 from xca.table.provenance import Note
-
-WORKBOOK = (*ZIP, b"\xd0\xcf\x11\xe0")
 
 
 def workbook_grid(data: bytes, options: FileOptions, notes: list[Note]) -> Grid:
@@ -28,7 +25,8 @@ def workbook_grid(data: bytes, options: FileOptions, notes: list[Note]) -> Grid:
         # A damaged file raises whatever its parser meets, and calamine's panics are no Exception.
         raise DataError(
             "The file is no readable .xlsx, .xls or .ods workbook: it is damaged, has a password, "
-            f"or is of another kind ({type(error).__name__}). Save it again as .xlsx or .csv."
+            f"or is of another kind ({type(error).__name__}). Save it again as .xlsx or .csv; or, "
+            "if it is text, end its name in .txt."
         ) from error
     filled = [grid for grid in grids if grid.codes.size]
     if not filled:
