@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 import xca
-from xca.engine.request import Request
+from xca.engine.arguments import requested
 from xca.inference.loglinear.type_two import type_two_test
 from xca.models.interactions import Hierarchy
 from xca.storage import Dense
@@ -23,7 +23,7 @@ def rejections(table: str, fraction: float, n_resamples: int | None) -> list[str
     """Each term in turn is absent from the population, while the others are as in the dataset."""
     formula, data = FORMULAS[table], getattr(xca.datasets, table)()
     rng, rates, n = np.random.default_rng(2024), [], round(fraction * data.sum().item())
-    observed = Request.of(formula, data).tables()[1]
+    observed = requested(formula, data).tables()[1]
     hierarchy = Hierarchy(observed, data.ndim)
     trials = TRIALS if n_resamples else 5 * TRIALS
     for term in hierarchy.terms:

@@ -90,3 +90,15 @@ def test_the_output_holds_the_test(suffix, tmp_path):
     }
     wanted = xca.ca_wrt_model(formula, xca.datasets.dune()).anova(seed=0).p_value
     assert read[suffix]().iloc[0] == wanted.iloc[0]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx", ".nc"])
+def test_the_output_holds_the_interactions(suffix):
+    path, formula = f"fit{suffix}", "gender:department ~ admit"
+    assert main([formula, "--dataset", "admissions", "--interactions", "--output", path]) == 0
+    read = {
+        ".csv": lambda: pd.read_csv(path, index_col=0).loc["interactions", "interactions_deviance"],
+        ".xlsx": lambda: pd.read_excel(path, "interactions", engine="openpyxl")["deviance"],
+        ".nc": lambda: xca.load(path) and xr.load_dataset(path)["interactions_deviance"],
+    }
+    close(read[suffix](), xca.interactions(formula, xca.datasets.admissions()).to_frame().deviance)

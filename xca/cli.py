@@ -10,15 +10,16 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 from typing import Any, NoReturn
 
 import xca
 from xca.cures import for_command
+from xca.engine.arguments import plain_request, requested
 from xca.engine.request import Request
 from xca.errors import XcaError, held_warnings
-from xca.export.outputs import check_output, check_picture, write_output, write_picture
+from xca.export.outputs import check_targets, write_output, write_picture
 from xca.inputs.counts import MISSING_CHOICES
+from xca.inputs.loading import files_in
 from xca.metrics import METRICS
 from xca.results.solution import solve
 from xca.results.text.report import report_of
@@ -178,7 +179,7 @@ def _request(arguments: argparse.Namespace) -> Request:
             raise XcaError("--covariates-sheet needs --covariates FILE.")
         read = partial(xca.read_covariates, sheet=arguments.covariates_sheet)
         options["covariates"] = list(map(read, arguments.covariates))
-    request = Request.plain if arguments.formula is None else partial(Request.of, arguments.formula)
+    request = plain_request if arguments.formula is None else partial(requested, arguments.formula)
     if arguments.dataset:
         if given := [name for name, value in reading.items() if value is not None]:
             raise XcaError(f"--{given[0]} is for a FILE, and does not apply to --dataset.")
@@ -186,15 +187,6 @@ def _request(arguments: argparse.Namespace) -> Request:
     if reading["sep"] in ("\\t", "tab"):
         reading["sep"] = "\t"
     return request(arguments.file, **options, **reading)
-
-
-def _check_targets(arguments: argparse.Namespace) -> None:
-    for path, check in ((arguments.plot, check_picture), (arguments.output, check_output)):
-        if path is not None:
-            check(path)
-            inputs = filter(None, [arguments.file, *arguments.covariates])
-            if Path(path).resolve() in (Path(name).resolve() for name in inputs):
-                raise XcaError(f"{path} is the input file, and would be lost. Choose another name.")
 
 
 def _printed(view: Any) -> str:
@@ -209,7 +201,7 @@ def _run(arguments: argparse.Namespace) -> str:
     is_alone = first and arguments.file is None and arguments.dataset is None
     if is_alone and ("~" not in first or os.path.exists(first)):
         arguments.formula, arguments.file = None, first
-    _check_targets(arguments)
+    check_targets(arguments.plot, arguments.output, files_in(arguments.file, *arguments.covariates))
     test = {n: v for n in _TESTING if (v := getattr(arguments, n)) is not None}
     draws = {n: test[n] for n in ("n_resamples", "seed") if n in test and arguments.interactions}
     if not arguments.anova and (unused := [name for name in test if name not in draws]):
@@ -220,14 +212,16 @@ def _run(arguments: argparse.Namespace) -> str:
     views: list[Any] = [fit.summary()]
     with suppress(xca.ModelError):
         views.append(fit.decompose())
+    tests: dict[str, Any] = {}
     if arguments.anova:
-        views.append(fit.anova(**test))
+        tests["anova"] = fit.anova(**test)
     if arguments.interactions:
-        views.append(fit.interactions(arguments.order, **draws))
+        tests["interactions"] = fit.interactions(arguments.order, **draws)
+    views += tests.values()
     if arguments.plot:
         write_picture(arguments.plot, fit)
     if arguments.output:
-        write_output(arguments.output, fit, solution, views)
+        write_output(arguments.output, fit, solution, views, tests)
     return "\n\n".join(map(_printed, views))
 
 

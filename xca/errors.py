@@ -22,10 +22,10 @@ _LONGEST, _LONGEST_LIST, _LONGEST_LABEL = 599, 260, 80
 
 
 class XcaError(ValueError):
-    """The base of every error that xca raises. Its arguments are the sentences of its message."""
+    """The base of every error that xca raises."""
 
-    def __init__(self, *texts: object) -> None:
-        said = sentences(*(text if isinstance(text, str) else str(text) for text in texts))
+    def __init__(self, message: object = "", *cures: str) -> None:
+        said = sentences(message if isinstance(message, str) else str(message), *cures)
         self.message = shortened(said, _LONGEST)
         """The message with its cures, which the command prints as flags."""
         super().__init__(str(self.message))

@@ -271,7 +271,7 @@ class MCA(_Transformer):
         """
         check_is_fitted(self)
         answers = self._answers(X, False)
-        if solution_of(self.fit_, reads_counts=False).request.counts == _WEIGHT:
+        if solution_of(self.fit_, reads_counts=False).request.inputs.counts == _WEIGHT:
             answers = answers.assign(**{_WEIGHT: 1.0})
         return self._placed(answers, answers.index)
 

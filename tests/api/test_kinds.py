@@ -28,6 +28,7 @@ from tests.api.kinds import (
 )
 from tests.naive import close
 from tests.regression import Community
+from xca.export.netcdf import FORMAT_VERSION
 from xca.plot import FitPlots
 
 pytestmark = pytest.mark.filterwarnings("ignore::xca.XcaWarning")
@@ -128,14 +129,18 @@ def test_a_saved_pickled_and_updated_fit_answers_as_the_original(name, tmp_path)
     loaded = pickle.loads(pickle.dumps(xca.load(tmp_path / "fit.nc")))
     for member in ("formula", "model", "balance", "dropped"):
         assert getattr(loaded, member) == getattr(fit, member)
-    assert loaded.to_latex() == fit.to_latex() and loaded.to_markdown() == fit.to_markdown()
-    assert str(loaded.summary()) == str(fit.summary()) and str(loaded.metric) == str(fit.metric)
+    assert xr.load_dataset(tmp_path / "fit.nc").attrs["xca_format_version"] == FORMAT_VERSION
+    for printed in (xca.Fit.to_latex, xca.Fit.to_markdown, lambda own: str(own.summary())):
+        # The levels of a covariate that the fit does not use are only counted.
+        wanted = printed(fit).replace("site s0001; h low", "site s0001; 1 level of h")
+        assert printed(loaded) == wanted
+    assert str(loaded.metric) == str(fit.metric)
     pd.testing.assert_frame_equal(loaded.to_frame(), fit.to_frame(), atol=1e-10)
-    # A survey's unused columns may be personal, and are not saved.
     by_unused = ("correlate", "covariates", "describe", "markers", "bootstrap of named units")
-    unsaved = () if name in TABLES else by_unused
-    check_same(answers(loaded.update(n_axes=1).update(n_axes=None)), original(name), unsaved)
-    assert len(xca.compare(fit, pickle.loads(pickle.dumps(fit))).to_frame()) == 2
+    check_same(answers(loaded.update(n_axes=1).update(n_axes=None)), original(name), by_unused)
+    if name in TABLES:
+        fit.save(tmp_path / "fit.nc", covariates=True)
+        check_same(answers(xca.load(tmp_path / "fit.nc")), original(name))
 
 
 @pytest.mark.parametrize("name", KINDS)
@@ -190,8 +195,8 @@ def test_pictures_are_drawn_or_refused(name):
             assert picture(fitted(name)) is not None
 
 
-def test_a_loaded_fit_keeps_the_covariates_that_its_formula_did_not_use(tmp_path):
-    SITES.fit("site ~ species").save(tmp_path / "fit.nc")
+def test_a_loaded_fit_keeps_the_covariates_that_it_was_saved_with(tmp_path):
+    SITES.fit("site ~ species").save(tmp_path / "fit.nc", covariates=["x", "dose", "g", "t"])
     formula = "site[x + poly(dose, 1)] | g ~ species[t]"
     loaded = xca.load(tmp_path / "fit.nc").update(formula=formula)
     check_same(answers(loaded), answers(SITES.fit(formula)))
@@ -248,12 +253,3 @@ def test_a_workbook_holds_the_results_of_its_kind(kind, results, tmp_path):
         for values in [result] if isinstance(result, xr.DataArray) else result.data_vars.values():
             first = values.values.ravel()[-1]
             assert np.isnan(first) or np.isclose(cells, first, 1e-9, 1e-12).any(), values.name
-
-
-@pytest.mark.parametrize(
-    ("kind", "version"), [("partial", 2), ("subset", 2), ("groups", 2), ("burt", 2), ("merged", 1)]
-)
-def test_a_file_that_the_first_format_cannot_say_has_a_higher_version(kind, version, tmp_path):
-    fitted(kind).save(tmp_path / "fit.nc")
-    with xr.open_dataset(tmp_path / "fit.nc") as opened:
-        assert opened.attrs["xca_format_version"] == version

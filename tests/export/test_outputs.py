@@ -9,7 +9,9 @@ from xca.export.outputs import write_output, write_picture
 def test_labels_in_a_csv_stay_whole_and_inert(tmp_path):
     deaths = xca.datasets.mortality()
     deaths = deaths.assign_coords(cause=["=1+1", *deaths["cause"].values[1:]])
-    write_output(str(tmp_path / "fit.csv"), xca.ca_wrt_model("cause ~ age(year)", deaths), None, [])
+    write_output(
+        str(tmp_path / "fit.csv"), xca.ca_wrt_model("cause ~ age(year)", deaths), None, [], {}
+    )
     with open(tmp_path / "fit.csv", encoding="utf-8-sig") as file:
         lines = list(csv.DictReader(file))
     assert {line["year"] for line in lines} == {"", "1979", "2006"}

@@ -11,8 +11,8 @@ import xarray as xr
 from xca.api.decomposition import Decomposition
 from xca.api.fit import Fit, decomposition_of
 from xca.api.interactions import Interactions
+from xca.engine.arguments import Options, plain_request, requested, survey_request
 from xca.engine.groups import GroupsOption
-from xca.engine.request import Options, Request
 from xca.errors import DataError, ModelError, UnknownArgumentError, XcaError, check_arguments
 from xca.export.netcdf import read
 from xca.formula import VARIABLE, Formula
@@ -119,7 +119,7 @@ def ca_wrt_model(
     ('internal', 0.1863)
     """
     check_arguments(reading, Options.__optional_keys__)
-    request = Request.of(
+    request = requested(
         formula,
         data,
         model=model,
@@ -168,7 +168,7 @@ def model_matrix(
     >>> model_matrix("hair ~ eye", xca.datasets.hair_eye()).sel(hair="red", eye="blue").item()
     38.147...
     """
-    request = Request.of(
+    request = requested(
         formula,
         data,
         model=model,
@@ -236,7 +236,7 @@ def decompose(
                 "A fit has its data and options already. Use fit.update() to change them."
             )
         return formula.decompose()
-    request = Request.of(
+    request = requested(
         formula,
         data,
         counts=counts,
@@ -282,7 +282,7 @@ def interactions(
     34
     """
     check_arguments(options, Options.__optional_keys__ - {"model"})
-    request = Request.of(formula, data, **options)
+    request = requested(formula, data, **options)
     return Interactions(request, request.tables(), Fit, order, n_resamples, seed)
 
 
@@ -311,7 +311,7 @@ def ca(table: Any, **options: Unpack[Options]) -> Fit:
     array([0.36])
     """
     check_arguments(options, Options.__optional_keys__)
-    return Fit(solve(Request.plain(table, **options)))
+    return Fit(solve(plain_request(table, **options)))
 
 
 def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Options]) -> Fit:
@@ -356,7 +356,7 @@ def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Op
             meant = {VARIABLE: as_list(names)}
             raise DataError(f"{option}= needs a dict. For whole variables, pass {option}={meant}.")
     check_arguments(options, Options.__optional_keys__)
-    return Fit(solve(Request.survey(frame, variables, **options)))
+    return Fit(solve(survey_request(frame, variables, **options)))
 
 
 def _tables_side(method: str, formula: str | Formula, model: ModelOption) -> SideName:
@@ -425,7 +425,7 @@ def mfact(
         raise ModelError(
             f"mfact() balances the {balance}. For another balance, use ca_wrt_model()."
         )
-    return Fit(solve(Request.of(parsed, data, groups=groups, **options)))
+    return Fit(solve(requested(parsed, data, groups=groups, **options)))
 
 
 def simultaneous(

@@ -11,7 +11,8 @@ import pandas as pd
 import xarray as xr
 
 from xca.api.fit import Fit, solution_of
-from xca.engine.request import Options, Request
+from xca.engine.arguments import Options, changed, requested
+from xca.engine.request import Request
 from xca.errors import DataError, ModelError, UnknownKeyError, XcaError, suggest, warn
 from xca.formula import Formula
 from xca.inference.loglinear.deviance import deviance_steps
@@ -116,7 +117,9 @@ class Comparison:
     @cached_property
     def _frame(self) -> pd.DataFrame:
         solutions = {name: solution_of(fit) for name, fit in self._fits.items()}
-        steps = deviance_steps({name: s.analysis for name, s in solutions.items() if s.is_observed})
+        steps = deviance_steps(
+            {name: s.analysis for name, s in solutions.items() if s.data.provenance.is_observed}
+        )
         return fit_lines(solutions).join(steps).rename_axis("fit")
 
     def to_frame(self) -> pd.DataFrame:
@@ -177,7 +180,7 @@ class Comparison:
             name: fit.align(self._first) if name in self._orders else fit
             for name, fit in self._fits.items()
         }
-        drawn = {name: Drawable(fit, solution_of(fit)) for name, fit in aligned.items()}
+        drawn = {name: Drawable.of(fit, solution_of(fit)) for name, fit in aligned.items()}
         return side_by_side(drawn, figure, scales, **options)
 
     def _report(self) -> Report:
@@ -194,7 +197,7 @@ def _names(fits: tuple[Fit, ...], taken: Mapping[str, Fit]) -> dict[str, Fit]:
             fit.model,
             str(fit.metric),
             f"balanced {fit.balance}" if fit.balance else "",
-            "subset" if solution_of(fit).request.passive else "",
+            "subset" if solution_of(fit).request.method.passive else "",
         ]
         for fit in fits
     ]
@@ -247,7 +250,7 @@ def compare(*fits: Any, **named: Any) -> Comparison:
             )
         if len(fits) != 2:
             raise XcaError("compare() takes fits, or else one formula and its data.")
-        request = Request.of(*fits, **named)
+        request = requested(*fits, **named)
         return _every_model(request) if models is None else _listed_models(request, models)
     if len(fits) == 1 and isinstance(fits[0], list | tuple):
         fits = tuple(fits[0])
@@ -266,7 +269,7 @@ def _listed_models(request: Request, models: Any) -> Comparison:
     if not isinstance(models, list | tuple) or not models:
         raise XcaError("models= is a list, such as ['independence', '[A B][B C]'].")
     tables = request.tables()
-    fits = tuple(Fit(solve(request.changed(model=model), tables)) for model in models)
+    fits = tuple(Fit(solve(changed(request, model=model), tables)) for model in models)
     return Comparison(_names(fits, {}))
 
 
@@ -275,7 +278,7 @@ def _every_model(request: Request) -> Comparison:
     tables, fits, refusals = request.tables(), {}, {}
     for name in available_models(tables[1]):
         try:
-            fits[name] = Fit(solve(request.changed(model=name), tables))
+            fits[name] = Fit(solve(changed(request, model=name), tables))
         except ModelError as error:
             refusals[name] = error
     if not fits:

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.detrending import detrended_axes
-from xca.errors import ModelError, check_whole, warn
+from xca.errors import ModelError, XcaError, check_whole, warn
 from xca.results.clouds import axis_index, dataset
 from xca.results.map_options import MapOptions
 from xca.results.solution import Solution
@@ -23,8 +23,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from xca.plot.interactive.explore import Explorer
-    from xca.plot.scene.drawable import DetrendedMap
+    from xca.plot.scene.drawable import Drawable
 
+_OF_AN_SVD = (
+    "scaling", "min_cos2", "min_goodness", "shares", "ellipses", "predictors", "projected",
+)  # fmt: skip
 _SPLIT = (
     "The table falls apart, or nearly: an axis with an eigenvalue over 0.999 is not rescaled, and "
     "has no length. Analyse each part alone."
@@ -34,6 +37,20 @@ _SPLIT = (
 def _scores(dim: str, points: Points, scores: Floats, masses: Floats) -> xr.Dataset:
     variables: Any = {"score": ((dim, "axis"), scores), "mass": ((dim,), masses)}
     return dataset(variables, **{dim: points, "axis": axis_index(scores.shape[1])})
+
+
+def _map_options(given: Any) -> MapOptions:
+    """The options for a map whose two clouds share one unit."""
+    refused = [name for name in _OF_AN_SVD if given.get(name) is not None]
+    measures = (name for name in ("color", "label_by") if isinstance(given.get(name), str))
+    refused += [name for name in measures if given[name] in ("cos2", "goodness")]
+    if refused:
+        raise XcaError(
+            f"A detrended map has its own scale and no cos2, so it cannot take this {refused[0]}=. "
+            "Leave it out. For a covariate, use color= or surface=."
+        )
+    options: Any = {"magnify": False, **given}
+    return options
 
 
 @shown
@@ -126,8 +143,7 @@ class Detrended:
         """
         from xca.plot import FitPlots
 
-        drawn = self._map()
-        return FitPlots(drawn)(ax, **drawn.options(options))
+        return FitPlots(self._drawable())(ax, **_map_options(options))
 
     def explore(self, **options: Unpack[MapOptions]) -> Explorer:
         """The same map, to hover over, zoom and turn. It needs the `explore` extra.
@@ -149,13 +165,16 @@ class Detrended:
         """
         from xca.plot.interactive.explore import explore
 
-        drawn = self._map()
-        return explore(drawn, **drawn.options(options))
+        return explore(self._drawable(), **_map_options(options))
 
-    def _map(self) -> DetrendedMap:
-        from xca.plot.scene.drawable import DetrendedMap
+    def _drawable(self) -> Drawable:
+        from xca.plot.scene.drawable import Drawable
+        from xca.plot.scene.ordinations import DetrendedAxes
 
-        return DetrendedMap(self._fit, self._solution, detrended=self)
+        scores = {"rows": self.rows, "columns": self.columns}
+        scores["supplementary_rows"] = self.supplementary_rows
+        scores["supplementary_columns"] = self.columns.isel(column=[])
+        return Drawable(self._fit, self._solution, DetrendedAxes(scores, self._frame))
 
     def _report(self) -> Report:
         lines = [

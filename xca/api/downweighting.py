@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.engine.request import Request
+from xca.engine.arguments import plain_request
 from xca.errors import XcaError
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.inputs.covariates.join import attach
@@ -54,7 +54,7 @@ def downweight(table: Any, fraction: float = 5) -> Any:
     """
     if isinstance(fraction, bool) or not (isinstance(fraction, Real) and float(fraction) >= 1):
         raise XcaError(f"fraction is a number of 1 or more, such as 5, and is {fraction!r}.")
-    request = Request.plain(table)
+    request = plain_request(table)
     data, known = request.builder.build(), request.builder.names
     counts = data.counts
     n2 = divide(counts.column_totals**2, counts.T.times(np.ones(counts.shape[0]), squared=True))

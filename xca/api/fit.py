@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -18,7 +18,8 @@ from xca.api.separate import Parts, Separate
 from xca.clustering.clusters import Clusters, cluster
 from xca.clustering.markers import groups_of, known_markers
 from xca.clustering.membership import describe_clusters
-from xca.engine.request import Changes, Request
+from xca.engine.arguments import Changes
+from xca.engine.request import Request
 from xca.errors import ModelError, XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
@@ -38,7 +39,7 @@ from xca.inference.units import Units, Weighting
 from xca.inference.variables import correlate
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.files.options import ReadOptions
-from xca.metrics import METRICS, MetricOption, metric_option, resolve_metric
+from xca.metrics import METRICS, MetricOption, metric_option
 from xca.metrics.balance import Balance
 from xca.results import clouds, matrices, multiple, relations
 from xca.results.coefficients import coefficients
@@ -87,7 +88,7 @@ class Fit:
     def formula(self) -> Formula:
         """Which factors are rows and columns, how they nest, and what constrains them."""
         request, analysis = self._solution.request, self._solution.analysis
-        return analysis.formula if request.groups else request.formula
+        return analysis.formula if request.method.groups else request.formula
 
     @property
     def model(self) -> str:
@@ -232,7 +233,7 @@ class Fit:
         """Call it for the map. Its methods `scree`, `partial` and others draw the rest."""
         from xca.plot import Drawable, FitPlots
 
-        return FitPlots(Drawable(self, self._solution.intact))
+        return FitPlots(Drawable.of(self, self._solution.intact))
 
     def explore(self, **options: Unpack[MapOptions]) -> Explorer:
         """The map to hover over, zoom and turn to other axes. It needs the `explore` extra.
@@ -257,7 +258,7 @@ class Fit:
         from xca.plot import Drawable
         from xca.plot.interactive.explore import explore
 
-        return explore(Drawable(self, self._solution.intact), **options)
+        return explore(Drawable.of(self, self._solution.intact), **options)
 
     def summary(self) -> Summary:
         """What was fitted, the eigenvalues, and the points that build the first axes.
@@ -355,7 +356,7 @@ class Fit:
         view = self._solution.intact.view(side)
         heads = Units.of(self._solution, view.side).people
         who = partial(describe_clusters, self._solution, view.side)
-        return cluster(view, n_clusters, n_axes, consolidate, heads, _draw_dendrogram, who)
+        return cluster(view, n_clusters, n_axes, consolidate, heads, _Painter(self), who)
 
     def markers(self, by: Any, side: SideName | None = None) -> pd.DataFrame:
         """For each known group of one side, the other side's points from most to least typical.
@@ -740,7 +741,7 @@ class Fit:
         """
         options = TestOptions(within, between, weights, n_resamples, seed)
         return describe(
-            self._solution.intact, self._draw, variables, side, axes, projected, options
+            self._solution.intact, _Painter(self), variables, side, axes, projected, options
         )
 
     def predictors(self, side: SideName = "rows") -> pd.DataFrame:
@@ -902,12 +903,12 @@ class Fit:
         >>> round(test.deviance, 2), test.df
         (27.45, 6)
         """
-        return goodness_of_fit(self._sampled.analysis, _draw_mosaic, n_resamples, seed, df)
+        return goodness_of_fit(self._sampled.analysis, _Painter(self), n_resamples, seed, df)
 
     @property
     def _sampled(self) -> Solution:
         """The solution, for a question that takes its counts for a sample."""
-        if not self._solution.is_observed:
+        if not self._solution.data.provenance.is_observed:
             raise ModelError(f"This fit has no sample to test or draw from. {EXPECTED_COUNTS.text}")
         return self._solution.intact
 
@@ -1097,7 +1098,7 @@ class Fit:
         ['moisture', 'management', 'moisture & management', 'residual']
         """
         options = TestOptions(within, between, weights, n_resamples, seed, permutations)
-        return partition(self._solution.intact, _draw_venn, sets, side, options)
+        return partition(self._solution.intact, _Painter(self), sets, side, options)
 
     def bootstrap(
         self,
@@ -1142,20 +1143,22 @@ class Fit:
         >>> xca.ca(xca.datasets.hair_eye()).bootstrap(199, seed=0).n_axes_above_noise
         2
         """
-        return bootstrap(self._sampled, self._draw, n_resamples, seed, level, axes, units)
+        return bootstrap(self._sampled, _Painter(self), n_resamples, seed, level, axes, units)
 
-    def _draw(self, **options: Any) -> Any:
-        return self.plot(**options)
-
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(
+        self, path: str | os.PathLike[str], *, covariates: bool | str | Sequence[str] = False
+    ) -> None:
         """Write the fit and its table as netCDF, which `xca.load` and plain xarray open.
 
-        If writing fails, a file already at `path` stays as it was.
+        If writing fails, a file already at `path` stays as it was. One that the fit was read from
+        is never replaced.
 
         Parameters
         ----------
         path : str or path
             By custom it ends in .nc. Writing it needs the netcdf extra.
+        covariates : bool, str or list of str
+            The covariates to save besides those that the fit uses; True for all that it can find.
 
         Returns
         -------
@@ -1169,7 +1172,7 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/fit.nc")
         """
-        save(path, self._solution.intact)
+        save(path, self._solution.intact, covariates)
 
     def to_excel(
         self,
@@ -1201,25 +1204,32 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.to_excel(f"{folder}/fit.xlsx")
         """
-        write_fit(path, self, sheets, axes)
+        write_fit(path, self, self._solution.intact, sheets, axes)
 
 
-def _draw_dendrogram(*arguments: Any) -> Any:
-    from xca.plot.charts.dendrogram import dendrogram
+@dataclass(frozen=True, eq=False)
+class _Painter:
+    """The `Painter` of a fit. Matplotlib is imported only once something is drawn."""
 
-    return dendrogram(*arguments)
+    fit: Fit
 
+    def map(self, **options: Any) -> Any:
+        return self.fit.plot(**options)
 
-def _draw_mosaic(*arguments: Any) -> Any:
-    from xca.plot.charts.mosaic import mosaic
+    def dendrogram(self, *tree: Any) -> Any:
+        from xca.plot.charts.dendrogram import dendrogram
 
-    return mosaic(*arguments)
+        return dendrogram(*tree)
 
+    def mosaic(self, *cells: Any) -> Any:
+        from xca.plot.charts.mosaic import mosaic
 
-def _draw_venn(*arguments: Any) -> Any:
-    from xca.plot.charts.venn import venn
+        return mosaic(*cells)
 
-    return venn(*arguments)
+    def venn(self, *parts: Any) -> Any:
+        from xca.plot.charts.venn import venn
+
+        return venn(*parts)
 
 
 def solution_of(fit: Fit, reads_counts: bool = True) -> Solution:
@@ -1235,13 +1245,14 @@ def decomposition_of(
     request: Request, data: TwoWay, table: Table, notes: Sequence[str] = ()
 ) -> Decomposition[Fit]:
     """The split of a table's inertia, whose terms are fitted on demand."""
-    if resolve_metric(request.metric) != METRICS["chi2"]:
+    if request.method.metric != METRICS["chi2"]:
         raise ModelError(
             f"The inertia splits into terms only under the chi2 metric, and not under "
-            f"{request.metric}. Leave out metric=, or use fit.update(metric='chi2').decompose()."
+            f"{metric_option(request.method.metric)}.",
+            "Leave out metric=, or use fit.update(metric='chi2').decompose().",
         )
-    fit_term = partial(_fit_term, replace(request, model=None), data)
-    terms = split(table, request.passive, request.has_frequencies)
-    if not request.passive:
+    fit_term = partial(_fit_term, request.having(model=None), data)
+    terms = split(table, request.method.passive, request.has_frequencies)
+    if not request.method.passive:
         notes = [*notes, *product_notes(terms[-1].table, terms[-1].inertia)]
     return Decomposition(terms, fit_term, notes)

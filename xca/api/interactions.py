@@ -125,7 +125,9 @@ class Interactions(Mapping[str, FitT]):
         data = part_of(table, None, None)
         if not np.allclose(larger, table.dense(), rtol=1e-9):
             counts = Counts.scan(Dense(larger), data.rows.band_codes, data.columns.band_codes)
-            data = replace(data, counts=counts, provenance=Provenance((EXPECTED_COUNTS,)))
+            data = replace(
+                data, counts=counts, provenance=Provenance((EXPECTED_COUNTS,), is_observed=False)
+            )
         options = {"model": hierarchy.model(others).name, "n_axes": self._request.n_axes}
         return solve(self._request.of_part(table.formula, data, **options))
 
@@ -174,7 +176,7 @@ class Interactions(Mapping[str, FitT]):
         penalty = 2.0 if criterion == "aic" else float(np.log(table.counts.n))
         model = self._hierarchy.model(selected(self._hierarchy, penalty)).name
         formula = unconstrained(self._request.formula)
-        request = replace(self._request, formula=formula, model=model, is_quiet=True)
+        request = self._request.having(formula=formula, model=model, is_quiet=True)
         is_as_built = formula == self._request.formula
         return self._fit(solve(request, (self._data, table) if is_as_built else None))
 

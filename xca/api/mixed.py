@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from xca.api.fit import Fit
-from xca.engine.request import Options, Request
+from xca.engine.arguments import Options, changed, reading_from
+from xca.engine.request import Request
 from xca.errors import DataError, XcaError, check_arguments, suggest, warn
 from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.adapters.frames import Frame
 from xca.inputs.adapters.surveys import STAND_INS, survey_formula
-from xca.inputs.files.options import ReadOptions
-from xca.inputs.loading import load_survey
+from xca.inputs.loading import files_in, load_survey
 from xca.results.solution import solve
 from xca.table.selection import listed_levels
 from xca.utils.numerals import numbers_in
@@ -77,7 +77,7 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
     check_arguments(given, Options.__optional_keys__)
     if fixed := given.keys() & {"model", "metric", "balance"}:
         raise XcaError(f"famd() has its own {min(fixed)}. Leave it out, or use mfact().")
-    reading: Any = {name: given.pop(name) for name in ReadOptions.__optional_keys__ & given.keys()}
+    reading = reading_from(given)
     if not isinstance(data := load_survey(frame, reading), Frame):
         raise DataError(f"famd() takes a DataFrame or a path, and not a {type(frame).__name__}.")
     further = listed_levels(given.get("supplementary")).get(VARIABLE, [])
@@ -106,6 +106,8 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
     stand_ins = STAND_INS[len(set(categories) - set(further)) :]
     given["passive"] = {**listed_levels(given.get("passive")), **{n: [n] for n in stand_ins}}
     formula = formula_of(formula.rows, Side.stacking((n,) for n in (*categories, *stand_ins)))
-    request = Request(formula, data, counts=counts or False, reading=reading)
+    request = Request(formula).having(
+        data=data, counts=counts or False, reading=reading, files=files_in(frame)
+    )
     groups = {name: [name] for name in numbers}
-    return Fit(solve(request.changed(groups=groups, balance="columns", **given)))
+    return Fit(solve(changed(request, groups=groups, balance="columns", **given)))

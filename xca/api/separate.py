@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from dataclasses import replace
 from itertools import product
 from typing import Any, Literal, TypeVar
 
@@ -14,7 +13,7 @@ import xarray as xr
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import ModelError, UnknownKeyError, check_choice, suggest
-from xca.metrics import Weights
+from xca.metrics import METRICS, Weights
 from xca.models.bands.structures import tables_side
 from xca.results.clouds import View, axis_index, dataset
 from xca.results.frames import flat_frame
@@ -68,7 +67,7 @@ class Separate(Mapping[Any, FitT]):
         check_choice("weights", weights, (None, "own", "global"))
         views, analysis = solution.views, solution.analysis
         self._views, self._fit = views, fit
-        self._request = replace(solution.request, model=None)
+        self._request = solution.request.having(model=None)
         self._by = by or default_parts(analysis)
         self._solutions: dict[Any, Solution] = {}
         self._cut = [self._by != "column_bands", self._by != "row_bands"]
@@ -125,7 +124,7 @@ class Separate(Mapping[Any, FitT]):
         return self._views[1 if self._by == "row_bands" else 0]
 
     def _part_request(self, key: Any) -> Request:
-        analysis, metric = self._views[0].analysis, self._request.metric
+        analysis, metric = self._views[0].analysis, self._request.method.metric
         if self._is_global:
             shared = self._shared
             margins = analysis.geometry.weights[SIDES.index(shared.side)]
@@ -134,7 +133,7 @@ class Separate(Mapping[Any, FitT]):
             )
             metric = Weights(**{shared.side: labelled})
         elif not analysis.nature.suits_parts:
-            metric = "chi2"
+            metric = METRICS["chi2"]
         request, positions = self._request, self._positions(key)
         for place, (view, inside) in enumerate(zip(self._views, positions, strict=True)):
             if inside is None or view.analysed.is_whole:
@@ -160,10 +159,10 @@ class Separate(Mapping[Any, FitT]):
             analysis.table.formula,
             part_of(analysis.table, None, None),
             model=analysis.model.name,
-            metric=request.metric,
+            metric=request.method.metric,
             n_axes=request.n_axes,
-            passive={**request.passive, name: list(tables.factors[name].used().levels)},
-            groups={group: request.groups[group]},
+            passive={**request.method.passive, name: list(tables.factors[name].used().levels)},
+            groups={group: request.method.groups[group]},
         )
 
     def _correlate(self, key: Any) -> Floats:

@@ -23,7 +23,7 @@ from xca.inputs.adapters.frames import (
 from xca.inputs.adapters.matrices import is_anndata
 from xca.inputs.adapters.normalise import native, normalise, numeric, series_records, stated_totals
 from xca.inputs.counts import CountsOption
-from xca.inputs.files.options import ReadOptions, Unread
+from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import read_counts, read_variables
 from xca.inputs.forms import Form, Records
 from xca.inputs.loading import load_plain
@@ -32,6 +32,8 @@ from xca.inputs.tabulate.multiway import dimensions, multiway
 from xca.inputs.tabulate.records import check_observations, tabulate_records
 from xca.storage import load_dense, store
 from xca.table.provenance import announced
+from xca.table.selection import Subset
+from xca.utils.atomic import as_path
 
 
 def _without_totals(form: Form, totals: str | None, factors: tuple[str, ...] = ()) -> xr.DataArray:
@@ -110,7 +112,7 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
     elif not isinstance(data, Frame):
         raise DataError(f"as_table takes a DataFrame, and was given a {type(frame).__name__}.")
     elif counts is None and has_header(data.frame) and None not in data.frame.index.names:
-        formula, table = load_plain(data, None, Unread(), {})
+        formula, table = load_plain(data, None, Subset(), {})
         form = normalise(table, formula)
     else:
         form = numeric(long_records(data, counts, ()))
@@ -200,12 +202,14 @@ def read_table(
         if counts is not None or looks_long(found):
             found = numeric(long_records(found, counts, ()))
         else:
-            sides, wide = load_plain(found, None, Unread(), {})
+            sides, wide = load_plain(found, None, Subset(), {})
             found = normalise(wide, sides)
     if plain and isinstance(found, Records) and found.counts is None:
         announced(check_observations(found, [plain.rows.factors, plain.columns.factors]))
         found = replace(found, counts=np.ones(len(found.axis)))
     table = _without_totals(found, totals, plain.factors if plain else ())
+    # xarray records there the file that it has opened, and a fit will not write over it.
+    table.encoding["source"] = str(as_path(path).absolute())
     return table.assign_attrs(totals=totals) if totals else table
 
 

@@ -16,6 +16,7 @@ from xca.clustering.ward import ward_linkage
 from xca.errors import DataError, XcaError, check_flag, check_whole, listing, shortened
 from xca.results.clouds import View, check_axes, split_ties
 from xca.results.frames import free_name
+from xca.results.protocols import Painter
 from xca.results.text.printout import Printout
 from xca.results.text.report import Report, Sheet, counted, number, percent, shown
 from xca.results.text.wording import active_formula
@@ -99,7 +100,7 @@ class Clusters:
     n_axes: int
     _view: View
     _linkage: Floats
-    _draw: Callable[..., Any]
+    _painter: Painter
     _heads: Indices | None
     """How many people each point stands for, if the points are lines of frequencies."""
     _describe: Callable[[Indices, Any], Printout]
@@ -242,7 +243,7 @@ class Clusters:
         >>> ax = xca.ca(xca.datasets.hair_eye()).cluster(2).plot()
         """
         most = check_whole("most", most, least=2)
-        return self._draw(
+        return self._painter.dendrogram(
             self.linkage, self._cuts[0], self._view.points, self._view.masses, ax, most
         )
 
@@ -334,7 +335,7 @@ def cluster(
     n_axes: int | None,
     consolidate: bool,
     heads: Indices | None,
-    draw: Callable[..., Any],
+    painter: Painter,
     describe: Callable[[Indices, Any], Printout],
 ) -> Clusters:
     """Join one side's active points by Ward's method, on their principal coordinates."""
@@ -355,4 +356,4 @@ def cluster(
     linkage = ward_linkage(view.principal[:, :n_axes], view.masses)
     split_ties(view.solved, range(1, n_axes + 1), "the clusters")
     n_clusters = n_clusters or suggested_number(linkage[:, 2])
-    return Clusters(n_clusters, n_axes, view, linkage, draw, heads, describe, consolidate)
+    return Clusters(n_clusters, n_axes, view, linkage, painter, heads, describe, consolidate)

@@ -10,6 +10,7 @@ import pandas as pd
 from xca.engine.groups import atom_of
 from xca.errors import DataError, XcaError
 from xca.results.clouds import View
+from xca.results.protocols import Clustering
 from xca.results.solution import Solution
 from xca.results.typicality import standard_errors
 from xca.table.coordinates import point_index
@@ -77,7 +78,7 @@ def labelled(view: View, figures: pd.DataFrame, groups: pd.Index) -> pd.DataFram
 
 def groups_of(solution: Solution, by: Any, side: SideName | None) -> tuple[SideName, pd.Series]:
     """The side that a name or some labelled values describe, and each of its points' value."""
-    if hasattr(by, "linkage"):
+    if isinstance(by, Clustering):
         by, side = by.labels, by.side
     if not isinstance(by, str):
         side, points = solution.lined_up(side, by)

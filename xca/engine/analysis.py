@@ -44,7 +44,7 @@ class Method:
     passive: Listed = field(default_factory=dict)
     groups: Grouped = field(default_factory=dict)
     frequencies: bool | None = None
-    """Whether a line's weight is its number of people, which changes only degrees of freedom."""
+    """A request fills this in from its `Sampling`. It changes only degrees of freedom."""
 
 
 class Placed(NamedTuple):

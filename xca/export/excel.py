@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
@@ -17,12 +17,16 @@ import pandas as pd
 import xarray as xr
 
 from xca.errors import ModelError, XcaError, check_choice, import_extra, warn
+from xca.export.sharing import shareable
+from xca.formula.formula import Formula
 from xca.results.clouds import check_axes
 from xca.results.frames import factor_labels, flat_frame
 from xca.results.map_options import as_list
+from xca.results.solution import Solution
 from xca.results.text.report import Bar, Report, Sheet, visible
+from xca.results.text.summary import Summary, summarise
 from xca.table.points import SIDES, SideName, label_text, other_side
-from xca.utils.atomic import as_path, replacing
+from xca.utils.atomic import as_path, check_spared, replacing
 
 _MOST_ROWS, _MOST_COLUMNS, _MOST_CELLS = 1_048_576, 16_384, 5_000_000
 # A spreadsheet reads _x000D_ as a line break, unless its underscore is itself escaped.
@@ -61,6 +65,8 @@ class _Sheets:
     """The sheets that a fit has, on some of its axes."""
 
     fit: Any
+    summary: Summary
+    tests: Mapping[str, pd.DataFrame]
     axes: Sequence[int]
 
     def _frame(self, name: str, frame: pd.DataFrame) -> Lines | None:
@@ -113,9 +119,9 @@ class _Sheets:
         if getattr(fit.formula, other_side(side)).bands:
             yield f"partial {side}", partial(self._partial, side)
 
-    def writers(self, test: pd.DataFrame | None) -> dict[str, Writer]:
+    def writers(self) -> dict[str, Writer]:
         """By each sheet's name, the call that gives its lines, or None if they are too many."""
-        summary, frames = self.fit.summary(), {}
+        summary, frames = self.summary, {}
         with suppress(ModelError):
             frames["adjusted"] = self._result("adjusted").to_dataframe()
         with suppress(ModelError):
@@ -124,7 +130,7 @@ class _Sheets:
             )
         with suppress(ModelError):
             frames["decomposition"] = self.fit.decompose().to_frame()
-        frames |= {} if test is None else {"anova": test}
+        frames |= self.tests
         return {
             "summary": partial(_report_lines, summary.report),
             "eigenvalues": partial(self._frame, "eigenvalues", summary.to_frame().reset_index()),
@@ -134,14 +140,10 @@ class _Sheets:
         }
 
 
-def _chosen(fit: Any, sheets: Any, axes: Any, test: pd.DataFrame | None) -> dict[str, Writer]:
-    every = fit.eigenvalues["axis"].to_numpy().tolist()
-    writers = _Sheets(fit, every if axes is None else check_axes(axes, len(every))).writers(test)
+def _chosen(writers: dict[str, Writer], formula: Formula, sheets: Any) -> dict[str, Writer]:
     if sheets is None:
         # Every respondent has a partial point for every variable.
-        stacked = [
-            f"partial {other_side(s)}" for s in SIDES if not getattr(fit.formula, s).nested_in
-        ]
+        stacked = [f"partial {other_side(s)}" for s in SIDES if not getattr(formula, s).nested_in]
         return {name: writer for name, writer in writers.items() if name not in stacked}
     for name in as_list(sheets) or [None]:
         check_choice("sheets", name, writers)
@@ -161,24 +163,30 @@ def _value(value: Any) -> Any:
 def write_fit(
     path: str | os.PathLike[str],
     fit: Any,
+    solution: Solution,
     sheets: Any = None,
     axes: Any = None,
-    test: pd.DataFrame | None = None,
+    tests: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
-    """Write the tables of a `Fit` that fit on a sheet, and any table of tests."""
+    """Write the tables of a `Fit` that fit on a sheet, and any tables of tests."""
     if as_path(path).suffix.lower() != ".xlsx":
         raise XcaError(f"A workbook's name ends in .xlsx, and {os.fspath(path)} does not.")
     openpyxl = import_extra("openpyxl", "excel", "Writing a workbook")
-    with replacing(path) as temporary:
+    check_spared(path, solution.request.inputs.files)
+    every = fit.eigenvalues["axis"].to_numpy().tolist()
+    axes = every if axes is None else check_axes(axes, len(every))
+    writers = _Sheets(fit, summarise(shareable(solution)), tests or {}, axes).writers()
+    with replacing(path) as content:
         workbook = openpyxl.Workbook(write_only=True)
-        for name, writer in _chosen(fit, sheets, axes, test).items():
+        for name, writer in _chosen(writers, fit.formula, sheets).items():
             if (lines := writer()) is None:
                 continue
-            sheet = workbook.create_sheet(name)
-            sheet.sheet_format.defaultColWidth = 17
-            for line in lines:
-                sheet.append([_cell(openpyxl, sheet, _value(value)) for value in line])
-        workbook.save(temporary)
+            # Each sheet has a temporary file, which on a full disk would fail again at exit.
+            with closing(workbook.create_sheet(name)) as sheet:
+                sheet.sheet_format.defaultColWidth = 17
+                for line in lines:
+                    sheet.append([_cell(openpyxl, sheet, _value(value)) for value in line])
+        workbook.save(content)
 
 
 def _cell(openpyxl: Any, sheet: Any, value: Any) -> Any:

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import datetime
+import re
 from collections.abc import Callable
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -20,6 +23,11 @@ def _timestamp(value: pd.Timestamp) -> list[Any]:
 
 
 def _read_timestamp(text: str, unit: str, zone: str | None) -> pd.Timestamp:
+    # Before standard time, zones had offsets with seconds, which pandas writes and cannot read.
+    if found := re.fullmatch(r"(.*)([-+]\d\d:\d\d:\d\d)", text):
+        offset = datetime.datetime.strptime(found[2], "%z").tzinfo
+        value = pd.Timestamp(found[1]).as_unit(unit).tz_localize(offset)
+        return value.tz_convert(ZoneInfo(zone)) if zone else value
     value = pd.Timestamp(text).as_unit(unit)
     return value.tz_convert(zone) if zone else value
 
@@ -73,9 +81,12 @@ def encode(level: Any) -> Any:
         level = level.item()
     if level is None or type(level) in (str, bool, int, float):
         return level
-    for kind, tag, parts, _ in _TYPES:
-        if isinstance(level, kind):
-            return [tag, *parts(level)]
+    # A label that could not be read back must be refused now, and not when it is loaded.
+    with suppress(ValueError, KeyError):
+        for kind, tag, parts, _ in _TYPES:
+            if isinstance(level, kind):
+                decode(saved := [tag, *parts(level)])
+                return saved
     raise DataError(
         f"The label {level!r} is a {type(level).__name__}, which cannot be saved without pickle. "
         "Turn such labels into text, and fit again."

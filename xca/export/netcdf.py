@@ -5,7 +5,8 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from dataclasses import fields, is_dataclass, replace
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -13,26 +14,28 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
-from xca.engine.groups import atom_of
-from xca.engine.kind import Kind
+from xca.engine.arguments import changed
 from xca.engine.request import Request
 from xca.errors import DataError, XcaError, import_extra
 from xca.export.levels import decode, encode
 from xca.export.saved_table import CELLS, Variables, read_table, write_table
+from xca.export.sharing import shareable, with_covariates
+from xca.inputs.given import Inputs
 from xca.metrics import (
     metric_kinds,
     metric_option,
 )
 from xca.models import model_name
 from xca.results.clouds import View, active_points
+from xca.results.map_options import as_list
 from xca.results.solution import Solution
 from xca.results.text.report import visible
 from xca.solve import Spectrum
 from xca.table.coordinates import cell_array, coordinates
 from xca.table.points import SIDES
-from xca.utils.atomic import as_path, replacing
+from xca.utils.atomic import as_path, check_spared, replacing
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 
 
 def _need_netcdf() -> None:
@@ -82,67 +85,66 @@ def _metric_entry(analysis: Analysis, variables: Variables) -> Any:
     return {"kind": kind, **entry}
 
 
-def _version(request: Request, kind: Kind) -> int:
-    """The lowest format version whose readers get this fit right."""
-    sides = request.formula.rows, request.formula.columns
-    atoms = [atom for side in sides for term in side.predictors for atom in term.atoms]
-    atoms += [atom_of(name) for names in request.groups.values() for name in names]
-    if any(side.starred for side in sides):
-        return 4
-    if kind.frequencies or any(atom.function == "log1p" for atom in atoms):
-        return 3
-    return 2 if atoms or kind.levels or request.passive or request.selectors else 1
-
-
 def save(
-    path: str | os.PathLike[str], solution: Solution, test: pd.DataFrame | None = None
+    path: str | os.PathLike[str],
+    solution: Solution,
+    covariates: Any = False,
+    tests: Mapping[str, pd.DataFrame] | None = None,
 ) -> None:
-    """Write a fit's table, options and axes, and any table of tests beside them."""
+    """Write a fit's table, options and axes, and any tables of tests beside them."""
     _need_netcdf()
-    request, data, views = solution.request, solution.data, solution.views
+    check_spared(path, solution.request.inputs.files)
+    solution = shareable(solution)
+    request, views = solution.request, solution.views
     analysis, spectrum = solution.analysis, solution.spectrum
-    variables, of_table = write_table(request.builder.with_all_covariates(data), request.named)
+    inputs, subset, method = request.inputs, request.subset, request.method
+    data = with_covariates(solution, covariates)
+    variables, of_table = write_table(data, {*request.covariate_names, *as_list(covariates)})
     variables |= _result_variables(views[0]) | _result_variables(views[1])
     variables |= {
         "axis": ("axis", views[0].axes.to_numpy()),
         "singular_value": ("axis", spectrum.s),
         "eigenvalue": ("axis", spectrum.s**2),
     }
-    if test is not None:
+    for name, test in (tests or {}).items():
         columns = test.rename(index=visible).reset_index().items()
-        variables |= {f"anova_{name}": ("anova_line", v.to_numpy()) for name, v in columns}
-    model = model_name(request.model if isinstance(request.model, str) else None, request.formula)
+        variables |= {f"{name}_{title}": (f"{name}_line", v.to_numpy()) for title, v in columns}
+    model = model_name(method.model if isinstance(method.model, str) else None, request.formula)
     if analysis.traits.expected_of:
         model = "user"
-        variables["model_expected"] = (CELLS, np.asarray(request.self_contained(analysis).model))
+        expected = request.self_contained(analysis).method.model
+        variables["model_expected"] = (CELLS, np.asarray(expected))
     header = {
         "formula": str(request.formula),
         "model": model,
         "metric": _metric_entry(analysis, variables),
-        "balance": request.balance,
+        "balance": method.balance,
         "n_axes": request.n_axes,
-        "missing": request.missing,
-        "supplementary": {n: list(map(encode, v)) for n, v in request.supplementary.items()},
-        "counts": request.counts if isinstance(request.counts, str | bool) else None,
-        "finds_counts": request.finds_counts,
+        "missing": inputs.missing,
+        "supplementary": {n: list(map(encode, v)) for n, v in subset.supplementary.items()},
+        "counts": inputs.counts if isinstance(inputs.counts, str | bool) else None,
+        "finds_counts": inputs.finds_counts,
         "frequencies": request.has_frequencies,
-        "passive": {n: list(map(encode, v)) for n, v in request.passive.items()},
-        "drop": {n: list(map(encode, v)) for n, v in request.drop.items()},
-        "groups": [[encode(group), names] for group, names in request.groups.items()],
+        "passive": {n: list(map(encode, v)) for n, v in method.passive.items()},
+        "drop": {n: list(map(encode, v)) for n, v in subset.drop.items()},
+        "groups": [[encode(group), names] for group, names in method.groups.items()],
         **of_table,
         "converged": spectrum.converged,
         "next_singular_value": spectrum.next_s,
     }
     saved = xr.Dataset(variables | {"header": ((), np.array(json.dumps(header), dtype=object))})
     saved.attrs = {
-        "xca_format_version": _version(request, analysis.kind),
+        "xca_format_version": FORMAT_VERSION,
         "formula": visible(str(request.formula)),
         "model": visible(analysis.model.name),
         "total_inertia": spectrum.total,
         "checksum": _checksum(saved),
     }
-    with replacing(path) as temporary:
-        saved.to_netcdf(temporary, engine="h5netcdf")
+    with replacing(path) as content:
+        saved.to_netcdf(
+            content,  # type: ignore[call-overload]
+            engine="h5netcdf",
+        )
 
 
 def _open(path: str | os.PathLike[str]) -> xr.Dataset:
@@ -177,15 +179,16 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
         if (kind := metric.pop("kind")) not in metric_kinds():
             raise XcaError(f"The fit's metric is a {kind}. Add one to xca.metrics.METRICS first.")
         metric = metric_kinds()[kind](**metric)
-    request = Request(data.formula, data, counts=header["counts"], missing=header["missing"])
+    request = Request(data.formula, Inputs(data, header["counts"], missing=header["missing"]))
     selections = {
         option: {name: list(map(decode, levels)) for name, levels in header.get(option, {}).items()}
         for option in ("supplementary", "passive", "drop")
     }
     groups = {decode(group): names for group, names in header.get("groups", ())}
     options = {name: header.get(name) for name in ("balance", "n_axes", "frequencies")}
-    request = request.changed(model=model, metric=metric, groups=groups, **selections, **options)
-    return replace(request, is_quiet=True, finds_counts=header.get("finds_counts", False))
+    request = request.having(drop=selections.pop("drop"))
+    request = changed(request, model=model, metric=metric, groups=groups, **selections, **options)
+    return request.having(is_quiet=True, finds_counts=header.get("finds_counts", False))
 
 
 def read(path: str | os.PathLike[str]) -> Solution:

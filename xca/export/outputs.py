@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +13,15 @@ import pandas as pd
 from xca.errors import XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
-from xca.inference.permutation.anova_table import Anova
 from xca.results.solution import Solution
-from xca.utils.atomic import as_path, replacing
+from xca.utils.atomic import as_path, check_spared, replacing
 
 _OUTPUTS = (".xlsx", ".csv", ".nc", ".html", ".txt")
 _PICTURES = (".png", ".pdf", ".svg", ".eps", ".jpg", ".jpeg", ".tif", ".tiff", ".html")
+_PAGE = (
+    '<!doctype html><meta charset="utf-8"><meta name="color-scheme" content="light dark">'
+    '<title>xca</title><body style="font:14px sans-serif">'
+)
 
 
 def _check(path: str, suffixes: Sequence[str]) -> str:
@@ -29,27 +33,28 @@ def _check(path: str, suffixes: Sequence[str]) -> str:
     return file.suffix.lower()
 
 
-def check_output(path: str) -> str:
-    """The suffix of a file of results, if it can be written."""
-    return _check(path, _OUTPUTS)
-
-
-def check_picture(path: str) -> str:
-    """The suffix of a picture, if it can be written."""
-    return _check(path, _PICTURES)
+def check_targets(picture: str | None, output: str | None, sources: Sequence[Path]) -> None:
+    """Refuse, before any work is done, a name under which something would be lost."""
+    for path, suffixes in ((picture, _PICTURES), (output, _OUTPUTS)):
+        if path is not None:
+            _check(path, suffixes)
+            check_spared(path, sources)
+    names = [os.path.realpath(as_path(path)).casefold() for path in (picture, output) if path]
+    if len(set(names)) < len(names):
+        raise XcaError(f"The map and the results would both be {output}. Give each its own name.")
 
 
 def write_picture(path: str, fit: Any) -> None:
     """Draw a `Fit`'s map, with no need of a screen. A web page gets the interactive map."""
-    if check_picture(path) == ".html":
+    if (suffix := _check(path, _PICTURES)) == ".html":
         fit.explore().save(path)
         return
     import matplotlib.pyplot as plt
 
     plt.switch_backend("agg")
     figure = fit.plot().figure
-    with replacing(path) as temporary:
-        figure.savefig(temporary, dpi=200)
+    with replacing(path) as content:
+        figure.savefig(content, format=suffix[1:], dpi=200)
     plt.close(figure)
 
 
@@ -59,42 +64,35 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
-def _write_text(file: Path, suffix: str, fit: Any, views: Sequence[Any], test: Any) -> None:
-    if suffix == ".csv":
-        frame = fit.to_frame()
-        if test is not None:
-            lines = test.reset_index().astype({"term": object}).add_prefix("anova_")
-            frame = pd.concat(
-                [frame, lines.set_axis(pd.Index(["anova"] * len(test), name="cloud"))]
-            )
-        frame = frame.rename(columns=_inert)
-        # Series.map would make floats of whole labels, in a column that has gaps.
-        for name in frame.columns[frame.dtypes == "object"]:
-            frame[name] = pd.Series(list(map(_inert, frame[name])), frame.index, dtype=object)
-        frame.to_csv(file, encoding="utf-8-sig", errors="backslashreplace")
-    elif suffix == ".html":
-        head = (
-            '<!doctype html><meta charset="utf-8"><meta name="color-scheme" content="light dark">'
-        )
-        body = "".join(view._repr_html_() for view in views)
-        file.write_text(
-            f'{head}<title>xca</title><body style="font:14px sans-serif">{body}', "utf-8"
-        )
-    else:
-        file.write_text("\n\n".join(map(str, views)) + "\n", "utf-8")
+def _csv(fit: Any, tests: Mapping[str, pd.DataFrame]) -> str:
+    parts = [fit.to_frame()]
+    for name, test in tests.items():
+        lines = test.reset_index().astype({"term": object}).add_prefix(f"{name}_")
+        parts.append(lines.set_axis(pd.Index([name] * len(test), name="cloud")))
+    frame = pd.concat(parts).rename(columns=_inert)
+    # Series.map would make floats of whole labels, in a column that has gaps.
+    for name in (name for name, dtype in frame.dtypes.items() if dtype.kind == "O"):
+        frame[name] = pd.Series(list(map(_inert, frame[name])), frame.index, dtype=object)
+    # The mark tells Excel that the text is UTF-8.
+    return f"\ufeff{frame.to_csv()}"
 
 
-def write_output(path: str, fit: Any, solution: Solution, views: Sequence[Any]) -> None:
-    """Write a `Fit` whole (.xlsx, .nc), its points (.csv), or its printouts (.html, .txt).
+def _printouts(suffix: str, views: Sequence[Any]) -> str:
+    if suffix == ".html":
+        return _PAGE + "".join(view._repr_html_() for view in views)
+    return "\n\n".join(map(str, views)) + "\n"
 
-    An `Anova` among the views goes into any of them.
-    """
-    suffix = check_output(path)
-    test = next((view.to_frame() for view in views if isinstance(view, Anova)), None)
+
+def write_output(
+    path: str, fit: Any, solution: Solution, views: Sequence[Any], tests: Mapping[str, Any]
+) -> None:
+    """Write a `Fit` whole (.xlsx, .nc) or its points (.csv), with the `tests`; or all printouts."""
+    suffix, frames = _check(path, _OUTPUTS), {name: t.to_frame() for name, t in tests.items()}
     if suffix == ".xlsx":
-        write_fit(path, fit, test=test)
+        write_fit(path, fit, solution, tests=frames)
     elif suffix == ".nc":
-        save(path, solution, test)
+        save(path, solution, tests=frames)
     else:
-        with replacing(path) as temporary:
-            _write_text(temporary, suffix, fit, views, test)
+        text = _csv(fit, frames) if suffix == ".csv" else _printouts(suffix, views)
+        with replacing(path) as content:
+            content.write(text.encode(errors="backslashreplace"))

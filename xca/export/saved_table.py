@@ -21,6 +21,7 @@ from xca.table.twoway import TwoWay
 
 CELLS = ("table_row", "table_column")
 Variables = dict[str, Any]
+_EXPECTED_UP_TO_4 = "These are the counts that the model with the term expects"
 
 
 def _covariate_entries(
@@ -73,7 +74,9 @@ def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[
         "added_up": provenance.added_up,
         "left_out": [{n: encode(v) for n, v in label.items()} for label in provenance.left_out],
         "dropped": {n: list(map(encode, v)) for n, v in provenance.dropped.items()},
+        "withheld": provenance.withheld,
         "is_observations": provenance.is_observations,
+        "is_observed": provenance.is_observed,
     }
     for dim, points in zip(CELLS, (data.rows, data.columns), strict=True):
         codes = np.array([factor.codes for factor in points.factors.values()])
@@ -123,5 +126,9 @@ def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
         tuple(header.get("added_up", ())),
         is_observations=header.get("is_observations", False),
         dropped={n: list(map(decode, v)) for n, v in header.get("dropped", {}).items()},
+        sought={n: list(map(decode, v)) for n, v in header.get("drop", {}).items()},
+        withheld=header.get("withheld", {}),
+        # Before version 5, only its note marked the table of an interaction.
+        is_observed=header.get("is_observed", _EXPECTED_UP_TO_4 not in " ".join(header["notes"])),
     )
     return TwoWay(formula, rows, columns, scanned, excluded, provenance)

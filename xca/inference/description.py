@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -18,6 +18,7 @@ from xca.inference.variables import Variable, at_units, find_variables, gaps_not
 from xca.results.clouds import View, active_points, check_axes, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
+from xca.results.protocols import Painter
 from xca.results.solution import Solution
 from xca.results.text.report import Report, Sheet, probability, shown
 from xca.table.points import SideName
@@ -66,7 +67,7 @@ class Description:
     n_resamples: int
     notes: tuple[str, ...]
     _frame: pd.DataFrame
-    _draw: Callable[..., Axes]
+    _painter: Painter
     permutations: str = ""
     weights: str = "by mass"
     _is_studentised: bool = False
@@ -132,7 +133,7 @@ class Description:
         >>> ax = xca.ca(xca.datasets.dune()).describe("moisture", seed=0).plot(show="rows")
         """
         own = {"axes": self.axes[:2], "projected": self.principal.name == "projected"}
-        return self._draw(**{**own, **options, "predictors": self})
+        return self._painter.map(**{**own, **options, "predictors": self})
 
     def _report(self) -> Report:
         plane, lines = self.predictors.sel(axis=list(self.axes)), []
@@ -196,7 +197,7 @@ def _columns(
 
 def describe(
     solution: Solution,
-    draw: Callable[..., Axes],
+    painter: Painter,
     variables: Any,
     side: SideName | None,
     axes: Sequence[int] | int | None,
@@ -267,7 +268,7 @@ def describe(
         design.count,
         tuple(notes),
         frame,
-        draw,
+        painter,
         design.words,
         units.words,
         units.is_studentised,

@@ -117,10 +117,8 @@ def check_names(drop: Listed, known: Mapping[str, pd.Index], formula: Formula) -
 def absent_notes(drop: Listed, provenance: Provenance, columns: Sequence[str]) -> Iterator[Note]:
     """Warnings for the labels that the data lack. Other `columns` were never among the counts."""
     for name, levels in drop.items():
-        had = {*provenance.dropped.get(name, ()), *columns}
+        had = {*provenance.dropped.get(name, ()), *provenance.sought.get(name, ()), *columns}
         if absent := [level for level in dict.fromkeys(levels) if level not in had]:
-            text = (
-                _DROP + f" lists {len(absent):,} label(s) of {name} that the data do not have: "
-                f"{listing(map(quoted, absent), len(absent))}."
-            )
-            yield Note(text, is_warning=text not in provenance.texts)
+            fact = _DROP + f" lists {len(absent):,} label(s) of {name} that the data do not have"
+            text = fact + f": {listing(map(quoted, absent), len(absent))}."
+            yield Note(text, is_warning=True, shared=f"{fact}.")

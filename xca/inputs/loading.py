@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -15,10 +16,19 @@ from xca.inputs.adapters.plain import USE_A_FORMULA, named_sides
 from xca.inputs.adapters.surveys import RESPONDENT, STAND_INS
 from xca.inputs.covariates.names import layout_formula
 from xca.inputs.covariates.sources import Source
-from xca.inputs.files.options import ReadOptions, Unread
+from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import is_path, read_counts, read_variables
 from xca.inputs.forms import Array, Records
 from xca.inputs.tabulate.multiway import dimensions
+from xca.table.selection import Subset
+from xca.utils.atomic import as_path
+
+
+def files_in(*given: Any) -> tuple[Path, ...]:
+    """The files that some data or covariates are, or that xarray or `read_table` took them from."""
+    labelled = xr.DataArray | xr.Dataset
+    paths = (data.encoding.get("source") if isinstance(data, labelled) else data for data in given)
+    return tuple(as_path(path).absolute() for path in paths if is_path(path))
 
 
 def in_memory(data: Any, reading: ReadOptions) -> Any:
@@ -41,7 +51,7 @@ def load_file(
     counts: Any,
     sources: Sequence[Source],
     named: Collection[str],
-    unread: Unread,
+    subset: Subset,
     reading: ReadOptions,
 ) -> Any:
     """A file as a fit keeps it. That of a stack lists variables, or else counts."""
@@ -53,7 +63,7 @@ def load_file(
         if not lacking or RESPONDENT in plain.factors or not is_counts:
             return found
     covariates = [name for name in sorted(named) if name not in plain.factors]
-    return read_counts(path, plain, counts, covariates, unread, **reading)
+    return read_counts(path, plain, counts, covariates, subset, **reading)
 
 
 def _file_sides(form: Array | Records) -> list[list[str]]:
@@ -70,11 +80,11 @@ def _file_sides(form: Array | Records) -> list[list[str]]:
 
 
 def load_plain(
-    table: Any, counts: Any, unread: Unread, reading: ReadOptions
+    table: Any, counts: Any, subset: Subset, reading: ReadOptions
 ) -> tuple[Formula, Any]:
     """A two-way table with named sides, and the formula of those names."""
     if is_path(table):
-        table, reading = read_counts(table, None, counts, (), unread, **reading), {}
+        table, reading = read_counts(table, None, counts, (), subset, **reading), {}
     elif isinstance(table, xr.Dataset):
         table = count_variable(table, counts)
     elif counts not in (None, getattr(table, "name", None)):

@@ -25,6 +25,7 @@ from xca.inputs.loading import in_memory
 from xca.inputs.pipeline import TableBuilder
 from xca.table.points import Factor, Points, SideName, other_side
 from xca.table.provenance import announced
+from xca.table.selection import Subset
 from xca.table.table import SupplementaryPoints, Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Mask, first_true, sum_columns
@@ -60,39 +61,49 @@ def new_table(
 ) -> TwoWay:
     """New points of one side. Covariates that they do not bring are looked for among the fit's."""
     reading: Any = dict(options)
-    counts, missing = reading.pop("counts"), reading.pop("missing") or builder.missing
+    counts, missing = reading.pop("counts"), reading.pop("missing") or builder.inputs.missing
     check_arguments(reading, ReadOptions.__optional_keys__)
     formula, data = builder.formula, under_fitted_names(data, builder, fitted, side)
-    if counts is None and _has_counts(data, builder.counts, unconstrained(formula)):
-        counts = builder.counts
+    if counts is None and _has_counts(data, builder.inputs.counts, unconstrained(formula)):
+        counts = builder.inputs.counts
     reading = (
-        applicable(builder.reading, data) if is_path(data) else {"totals": builder.totals}
+        applicable(builder.inputs.reading, data) if is_path(data) else {"totals": builder.totals}
     ) | reading
     own, opposite = getattr(formula, side), getattr(formula, other_side(side)).constrained()
     # New respondents need not have answered the supplementary variables.
-    spare = builder.supplementary.get(VARIABLE, ())
+    spare = builder.subset.supplementary.get(VARIABLE, ())
     opposite = replace(opposite, stack=tuple(v for v in opposite.stack if ":".join(v) not in spare))
     known = (replace(s, is_fallback=True) for s in (*builder.names.given, *kept_sources(fitted)))
-    sources = (*given_sources(given, reading, own.factors, builder.named), *known)
-    new = replace(builder, data=data, covariates=sources, supplementary={}, optional=())
-    new = replace(new, counts=counts, missing=missing, reading=reading, fitted=fitted.provenance)
+    sources = (*given_sources(given, reading, own.factors, builder.inputs.named), *known)
+    data = data if is_path(data) else in_memory(data, reading)
+    inputs = replace(
+        builder.inputs,
+        data=data,
+        counts=counts,
+        missing=missing,
+        reading=reading,
+        covariates=sources,
+    )
+    subset = Subset(drop=builder.subset.drop)
+    new = replace(builder, inputs=inputs, subset=subset, optional=(), fitted=fitted.provenance)
 
     def under(own: Any) -> Formula:
         found = formula_of(*((own, opposite) if side == "rows" else (opposite, own)))
         return formula if found == formula else found
 
-    new = replace(new, formula=under(own))
-    new = new.read() if is_path(data) else replace(new, data=in_memory(data, reading))
-    if own.is_stack and isinstance(new.data, Frame):
-        if builder.counts and counts is None:
+    new = replace(new, formula=under(own)).read()
+    if own.is_stack and isinstance(new.inputs.data, Frame):
+        if builder.inputs.counts and counts is None:
             raise DataError(
-                f"The fit weights each line by {builder.counts!r}, and the new data lack that "
-                "column. Give them that too."
+                f"The fit weights each line by {builder.inputs.counts!r}, and the new data lack "
+                "that column. Give them that too."
             )
-        taken = {*opposite.variables, *builder.named, counts}
-        names = [(str(name),) for name in new.data.frame if name not in taken]
-        if names and not set(own.variables) <= set(map(str, new.data.frame)):
+        taken = {*opposite.variables, *builder.inputs.named, counts}
+        names = [(str(name),) for name in new.inputs.data.frame if name not in taken]
+        if names and not set(own.variables) <= set(map(str, new.inputs.data.frame)):
             new = replace(new, formula=under(replace(own, stack=tuple(names))))
+    if fitted.provenance.withheld.keys() & new.names.all:
+        fitted.provenance.refuse_withheld("Leave those lines out, and that column too.")
     needs = {side: [n for n in builder.needs[side] if n in new.names.all], other_side(side): []}
     table = replace(new, needs=needs).build()
     if missing == "zero":
@@ -162,7 +173,9 @@ def new_points(table: Table, data: TwoWay, side: SideName, unseen: str) -> Suppl
 def points_without_counts(builder: TableBuilder, side: Side, given: Any, reading: Any) -> Points:
     """New points that are known by their labels and covariates alone."""
     wanted, inner = [*side.factors, *side.covariates], side.factors[-1]
-    sources = [s.respelt(wanted) for s in given_sources(given, reading, [inner], builder.named)]
+    sources = [
+        s.respelt(wanted) for s in given_sources(given, reading, [inner], builder.inputs.named)
+    ]
     first = sources[0]
     labels = {name: first.columns[name] for name in side.factors if name in first.columns}
     if inner not in labels:

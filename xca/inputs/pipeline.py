@@ -19,16 +19,16 @@ from xca.inputs.adapters.surveys import (
     with_respondents,
     with_stand_ins,
 )
-from xca.inputs.counts import MISSING_CHOICES, CountsOption
+from xca.inputs.counts import MISSING_CHOICES
 from xca.inputs.covariates.dot import with_dot_as, written_out
 from xca.inputs.covariates.join import attach
 from xca.inputs.covariates.names import Names, Needs, layout_formula, repeated_in
 from xca.inputs.covariates.response import check_response
 from xca.inputs.covariates.sources import Source, own_sources
 from xca.inputs.dropping import absent_notes, check_names, form_less, table_less
-from xca.inputs.files.options import ReadOptions, Unread
 from xca.inputs.files.reader import is_path
 from xca.inputs.forms import Array, Axis, Form, Records
+from xca.inputs.given import Inputs
 from xca.inputs.loading import load_file
 from xca.inputs.screening.policy import Screening, form_without, table_without
 from xca.inputs.tabulate.arrays import tabulate_array
@@ -37,7 +37,7 @@ from xca.inputs.tabulate.stacks import cells_as_records, stacked
 from xca.table.points import SIDES, Points
 from xca.table.provenance import Note, Provenance, announced
 from xca.table.regroup import regroup
-from xca.table.selection import Listed
+from xca.table.selection import Listed, Subset
 from xca.table.table import activate
 from xca.table.twoway import TwoWay
 from xca.utils.caching import cached_property
@@ -45,24 +45,14 @@ from xca.utils.caching import cached_property
 
 @dataclass(frozen=True, eq=False)
 class TableBuilder:
-    """Data as `load` left them, or the table of an earlier fit, and what is to be made of them."""
+    """Some inputs, and the table that is to be made of them."""
 
     formula: Formula
-    data: Any
-    covariates: Sequence[Source] = ()
-    named: Collection[str] = ()
-    """Every name that has been used as a covariate with these data, and so is not counts."""
-    counts: CountsOption = None
-    missing: Any = "raise"
-    reading: ReadOptions = field(default_factory=ReadOptions)
-    supplementary: Listed = field(default_factory=dict)
+    inputs: Inputs
+    subset: Subset
     needs: Needs = field(default_factory=lambda: dict.fromkeys(SIDES, ()))
     optional: Collection[str] = ()
     """Covariates that go to whichever side they have one value a point for."""
-
-    inherited: Sequence[Source] = ()
-    """The labels and covariates in the data of the fit from which this table was made."""
-    drop: Listed = field(default_factory=dict)
     unstacked: Sequence[str] = ()
     """The variables that `drop` has taken out of the formula."""
     fitted: Provenance | None = None
@@ -70,7 +60,7 @@ class TableBuilder:
 
     def build(self, is_quiet: bool = False) -> TwoWay:
         """The formula's table."""
-        screening = Screening(self.totals, self._own_supplementary, self.drop)
+        screening = Screening(self.totals, self._own_supplementary, self.subset.drop)
         builder = self.read()
         form = builder.normalise()
         form, finer = builder.resolve_names(form)
@@ -81,16 +71,17 @@ class TableBuilder:
 
     def read(self) -> TableBuilder:
         """With the content of a file in the place of its path."""
-        if not is_path(self.data):
+        if not is_path(self.inputs.data):
             return self
-        unread = Unread(self.drop, self.supplementary)
-        layout = self.formula, self.counts, self.sources, self.named
-        return replace(self, data=load_file(self.data, *layout, unread, self.reading))
+        given = self.inputs
+        layout = self.formula, given.counts, self.sources, given.named
+        data = load_file(given.data, *layout, self.subset, given.reading)
+        return replace(self, inputs=replace(given, data=data))
 
     def normalise(self) -> Form | TwoWay:
         """The data as an array or as records, less what is dropped or was left out of the fit."""
         if isinstance(form := self._form, TwoWay):
-            return table_less(self._with_gaps_as_asked(form), self.drop)
+            return table_less(self._with_gaps_as_asked(form), self.subset.drop)
         form = form_without(numeric(form), self.fitted.left_out if self.fitted else ())
         unstacked = {VARIABLE: list(self.unstacked)} if self.unstacked else {}
         return replace(form, provenance=form.provenance.dropping(unstacked))
@@ -98,7 +89,9 @@ class TableBuilder:
     def resolve_names(self, form: Form | TwoWay) -> tuple[Form | TwoWay, Formula]:
         """The data with what they borrow from `covariates=`, and the formula to tabulate."""
         if not self.is_new:
-            unknown = {n: v for n, v in self.drop.items() if n not in form.provenance.dropped}
+            unknown = {
+                n: v for n, v in self.subset.drop.items() if n not in form.provenance.dropped
+            }
             offered = {n: v for source in self.sources for n, v in source.columns.items()}
             check_names(unknown, offered | self.names.labels, self.formula)
         if isinstance(form, TwoWay):
@@ -106,9 +99,9 @@ class TableBuilder:
         doubts = [] if self.is_new else check_response(self.formula, form, self.sources)
         form = replace(form, provenance=form.provenance.noting(*doubts))
         finer = self.names.finer(self.needs, form.advice if isinstance(form, Records) else "")
-        if foreign := self.drop.keys() - self.names.labels.keys():
+        if foreign := self.subset.drop.keys() - self.names.labels.keys():
             borrowed = [self._borrowed(axis, foreign) for axis in form.axes]
-            form = form_less(form, self.drop, self.is_new, borrowed)
+            form = form_less(form, self.subset.drop, self.is_new, borrowed)
         if self._is_survey(form):
             labels = {**form.axis.labels, **self._borrowed(form.axis, self._used)}
             form = replace(form, axis=replace(form.axis, labels=labels))
@@ -141,7 +134,7 @@ class TableBuilder:
             is_text = any(source.is_text for source in self.names.own)
             own = Source(form.axis.labels, is_text=is_text)
             return self._attached(table, [own, *self.names.given])
-        has_covariates = self.named or self.covariates or self.optional
+        has_covariates = self.inputs.named or self.inputs.covariates or self.optional
         if table.formula == formula and not has_covariates:
             return table
         table = self._attached(table, self.names.sources)
@@ -157,9 +150,11 @@ class TableBuilder:
         bare = formula_of(*(with_dot_as(getattr(self.formula, side), []) for side in SIDES))
         names = replace(self, formula=bare).names
         keys = {name for source in names.given for name in (*source.keys, *source.index)}
-        optional = [name for name in names.all if name not in {*keys, *bare.factors, self.counts}]
+        optional = [
+            name for name in names.all if name not in {*keys, *bare.factors, self.inputs.counts}
+        ]
         data = replace(self, formula=bare, optional=optional).build(is_quiet=True)
-        table, sides = activate(data, self.supplementary), []
+        table, sides = activate(data, self.subset.supplementary), []
         for points in (table.rows, table.columns):
             # What is given for these very points must not be passed over for a fault.
             own = [n for n in optional if names.keys(n) and {*names.keys(n)} <= {*points.factors}]
@@ -173,42 +168,49 @@ class TableBuilder:
 
     @property
     def totals(self) -> str | None:
-        return self.reading.get("totals") or stated_totals(self.data)
+        return self.inputs.reading.get("totals") or stated_totals(self.inputs.data)
 
     @cached_property
     def _form(self) -> Form | TwoWay:
         """The data less the dropped levels that they carry, with their cells as they come."""
-        data, formula, counts, named = self.data, self.formula, self.counts, set(self.named)
+        formula, given = self.formula, self.inputs
+        data, counts, named = given.data, given.counts, set(given.named)
         if isinstance(data, TwoWay):
             return data
         known = set[str]()
         if isinstance(data, Frame):
-            own = named.difference(*(source.columns for source in self.covariates))
+            own = named.difference(*(source.columns for source in self.inputs.covariates))
             data = data.respelt(self._variables, own | {counts} if isinstance(counts, str) else own)
             data = with_stand_ins(data, self._variables)
             if has_respondents(formula):
                 data, counts = with_respondents(data, counts, [*self._variables, *named])
             known = {*data.frame.index.names, *data.frame.columns.names, *data.frame.columns}
-            named |= repeated_in(data.frame, self.covariates)
+            named |= repeated_in(data.frame, self.inputs.covariates)
         plain = layout_formula(formula, self.sources, known)
-        form = form_less(form_of(data, plain, counts, named - {counts}), self.drop, self.is_new)
+        form = form_less(
+            form_of(data, plain, counts, named - {counts}), self.subset.drop, self.is_new
+        )
         if isinstance(form, Array) and has_respondents(formula) and RESPONDENT not in form.names:
             return cells_as_respondents(numeric(form))
         return form
 
     @cached_property
     def sources(self) -> list[Source]:
-        wanted = {*self.named, *self._variables}
-        spelt = {name for source in self.covariates for name in source.columns}
-        return [source.respelt(wanted - spelt) for source in self.covariates]
+        wanted = {*self.inputs.named, *self._variables}
+        spelt = {name for source in self.inputs.covariates for name in source.columns}
+        return [source.respelt(wanted - spelt) for source in self.inputs.covariates]
 
     @cached_property
     def names(self) -> Names:
-        return Names(self.formula, [*own_sources(self._form), *self.inherited], self.sources)
+        return Names(self.formula, [*own_sources(self._form), *self.inputs.inherited], self.sources)
 
     @property
     def _own_supplementary(self) -> Listed:
-        return {n: levels for n, levels in self.supplementary.items() if n in self.formula.factors}
+        return {
+            n: levels
+            for n, levels in self.subset.supplementary.items()
+            if n in self.formula.factors
+        }
 
     @property
     def _variables(self) -> list[str]:
@@ -222,8 +224,8 @@ class TableBuilder:
         return self.formula.has_stack and isinstance(form, Records)
 
     def _crossed(self, form: Form, formula: Formula, missing: Any = None) -> TwoWay:
-        is_for_answers = self.formula.has_stack and self.missing == "level"
-        missing = missing or ("raise" if is_for_answers else self.missing)
+        is_for_answers = self.formula.has_stack and self.inputs.missing == "level"
+        missing = missing or ("raise" if is_for_answers else self.inputs.missing)
         check_choice("missing", missing, MISSING_CHOICES)
         if isinstance(form, Array):
             return tabulate_array(form, formula, missing, self._own_supplementary)
@@ -231,8 +233,8 @@ class TableBuilder:
 
     def _with_gaps_as_asked(self, data: TwoWay) -> TwoWay:
         """An earlier fit's table, whose excluded cells are what `missing` now says."""
-        if data.excluded is not None and self.missing != "exclude":
-            if self.missing != "zero":
+        if data.excluded is not None and self.inputs.missing != "exclude":
+            if self.inputs.missing != "zero":
                 raise DataError("The table has excluded cells. Pass missing='exclude' or 'zero'.")
             data = replace(data, excluded=None)
         return data
@@ -261,14 +263,14 @@ class TableBuilder:
         return found
 
     def _stacked(self, records: Records) -> TwoWay:
-        return stacked(records, self.formula, self.missing, self.is_new)
+        return stacked(records, self.formula, self.inputs.missing, self.is_new)
 
     def _announced(self, table: TwoWay, screening: Screening) -> TwoWay:
         """Warnings come last and once, so that data that are refused give their error alone."""
         self.names.require(table, self.needs)
         notes = [*table.provenance.notes, *screening.notes(None if self.is_new else self.formula)]
         if not self.is_new:
-            notes += absent_notes(self.drop, table.provenance, self.names.all)
+            notes += absent_notes(self.subset.drop, table.provenance, self.names.all)
         for axis in self._form.axes if isinstance(self._form, Array) else ():
             if not axis.is_named and axis.key in table.provenance.added_up:
                 text = (
@@ -276,23 +278,9 @@ class TableBuilder:
                     f"{axis.describe(0)}, and they were added up for {self.formula}. If that is "
                     "meant, name them in the table. If not, use a name that no covariate has."
                 )
-                notes.append(Note(text, is_warning=True))
-        used = self._used | {str(self.counts)}
+                shared = "The table's unnamed labels were added up."
+                notes.append(Note(text, is_warning=True, shared=shared))
+        used = self._used | {str(self.inputs.counts)}
         notes += (note for source in self.sources for note in source.notes if note.column in used)
-        return replace(table, provenance=replace(table.provenance, notes=announced(notes, used)))
-
-    @property
-    def own_sources(self) -> list[Source]:
-        """The labels and covariates in the data. Those of a frame or a file are private."""
-        is_listed = isinstance(self.data, Frame | Array | Records)
-        return [replace(s, is_private=s.is_private or is_listed) for s in self.names.own]
-
-    def with_all_covariates(self, data: TwoWay) -> TwoWay:
-        """The table with every covariate that is worth keeping beside it."""
-        sources = [s for s in (*self.own_sources, *self.names.given) if not s.is_private]
-        names = [name for source in sources for name in source.columns]
-        rows, columns = (
-            attach(points, sources, (), [n for n in names if n not in points.covariates])
-            for points in (data.rows, data.columns)
-        )
-        return replace(data, rows=rows, columns=columns)
+        said = replace(table.provenance, notes=announced(notes, used), sought=self.subset.drop)
+        return replace(table, provenance=said)

@@ -12,6 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.analysis import Analysis
+from xca.engine.arguments import changed
 from xca.engine.request import Request
 from xca.errors import DataError, warn
 from xca.formula import VARIABLE, Side, formula_of
@@ -39,7 +40,6 @@ from xca.results.predictors import fitted_points
 from xca.results.relations import agreement
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points, SideName, locate, side_named
-from xca.table.provenance import EXPECTED_COUNTS
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats
@@ -76,14 +76,9 @@ class Solution:
     @property
     def intact(self) -> Solution:
         """The solution, for a question that reads its counts again."""
-        if not is_copied(self.request.data):
+        if not is_copied(self.request.inputs.data):
             self.data.counts.check_unchanged()
         return self
-
-    @property
-    def is_observed(self) -> bool:
-        """False for the fit of an interaction, whose counts are a model's, and so no sample."""
-        return EXPECTED_COUNTS.text not in self.data.provenance.texts
 
     @cached_property
     def _kept(self) -> dict[Any, Any]:
@@ -104,7 +99,7 @@ class Solution:
         same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
         tables = (self.data, self.analysis.table) if same_table else None
         request = (self if "data" in changes else self.intact).request
-        return solve(request.changed(**changes), tables)
+        return solve(changed(request, **changes), tables)
 
     def project(
         self, side: SideName, data: Any, covariates: Any, unseen: str, options: Mapping[str, Any]
@@ -162,7 +157,7 @@ class Solution:
     def builders(self, side: SideName) -> set[str]:
         """The variables of a side's points that shaped the axes, and cannot be tested on them."""
         stack = self.view(side).opposite.points.side.stack
-        aside = self.request.supplementary.get(VARIABLE, ())
+        aside = self.request.subset.supplementary.get(VARIABLE, ())
         return {*self.request.needs[side], *({n for names in stack for n in names} - set(aside))}
 
     def answers(self, side: SideName, variable: str) -> Answers | None:
@@ -206,9 +201,9 @@ class Solution:
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}
-        if callable(self.request.model):
+        if callable(self.request.method.model):
             try:
-                pickle.dumps(self.request.model)
+                pickle.dumps(self.request.method.model)
             except (pickle.PicklingError, AttributeError, TypeError):
                 request = self.request.self_contained(self.analysis)
                 state |= {"request": request, "analysis": request.analyse(self.analysis.table)}
@@ -217,8 +212,8 @@ class Solution:
 
 def solve(request: Request, tables: tuple[TwoWay, Table] | None = None) -> Solution:
     """Carry out a request, on its tables if those have been built."""
-    if isinstance(request.data, TwoWay) and not tables:
-        request.data.counts.check_unchanged()
+    if isinstance(request.inputs.data, TwoWay) and not tables:
+        request.inputs.data.counts.check_unchanged()
     data, table = tables or request.tables()
     analysis = request.analyse(table)
     solution = Solution(request, data, analysis, analysis.solve(request.n_axes))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from xca.errors import warn
+from xca.errors import DataError, warn
 
 Label = Mapping[str, Any]
 
@@ -19,6 +19,8 @@ class Note(NamedTuple):
     """Whether it has yet to be given as a warning."""
     column: str | None = None
     """The column that it is about, if it matters only where that is used."""
+    shared: str | None = None
+    """What a file says in its place, if the text quotes data that are not in the table."""
 
 
 EXPECTED_COUNTS = Note(
@@ -34,7 +36,7 @@ def announced(notes: Iterable[Note], used: Collection[str] = ()) -> tuple[Note, 
         is_due = note.column is None or note.column in used
         if note.is_warning and is_due:
             warn(note.text)
-        found.append(Note(note.text) if is_due else note)
+        found.append(note._replace(is_warning=False, column=None) if is_due else note)
     return tuple(found)
 
 
@@ -55,6 +57,12 @@ class Provenance:
     """Whether each record was counted as 1."""
     dropped: Mapping[str, list[Any]] = field(default_factory=dict)
     """The levels of `drop=` that the data had."""
+    sought: Mapping[str, list[Any]] = field(default_factory=dict)
+    """The levels of `drop=` that have been looked for, so that each absent one is noted once."""
+    withheld: Mapping[str, int] = field(default_factory=dict)
+    """How many levels were dropped by each column whose labels a saved fit does not hold."""
+    is_observed: bool = True
+    """False for the table of an interaction, whose counts are a model's, and so no sample."""
 
     def dropping(self, found: Mapping[str, list[Any]]) -> Provenance:
         more = {n: list(dict.fromkeys([*self.dropped.get(n, ()), *v])) for n, v in found.items()}
@@ -62,6 +70,10 @@ class Provenance:
 
     def noting(self, *notes: Note) -> Provenance:
         return replace(self, notes=(*self.notes, *notes))
+
+    def refuse_withheld(self, cure: str) -> None:
+        if names := list(self.withheld):
+            raise DataError(f"The fit dropped lines by {names}, and did not save which.", cure)
 
     @property
     def texts(self) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
 
@@ -17,6 +18,15 @@ from xca.utils.arrays import Indices, Mask, first_true
 
 Selection = Mapping[str, Any]
 Listed = Mapping[str, list[Any]]
+
+
+@dataclass(frozen=True)
+class Subset:
+    """The levels that are no part of the active table. Their cells need not be counts."""
+
+    drop: Listed = field(default_factory=dict)
+    supplementary: Listed = field(default_factory=dict)
+    """Nothing reads a cell between a supplementary row and a supplementary column."""
 
 
 def listed_levels(

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
 import stat
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -28,9 +29,21 @@ def _is_protected(file: Path) -> bool:
     return not (os.access(file, os.W_OK) and file.stat().st_mode & writable)
 
 
+def check_spared(path: str | os.PathLike[str], sources: Iterable[Path]) -> None:
+    """Refuse to write over a file that was read, under any of its names."""
+    file = as_path(path)
+    if os.path.exists(file) and any(os.path.exists(s) and file.samefile(s) for s in sources):
+        raise XcaError(
+            f"{os.fspath(path)} is an input file, and would be lost. Choose another name."
+        )
+
+
 @contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
-    """A temporary path beside the real one, which takes its place if all goes well."""
+def replacing(path: str | os.PathLike[str]) -> Iterator[io.BytesIO]:
+    """A buffer whose content takes the place of a file, if all goes well.
+
+    The libraries write to memory, since HDF5 crashes on a full disk and others leave half a file.
+    """
     target = Path(os.path.realpath(as_path(path)))
     temporary = target.parent / f".xca-{uuid.uuid4().hex}{target.suffix}"
     try:
@@ -40,9 +53,10 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[Path]:
                 f"{os.fspath(path)} is write-protected, and was left as it is. Choose another "
                 "name, or make it writable."
             )
-        temporary.touch(exist_ok=False)
-        yield temporary
-        with temporary.open("rb+") as file:
+        yield (content := io.BytesIO())
+        with temporary.open("xb") as file:
+            file.write(content.getbuffer())
+            file.flush()
             os.fsync(file.fileno())
         if target.is_file():
             shutil.copymode(target, temporary)

@@ -12,7 +12,7 @@ from scipy.linalg import orth
 import xca
 from tests.naive import close
 from xca.cli import main
-from xca.engine.request import Request
+from xca.engine.arguments import requested
 from xca.inference.loglinear.type_two import type_two_test
 from xca.models.interactions import Hierarchy
 
@@ -99,7 +99,7 @@ def test_the_monte_carlo_p_is_near_chi_squares_in_an_ample_table():
 def test_the_monte_carlo_p_holds_its_level_in_a_thin_table():
     rng, p_values = np.random.default_rng(0), []
     for counts in rng.poisson(2, (40, 2, 3, 3, 4)):
-        table = Request.of("A:B:C ~ D", xr.DataArray(counts, dims=list("ABCD"))).tables()[1]
+        table = requested("A:B:C ~ D", xr.DataArray(counts, dims=list("ABCD"))).tables()[1]
         hierarchy = Hierarchy(table, 4)
         p_values.append(type_two_test(hierarchy, hierarchy.terms[-1], 19, rng).p_value)
     assert np.sum(np.array(p_values) <= 0.1) <= stats.binom.ppf(0.95, 40, 0.1)

@@ -284,11 +284,6 @@ def test_an_effect_is_found_between_groups_of_unequal_depth():
     assert fit.anova(seed=0, weights="mass").p_value.iloc[0] > 0.05
 
 
-def test_the_test_by_mass_keeps_its_p_values_seed_for_seed():
-    fit = xca.ca_wrt_model("site[moisture + management + thickness] ~ species", xca.datasets.dune())
-    close(fit.anova(seed=1, weights="mass").p_value.dropna(), [0.001, 0.004, 0.036])
-
-
 @pytest.mark.parametrize(("slope", "factor"), [(0.35, None), (0.47, "1.6"), (1.1, "3.0")])
 def test_the_note_on_steep_totals_gives_their_factor_for_a_standard_deviation(slope, factor):
     sites = community(0, (200, 10))

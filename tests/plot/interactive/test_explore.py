@@ -198,3 +198,9 @@ def test_a_crowd_with_hostile_labels_works_in_a_notebooks_frame(visit, tmp_path)
     point = np.argsort(np.linalg.norm(xy, axis=1))[-60]
     assert hover(frame, xy[point])[:2] == [rows.B[point].item(), f"A: {HOSTILE[2]}"]
     assert not frame.locator("img").count()
+
+
+def test_the_name_of_a_surface_stays_text():
+    name, fit = '<a href="x">depth</a>', xca.ca(xca.datasets.dune())
+    figure = fit.explore(surface=fit.covariates()["moisture"].rename(name)).figure
+    assert "&lt;a href" in figure.layout.annotations[0].text and name not in str(figure.to_dict())

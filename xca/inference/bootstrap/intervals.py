@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -30,6 +30,7 @@ from xca.inference.resampling import (
 from xca.results.clouds import View, axis_index, check_axes, dataset, split_ties
 from xca.results.ellipses import squared_radius
 from xca.results.map_options import MapOptions
+from xca.results.protocols import Painter
 from xca.results.solution import Solution
 from xca.results.terms import Component, split, split_inertias, term_index
 from xca.results.text.report import Report, Sheet, counted, number, shown
@@ -86,7 +87,7 @@ class Bootstrap:
     level: float
     n_resamples: int
     notes: tuple[str, ...]
-    _draw: Callable[..., Axes]
+    _painter: Painter
     units: str | None = None
     _caveat: str = ""
 
@@ -116,7 +117,7 @@ class Bootstrap:
         >>> boot = fit.bootstrap(49, seed=0)
         >>> ax = boot.plot(show="columns")
         """
-        return self._draw(**{"axes": self.axes, **options}, ellipses=self)
+        return self._painter.map(**{"axes": self.axes, **options}, ellipses=self)
 
     def to_frame(self) -> pd.DataFrame:
         """The intervals of the axes, then those of the terms.
@@ -331,7 +332,7 @@ def _caveat(sample: Sample) -> str:
 
 def bootstrap(
     solution: Solution,
-    draw: Callable[..., Axes],
+    painter: Painter,
     n_resamples: int,
     seed: Seed,
     level: float,
@@ -372,5 +373,5 @@ def bootstrap(
     rows, columns = (_cloud(view, refits, axes, level, sample) for view in solution.views)
     name = sample.name if sample else None
     return Bootstrap(
-        by_axis, by_term, rows, columns, axes, level, n_resamples, tuple(notes), draw, name, line
+        by_axis, by_term, rows, columns, axes, level, n_resamples, tuple(notes), painter, name, line
     )

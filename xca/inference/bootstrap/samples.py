@@ -19,6 +19,7 @@ from xca.storage import Dense, store
 from xca.table.counts import Counts
 from xca.table.points import SIDES, Points, SideName, other_side, side_named
 from xca.table.regroup import as_factor
+from xca.table.selection import Subset
 from xca.table.table import Table
 from xca.table.twoway import merge_points
 from xca.utils.arrays import Floats, Indices, number_groups
@@ -129,7 +130,9 @@ def _cells_by_unit(solution: Solution, name: str) -> tuple[Indices, Indices, Ind
     own, opposite = (table.facing(s).rows for s in (side, other_side(side)))
     formula = formula_of(Side.crossing([*own.side.factors, name]), opposite.side.constrained())
     needs = dict.fromkeys(SIDES, ())
-    finer = replace(builder, formula=formula, needs=needs, optional=(), supplementary={})
+    finer = replace(
+        builder, formula=formula, needs=needs, optional=(), subset=Subset(builder.subset.drop)
+    )
     data = replace(finer, fitted=solution.data.provenance).build(is_quiet=True)
     cells = sparse.coo_array(data.counts.storage.load())
     down = own.find(data.rows, own.side.factors)[cells.row]

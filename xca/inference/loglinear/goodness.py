@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,7 @@ from xca.inference.resampling import (
 from xca.metrics.power import box_cox_gap
 from xca.models.discrepancy import Discrepancy, pearson_terms
 from xca.models.interface import Model, discrepancy
+from xca.results.protocols import Painter
 from xca.results.text.report import Report, Sheet, probability, shown
 from xca.results.text.wording import caveat
 from xca.utils.arrays import Floats, Mask
@@ -80,7 +81,7 @@ class GoodnessOfFit:
     notes: tuple[str, ...]
     _caveat: str = ""
     _model: Model | None = field(default=None, compare=False)
-    _draw: Callable[..., Any] | None = field(default=None, compare=False)
+    _painter: Painter | None = field(default=None, compare=False)
 
     @cached_property
     def _residuals(self) -> xr.Dataset:
@@ -120,9 +121,9 @@ class GoodnessOfFit:
         >>> import xca
         >>> ax = xca.ca(xca.datasets.hair_eye()).test().plot()
         """
-        assert self._model and self._draw
+        assert self._model and self._painter
         name = "pearson" if self._model.df is None else "adjusted"
-        return self._draw(self._model.table, self._residuals[name], ax)
+        return self._painter.mosaic(self._model.table, self._residuals[name], ax)
 
     def to_frame(self) -> pd.DataFrame:
         """The figures as one line, indexed by the model.
@@ -194,7 +195,7 @@ def _cautions(found: Discrepancy, is_asymptotic: bool, can_draw: bool) -> list[s
 
 def goodness_of_fit(
     analysis: Analysis,
-    draw: Callable[..., Any],
+    painter: Painter,
     n_resamples: int | None,
     seed: Seed,
     df: int | None,
@@ -246,5 +247,5 @@ def goodness_of_fit(
         (*notes, *model.notes),
         caveat(analysis.table.formula),
         model,
-        draw,
+        painter,
     )

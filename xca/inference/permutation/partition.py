@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
@@ -17,6 +17,7 @@ from xca.inference.permutation.anova_table import design_facts, stars
 from xca.inference.permutation.design import TestOptions
 from xca.inference.permutation.tester import Tester
 from xca.results.map_options import as_list
+from xca.results.protocols import Painter
 from xca.results.solution import Solution
 from xca.results.text.report import Report, Sheet, percent, probability, shown
 from xca.table.points import SideName
@@ -58,7 +59,7 @@ class Partition:
     notes: tuple[str, ...]
     _frame: pd.DataFrame
     _facts: Sequence[tuple[str, str]]
-    _draw: Callable[..., Axes]
+    _painter: Painter
 
     def to_frame(self) -> pd.DataFrame:
         """One line for each set's own part, each part that several share, and the residual.
@@ -101,7 +102,7 @@ class Partition:
         names, shares = list(self.sets), self._frame["adjusted_share" if adjusted else "share"]
         parts = {tuple(map(names.index, own)): shares[_AND.join(own)] for own in _subsets(names)}
         title = f"{'Adjusted shares' if adjusted else 'Shares'} of the total inertia"
-        return self._draw(names, parts, shares[_RESIDUAL], title, ax)
+        return self._painter.venn(names, parts, shares[_RESIDUAL], title, ax)
 
     def _report(self) -> Report:
         lines = []
@@ -170,7 +171,7 @@ def _left_by(tester: Tester, terms: Sequence[Predictor]) -> Floats:
 
 def partition(
     solution: Solution,
-    draw: Callable[..., Axes],
+    painter: Painter,
     given: Any,
     side: SideName | None,
     options: TestOptions,
@@ -211,5 +212,5 @@ def partition(
         (*notes, *notes_on([tester], "model")),
         frame.rename_axis("part"),
         design_facts(side, tester.units.words, tester.design.words, tester.units.is_studentised),
-        draw,
+        painter,
     )

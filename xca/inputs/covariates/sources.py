@@ -48,8 +48,6 @@ class Source:
     is_fallback: bool = False
     """Whether it only fills the gaps that other sources leave."""
     notes: tuple[Note, ...] = ()
-    is_private: bool = False
-    """Whether its unused columns stay out of a saved fit: they may be anything, and personal."""
 
     @classmethod
     def of_points(cls, points: Points) -> Source:

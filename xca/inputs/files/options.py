@@ -8,7 +8,7 @@ from typing import Literal, TypedDict
 from xca.cures import passing
 from xca.errors import XcaError, check_choice, check_whole
 from xca.formula import Formula
-from xca.table.selection import Listed
+from xca.table.selection import Subset
 
 LONG, WIDE = {"layout": "long"}, {"layout": "wide"}
 
@@ -27,23 +27,14 @@ class ReadOptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Unread:
-    """The points of a fit whose cells need not be counts."""
-
-    drop: Listed = field(default_factory=dict)
-    supplementary: Listed = field(default_factory=dict)
-    """Nothing reads a cell between a supplementary row and a supplementary column."""
-    is_of_fit: bool = True
-    """False for `read_table`, which has neither option."""
-
-
-@dataclass(frozen=True)
 class FileOptions:
     """The arguments of `read_table`, checked."""
 
     formula: Formula | None = None
     counts: str | Literal[False] | None = None
-    unread: Unread = field(default_factory=lambda: Unread(is_of_fit=False))
+    subset: Subset = field(default_factory=Subset)
+    is_of_fit: bool = False
+    """False for `read_table`, whose cures cannot name `drop=`."""
     layout: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None

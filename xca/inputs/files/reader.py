@@ -26,12 +26,12 @@ from xca.inputs.files.layouts.long import read_long
 from xca.inputs.files.layouts.outline import find_outline
 from xca.inputs.files.layouts.variables import read_columns
 from xca.inputs.files.layouts.wide import read_wide
-from xca.inputs.files.options import FileOptions, ReadOptions, Unread
+from xca.inputs.files.options import FileOptions, ReadOptions
 from xca.inputs.forms import Form
 from xca.table.provenance import Note, Provenance, announced
+from xca.table.selection import Subset
 from xca.utils.atomic import as_path
 
-_NO_FIT = Unread(is_of_fit=False)
 _OF_CELLS = ("layout", "sheet", "sep", "decimal", "thousands", "blank")
 # The options that mean nothing for each kind of file.
 _NOT_FOR = {
@@ -101,14 +101,12 @@ def read_counts(
     formula: Formula | None,
     counts: Any,
     covariates: Collection[str],
-    unread: Unread | None = None,
+    subset: Subset | None = None,
     **reading: Unpack[ReadOptions],
 ) -> Form | Frame:
     """A long or a wide table. The columns that are named in `covariates` come typed."""
-    options, notes = (
-        FileOptions(formula, counts, unread or _NO_FIT, **reading),
-        list[Note](),
-    )
+    options = FileOptions(formula, counts, subset or Subset(), subset is not None, **reading)
+    notes: list[Note] = []
     if isinstance(grid := _cells(path, options, notes, options.factors), Frame):
         return grid
     typed = find_covariates(grid, covariates, options)

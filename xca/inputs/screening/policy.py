@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from xca.cures import advice
+from xca.cures import advice, sentences
 from xca.errors import DataError, check_choice, listing
 from xca.formula import Formula, Side, formula_of
 from xca.inputs.forms import Form, Records
@@ -164,33 +164,31 @@ class Screening:
         def kept(*kinds: Kind) -> list[Finding]:
             return [f for f in self.findings if f.kind in kinds and not self._is_left_out(f)]
 
+        def warning(fact: str, cure: str, found: Sequence[Finding]) -> Note:
+            named = {*self.drop, *(name for finding in found for name in finding.label)}
+            is_own = formula is None or named <= {*formula.factors}
+            shared = None if is_own else f"{len(found):,} point(s) may be totals, or no counts."
+            return Note(sentences(fact, cure), is_warning=True, shared=shared)
+
         notes = [Note(finding.evidence, is_warning=True) for finding in kept(Kind.MISREAD)]
         if strays := kept(Kind.STRAY):
-            dropping = _with_levels(self.drop, strays)
-            cure = (
-                advice("pass {drop}", drop=dropping) if dropping else advice("list them in {drop}")
-            )
-            text: str = advice(
-                "{} If they are no answers, {}; and else {}.", strays[0].evidence, cure, _KEEP
-            )
-            notes.append(Note(text, is_warning=True))
+            way = advice("list them in {drop}")
+            if dropping := _with_levels(self.drop, strays):
+                way = advice("pass {drop}", drop=dropping)
+            cure = advice("If they are no answers, {}; and else {}.", way, _KEEP)
+            notes.append(warning(strays[0].evidence, cure, strays))
         if names := list(dict.fromkeys(f.name for f in self.findings if self._is_left_out(f))):
             text = f"Left out as totals: {listing(names, len(names), _MOST_NAMED, '; ')}."
             notes.append(Note(text, is_warning=self.totals is None))
         if twice := kept(Kind.INEXACT_TOTAL, Kind.SUM, Kind.DOUBTFUL):
-            can_drop = any(finding.kind in _LEFT_OUT["drop"] for finding in twice)
-            dropping = _with_levels(self.drop, twice) if formula else {}
-            by_hand = advice("Pass {drop} if so", drop=dropping) if dropping else "Remove any total"
-            way = (
-                advice("Pass {totals} to leave such totals out", totals="drop")
-                if can_drop
-                else by_hand
-            )
+            way = advice("Remove any total")
+            if any(finding.kind in _LEFT_OUT["drop"] for finding in twice):
+                way = advice("Pass {totals} to leave such totals out", totals="drop")
+            elif formula and (dropping := _with_levels(self.drop, twice)):
+                way = advice("Pass {drop} if so", drop=dropping)
             cure = advice("{}, or pass {} for ordinary levels.", way, _KEEP)
-            text = f"Counted twice, it seems: {_stated(twice)}. " + cure
-            notes.append(Note(text, is_warning=True))
+            notes.append(warning(f"Counted twice, it seems: {_stated(twice)}.", cure, twice))
         if formula and (others := kept(Kind.MEASUREMENT)):
             cure = advice("{} If they are counts, pass {}.", self._cure(others, formula), _KEEP)
-            text = f"Not counts, it seems: {_stated(others)}. " + cure
-            notes.append(Note(text, is_warning=True))
+            notes.append(warning(f"Not counts, it seems: {_stated(others)}.", cure, others))
         return notes

@@ -24,7 +24,7 @@ from xca.table.points import SIDES, SideName
 def _separate_axes(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Caption]:
     # Inside a block the global axes are correlated, so a block's arrows could leave the circle.
     side = nested_side(fit, None, "The circle")
-    found = fit.separate(f"{side[:-1]}_bands").correlations.sel(axis=list(axes)).to_numpy()
+    found = fit.results.separate(f"{side[:-1]}_bands").correlations.sel(axis=list(axes)).to_numpy()
     keys = band_keys(fit, side, palette)
     return [
         Caption(-own, xy, f"{key.name}: axis {own + 1}", key._replace(name=""))
@@ -42,7 +42,7 @@ def _own_variables(fit: Drawable, axes: Sequence[int], palette: Palette) -> list
         for point, name in enumerate(point_names(cloud.points, False)):
             arrows.append(Caption(1, cloud.xy[point], name, cloud.key(point), "bold"))
         if getattr(fit.formula, side).terms:
-            found = getattr(fit, f"{side[:-1]}_predictors")["correlation"]
+            found = fit.result(f"{side[:-1]}_predictors")["correlation"]
             arrows += _arrows(found, axes, palette.of_side(side)[0])
     return [arrow._replace(key=arrow.key._replace(name="")) for arrow in arrows]
 
@@ -68,7 +68,7 @@ def correlation_circle(
     """An arrow for each variable, or for the fit's own and each band's first axes."""
     axes, palette = fit.plane(axes), palette_for(ax)
     if variables is not None:
-        arrows = _arrows(fit.correlate(variables), axes, palette.colours[0])
+        arrows = _arrows(fit.results.correlate(variables), axes, palette.colours[0])
     else:
         arrows = _own_variables(fit, axes, palette)
         if fit.formula.rows.bands or fit.formula.columns.bands:
@@ -108,7 +108,9 @@ def table_map(
     """Each band at its inertia on the two axes."""
     side = nested_side(fit, side, "A map of the tables")
     axes = fit.plane(axes)
-    inertias = getattr(fit, f"{side[:-1]}_bands")["axis_inertia"].sel(axis=list(axes)).to_numpy()
+    inertias = (
+        getattr(fit.results, f"{side[:-1]}_bands")["axis_inertia"].sel(axis=list(axes)).to_numpy()
+    )
     keys = band_keys(fit, side, palette_for(ax))
     marks = [
         Caption(xy.sum(), xy, key.name, Key("", key.colour, "s"))
@@ -117,10 +119,10 @@ def table_map(
     return _square(ax, marks, "Inertia on", axes, inertias.max())
 
 
-def variable_map(fit: Any, ax: Axes | None, axes: Sequence[int] | None) -> Axes:
+def variable_map(fit: Drawable, ax: Axes | None, axes: Sequence[int] | None) -> Axes:
     """Each variable of an MCA at its squared correlation ratios with the two axes."""
     axes, colours = fit.plane(axes), palette_for(ax).colours
-    ratios = fit.correlation_ratios.sel(axis=list(axes))
+    ratios = fit.results.correlation_ratios.sel(axis=list(axes))
     is_active = ratios["is_active"].to_numpy()
     active = Key("" if is_active.all() else "active", colours[1], "s")
     further = Key("supplementary", colours[0], "s", is_filled=False)

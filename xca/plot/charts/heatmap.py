@@ -84,9 +84,9 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
     """S with each band's members together, and a line between bands."""
     sides = [points_of(fit, side) for side in SIDES]
     orders = [np.argsort(points.band_codes, kind="stable") for points in sides]
-    values = fit.residuals.to_numpy()[np.ix_(*orders)]
+    values = fit.results.residuals.to_numpy()[np.ix_(*orders)]
     ax = _labelled_axes(ax, sides, orders, with_bands=False)
-    reach = np.abs(values).max() if fit.total_inertia else 1.0
+    reach = np.abs(values).max() if fit.results.total_inertia else 1.0
     image = ax.imshow(values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto")
     for points, border, edge in zip(sides, (ax.axhline, ax.axvline), "yx", strict=True):
         if not points.side.bands or len(points.bands) > 5 * _MOST_BANDS:

@@ -119,13 +119,13 @@ class Explorer:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     xca.ca(xca.datasets.hair_eye()).explore().save(f"{folder}/map.html")
         """
-        with replacing(path) as temporary:
+        with replacing(path) as content:
             if not os.fspath(path).lower().endswith((".html", ".htm")):
                 raise XcaError(
                     f"The page {os.fspath(path)} needs a name that ends in .html. For a picture, "
                     "use fit.plot().figure.savefig()."
                 )
-            temporary.write_text(self._page(), "utf-8", "xmlcharrefreplace")
+            content.write(self._page().encode("utf-8", "xmlcharrefreplace"))
 
     def _repr_html_(self) -> str:
         # In a frame of its own, the page needs no extension of the notebook.
@@ -139,9 +139,9 @@ class Explorer:
         return f"<Interactive map of {self._formula}: show it in a notebook, or .save('map.html')>"
 
 
-def _planes(fit: Any, first: tuple[int, ...]) -> list[tuple[int, ...]]:
+def _planes(fit: Drawable, first: tuple[int, ...]) -> list[tuple[int, ...]]:
     """The axes that were asked for, and the other choices among the first few."""
-    is_large = fit.rows.sizes["row"] + fit.columns.sizes["column"] > 5 * CROWD
+    is_large = fit.result("rows").sizes["row"] + fit.result("columns").sizes["column"] > 5 * CROWD
     axes = range(1, min(fit.eigenvalues.size, 4 if is_large else 6) + 1)
     others = [plane for plane in combinations(axes, len(first)) if set(plane) != set(first)]
     return sorted([first, *others])
@@ -165,7 +165,7 @@ def _plane_layout(scene: Scene, corners: Floats) -> Attributes:
         "xaxis.title.text": scene.titles[0],
         "xaxis.range": corners[:, 0].tolist(),
         "yaxis.range": corners[:, 1].tolist(),
-        "annotations[0].text": "; ".join(scene.notes) or " ",
+        "annotations[0].text": literal("; ".join(scene.notes)) or " ",
     }
     if scene.is_plane:
         layout["yaxis.title.text"] = scene.titles[1]

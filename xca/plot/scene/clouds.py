@@ -80,7 +80,7 @@ class Cloud:
 
 def points_of(fit: Drawable, side: SideName, name: str | None = None) -> Points:
     """The labels of one side's active points, or of the cloud with this name."""
-    return result_points(getattr(fit, name or side), side[:-1], getattr(fit.formula, side))
+    return result_points(fit.result(name or side), side[:-1], getattr(fit.formula, side))
 
 
 def all_points(fit: Drawable, side: SideName) -> Points:
@@ -127,8 +127,8 @@ def turns(fit: Drawable, side: SideName, axes: Sequence[int], there: xr.DataArra
 
     None if they are another fit's.
     """
-    here = getattr(fit, side).get(there.name, getattr(fit, side)["principal"])
-    here, other = here.sel(axis=list(axes)).to_numpy(), there.reindex(axis=list(axes)).to_numpy()
+    own = fit.result(side).get(there.name, fit.result(side)["principal"])
+    here, other = own.sel(axis=list(axes)).to_numpy(), there.reindex(axis=list(axes)).to_numpy()
     if here.shape != other.shape:
         return None
     signs = np.sign(np.sum(here * other, axis=0))
@@ -153,7 +153,7 @@ def cloud_of(fit: Drawable, side: SideName, axes: Sequence[int], is_active: bool
     Bands that are wholly supplementary come after the others.
     """
     name = side if is_active else f"supplementary_{side}"
-    result, active = getattr(fit, name), points_of(fit, side)
+    result, active = fit.result(name), points_of(fit, side)
     points = active if is_active else points_of(fit, side, name)
     xy = result["principal"].sel(axis=list(axes)).to_numpy()
     bands: Indices = np.zeros(len(points), dtype=np.intp)
@@ -227,14 +227,14 @@ def values_of(
 
 def _covariates(fit: Drawable, cloud: Cloud) -> pd.DataFrame:
     if cloud.is_active:
-        return fit.covariates(cloud.side)
+        return fit.results.covariates(cloud.side)
     known = fit.solution.request.builder.names
     return covariate_frame(attach(cloud.everyone, known.sources, (), known.all))
 
 
 def _with_values(fit: Drawable, cloud: Cloud, name: str, listed: Sequence[Any]) -> Mask:
     """Which points have one of some values of a covariate. Those of the other side all pass."""
-    frames = {side: fit.covariates(side) for side in SIDES}
+    frames = {side: fit.results.covariates(side) for side in SIDES}
     if not (sides := [side for side, frame in frames.items() if name in frame]):
         hint = suggest(name, [*fit.formula.factors, *frames["rows"], *frames["columns"]], "choices")
         raise XcaError(

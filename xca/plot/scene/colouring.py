@@ -17,6 +17,7 @@ from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import ColourBar, Key, Scene, keys_in_turn
 from xca.plot.scene.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, SHAPES, Palette
 from xca.results.map_options import MapOptions
+from xca.results.protocols import Clustering
 from xca.table.order import levels_of
 from xca.table.points import SIDES, SideName, label_text, other_side
 
@@ -60,7 +61,7 @@ def _named(fit: Drawable, clouds: Sequence[Cloud], name: str, axes: Sequence[int
     if name in fit.formula.factors:
         return values_of(fit, clouds, name, "color")
     where = "the plane" if len(axes) == 2 else f"axis {axes[0]}"
-    if name == "cos2" or (name == "goodness" and name in fit.rows):
+    if name == "cos2" or (name == "goodness" and name in fit.result("rows")):
         return {c.name: pd.Series(c.quality(name, axes), name=f"{name} on {where}") for c in clouds}
     if name == "contribution":
         title = f"contribution to {where}"
@@ -70,7 +71,7 @@ def _named(fit: Drawable, clouds: Sequence[Cloud], name: str, axes: Sequence[int
 
 def _labelled(fit: Drawable, color: Any, option: str = "color") -> _Found:
     sides: Sequence[SideName] = SIDES
-    if hasattr(color, "linkage"):
+    if isinstance(color, Clustering):
         color, sides = color.labels, [color.side]
     if not isinstance(color, pd.Series | xr.DataArray) or color.ndim != 1:
         raise XcaError(
@@ -84,7 +85,9 @@ def _labelled(fit: Drawable, color: Any, option: str = "color") -> _Found:
     failures = []
     for side in sides:
         try:
-            values = fit.covariates(side, color.rename("color="))["color="].rename(color.name or "")
+            values = fit.results.covariates(side, color.rename("color="))["color="].rename(
+                color.name or ""
+            )
         except DataError as error:
             failures.append(error)
             continue

@@ -30,6 +30,7 @@ from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Tooltips, cells, on_la
 from xca.plot.scene.palette import MOST_COLOURS, Palette
 from xca.plot.scene.surfaces import add_surface
 from xca.results.map_options import Labels, MapOptions, as_list, is_by_side
+from xca.results.protocols import Clustering
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats, Indices, Mask
 
@@ -228,7 +229,7 @@ def _add_ellipses(
 
 def _builder_of(fit: Drawable, cloud: Cloud, color: Any) -> str:
     """The name of the groups, if they shaped the axes or are clusters on them."""
-    if hasattr(color, "linkage"):
+    if isinstance(color, Clustering):
         return "the clusters"
     name = atom_of(color).name if isinstance(color, str) else getattr(color, "name", None)
     return str(name) if name in fit.solution.builders(cloud.side) else ""
@@ -269,7 +270,7 @@ def _add_lines(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], through: st
             if own := [cloud for cloud in clouds if cloud.side == side and len(cloud)]:
                 shapes.add_lines(scene, own, through, in_data)
         return
-    frames = {cloud: fit.covariates(cloud.side) for cloud in clouds if cloud.is_active}
+    frames = {cloud: fit.results.covariates(cloud.side) for cloud in clouds if cloud.is_active}
     known = [*SIDES, *fit.formula.factors, *(name for frame in frames.values() for name in frame)]
     check_choice("lines", through, known)
     for cloud, frame in frames.items():

@@ -11,6 +11,7 @@ import pandas as pd
 from scipy import spatial
 
 from xca.errors import XcaError
+from xca.inference.bootstrap.intervals import Bootstrap
 from xca.inputs.tabulate.answers import MISSING
 from xca.plot.scene.clouds import Cloud, band_names, turns
 from xca.plot.scene.drawable import Drawable
@@ -150,7 +151,7 @@ def add_outlines(
 
 def confidence_shapes(fit: Drawable, side: SideName, boot: Any, axes: Sequence[int]) -> Floats:
     """The covariance of each point of a side, times the quantile of the bootstrap's level."""
-    if not hasattr(boot, "n_axes_above_noise"):
+    if not isinstance(boot, Bootstrap):
         raise XcaError("ellipses= takes the result of fit.bootstrap().")
     if not set(axes) <= set(boot.axes):
         raise XcaError(f"The ellipses are for the axes {boot.axes}. Use bootstrap(axes={axes}).")

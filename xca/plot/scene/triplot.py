@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xca.errors import XcaError
+from xca.inference.description import Description
 from xca.plot.scene.captions import renames
 from xca.plot.scene.clouds import Cloud, is_numeric, on_axes, stretch, turns
 from xca.plot.scene.drawable import Drawable
@@ -51,7 +52,7 @@ def _telling(found: xr.Dataset) -> xr.Dataset:
 
 
 def _turned(
-    fit: Drawable, description: Any, axes: Sequence[int], max_p: float | None
+    fit: Drawable, description: Description, axes: Sequence[int], max_p: float | None
 ) -> xr.Dataset:
     """A description's predictors on some axes, which the fit may since have reversed."""
     if (signs := turns(fit, description.side, axes, description.principal)) is None:
@@ -76,9 +77,9 @@ def chosen(fit: Drawable, asked: Any, axes: Sequence[int], max_p: float | None) 
             raise XcaError(
                 f"{fit.formula} has no [...] terms to draw. Pass predictors=fit.describe(...)."
             )
-        return [(side, _telling(getattr(fit, f"{side[:-1]}_predictors"))) for side in sides]
+        return [(side, _telling(fit.result(f"{side[:-1]}_predictors"))) for side in sides]
     descriptions = asked if isinstance(asked, list | tuple) else [asked]
-    if not all(hasattr(one, "predictors") and hasattr(one, "side") for one in descriptions):
+    if not all(isinstance(one, Description) for one in descriptions):
         raise XcaError("predictors= takes True, False or the result of fit.describe(...).")
     return [(one.side, _turned(fit, one, axes, max_p)) for one in descriptions]
 

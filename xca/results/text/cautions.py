@@ -43,7 +43,11 @@ def cautions(solution: Solution) -> list[str]:
         for run in solution.spectrum.ties
         if run[0] < _AXES
     ]
-    faults = [*ties, *_disconnected(views), *_rare_points(views, solution.request.supplementary)]
+    faults = [
+        *ties,
+        *_disconnected(views),
+        *_rare_points(views, solution.request.subset.supplementary),
+    ]
     return faults or _arch(views)
 
 

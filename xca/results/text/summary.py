@@ -168,7 +168,7 @@ def _data_facts(solution: Solution) -> list[tuple[str, str]]:
         f"{name} {listing((shortened(label_text(level), 30) for level in levels), len(levels), 6)}"
         for name, levels in data.provenance.dropped.items()
         if levels
-    ]:
+    ] + [f"{counted(n, 'level')} of {name}" for name, n in data.provenance.withheld.items()]:
         facts.append(("Dropped", "; ".join(dropped)))
     if summed := list(dict.fromkeys(data.provenance.added_up)):
         facts.append(("Added up", f"over {listing(summed, len(summed))}"))

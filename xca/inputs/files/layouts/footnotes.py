@@ -33,18 +33,18 @@ def table_end(grid: Grid, start: int, labels: Indices, counts: Indices, notes: l
         if judgement not in ("note", "odd note"):
             break
         for skipped in range(row, end):
-            text = f"{grid.line(skipped).capitalize()} was left out as a note: "
-            notes.append(
-                Note(f"{text}{grid.excerpt(skipped)}.", is_warning=judgement == "odd note")
-            )
+            fact = f"{grid.line(skipped).capitalize()} was left out as a note"
+            text = f"{fact}: {grid.excerpt(skipped)}."
+            notes.append(Note(text, is_warning=judgement == "odd note", shared=f"{fact}."))
         end = row
     return end
 
 
 def odd_data(grid: Grid, row: int, otherwise: str) -> Note:
     """The warning for a line that was kept, though it may be something else."""
-    text = f"{grid.line(row).capitalize()} was read as data: {grid.excerpt(row)}."
-    return Note(f"{text} Remove it if it is {otherwise}.", is_warning=True)
+    fact = f"{grid.line(row).capitalize()} was read as data"
+    text = f"{fact}: {grid.excerpt(row)}. Remove it if it is {otherwise}."
+    return Note(text, is_warning=True, shared=f"{fact}, though it may be {otherwise}.")
 
 
 def _judge(grid: Grid, start: int, row: int, labels: Indices, counts: Indices) -> str:

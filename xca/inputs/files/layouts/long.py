@@ -58,7 +58,7 @@ def read_long(
         refuse_wide(grid, grid.codes[rows, 0], labels, counts, options)
         is_total = worded(grid, factors)
         labels |= (factors := _completed(grid, factors, rows, is_total, notes))
-        is_lost, dropped = listed_lines(grid, labels, options.unread.drop)
+        is_lost, dropped = listed_lines(grid, labels, options.subset.drop)
         if is_lost.any() and not is_lost.all():
             labels = {name: codes[~is_lost] for name, codes in labels.items()}
             rows, is_total = rows[~is_lost], is_total[~is_lost]
@@ -84,7 +84,7 @@ def read_long(
 
 def _between_supplementary(grid: Grid, labels: Labels, options: FileOptions) -> Mask:
     """The lines with supplementary levels of two factors. The fit refuses them if need be."""
-    aside = options.unread.supplementary
+    aside = options.subset.supplementary
     return np.sum([listed_lines(grid, labels, {n: aside[n]})[0] for n in aside], axis=0) > 1
 
 

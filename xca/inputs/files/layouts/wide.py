@@ -90,7 +90,7 @@ def read_wide(
     across, kept_columns = _existing(grid, across, values.T, notes)
     values = values[np.ix_(kept_rows, kept_columns)]
     blank = np.isnan(values) & np.outer(~down.is_total, ~across.is_total)
-    aside = (side.listed(grid, options.unread.supplementary)[0] for side in (down, across))
+    aside = (side.listed(grid, options.subset.supplementary)[0] for side in (down, across))
     blank &= ~np.outer(*aside)
     refuse_blanks(grid, down.places, across.places, blank, options)
     values = np.nan_to_num(values) if options.blank == "zero" else values
@@ -106,9 +106,9 @@ def read_wide(
 
 
 def _how_to_drop(grid: Grid, side: _Side, options: FileOptions, point: int) -> str:
-    if not options.unread.is_of_fit or len(side.labels) > 1:
+    if not options.is_of_fit or len(side.labels) > 1:
         return ""
-    ((name, codes),), drop = side.labels.items(), options.unread.drop
+    ((name, codes),), drop = side.labels.items(), options.subset.drop
     label = grid.texts[codes[point]]
     return advice(
         "For that column, pass {drop}.", drop={**drop, name: [*drop.get(name, ()), label]}
@@ -119,7 +119,7 @@ def _undropped(
     grid: Grid, side: _Side, options: FileOptions, provenance: Provenance
 ) -> tuple[_Side, Provenance]:
     """A side less the points of `drop=`, whose cells may hold anything."""
-    is_lost, found = side.listed(grid, options.unread.drop)
+    is_lost, found = side.listed(grid, options.subset.drop)
     if is_lost.all():
         return side, provenance
     return side.only(~is_lost), provenance.dropping(found)

@@ -1,0 +1,184 @@
+"""From the arguments of a call to a `Request`, and the rules by which `update` changes one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, Literal
+
+import xarray as xr
+
+from xca.engine.groups import GroupsOption, listed_groups
+from xca.engine.request import Request
+from xca.errors import DataError, check_arguments, check_flag, check_whole
+from xca.formula import VARIABLE, Formula
+from xca.inputs.adapters.foreign import as_pandas
+from xca.inputs.adapters.normalise import snapshot
+from xca.inputs.adapters.surveys import survey_formula, with_weights
+from xca.inputs.counts import CountsOption, Missing
+from xca.inputs.covariates.dot import has_dot
+from xca.inputs.covariates.sources import given_sources, kept_sources
+from xca.inputs.dropping import check_unused, formula_less
+from xca.inputs.files.options import ReadOptions
+from xca.inputs.files.reader import applicable, is_path
+from xca.inputs.forms import Form
+from xca.inputs.loading import files_in, in_memory, load_plain, load_survey
+from xca.metrics import MetricOption, resolve_metric
+from xca.metrics.balance import Balance
+from xca.models import ModelOption, model_name
+from xca.table.selection import Selection, Subset, check_apart, listed_levels
+from xca.table.twoway import TwoWay
+
+
+class Options(ReadOptions, total=False):
+    """The options of `ca_wrt_model`."""
+
+    model: ModelOption
+    counts: CountsOption
+    frequencies: bool | None
+    covariates: Any
+    supplementary: Selection | None
+    passive: Selection | None
+    drop: Selection | None
+    metric: MetricOption
+    balance: Balance
+    n_axes: int | None
+    missing: Missing | Literal["level"]
+
+
+class Changes(Options, total=False):
+    """The arguments of `ca_wrt_model`."""
+
+    formula: str | Formula
+    data: Any
+    groups: GroupsOption | None
+
+
+# How each argument is checked and made safe from later changes.
+_CHECKS: dict[str, Callable[[Any], Any]] = {
+    "formula": Formula,
+    "supplementary": listed_levels,
+    "passive": partial(listed_levels, option="passive"),
+    "drop": partial(listed_levels, option="drop"),
+    "groups": listed_groups,
+    "model": lambda model: snapshot(as_pandas(model)),
+    "metric": resolve_metric,
+    "frequencies": lambda v: None if v is None else check_flag("frequencies", v),
+    "n_axes": lambda v: None if v is None else check_whole("n_axes", v),
+}
+
+
+def reading_from(options: dict[str, Any]) -> Any:
+    """Take out of some options those that say how a file is written."""
+    return {name: options.pop(name) for name in ReadOptions.__optional_keys__ & options.keys()}
+
+
+def requested(formula: str | Formula, data: Any, **options: Any) -> Request:
+    """The request of `ca_wrt_model`."""
+    return changed(Request(Formula(formula)), data=data, **options)
+
+
+def plain_request(table: Any, **options: Any) -> Request:
+    """The request for a two-way table, whose own sides make the formula."""
+    reading, counts = reading_from(options), options.pop("counts", None)
+    subset = Subset(**{n: _CHECKS[n](options.get(n)) for n in ("drop", "supplementary")})
+    formula, data = load_plain(table, counts, subset, reading)
+    counts = counts if isinstance(table, xr.Dataset) else None
+    loaded = Request(formula).having(data=data, counts=counts, reading=reading)
+    return changed(loaded.having(files=files_in(table)), **options)
+
+
+def survey_request(frame: Any, variables: Iterable[str] | None, **options: Any) -> Request:
+    """The request for the multiple CA of a frame or a file."""
+    reading, given = reading_from(options), options.pop("counts", None)
+    further = listed_levels(options.get("supplementary")).get(VARIABLE, ())
+    formula, data, counts = survey_formula(load_survey(frame, reading), variables, given, further)
+    loaded = Request(formula).having(data=data, counts=counts, reading=reading)
+    return changed(loaded.having(finds_counts=given is None, files=files_in(frame)), **options)
+
+
+def changed(request: Request, **changes: Any) -> Request:
+    """A request with other arguments, each checked, and copied if it could change."""
+    check_arguments(changes, Changes.__optional_keys__)
+    reading = reading_from(options := dict(changes))
+    options |= {name: check(options[name]) for name, check in _CHECKS.items() if name in options}
+    new = _with_options(request, options, reading)
+    new = _with_covariates(new, request, options)
+    if "data" in options:
+        new = _with_data(new, request, options, reading)
+    elif _needs_data_again(new, request, options, reading):
+        raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
+    if has_dot(new.formula):
+        # A file is read again, as its columns are typed once they are known to be covariates.
+        return changed(request, **changes | {"formula": new.builder.without_dots()})
+    return new
+
+
+def _with_options(old: Request, options: dict[str, Any], reading: ReadOptions) -> Request:
+    """The options in their places, checked against one another. No data are looked at."""
+    new = old.having(**{name: value for name, value in options.items() if name != "covariates"})
+    written = options.get("formula") or old.written or old.formula
+    formula, unstacked = formula_less(written, new.subset.drop)
+    new = new.having(formula=formula, written=written if unstacked else None, is_quiet=False)
+    if isinstance(new.method.model, str):
+        model_name(new.method.model, formula)
+    check_apart(new.subset.supplementary, new.method.passive)
+    check_unused(new.subset.drop, [*new.needs["rows"], *new.needs["columns"]])
+    return new.having(
+        reading=old.inputs.reading | reading,
+        finds_counts=old.inputs.finds_counts and "counts" not in options,
+        named=old.inputs.named | new.covariate_names,
+        files=old.inputs.files + files_in(options.get("data")),
+    )
+
+
+def _with_covariates(new: Request, old: Request, options: dict[str, Any]) -> Request:
+    """Those that are given; or else, for new data, those that an earlier table's points had."""
+    inputs = new.inputs
+    if "covariates" in options:
+        inner = [side.factors[-1] for side in (new.formula.rows, new.formula.columns)]
+        keys = [name for name in inner if name not in inputs.named]
+        given = options["covariates"]
+        sources = given_sources(given, inputs.reading, keys, inputs.named)
+        files = files_in(*given) if isinstance(given, list | tuple) else files_in(given)
+        return new.having(covariates=sources, files=inputs.files + files)
+    if "data" in options and isinstance(old.inputs.data, TwoWay):
+        return new.having(covariates=(*inputs.covariates, *kept_sources(old.inputs.data)))
+    return new
+
+
+def _with_data(
+    new: Request, old: Request, options: dict[str, Any], reading: ReadOptions
+) -> Request:
+    """With its file read, or its data copied. The earlier options hold where they can apply."""
+    if isinstance(kept := old.inputs.data, TwoWay) and "drop" not in options:
+        kept.provenance.refuse_withheld("Pass drop= again too, or drop=None to leave nothing out.")
+    data, counts, earlier = new.inputs.data, new.inputs.counts, old.inputs.reading
+    if is_path(data):
+        new = new.having(reading=applicable(earlier, data) | reading)
+        data = new.builder.read().inputs.data
+    else:
+        new = new.having(reading={"totals": earlier.get("totals")} | reading)
+        data = in_memory(data, new.inputs.reading)
+    if new.inputs.finds_counts:
+        variables = new.formula.rows.variables + new.formula.columns.variables
+        data, counts = with_weights(data, {*variables, *new.inputs.named})
+    return new.having(data=data, counts=counts, inherited=())
+
+
+def _needs_data_again(
+    new: Request, old: Request, options: dict[str, Any], reading: ReadOptions
+) -> bool:
+    """Whether a change bears on something that was settled as the data were read."""
+    data = old.inputs.data
+    if not isinstance(data, Form | TwoWay):
+        return bool(reading.keys() - {"totals"})
+    is_stacked = isinstance(data, TwoWay) and data.formula.has_stack
+    dropped, drop = data.provenance.dropped, new.subset.drop
+    is_wanted_back = any({*levels} - {*drop.get(name, ())} for name, levels in dropped.items())
+    return bool(
+        reading
+        or new.inputs.counts != old.inputs.counts
+        or (is_stacked and new.inputs.missing != old.inputs.missing)
+        or ("drop" in options and (is_wanted_back or data.provenance.withheld))
+    )

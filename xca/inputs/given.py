@@ -1,0 +1,30 @@
+"""The data of a call, and how they are to be read."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal
+
+from xca.inputs.counts import CountsOption, Missing
+from xca.inputs.covariates.sources import Source
+from xca.inputs.files.options import ReadOptions
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """Data in memory, the content of a file or an earlier fit's table; and their covariates."""
+
+    data: Any = None
+    counts: CountsOption = None
+    finds_counts: bool = False
+    """Whether `counts` was found among a survey's columns, and is to be found again in new ones."""
+    missing: Missing | Literal["level"] = "raise"
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    covariates: tuple[Source, ...] = ()
+    inherited: tuple[Source, ...] = ()
+    """The labels and covariates in the data of the fit from which this table was made."""
+    named: frozenset[str] = frozenset()
+    """Every name that has been used as a covariate so far. Its column never becomes counts."""
+    files: tuple[Path, ...] = ()
+    """The files that were read, which no result may replace."""
