@@ -48,7 +48,7 @@ from xca.metrics import Cumulative, Power, Simultaneous, Weights
 from xca.results.text.printout import Printout
 from xca.results.text.summary import Summary
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Anova",
