@@ -71,3 +71,10 @@ def test_a_notebook_has_its_outputs_and_still_runs(path, monkeypatch):
     NotebookClient(notebook, manager).execute(cleanup_kc=True)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)
+
+
+def test_the_sites_menu_has_every_page():
+    menu = set(re.findall(r'"([\w/-]+\.md)"', (ROOT / "zensical.toml").read_text("utf-8")))
+    pages = {path.name for path in ROOT.glob("docs/*.md")}
+    notebooks = {f"notebooks/{path.stem}.md" for path in ROOT.glob("notebooks/*.ipynb")}
+    assert menu == {"index.md", "contributing.md", *pages, *notebooks}
