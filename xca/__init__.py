@@ -27,14 +27,7 @@ from xca.api.scaling import metric_scaling
 from xca.api.separate import Separate
 from xca.api.tables import as_table, read_covariates, read_table
 from xca.clustering.clusters import Clusters
-from xca.errors import (
-    ConvergenceWarning,
-    DataError,
-    FormulaError,
-    ModelError,
-    XcaError,
-    XcaWarning,
-)
+from xca.errors import ConvergenceWarning, DataError, FormulaError, ModelError, XcaError, XcaWarning
 from xca.formula import Formula
 from xca.inference.bootstrap.intervals import Bootstrap
 from xca.inference.bootstrap.term_tests import TermTests

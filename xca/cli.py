@@ -47,7 +47,11 @@ _READING: dict[str, dict[str, Any]] = {
     "totals": {"choices": ("drop", "keep"), "help": "for totals that differ from the sums"},
 }
 _TESTING = ("by", "units", "within", "between", "weights", "n_resamples", "seed")
-_SELECTIONS = ("supplementary", "passive", "drop")
+_SELECTIONS = {
+    "supplementary": "a level that does not shape the axes",
+    "passive": "a level that counts in the margins only",
+    "drop": "a level that is left out altogether",
+}
 
 
 class _Parser(argparse.ArgumentParser):
@@ -65,18 +69,9 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     add = parser.add_argument
-    add(
-        "formula",
-        metavar="FORMULA",
-        nargs="?",
-        help='rows ~ columns, such as "B(A) ~ D(C)"; without it, plain CA of a two-way table',
-    )
-    add(
-        "file",
-        metavar="FILE",
-        nargs="?",
-        help="a long or wide table, or a survey: text or a workbook",
-    )
+    optional = partial(add, nargs="?")
+    optional("formula", metavar="FORMULA", help='such as "B(A) ~ D(C)"; without it, plain CA')
+    optional("file", metavar="FILE", help="a long or wide table, or a survey: text or a workbook")
     add("--dataset", metavar="NAME", choices=xca.datasets.__all__, help="one of %(choices)s")
     add("--version", action="version", version=f"xca {xca.__version__}")
     add = parser.add_argument_group("the fit").add_argument
@@ -84,45 +79,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--metric", default="chi2", help=", ".join(METRICS))
     add("--balance", choices=("rows", "columns", "both"), help="whose bands are reweighted")
     add("--n-axes", type=int, metavar="N", help="how many axes to keep")
-    add(
-        "--missing",
-        choices=(*MISSING_CHOICES, "level"),
-        default="raise",
-        help="what a missing count or answer is",
-    )
-    add(
-        "--supplementary",
-        action="append",
-        default=[],
-        metavar="FACTOR=LEVEL",
-        help="a level that does not shape the axes; repeat it for more",
-    )
-    add(
-        "--passive",
-        action="append",
-        default=[],
-        metavar="FACTOR=LEVEL",
-        help="a level that counts in the margins only; repeat it for more",
-    )
-    add(
-        "--drop",
-        action="append",
-        default=[],
-        metavar="FACTOR=LEVEL",
-        help="a level that is left out altogether; repeat it for more",
-    )
-    add(
-        "--covariates",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help="a file with a line for each row or column; repeat it for more",
-    )
-    add(
-        "--frequencies",
-        action=argparse.BooleanOptionalAction,
-        help="whether a survey's line with the weight 3 is three people",
-    )
+    add("--missing", choices=(*MISSING_CHOICES, "level"), default="raise", help="what a gap is")
+    repeated = partial(add, action="append", default=[])
+    for name, meaning in _SELECTIONS.items():
+        repeated(f"--{name}", metavar="FACTOR=LEVEL", help=f"{meaning}; repeat it for more")
+    repeated("--covariates", metavar="FILE", help="a line for each row or column; can be repeated")
+    switch = partial(add, action=argparse.BooleanOptionalAction)
+    switch("--frequencies", help="whether a survey's line with the weight 3 is three people")
     add("--covariates-sheet", metavar="NAME", help="their sheet, if they are in a workbook")
     add = parser.add_argument_group("the tests for independent observations").add_argument
     add("--interactions", action="store_true", help="test each interaction between the sides")
@@ -139,13 +102,8 @@ def _parser() -> argparse.ArgumentParser:
     reading = parser.add_argument_group("reading the file")
     counts = reading.add_mutually_exclusive_group().add_argument
     counts("--counts", metavar="COLUMN", help="the column of counts in a long file")
-    counts(
-        "--no-counts",
-        dest="counts",
-        action="store_const",
-        const=False,
-        help="each line is one observation",
-    )
+    uncounted = partial(counts, dest="counts", action="store_const", const=False)
+    uncounted("--no-counts", help="each line is one observation")
     for name, options in _READING.items():
         reading.add_argument(f"--{name}", **options)
     add = parser.add_argument_group("results").add_argument
@@ -168,10 +126,8 @@ def _request(arguments: argparse.Namespace) -> Request:
     if (arguments.file is None) == (arguments.dataset is None):
         raise XcaError("Give either a FILE or --dataset NAME. See xca --help.")
     reading = {name: getattr(arguments, name) for name in (*_READING, "counts")}
-    options = {
-        n: getattr(arguments, n)
-        for n in ("model", "metric", "balance", "n_axes", "missing", "frequencies")
-    }
+    of_fit = ("model", "metric", "balance", "n_axes", "missing", "frequencies")
+    options = {name: getattr(arguments, name) for name in of_fit}
     options |= {n: _selection(n, getattr(arguments, n)) for n in _SELECTIONS}
     options["covariates"] = arguments.covariates
     if arguments.covariates_sheet is not None:

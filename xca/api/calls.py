@@ -119,23 +119,11 @@ def ca_wrt_model(
     ('internal', 0.1863)
     """
     check_arguments(reading, Options.__optional_keys__)
-    request = requested(
-        formula,
-        data,
-        model=model,
-        counts=counts,
-        frequencies=frequencies,
-        covariates=covariates,
-        supplementary=supplementary,
-        drop=drop,
-        passive=passive,
-        metric=metric,
-        balance=balance,
-        n_axes=n_axes,
-        missing=missing,
-        **reading,
-    )
-    return Fit(solve(request))
+    inputs = {"counts": counts, "covariates": covariates, "missing": missing, **reading}
+    subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
+    method = {"model": model, "metric": metric, "balance": balance, "n_axes": n_axes}
+    sampling = {"frequencies": frequencies}
+    return Fit(solve(requested(formula, data, **inputs, **subset, **sampling, **method)))
 
 
 def model_matrix(
@@ -168,18 +156,10 @@ def model_matrix(
     >>> model_matrix("hair ~ eye", xca.datasets.hair_eye()).sel(hair="red", eye="blue").item()
     38.147...
     """
-    request = requested(
-        formula,
-        data,
-        model=model,
-        counts=counts,
-        covariates=covariates,
-        supplementary=supplementary,
-        drop=drop,
-        missing=missing,
-        **reading,
-    )
     check_arguments(reading, ReadOptions.__optional_keys__)
+    inputs = {"counts": counts, "covariates": covariates, "missing": missing, **reading}
+    subset = {"supplementary": supplementary, "drop": drop}
+    request = requested(formula, data, model=model, **inputs, **subset)
     table = request.tables()[1]
     return cells(table, request.analyse(table).model.expected(), "expected").copy()
 
@@ -225,30 +205,15 @@ def decompose(
     [0.0062, 0.0442, 0.0281, 0.1863]
     """
     check_arguments(reading, ReadOptions.__optional_keys__)
-    if isinstance(formula, Fit):
-        if (
-            any(v is not None for v in (data, counts, covariates, supplementary, drop, passive))
-            or missing != "raise"
-            or reading
-            or metric != "chi2"
-        ):
-            raise XcaError(
-                "A fit has its data and options already. Use fit.update() to change them."
-            )
-        return formula.decompose()
-    request = requested(
-        formula,
-        data,
-        counts=counts,
-        covariates=covariates,
-        supplementary=supplementary,
-        drop=drop,
-        passive=passive,
-        metric=metric,
-        missing=missing,
-        **reading,
-    )
-    return decomposition_of(request, *request.tables())
+    inputs = {"data": data, "counts": counts, "covariates": covariates, **reading}
+    subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
+    if not isinstance(formula, Fit):
+        request = requested(formula, metric=metric, missing=missing, **inputs, **subset)
+        return decomposition_of(request, *request.tables())
+    is_given = any(value is not None for value in (inputs | subset).values())
+    if is_given or missing != "raise" or metric != "chi2":
+        raise XcaError("A fit has its data and options already. Use fit.update() to change them.")
+    return formula.decompose()
 
 
 def interactions(

@@ -43,10 +43,8 @@ def _of_the_table(request: Request, table: Table) -> Analysis:
         )
     if not table.counts.are_whole():
         raise DataError(
-            "interactions() needs numbers of independent observations, and some counts are not "
-            + advice(
-                "whole. Use the raw counts; or, with whole rows as the units, {}.", anova_call()
-            )
+            "interactions() needs independent observations, and some counts are not whole.",
+            advice("Use the raw counts; or, with whole rows as the units, {}.", anova_call()),
         )
     return analysis
 

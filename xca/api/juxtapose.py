@@ -70,9 +70,7 @@ def _common_name(names: list[Any], default: str) -> str:
 
 
 def juxtapose(
-    tables: Mapping[Any, Any],
-    band: str = "table",
-    columns: str | None = None,
+    tables: Mapping[Any, Any], band: str = "table", columns: str | None = None
 ) -> xr.DataArray:
     """Put tables from different samples side by side, with their rows matched by label.
 

@@ -13,13 +13,7 @@ import xarray as xr
 
 from xca.errors import DataError
 from xca.formula import Formula, Side, formula_of
-from xca.inputs.adapters.frames import (
-    Frame,
-    frame_labels,
-    has_header,
-    long_records,
-    looks_long,
-)
+from xca.inputs.adapters.frames import Frame, frame_labels, has_header, long_records, looks_long
 from xca.inputs.adapters.matrices import is_anndata
 from xca.inputs.adapters.normalise import native, normalise, numeric, series_records, stated_totals
 from xca.inputs.counts import CountsOption

@@ -65,9 +65,8 @@ def _turned(s: Operator, side: SideName) -> Operator:
 def _check_terms(table: Table, model: Model, analysed: AnalysedSide, side: SideName) -> None:
     structure = traits_of(model).structure
     if table.has_structural_zeros:
-        raise ModelError(
-            advice("Terms need a table without excluded cells. Pass {missing}.", missing="zero")
-        )
+        cure = advice("Pass {missing}.", missing="zero")
+        raise ModelError("Terms need a table without excluded cells.", cure)
     if structure is None or structure.blocks:
         raise ModelError(
             "Terms go with the models independence, intra-row, intra-column and internal, and "

@@ -139,12 +139,8 @@ class Kind:
             "A stack counts each respondent once for every variable, so its counts are not "
             "independent observations.",
             first,
-            advice(
-                "Resample whole respondents with {}, or test terms such as "
-                "respondent[age] ~ A + B with {}.",
-                draw,
-                anova_call(),
-            ),
+            advice("Resample whole respondents with {},", draw),
+            advice("or test terms such as respondent[age] ~ A + B with {}.", anova_call()),
         )
 
     def require_model_alone(self, call: str) -> None:
@@ -153,11 +149,8 @@ class Kind:
         if self.has_terms:
             raise ModelError(
                 f"{call} is of the model alone, and would say nothing of the terms.",
-                advice(
-                    "To test a term, put it in [...] and use {}, or for independent "
-                    "observations fit.decompose().test(); or fit the formula without its terms.",
-                    anova_call(),
-                ),
+                advice("To test a term, put it in [...] and use {}, or for", anova_call()),
+                "independent observations fit.decompose().test(); or leave the terms out.",
             )
         if self.has_groups:
             raise ModelError(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from xca.cures import advice, passing
+from xca.cures import advice
 from xca.engine.analysis import Analysis
 from xca.engine.kind import Kind
 from xca.errors import listing
@@ -86,11 +86,8 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
 def _of_frequencies(kind: Kind) -> list[str]:
     if not kind.frequencies or kind.levels or any(kind.line_weights(s) is not None for s in SIDES):
         return []
-    return [
-        passing({"frequencies": True})
-        + " is for the lines of a survey, and changes nothing in this table, whose "
-        "rows and columns each stay one unit. Leave it out."
-    ]
+    why = "changes nothing in this table, whose rows and columns each stay one unit. Leave it out."
+    return [advice("{} is for the lines of a survey, and {}", {"frequencies": True}, why)]
 
 
 def notices(analysis: Analysis) -> list[str]:

@@ -116,13 +116,9 @@ class Request:
                 advice("Pass {frequencies}.", frequencies=None),
             )
         if self.has_frequencies and not table.counts.are_whole():
-            raise DataError(
-                "Frequencies are numbers of people, and some of these are not whole.",
-                advice(
-                    "Correct them, or pass {frequencies} for weights.",
-                    frequencies=False if self.formula.has_stack else None,
-                ),
-            )
+            as_weights = {"frequencies": False if self.formula.has_stack else None}
+            cure = advice("Correct them, or pass {} for weights.", as_weights)
+            raise DataError("Frequencies count people, and some of these are not whole.", cure)
 
     def analyse(self, table: Table) -> Analysis:
         """The request's method on a table."""

@@ -51,9 +51,7 @@ class AnalysedSide:
         if not is_passive.any():
             return self
         if is_passive.all() and not has_groups:
-            raise DataError(
-                f"All the {side} are passive.", advice("Leave some of them out of {passive}.")
-            )
+            raise DataError(f"All the {side} are passive.", advice("List fewer in {passive}."))
         kept = np.flatnonzero(~is_passive)
         return AnalysedSide(self.points.take(kept), self.weights[kept], kept)
 

@@ -21,10 +21,7 @@ from xca.export.levels import decode, encode
 from xca.export.saved_table import CELLS, Variables, read_table, write_table
 from xca.export.sharing import shareable, with_covariates
 from xca.inputs.given import Inputs
-from xca.metrics import (
-    metric_kinds,
-    metric_option,
-)
+from xca.metrics import metric_kinds, metric_option
 from xca.models import model_name
 from xca.results.clouds import View, active_points
 from xca.results.map_options import as_list
@@ -141,10 +138,7 @@ def save(
         "checksum": _checksum(saved),
     }
     with replacing(path) as content:
-        saved.to_netcdf(
-            content,  # type: ignore[call-overload]
-            engine="h5netcdf",
-        )
+        saved.to_netcdf(content, engine="h5netcdf")  # type: ignore[call-overload]
 
 
 def _open(path: str | os.PathLike[str]) -> xr.Dataset:

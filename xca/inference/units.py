@@ -30,12 +30,9 @@ def head_counts(solution: Solution, side: SideName) -> Indices | None:
     if analysis.kind.frequencies is None:
         warn(
             f"Every weight is whole, and each of the {len(weights):,} {side} is taken as one "
-            f"respondent. If they stand for {weights.sum():,.0f} people, "
-            + advice(
-                "use {}. For survey weights, pass {frequencies}.",
-                refit(frequencies=True),
-                frequencies=False,
-            )
+            f"respondent. If they stand for {weights.sum():,.0f} people, use "
+            + refit(frequencies=True)
+            + advice(". For survey weights, pass {frequencies}.", frequencies=False)
         )
         return None
     if not _follows_totals(analysis, side):

@@ -25,9 +25,8 @@ def counts_column(names: Collection[Any], counts: CountsOption, taken: Collectio
         found = [n for n in names if fold(str(n)) in COUNT_NAMES and n not in taken]
         if len(found) > 1:
             named = listing(map(quoted, found), len(found))
-            raise DataError(
-                f"Several columns could be the counts: {named}.", advice("Choose with {counts}.")
-            )
+            cure = advice("Choose with {counts}.")
+            raise DataError(f"Several columns could be the counts: {named}.", cure)
         return found[0] if found else None
     if counts is False:
         return None
@@ -98,12 +97,9 @@ def bad_count(value: float, where: str) -> DataError:
     if np.isnan(value):
         return DataError(
             f"The count at {where} is missing (NaN).",
-            advice(
-                "Pass {missing} if such cells are zeros, or {} if they cannot occur (structural "
-                "zeros, for log-linear models).",
-                {"missing": "exclude"},
-                missing="zero",
-            ),
+            advice("Pass {missing} if such cells are zeros, or", missing="zero"),
+            advice("{missing} if they cannot occur", missing="exclude"),
+            "(structural zeros, for log-linear models).",
         )
     fault = "infinite" if np.isinf(value) else f"negative ({value:g})"
     return DataError(f"The count at {where} is {fault}. Correct it: counts are finite and >= 0.")

@@ -100,11 +100,9 @@ def check_names(drop: Listed, known: Mapping[str, pd.Index], formula: Formula) -
     for name in drop:
         if formula.has_stack and name == LEVEL and not len(known.get(name, ())):
             raise DataError(
-                advice(
-                    "{drop} leaves out the lines with an answer to one variable, so name that "
-                    "variable in place of 'level'. To leave out a level and keep the lines, use "
-                    "{passive}."
-                )
+                _DROP + " leaves out the lines with an answer to one variable, so name that "
+                "variable in place of 'level'.",
+                advice("To leave out a level and keep the lines, use {passive}."),
             )
         if name not in known:
             owners = [f for f in formula.factors if f in known and name in list(known[f])]

@@ -76,14 +76,8 @@ def new_table(
     known = (replace(s, is_fallback=True) for s in (*builder.names.given, *kept_sources(fitted)))
     sources = (*given_sources(given, reading, own.factors, builder.inputs.named), *known)
     data = data if is_path(data) else in_memory(data, reading)
-    inputs = replace(
-        builder.inputs,
-        data=data,
-        counts=counts,
-        missing=missing,
-        reading=reading,
-        covariates=sources,
-    )
+    inputs = replace(builder.inputs, data=data, counts=counts, missing=missing)
+    inputs = replace(inputs, reading=reading, covariates=sources)
     subset = Subset(drop=builder.subset.drop)
     new = replace(builder, inputs=inputs, subset=subset, optional=(), fitted=fitted.provenance)
 

@@ -206,11 +206,8 @@ class TableBuilder:
 
     @property
     def _own_supplementary(self) -> Listed:
-        return {
-            n: levels
-            for n, levels in self.subset.supplementary.items()
-            if n in self.formula.factors
-        }
+        listed = self.subset.supplementary.items()
+        return {name: levels for name, levels in listed if name in self.formula.factors}
 
     @property
     def _variables(self) -> list[str]:

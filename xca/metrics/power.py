@@ -62,13 +62,9 @@ def box_cox_gap(
     if alpha == 0:
         if bad := first_cell(~positive & (True if excluded is None else ~excluded)):
             raise ModelError(
-                f"The {'expected ' * bool(f[bad])}count in the cell {cell(*bad)} is "
-                "zero, which has no logarithm.",
-                advice(
-                    "Use {metric} or xca.Power with a small alpha, merge rare levels, or add a "
-                    "constant to the counts yourself.",
-                    metric="hellinger",
-                ),
+                f"The {'expected ' * bool(f[bad])}count in the cell {cell(*bad)} is zero, which",
+                advice("has no logarithm. Use {metric} or xca.Power", metric="hellinger"),
+                "with a small alpha, merge rare levels, or add a constant to the counts yourself.",
             )
         return log_ratio
     return np.where(positive, a**alpha * np.expm1(alpha * log_ratio), f**alpha - a**alpha) / alpha

@@ -53,12 +53,8 @@ class Interaction(NamedTuple):
 def _too_many(table: Table) -> ModelError:
     return ModelError(
         f"{table.formula} has more than {MOST_TERMS} interactions between its sides.",
-        advice(
-            "Pass {order} or {} to take only those of so many factors, or leave factors out of "
-            "the formula.",
-            {"order": 3},
-            order=2,
-        ),
+        advice("Pass {} or {} to take only those of so many factors,", {"order": 2}, {"order": 3}),
+        "or leave factors out of the formula.",
     )
 
 

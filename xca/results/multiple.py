@@ -18,14 +18,7 @@ from xca.storage import Storage, Swept
 from xca.table.points import Points, SideName
 from xca.table.respondents import answers_given
 from xca.table.twoway import TwoWay
-from xca.utils.arrays import (
-    Block,
-    Floats,
-    divide,
-    entry_rows,
-    sum_rows,
-    transposed,
-)
+from xca.utils.arrays import Block, Floats, divide, entry_rows, sum_rows, transposed
 
 
 class Answers(NamedTuple):

@@ -21,9 +21,8 @@ def partial_points(view: View) -> xr.Dataset:
     opposite = view.opposite
     bands, spectrum = opposite.bands(f"partial_{view.side}"), view.spectrum
     count, shape = len(bands), (len(view.points), len(bands), len(spectrum.s))
-    check_memory(
-        int(np.prod(shape)), "The partial points", advice("Ask for fewer with {n_axes}."), 8
-    )
+    cure = advice("Ask for fewer with {n_axes}.")
+    check_memory(int(np.prod(shape)), "The partial points", cure, copies=8)
     parts, squares = np.zeros(shape), np.zeros(shape[:2])
     for j, band in enumerate(members(opposite.points.band_codes)):
         part = view.analysis.facing(view.side).take(columns=band)

@@ -45,6 +45,8 @@ _WITH_POINT, _WITH_COMMA = (_pattern(mark, None).fullmatch for mark in OTHER_MAR
 
 def is_number(text: str) -> bool:
     """Whether a text is a number under either decimal mark."""
+    if text[:1].isalpha():
+        return False
     return text.replace(".", "", 1).isdecimal() or bool(_WITH_POINT(text) or _WITH_COMMA(text))
 
 
@@ -68,7 +70,8 @@ def parse(texts: Sequence[str], mark: str, thousands: str | None = None) -> Floa
     others = joined.encode(errors="replace").translate(None, f"0123456789+-\n{mark}".encode())
     if not others or not (others.strip(b"eE") or _LONG_EXPONENT.search(joined)):
         with suppress(ValueError):
-            return np.array(joined.replace(mark, ".").split("\n"), float).reshape(len(texts))
+            pointed = texts if mark == "." else joined.replace(mark, ".").split("\n")
+            return np.asarray(pointed, object).astype(float).reshape(len(texts))
     return np.fromiter(map(_parser(mark, thousands), texts), float, len(texts))
 
 

@@ -194,11 +194,7 @@ def _cautions(found: Discrepancy, is_asymptotic: bool, can_draw: bool) -> list[s
 
 
 def goodness_of_fit(
-    analysis: Analysis,
-    painter: Painter,
-    n_resamples: int | None,
-    seed: Seed,
-    df: int | None,
+    analysis: Analysis, painter: Painter, n_resamples: int | None, seed: Seed, df: int | None
 ) -> GoodnessOfFit:
     """Test an analysis's model."""
     analysis.kind.require_model_alone("test()")

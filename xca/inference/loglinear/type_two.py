@@ -127,18 +127,12 @@ def _notes(tests: Mapping[str, TermTest]) -> list[str]:
 
     notes: list[str] = []
     if thin:
-        notes.append(
-            f"Some expected counts are small, so the chi-square p-values of {names(thin)} are "
-            + advice(
-                "rough. Pass {n_resamples} for Monte Carlo ones, or merge rare levels.",
-                n_resamples=999,
-            )
-        )
+        fact = f"Some expected counts are small, so the chi-square p-values of {names(thin)} are"
+        cure = advice("Pass {n_resamples} for Monte Carlo ones", n_resamples=999)
+        notes.append(f"{fact} rough. " + cure + ", or merge rare levels.")
     if unconverged:
-        notes.append(
-            f"The models of {names(unconverged)} have not converged, so their figures are "
-            + advice("approximate. Merge rare levels, or pass a lower {order}.")
-        )
+        fact = f"The models of {names(unconverged)} have not converged, so their figures are"
+        notes.append(advice("{} approximate. Merge rare levels, or pass a lower {order}.", fact))
     for note in notes:
         warn(note)
     if gaps:

@@ -37,9 +37,7 @@ def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
         if not any(band_pieces(side) for side in (formula.rows, formula.columns)):
             raise ModelError(
                 f"{formula} has no bands or [...] terms, so there is nothing to test.",
-                advice(
-                    "Write B[x] ~ D to test x, or B(A) ~ D with {units} to test A.", units="rows"
-                ),
+                advice("Write B[x] ~ D to test x, or B(A) ~ D with {} for A.", {"units": "rows"}),
             )
         raise XcaError(
             f"{formula} has no [...] terms, so say which points are the sampling units, such as",

@@ -116,23 +116,13 @@ class PermutationDesign:
         named = listing(names, len(names), 5)
         if self.plots is not None:
             plot = self.plots.side
-            return (
-                f"Exchanging each {plot} whole cannot move, and so does not test: {named}. For "
-                + advice(
-                    "what varies inside a {}, use {within}.",
-                    str(plot),
-                    within=_argument(self.plots),
-                )
-            )
+            fact = f"Exchanging each {plot} whole cannot move, and so does not test: {named}."
+            within = {"within": _argument(self.plots)}
+            return advice("{} For what varies inside a {}, use {}.", fact, str(plot), within)
         assert self.blocks is not None
-        return (
-            f"What is constant inside each {self.blocks.side} cannot move, and so is not tested: "
-            + advice(
-                "{}. To exchange whole levels, use {between}.",
-                named,
-                between=_argument(self.blocks),
-            )
-        )
+        fact = f"What is constant inside each {self.blocks.side} cannot move, and so is not tested"
+        between = {"between": _argument(self.blocks)}
+        return advice("{}: {}. To exchange whole levels, use {}.", fact, named, between)
 
     def cells(self, points: Points) -> Indices | None:
         """Each unit's plot, crossed with the terms' covariates that vary inside the plots.

@@ -170,11 +170,7 @@ def _left_by(tester: Tester, terms: Sequence[Predictor]) -> Floats:
 
 
 def partition(
-    solution: Solution,
-    painter: Painter,
-    given: Any,
-    side: SideName | None,
-    options: TestOptions,
+    solution: Solution, painter: Painter, given: Any, side: SideName | None, options: TestOptions
 ) -> Partition:
     """The parts inside some sets add up to what those explain after all the others.
 

@@ -47,9 +47,7 @@ def written_out(formula: Formula, rows: Points, columns: Points) -> Formula:
         if DOT in side.predictors and not names:
             raise DataError(
                 f"'.' stands for the other covariates of {side.constrained()}, and there are none.",
-                advice(
-                    "Pass them in {covariates}, or name the columns that stand beside the counts."
-                ),
+                advice("Pass them in {covariates}, or name the columns beside the counts."),
             )
         for name in names if DOT in side.predictors else ():
             values = points.covariates[name]

@@ -173,6 +173,5 @@ class Names:
         # Of a file or a saved fit, only the covariates that were asked for are at hand.
         is_read = any(source.is_text or source.is_fallback for source in self.own)
         again = either(", or pass data= again if it is there", "") if is_read else ""
-        return f"There is no covariate {name!r}. {hint} " + advice(
-            "Pass it in {covariates}{}.", again
-        )
+        cure = advice("Pass it in {covariates}{}.", again)
+        return f"There is no covariate {name!r}. {hint} " + cure

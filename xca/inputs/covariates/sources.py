@@ -118,15 +118,12 @@ def _from_file(
             return _from_frame(read_variables(path, keys, values, **options), os.fspath(path))
         except XcaError as error:
             refusal = error
-    raise DataError(
-        f"In the covariates, {os.fspath(path)}:",
-        refusal.message,
-        "To give this file an option of its own,",
-        either(
-            "pass covariates=xca.read_covariates(path, ...).",
-            "pass --covariates-sheet, or save it as the table is saved.",
-        ),
+    cure = either(
+        "pass covariates=xca.read_covariates(path, ...).",
+        "pass --covariates-sheet, or save it as the table is saved.",
     )
+    where = f"In the covariates, {os.fspath(path)}:"
+    raise DataError(where, refusal.message, "To give this file an option of its own,", cure)
 
 
 def _from_xarray(values: xr.DataArray | xr.Dataset) -> Iterable[Source]:

@@ -60,11 +60,8 @@ def _with_table(grid: Grid) -> Grid:
     if len(grid.codes) == 1:
         raise DataError(f"The file has one line, {grid.excerpt(0)}, and no data under it.")
     if grid.codes.shape[1] == 1:
-        cure = (
-            advice("Pass its separator as {sep}.")
-            if grid.sheet is None
-            else "Split it into columns."
-        )
+        is_text = grid.sheet is None
+        cure = advice("Pass its separator as {sep}.") if is_text else "Split it into columns."
         raise DataError(f"The file has a single column, starting with {grid.excerpt(0)}.", cure)
     return grid
 

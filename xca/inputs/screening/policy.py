@@ -147,14 +147,9 @@ class Screening:
         """How to leave some points out, or else how to set them aside."""
         if dropping := _with_levels(self.drop, findings):
             is_own = all(finding.label.keys() <= {*formula.factors} for finding in findings)
-            if (
-                is_own
-                and len(str(dropping)) < 60
-                and (aside := _with_levels(self.exempt, findings))
-            ):
-                return advice(
-                    "Pass {drop}, or {supplementary}.", drop=dropping, supplementary=aside
-                )
+            aside = {"supplementary": _with_levels(self.exempt, findings)}
+            if is_own and len(str(dropping)) < 60 and aside["supplementary"]:
+                return advice("Pass {drop}, or {}.", aside, drop=dropping)
             return advice("Pass {drop}.", drop=dropping)
         return advice("List them in {drop}, or remove them from the data.")
 

@@ -86,11 +86,8 @@ def check_levels(
     most = {"f": _MOST_FRACTIONS, "i": _MOST_WHOLE}.get(
         kind, min(_MOST_TEXTS, max(_MOST_WHOLE, lines // 2))
     )
-    cure = advice(
-        "Leave it out with {drop}, or cut it into a few classes, as with pandas.cut or "
-        "pandas.qcut.",
-        drop={VARIABLE: [name]},
-    )
+    cure = advice("Leave it out with {drop}, ", drop={VARIABLE: [name]})
+    cure += "or cut it into a few classes, as with pandas.cut or pandas.qcut."
     if kind != "O":
         cure += f" Once it is left out, fit.describe([{name!r}]) relates it to the axes."
     if not is_each_own:
@@ -122,12 +119,9 @@ def answers(
         raise DataError(
             f"The variable {name!r} has {sizes[0]:,} missing answer(s), the first at "
             f"{where(first_true(codes < 0) or 0)}.",
-            advice(
-                "Pass {missing} to make that a level, or {} to measure each variable "
-                "against those who answered it; or drop those lines.",
-                {"missing": "zero"},
-                missing="level",
-            ),
+            advice("Pass {missing} to make that a level, or", missing="level"),
+            advice("{missing} to measure each variable against those who", missing="zero"),
+            "answered it; or drop those lines.",
         )
     if sizes[0] and missing == "level":
         label = "(missing)" if MISSING in list(levels) else MISSING

@@ -53,9 +53,8 @@ class OwnAxes:
     def title(self, axis: int, shares: str | None) -> str:
         """An axis with its inertia and share, or with one of an MCA's adjusted `shares`."""
         if not shares:
-            return _with_share(
-                f"Axis {axis}", self.eigenvalues.sel(axis=axis).item(), self.solution
-            )
+            value = self.eigenvalues.sel(axis=axis).item()
+            return _with_share(f"Axis {axis}", value, self.solution)
         adjusted = self.fit.adjusted[shares].to_series().get(axis, 0.0)
         if np.isnan(adjusted):
             raise XcaError("Greenacre's shares need every level. Pass shares='benzecri'.")

@@ -226,17 +226,15 @@ def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Lev
     sides = {v.side: _levels_of(v, c) for v, c in zip(views, chosen, strict=True) if len(c)}
     if None in sides.values():
         calls = " and ".join(f"project_{side}" for side in sides)
-        return (
-            advice("{supplementary}")
-            + f" takes whole levels, and cannot single {them} out. Set {their} "
-            f"counts to 0 in the data, fit again, and place {them} with {calls}."
+        return advice("{supplementary} takes whole levels, ") + (
+            f"and cannot single {them} out. Set {their} counts to 0 in the data, fit again, and "
+            f"place {them} with {calls}."
         )
     wanted = [levels for side in sides.values() for levels in side or ()]
     if sum(map(len, supplementary.values())) > _LEVELS_SHOWN:
         return f"To set {them} aside, add {_joined(*wanted)} to the supplementary levels."
-    return advice(
-        "To set {} aside, use {}.", them, refit(supplementary=_joined(supplementary, *wanted))
-    )
+    call = refit(supplementary=_joined(supplementary, *wanted))
+    return advice("To set {} aside, use {}.", them, call)
 
 
 def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:

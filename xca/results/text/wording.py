@@ -212,15 +212,12 @@ def product_notes(table: Table, internal: float) -> list[str]:
     b, d, a, c = (
         ":".join(x) for x in (rows.groups[-1], columns.groups[-1], rows.bands, columns.bands)
     )
+    tests = either("interactions()", "--interactions")
     return [
         f"Only {number(inside, internal)} of the internal inertia, {number(internal)}, is "
         f"association inside the blocks. The internal term also holds the product of {b}:{c} and "
         f"{a}:{d}, even where {b} and {d} are independent in every block. "
-        + advice(
-            "Use {model} for the map, and {} for the tests.",
-            either("interactions()", "--interactions"),
-            model="intra-block",
-        )
+        + advice("Use {model} for the map, and {} for the tests.", tests, model="intra-block")
     ]
 
 
@@ -239,9 +236,8 @@ def clustered_test(formula: Formula) -> str:
 
 def caveat(formula: Formula, call: str = "") -> str:
     """The line that goes under every result of multinomial sampling."""
-    return advice(
-        "Assumes independent observations. If clustered: {}.", call or clustered_test(formula)
-    )
+    call = call or clustered_test(formula)
+    return advice("Assumes independent observations. If clustered: {}.", call)
 
 
 def effect_name(term: Formula, whole: Formula) -> str:

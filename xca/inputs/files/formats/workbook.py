@@ -34,9 +34,8 @@ def workbook_grid(data: bytes, options: FileOptions, notes: list[Note]) -> Grid:
     likely = [grid for grid in filled if _may_hold_table(grid, options)] or filled
     if len(likely) > 1:
         names = listing((quoted(grid.sheet) for grid in likely), len(likely))
-        raise DataError(
-            f"Several sheets could hold the table: {names}.", advice("Choose one with {sheet}.")
-        )
+        cure = advice("Choose one with {sheet}.")
+        raise DataError(f"Several sheets could hold the table: {names}.", cure)
     title = str(likely[0].sheet)
     _check_formulas(title, [cell for cell in sheets[title] if cell.is_uncomputed], notes)
     if len(sheets) > 1:
@@ -55,9 +54,8 @@ def _titles(book: Book, sheet: str | int | None) -> list[str]:
     ]:
         return found
     counted = "" if isinstance(sheet, str) else "Positions count from 0."
-    raise DataError(
-        advice("There is no {sheet}.", sheet=sheet), counted, suggest(sheet, titles, "sheets")
-    )
+    hint = suggest(sheet, titles, "sheets")
+    raise DataError(advice("There is no {sheet}.", sheet=sheet), counted, hint)
 
 
 def _sheet_grid(title: str, cells: list[Cell]) -> Grid:

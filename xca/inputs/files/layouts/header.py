@@ -126,11 +126,8 @@ def refuse_wide(
     if is_wide:
         raise DataError(
             f"The column {numeric[-1]!r} holds numbers, as {counts!r} does.",
-            advice(
-                "Pass {} if it is a factor, or {} if both are levels, with counts under them.",
-                LONG,
-                WIDE,
-            ),
+            advice("Pass {} if it is a factor,", LONG),
+            advice("or {} if both are levels, with counts under them.", WIDE),
         )
 
 

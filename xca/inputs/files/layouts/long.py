@@ -35,9 +35,8 @@ def read_long(
     """The labels, the `typed` covariates and the count of each line."""
     names = respell(grid.row(header), filter(None, [*options.factors, options.counts or ""]))
     if options.formula:
-        cure = advice(
-            "These are the cells of {}. Pass {} if they are levels.", grid.line(header), WIDE
-        )
+        cure = f"These are the cells of {grid.line(header)}. "
+        cure += advice("Pass {} if they are levels.", WIDE)
         options.formula.require(list(filter(None, names)), cure + grid.or_sep())
     columns = named_columns(grid, header, names, advice(", or pass {} if they are levels", WIDE))
     counts = counts_column(columns, options.counts, options.factors)

@@ -165,9 +165,8 @@ def _guess_mark(cells: _Cells, notes: list[Note], name: str | None = None) -> st
     # Where the comma is the decimal mark, spreadsheets separate their cells with semicolons.
     has_commas = (np.abs(point) >= np.abs(comma))[open_cells]
     if cells.grid.sep == "," and has_commas.all():
-        message = f"The comma in {example} was taken to separate thousands. " + advice(
-            "Pass {thousands} if it does, and {decimal} if not.", thousands=",", decimal=","
-        )
+        cure = advice("Pass {thousands} if so, and {decimal} if not.", thousands=",", decimal=",")
+        message = f"The comma in {example} was taken to separate thousands. " + cure
         notes.append(Note(message, is_warning=True, column=name))
         return "."
     if cells.grid.sep in (",", " ") and name is not None and not has_commas.any():
@@ -190,10 +189,7 @@ def refuse_blanks(
         raise DataError(
             f"The count at {grid.cell(rows[i], columns[j])} is {repr(text) if text else 'blank'}"
             f"{others}.",
-            advice(
-                "Fill it in, or pass {blank} if such cells are zeros and {} if they are unknown, "
-                "which a fit then treats as its {missing} says.",
-                {"blank": "missing"},
-                blank="zero",
-            ),
+            advice("Fill it in, or pass {blank} if such cells are zeros and", blank="zero"),
+            advice("{blank} if they are unknown,", blank="missing"),
+            advice("which a fit then treats as its {missing} says."),
         )

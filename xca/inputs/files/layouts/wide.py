@@ -110,9 +110,8 @@ def _how_to_drop(grid: Grid, side: _Side, options: FileOptions, point: int) -> s
         return ""
     ((name, codes),), drop = side.labels.items(), options.subset.drop
     label = grid.texts[codes[point]]
-    return advice(
-        "For that column, pass {drop}.", drop={**drop, name: [*drop.get(name, ()), label]}
-    )
+    longer = {**drop, name: [*drop.get(name, ()), label]}
+    return advice("For that column, pass {drop}.", drop=longer)
 
 
 def _undropped(
