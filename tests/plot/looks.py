@@ -1,6 +1,6 @@
 """What a reader sees on a matplotlib Axes."""
 
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 from matplotlib.collections import PathCollection
@@ -51,3 +51,18 @@ def assert_labels_are_apart_and_inside(ax):
 def assert_equal_scales(ax):
     across, up = np.diff(ax.transData.transform([[0, 0], [1, 1]]), axis=0)[0]
     assert abs(across / up - 1) < 1e-6
+
+
+def laid_out(ax):
+    ax.figure.draw_without_rendering()
+    return ax
+
+
+def turns(axis):
+    return {label.get_rotation() for label in axis.get_ticklabels()}
+
+
+def assert_ticks_are_apart(*axes):
+    for axis in axes:
+        boxes = [label.get_window_extent() for label in axis.get_ticklabels()]
+        assert not any(a.overlaps(b) for a, b in pairwise(boxes))

@@ -7,6 +7,8 @@ import pytest
 
 import xca
 from tests.naive import close
+from xca.api.fit import solution_of
+from xca.inputs.screening.symptoms import labels_like_counts, no_answers
 
 RNG = np.random.default_rng(0)
 COUNTS = pd.DataFrame(RNG.poisson(30 * RNG.gamma(2, size=(14, 6))) + 1, columns=list("abcdef"))
@@ -209,3 +211,43 @@ def test_a_row_that_is_called_n_is_no_base_for_being_the_largest():
     table = COUNTS[:4].clip(upper=60).set_axis(list("SENW"))
     table.loc["N"] = [95, 40, 70, 25, 88, 61]
     close(xca.ca(table).observed, table)
+
+
+def symptom(labels):
+    own = solution_of(xca.ca(COUNTS[: len(labels)].set_axis(labels), totals="keep")).analysis.table
+    return bool(list(labels_like_counts(own.rows, own.counts)))
+
+
+@pytest.mark.parametrize(
+    ("labels", "is_found"),
+    [
+        ([31, 0, 77, 52], True),
+        ([31, 32, 52, 77], False),
+        ([77, 52, 31, 12], True),
+        ([75, 50, 35, 10], False),
+        ([3100, 900, 7700, 5200], False),
+        (["1100", "300", "2700", "1200"], True),
+        (["1100", "1900", "1400", "1200"], False),
+        (["9100", "3000", "7700", "8200"], False),
+    ],
+)
+def test_labels_look_like_counts_if_they_are_of_their_size_and_in_no_telling_order(
+    labels, is_found
+):
+    assert symptom(labels) == is_found
+
+
+@pytest.mark.parametrize(
+    ("names", "sizes", "is_found"),
+    [
+        ("ab", (6, 6, 0), True),
+        ("ab", (11, 1, 0), False),
+        ("ab", (20, 20, 1), False),
+        (["q_a", "q_b"], (20, 20, 10), True),
+        (["q_a", "q_b"], (20, 20, 20), False),
+    ],
+)
+def test_indicators_are_found_where_chance_would_have_marked_them_together(names, sizes, is_found):
+    marks = pd.DataFrame(np.eye(3, 2, dtype=int).repeat(sizes, axis=0), columns=list(names))
+    table = solution_of(xca.mca(marks, totals="keep")).data
+    assert bool(list(no_answers(table))) == is_found

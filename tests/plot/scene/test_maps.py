@@ -1,0 +1,52 @@
+"""Which points of a survey's map are a backdrop, and which are named."""
+
+import pytest
+
+import xca
+from tests.plot.looks import legend, scatters, texts
+
+ANSWERS = xca.datasets.science()[["A", "B", "C"]]
+pytestmark = pytest.mark.filterwarnings("ignore:.*Very rare")
+
+
+def opacities(ax):
+    """That of the respondents, and that of the levels."""
+    people, *levels = sorted(scatters(ax), key=lambda dots: -len(dots.get_offsets()))
+    return people.get_alpha(), min(dots.get_alpha() for dots in levels)
+
+
+def test_many_respondents_are_a_faint_backdrop_without_names():
+    ax = xca.mca(ANSWERS).plot(show=["rows", "columns"])
+    people, levels = opacities(ax)
+    assert people <= 0.5 < levels
+    assert texts(ax) and all("=" in text for text in texts(ax))
+
+
+def test_a_few_respondents_are_named_unless_they_are_coloured_by_group():
+    fit = xca.mca(ANSWERS[:30], covariates=xca.datasets.science()[["sex"]][:30])
+    ax = fit.plot(show=["rows", "columns"])
+    assert opacities(ax)[0] > 0.5 and any("=" not in text for text in texts(ax))
+    assert all("=" in text for text in texts(fit.plot(show=["rows", "columns"], color="sex")))
+
+
+def test_a_burt_table_shows_one_side_and_two_other_stacks_say_which_is_which():
+    burt = legend(xca.ca_wrt_model("A + B ~ A + B", ANSWERS).plot())
+    assert burt == ["A (columns)", "B (columns)"]
+    both = legend(xca.ca_wrt_model("A + B ~ B + C", ANSWERS).plot())
+    assert both == ["A (rows)", "B (rows)", "B (columns)", "C (columns)"]
+
+
+@pytest.mark.parametrize("measure", ["cos2", "goodness"])
+def test_the_colour_bar_names_its_measure(measure):
+    sites = xca.datasets.dune()
+    ax = xca.ca_wrt_model("site[use + moisture] ~ species", sites).plot(color=measure)
+    assert ax.figure.axes[-1].get_ylabel() == f"{measure} on the plane"
+
+
+def test_a_single_constrained_axis_gets_a_residual_one_unless_it_is_asked_for_alone():
+    fit = xca.ca_wrt_model("site[moisture] ~ species", xca.datasets.dune())
+    ax, whole = fit.plot(), xca.ca(xca.datasets.dune()).total_inertia
+    assert ax.get_ylabel().startswith("First residual axis")
+    assert f"({fit.total_inertia / whole:.1%} of total inertia)" in ax.get_xlabel()
+    assert not fit.plot(axes=1).get_ylabel()
+    assert not fit.update(formula="site[use] ~ species", n_axes=1).plot().get_ylabel()
