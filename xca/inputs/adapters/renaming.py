@@ -44,7 +44,8 @@ def _named_frame(data: Frame, fitted: TwoWay, formula: Formula) -> Frame:
     has_levels = frame.columns.nlevels == 1 and (locate(levels, as_index(frame.columns)) >= 0).all()
     if set(formula.factors) <= {*frame.columns, *frame.index.names} and not has_levels:
         return data
-    if side_names(frame) == own and data.has_index:
+    is_bare = has_levels and frame.index.names == [None] == frame.columns.names
+    if (side_names(frame) == own and data.has_index) or (is_bare and len(formula.factors) == 2):
         return replace(data, frame=frame.rename_axis(index=own[0], columns=own[1]))
     # A column under a factor's name holds that factor, unless the fit has a level of that name.
     loose = [n for n in own[0] if n in frame.columns and locate(levels, as_index([n]))[0] < 0]
