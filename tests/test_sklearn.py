@@ -14,6 +14,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import xca
+import xca.sklearn
 from tests.naive import close
 from xca.sklearn import CA, MCA
 
@@ -100,3 +101,9 @@ def test_lines_with_no_known_answer_are_not_put_at_the_origin_in_silence():
     doses = np.random.default_rng(0).integers(1, 4, (80, 3)) / 10
     with pytest.warns(xca.XcaWarning, match="80 line.* not seen"):
         MCA().fit(doses).transform(doses.astype(np.float16))
+
+
+@pytest.mark.parametrize("weights", [[1, 2], [1, -1, 1], [1, np.nan, 1]])
+def test_there_is_one_weight_for_each_line_and_none_is_negative(weights):
+    with pytest.raises(ValueError, match="sample_weight"):
+        xca.sklearn.CA(1).fit(np.array([[3, 1], [1, 4], [2, 2]]), sample_weight=weights)

@@ -77,3 +77,22 @@ def test_empty_margins_do_not_inflate_the_df_of_a_step():
 def test_p_values_from_counts_that_are_not_whole_warn(schools):
     with pytest.warns(xca.XcaWarning, match="not whole"):
         xca.compare(SCHOOLS, schools / 7).to_frame()
+
+
+def test_models_can_be_listed_after_the_data_and_must_be_a_list(mortality):
+    found = xca.compare("cause ~ age(year)", mortality, ["independence", "intra-column"])
+    assert list(found) == ["independence", "intra-column"]
+    for models in ("independence", []):
+        with pytest.raises(xca.XcaError, match="is a list"):
+            xca.compare("cause ~ age(year)", mortality, models=models)
+
+
+def test_fits_of_other_layouts_are_named_by_their_formulas():
+    table, formulas = (
+        xca.datasets.admissions(),
+        ["gender:department ~ admit", "gender ~ department:admit"],
+    )
+    assert list(xca.compare([xca.ca_wrt_model(f, table) for f in formulas])) == formulas
+    changed = table.copy(data=table.to_numpy()[::-1])
+    with pytest.raises(xca.DataError, match="different tables"):
+        xca.compare(xca.ca_wrt_model(formulas[0], table), xca.ca_wrt_model(formulas[1], changed))

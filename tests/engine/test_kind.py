@@ -38,3 +38,14 @@ def test_weights_are_people_only_if_that_is_said():
     ]
     assert [kind.people_beyond_lines("rows") for kind in kinds] == [weighted["w"].sum() - 871, 0]
     assert kinds[1].whole_weights("rows") is None
+
+
+@pytest.mark.parametrize("change", [{"model": "[hair][eye]"}, {"model": "independence"}])
+def test_whole_rows_are_no_units_beside_excluded_cells(change):
+    with pytest.raises(xca.ModelError, match="only under a band model"):
+        solution_of(FITS["excluded"][0]().update(**change)).analysis.kind.require_units("rows")
+
+
+def test_the_levels_of_a_stack_point_to_the_respondents_side():
+    with pytest.raises(xca.ModelError, match="Use units='columns'"):
+        xca.ca_wrt_model("A + B ~ respondent", ANSWERS).bootstrap(units="rows")

@@ -3,6 +3,7 @@ import random
 
 import pytest
 
+import xca
 from xca import Formula, FormulaError, XcaError
 
 
@@ -139,3 +140,9 @@ def test_formulas_with_a_random_slip_round_trip_or_raise_a_formula_error():
         again = Formula(str(formula))
         assert (again.rows, again.columns) == (formula.rows, formula.columns)
     assert parsed > 200
+
+
+def test_eight_crossed_factors_are_the_most():
+    assert len(xca.Formula("*".join("abcdefgh") + " ~ y").rows.starred) == 8
+    with pytest.raises(xca.FormulaError, match="more than 255 terms"):
+        xca.Formula("*".join("abcdefghi") + " ~ y")

@@ -106,3 +106,19 @@ def test_no_message_is_longer_than_600_characters():
     with pytest.raises(xca.DataError) as error:
         xca.ca(frame).project_rows(new)
     assert len(str(error.value)) <= 600
+
+
+def test_a_loaded_tables_excluded_cells_stay_become_zeros_or_are_refused(hair_eye, tmp_path):
+    xca.ca(hair_eye.where(hair_eye > 3), missing="exclude").save(tmp_path / "fit.nc")
+    fit = xca.load(tmp_path / "fit.nc")
+    zeros = xca.ca(hair_eye.where(hair_eye > 3, 0))
+    close(fit.update(missing="zero").eigenvalues, zeros.eigenvalues)
+    assert fit.update(n_axes=1).total_inertia == pytest.approx(fit.total_inertia)
+    with pytest.raises(xca.DataError, match="has excluded cells"):
+        fit.update(missing="raise")
+
+
+def test_plain_ca_of_a_file_with_three_factors_asks_for_a_formula(tmp_path):
+    xca.datasets.admissions().to_series().rename("count").to_csv(tmp_path / "t.csv")
+    with pytest.raises(xca.DataError, match=r"has the factors .* with a formula\.$"):
+        xca.ca(tmp_path / "t.csv")

@@ -37,3 +37,9 @@ def test_over_255_terms_are_refused():
     assert len(hierarchy("a:b:c:d ~ e:f:g:h", dict.fromkeys("abcdefgh", 2), 8).terms) == 225
     with pytest.raises(xca.ModelError, match="more than 255"):
         _ = hierarchy("a:b:c:d ~ e:f:g:h:i", dict.fromkeys("abcdefghi", 2), 9).terms
+
+
+def test_the_df_of_a_full_table_need_no_rank_of_the_whole_design(monkeypatch):
+    found = hierarchy("a:b ~ c", {"a": 2, "b": 3, "c": 4}, 3)
+    monkeypatch.delattr(Hierarchy, "model")
+    assert found.df(found.terms[:2], np.ones((6, 4), bool)) == 6

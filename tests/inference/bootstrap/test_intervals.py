@@ -67,3 +67,14 @@ def test_resamples_that_fall_apart_are_noted_unless_the_table_is_apart_already()
     counts[0, 3] = 1
     with pytest.warns(xca.XcaWarning, match="% of the resamples fall into unconnected parts"):
         xca.ca(counts, totals="keep").bootstrap(20, 0)
+
+
+def test_a_thin_table_is_noted():
+    with pytest.warns(xca.XcaWarning, match="observations a cell"):
+        assert xca.ca(sample(0, mean=4).counts).bootstrap(5, 0).notes
+
+
+@pytest.mark.parametrize("level", [0, 1.5, "0.9"])
+def test_a_level_lies_between_0_and_1(level):
+    with pytest.raises(xca.XcaError, match="between 0 and 1"):
+        xca.ca(DATA.counts).bootstrap(level=level)

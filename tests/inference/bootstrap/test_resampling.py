@@ -5,6 +5,7 @@ import xca
 from tests.naive import NESTED, close, sample
 from xca.api.fit import solution_of
 from xca.inference.bootstrap.term_tests import term_residuals
+from xca.inference.resampling import exceeding
 from xca.results.terms import split
 from xca.utils import progress
 
@@ -112,3 +113,9 @@ def test_an_interval_within_noise_reaches_above_the_resamples_mean(ica):
 def test_a_sparse_table_warns():
     with pytest.warns(xca.XcaWarning, match="observations a cell"):
         xca.ca([[3, 1], [1, 4]]).decompose().test(9)
+
+
+@pytest.mark.parametrize("scale", [None, 1e-3, 1e3])
+def test_a_statistic_that_falls_short_by_rounding_alone_reaches_the_observed(scale):
+    size = scale or 1
+    assert exceeding(size * np.array([0.999, 1 - 1e-14, 1, 2]), size, scale) == 3

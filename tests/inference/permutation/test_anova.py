@@ -6,6 +6,7 @@ from itertools import permutations, product
 
 import numpy as np
 import pytest
+import xarray as xr
 from scipy.linalg import eigh, orth
 
 import xca
@@ -373,3 +374,22 @@ def test_the_printout_names_its_units_and_orderings():
 def test_a_test_that_cannot_be_made_says_why(formula, options, message):
     with pytest.raises(xca.XcaError, match=message):
         TALL.fit(formula).anova(**options)
+
+
+@pytest.mark.parametrize(
+    ("shape", "count", "is_noted"),
+    [((5, 10), 5, True), ((5, 11), 5, False), ((5, 10), 2, False)],
+)
+def test_a_few_large_cells_of_a_crossing_are_sent_to_the_interactions(shape, count, is_noted):
+    counts = np.random.default_rng(0).poisson(count, (*shape, 3)) + 1
+    table = xr.DataArray(
+        counts, {d: np.arange(n) for d, n in zip("abc", counts.shape, strict=True)}
+    )
+    found = xca.ca_wrt_model("b(a) ~ c", table, totals="keep").anova(units="rows", n_resamples=9)
+    assert ("fit.interactions()" in " ".join(found.notes)) == is_noted
+
+
+@pytest.mark.parametrize(("most", "is_noted"), [(1, True), (2, False)])
+def test_presences_are_noted(most, is_noted):
+    fit = xca.ca_wrt_model("site[moisture] ~ species", xca.datasets.dune().clip(max=most))
+    assert ("presences" in " ".join(fit.anova(n_resamples=9).notes)) == is_noted

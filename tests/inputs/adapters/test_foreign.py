@@ -9,6 +9,7 @@ from scipy import sparse
 
 import xca
 from tests.naive import SCHOOLS, close
+from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.normalise import native
 
 pl = pytest.importorskip("polars")
@@ -161,3 +162,12 @@ def test_long_integers_beside_a_null_stay_distinct(library):
     frame = module.DataFrame(answers) if library == "polars" else module.table(answers)
     levels = xca.mca(frame, missing="level").columns.level.values
     assert list(levels[:4]) == [2**60, 2**60 + 1, 2**60 + 2, "missing"]
+
+
+@pytest.mark.parametrize("library", ["polars", "pyarrow"])
+def test_only_whole_numbers_with_gaps_change_their_type_and_keep_every_digit(library):
+    columns = {"id": [2**53 + 1, None], "whole": [1, 2], "x": [0.5, None]}
+    module = pytest.importorskip(library)
+    found = as_pandas(module.DataFrame(columns) if library == "polars" else module.table(columns))
+    assert int(found["id"][0]) == 2**53 + 1 and pd.isna(found["id"][1])
+    assert (found["whole"].dtype, found["x"].dtype) == (np.int64, np.float64)

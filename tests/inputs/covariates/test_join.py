@@ -8,6 +8,7 @@ import xarray as xr
 import xca
 from tests.naive import close
 from tests.regression import check_same, community
+from xca.inputs.covariates.join import _numbers
 
 COMMUNITY, FORMULA = community(), "site[x + g] | z ~ species"
 LABELS = pd.Index(np.arange(1, 25), name="site")
@@ -256,3 +257,16 @@ def test_correlate_takes_what_describe_takes():
     fit, frame = xca.ca(WIDE), SITES[["x"]].reset_index()[::-1]
     close(fit.correlate(frame), fit.correlate(SITES["x"]))
     assert len(fit.describe(frame, n_resamples=9, seed=0).to_frame())
+
+
+@pytest.mark.parametrize(
+    ("texts", "wanted"),
+    [
+        (["9007199254740993", "-2"], [9007199254740993, -2]),
+        (["1", ""], [1, np.nan]),
+        (["1" + "0" * 20, "2"], [1e20, 2]),
+    ],
+)
+def test_a_files_whole_numbers_keep_every_digit_that_they_can(texts, wanted):
+    assert _numbers(pd.Index(texts, object), is_text=True).equals(pd.Index(wanted))
+    assert _numbers(pd.Index(texts, object), is_text=False) is None

@@ -1,6 +1,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import xca
@@ -67,3 +68,11 @@ def test_correlate_takes_names():
     assert "moisture" in [text.get_text() for text in fit.plot.correlations("moisture").texts]
     with pytest.raises(xca.DataError, match="describe"):
         fit.correlate("use")
+
+
+def test_the_cure_has_the_names_of_the_data_also_if_the_labels_are_in_a_column():
+    dune = xca.datasets.dune()
+    table = dune.to_pandas().rename_axis(index="plot", columns="plant")
+    sites = pd.DataFrame({"plot": table.index, "ph": range(20)})
+    with pytest.raises(xca.FormulaError, match=r"write plot\[ph\] ~ plant"):
+        xca.ca_wrt_model("Y ~ ph", table, covariates=sites)

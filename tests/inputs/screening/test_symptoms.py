@@ -251,3 +251,19 @@ def test_indicators_are_found_where_chance_would_have_marked_them_together(names
     marks = pd.DataFrame(np.eye(3, 2, dtype=int).repeat(sizes, axis=0), columns=list(names))
     table = solution_of(xca.mca(marks, totals="keep")).data
     assert bool(list(no_answers(table))) == is_found
+
+
+@pytest.mark.parametrize(
+    ("height", "levels", "least", "is_found"),
+    [
+        (30, 11, 20, True),
+        (30, 9, 20, False),
+        (30, 11, -3, False),
+        (30, 11, 0, False),
+        (60, 12, 0, True),
+    ],
+)
+def test_many_numbers_with_few_respondents_each_are_counts(height, levels, least, is_found, recwarn):
+    answers = pd.DataFrame({"a": np.arange(height) % levels, "b": np.arange(height)[::-1] % levels})
+    table = solution_of(xca.mca(answers + least, totals="keep")).data
+    assert bool(list(no_answers(table))) == is_found

@@ -11,6 +11,9 @@ import pytest
 import xca
 from tests.naive import close, sample
 from tests.plot.looks import drawn, in_order
+from xca.api.fit import solution_of
+from xca.plot.interactive.explore import CROWD, _planes
+from xca.plot.scene.drawable import Drawable
 
 HOSTILE = ["<b>x</b>", "</script><img src=x>", "$a$ &amp; %{x}"]
 QUIET = [
@@ -204,3 +207,9 @@ def test_the_name_of_a_surface_stays_text():
     name, fit = '<a href="x">depth</a>', xca.ca(xca.datasets.dune())
     figure = fit.explore(surface=fit.covariates()["moisture"].rename(name)).figure
     assert "&lt;a href" in figure.layout.annotations[0].text and name not in str(figure.to_dict())
+
+
+@pytest.mark.parametrize(("extra", "planes"), [(0, 15), (1, 6)])
+def test_a_large_map_offers_the_planes_of_four_axes_and_a_small_one_of_six(extra, planes):
+    fit = xca.ca(np.random.default_rng(0).poisson(9, (5 * CROWD - 9 + extra, 9)) + 1)
+    assert len(_planes(Drawable.of(fit, solution_of(fit)), (1, 2))) == planes

@@ -1,9 +1,12 @@
 """Which points of a survey's map are a backdrop, and which are named."""
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import xca
 from tests.plot.looks import legend, scatters, texts
+from xca.plot.scene.triplot import _FEW_LEVELS
 
 ANSWERS = xca.datasets.science()[["A", "B", "C"]]
 pytestmark = pytest.mark.filterwarnings("ignore:.*Very rare")
@@ -50,3 +53,20 @@ def test_a_single_constrained_axis_gets_a_residual_one_unless_it_is_asked_for_al
     assert f"({fit.total_inertia / whole:.1%} of total inertia)" in ax.get_xlabel()
     assert not fit.plot(axes=1).get_ylabel()
     assert not fit.update(formula="site[use] ~ species", n_axes=1).plot().get_ylabel()
+
+
+@pytest.mark.parametrize(("levels", "size"), [(0, 7), (1, 9)])
+def test_many_centroids_are_larger_so_as_to_peep_out_from_under_the_points(levels, size):
+    count = _FEW_LEVELS + levels
+    sites = pd.DataFrame({"g": [f"g{i % count}" for i in range(3 * count)]}).rename_axis("row")
+    fit = xca.ca(np.random.default_rng(0).poisson(9, (3 * count, 4)) + 1, covariates=sites)
+    ax = fit.update(formula="row[g] ~ column").plot()
+    (centroids,) = (dots for dots in scatters(ax) if len(dots.get_offsets()) == count)
+    assert centroids.get_sizes()[0] == size**2
+
+
+def test_factor_makes_groups_of_a_number_and_a_series_names_the_legend():
+    fit = xca.ca(dune := xca.datasets.dune())
+    assert legend(fit.plot(color="factor(moisture)"))[:2] == ["1", "2"]
+    use = dune["use"].to_series().rename("land use")
+    assert fit.plot(color=use).get_legend().get_title().get_text() == "land use"

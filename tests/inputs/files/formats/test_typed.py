@@ -4,6 +4,7 @@ import pytest
 
 import xca
 from tests.naive import close
+from xca.inputs.files.formats.typed import _is_quantity
 
 SCALE = ["never", "sometimes", "always"]
 CODES = pd.DataFrame(np.random.default_rng(0).integers(0, 3, (60, 3)), columns=["a", "b", "c"])
@@ -111,3 +112,16 @@ def test_a_scale_keeps_the_labels_of_its_ends(tmp_path, write):
     frame = CODES.assign(a=np.arange(60) % 5)
     path = write(frame, {"a": {0: "never", 4: "always"}}, tmp_path)
     assert list(xca.mca(path).columns.level.values[:5]) == ["never", 1, 2, 3, "always"]
+
+
+@pytest.mark.parametrize(
+    ("codes", "labels", "is_quantity"),
+    [
+        ([0, 1, 2, 3], {0: "none"}, True),
+        ([1, 2, 3, 9], {9: "refused"}, False),
+        ([0, 1], {0: "none"}, False),
+        (["a", "b", "c"], {"a": "none"}, False),
+    ],
+)
+def test_a_count_with_one_label_at_its_end_is_a_number(codes, labels, is_quantity):
+    assert _is_quantity(codes, labels) == is_quantity

@@ -370,3 +370,8 @@ def test_a_path_that_is_no_file_is_refused(read, tmp_path):
     for path, message in ((tmp_path, "folder"), (tmp_path / "none", "no file"), (3, "path must")):
         with pytest.raises(DataError, match=message):
             read(path)
+
+
+def test_a_negative_count_gets_the_drop_of_its_own_column(save):
+    with pytest.raises(xca.DataError, match=r"negative.*\['y'\]"):
+        xca.ca(save("site,x,y,z\na,3,4,5\nb,6,-2,1\nc,2,8,9\n"))
