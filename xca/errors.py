@@ -17,7 +17,7 @@ import numpy as np
 
 from xca.cures import Message, advice, either, sentences
 
-# The most characters of a message, of a list in it, and of one label.
+# A message, a list in it and a label are cut at these lengths, so that an error fits a screen.
 _LONGEST, _LONGEST_LIST, _LONGEST_LABEL = 599, 260, 80
 
 

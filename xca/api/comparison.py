@@ -82,7 +82,7 @@ class Comparison:
         """A fit's coordinates of the first fit's rows; a row that it lacks lies at the origin."""
         principal = solution_of(self._fits[name]).view("rows").principal
         if name not in self._orders:
-            # It lays the cells out otherwise, and so has none of those rows.
+            # This fit has other factors on its rows, so it has none of the first fit's rows.
             return np.zeros((len(self._masses), principal.shape[1]))
         return np.pad(principal, ((0, 1), (0, 0)))[self._orders[name]]
 

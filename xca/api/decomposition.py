@@ -158,15 +158,8 @@ class Decomposition(Mapping[str, FitT]):
         ]
         whole = percent(frame["share"].sum())
         is_plain = list(self._terms.values())[-1].is_part_of_plain
-        lines.append(
-            [
-                "total (plain CA)" if is_plain else "total",
-                number(total),
-                whole,
-                f"{frame['df'].sum():,}",
-                "",
-            ]
-        )
+        name = "total (plain CA)" if is_plain else "total"
+        lines.append([name, number(total), whole, f"{frame['df'].sum():,}", ""])
         sheet, notes = Sheet(["term", "inertia", "share", "df", "describes"], lines, "<>>><"), []
         if self.formula.rows.starred or self.formula.columns.starred:
             # The formulas of its effects are long, and all alike.

@@ -87,10 +87,8 @@ class Detrended:
         values, y = detrended_axes(counts, first, n_axes, segments)
         x = counts.times(y) / counts.row_totals[:, None]
         r, c = counts.row_totals / counts.n, counts.column_totals / counts.n
-        self.rows, self.columns = (
-            _scores("row", table.rows, x, r),
-            _scores("column", table.columns, y, c),
-        )
+        self.rows = _scores("row", table.rows, x, r)
+        self.columns = _scores("column", table.columns, y, c)
         self.supplementary_rows = self.rows.isel(row=[])
         if extra := table.supplementary_rows:
             placed = Counts.unbanded(extra.storage).times(y) / extra.totals[:, None]

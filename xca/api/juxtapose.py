@@ -47,9 +47,8 @@ def _as_frame(name: Any, table: Any, like: pd.DataFrame | None) -> pd.DataFrame:
 
 def _cell(name: Any, frame: pd.DataFrame, position: int) -> str:
     row, column = divmod(position, frame.shape[1])
-    return (
-        f"row {quoted(frame.index[row])}, column {quoted(frame.columns[column])} of {quoted(name)}"
-    )
+    labels = quoted(frame.index[row]), quoted(frame.columns[column])
+    return f"row {labels[0]}, column {labels[1]} of {quoted(name)}"
 
 
 def _agreed(factor: str, labels: list[pd.Series], rows: pd.Index) -> Any:

@@ -25,9 +25,8 @@ def _test_values(view: View, indicators: Floats, errors: Floats) -> Floats:
     """For each column of X, each group's mean less the overall mean, in standard errors."""
     weights = view.masses / view.masses.sum()
     shares = weights @ indicators
-    contrasts = np.sqrt(weights)[:, None] * np.column_stack(
-        [indicators - shares, np.ones(len(weights))]
-    )
+    centred = np.column_stack([indicators - shares, np.ones(len(weights))])
+    contrasts = np.sqrt(weights)[:, None] * centred
     products = view.analysis.facing(view.side).transposed_times(contrasts).T
     squares = view.opposite.inertias
     spread = squares - products[-1] ** 2

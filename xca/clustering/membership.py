@@ -47,9 +47,8 @@ def describe_clusters(solution: Solution, side: SideName, codes: Indices, given:
         coding, groups = variable.coding, codes[units.positions[variable.kept]]
         check_columns(len(groups), len(coding.labels), "The levels", "Merge the rare ones.")
         values = coding.columns(variable.points, is_centred=False)
-        figures = np.stack(
-            np.broadcast_arrays(*group_means(values, variable.masses, groups, count))
-        )
+        of_groups = group_means(values, variable.masses, groups, count)
+        figures = np.stack(np.broadcast_arrays(*of_groups))
         sizes[variable.name] = len(groups)
         found |= dict(zip(coding.labels, figures.T, strict=True))
         levels |= set(coding.labels if coding.is_categorical else ())

@@ -72,9 +72,8 @@ class _Forest:
 
     def cost(self, first: Indices, second: Indices) -> Floats:
         """Taken from differences, a cost is exact, and is the same from both of its ends."""
-        return self._squared_gaps(first, second) / (
-            1 / self.masses[first] + 1 / self.masses[second]
-        )
+        lightness = 1 / self.masses[first] + 1 / self.masses[second]
+        return self._squared_gaps(first, second) / lightness
 
     def twins(self) -> tuple[Indices, Indices]:
         """Disjoint pairs of clusters that lie at one place. In any direction they are adjacent."""
@@ -92,9 +91,8 @@ class _Forest:
         """
         known = np.flatnonzero(self.nearest != _UNKNOWN)
         theirs = self.nearest[known]
-        ready = known[
-            (self.nearest[theirs] != _UNKNOWN) & (self.costs[known] <= self.costs[theirs])
-        ]
+        is_settled = self.nearest[theirs] != _UNKNOWN
+        ready = known[is_settled & (self.costs[known] <= self.costs[theirs])]
         return _disjoint(ready, self.nearest[ready])
 
     def pairs(self) -> Iterator[tuple[Indices, Indices]]:

@@ -32,11 +32,8 @@ def _read(name: str) -> pd.DataFrame:
 
 
 def _load(name: str, source: str) -> xr.DataArray:
-    return (
-        multiway(numeric(long_records(Frame(_read(name)), None, ())))
-        .astype(np.int64)
-        .assign_attrs(source=source)
-    )
+    records = numeric(long_records(Frame(_read(name)), None, ()))
+    return multiway(records).astype(np.int64).assign_attrs(source=source)
 
 
 def _community(name: str, source: str, **covariates: str) -> xr.DataArray:

@@ -233,11 +233,8 @@ class Analysis:
             return pieces.kept.shape[1] if pieces.is_constrained else pieces.rest_df + repeats
         codes = points.band_codes * getattr(self.traits.structure or nesting(self.formula), side)
         sizes = np.bincount(codes)
-        kept = (
-            sizes
-            if analysed.kept is None
-            else np.bincount(codes[analysed.kept], minlength=len(sizes))
-        )
+        own = codes if analysed.kept is None else codes[analysed.kept]
+        kept = np.bincount(own, minlength=len(sizes))
         return int(np.minimum(kept, sizes - 1).sum()) + repeats
 
     def distance_noise(self, side: SideName) -> float:
@@ -262,9 +259,8 @@ class Analysis:
         if analysed.pieces:
             own, left, right = analysed.pieces.place(active, extra.points, positions)
             is_unfitted = np.isnan(left.sum(axis=1))
-            positions = (
-                LowRank(np.nan_to_num(left), right) if analysed.pieces.is_constrained else own
-            )
+            is_fitted = analysed.pieces.is_constrained
+            positions = LowRank(np.nan_to_num(left), right) if is_fitted else own
         if self.balance:
             scale = np.sqrt(self._factors(other_side(side)))
             positions, own = positions.scaled(1.0, scale), own.scaled(1.0, scale)

@@ -1,7 +1,5 @@
 """From the arguments of a call to a `Request`, and the rules by which `update` changes one."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, Literal

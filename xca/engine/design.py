@@ -64,12 +64,8 @@ class Design:
         """
         atoms = self.predictors[place].atoms
         earlier = {frozenset[Atom](), *(frozenset(term.atoms) for term in self.predictors[:place])}
-        columns = (
-            self.codings[atom].columns(
-                points, not as_given and frozenset(atoms) - {atom} in earlier
-            )
-            for atom in atoms
-        )
+        centred = {a for a in atoms if not as_given and frozenset(atoms) - {a} in earlier}
+        columns = (self.codings[atom].columns(points, atom in centred) for atom in atoms)
         return reduce(_interaction, columns)
 
     def matrix(self, points: Points) -> Floats:

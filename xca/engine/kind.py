@@ -104,9 +104,8 @@ class Kind:
         """Whether the rows are respondents, and each of their numbers is a balanced group."""
         groups = self.sides["columns"].groups
         is_each = groups and groups.bands == tuple(c.atom.name for c in groups.codings)
-        is_mfact = (
-            self.is_chi2 and self.is_balanced and self.structure == STRUCTURES["intra-column"]
-        )
+        is_by_table = self.structure == STRUCTURES["intra-column"]
+        is_mfact = self.is_chi2 and self.is_balanced and is_by_table
         return bool(is_each and is_mfact and not self.has_terms and self.respondents == "rows")
 
     @property

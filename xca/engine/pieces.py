@@ -38,9 +38,8 @@ def _scales(design: Design, x: Floats, weights: Floats, epsilon: float) -> tuple
         if len(term.atoms) == 1 and not term.atoms[0].degree:
             sizes[block] += abs(design.codings[term.atoms[0]].centre)
     scales = np.where(deviations > max(100 * _EPSILON, epsilon / 2) * sizes, deviations, np.inf)
-    return scales, float(
-        np.clip(max(10 * _EPSILON, epsilon) * (sizes / scales).max(), _TOLERANCE, 1e-3)
-    )
+    rounding = max(10 * _EPSILON, epsilon) * (sizes / scales).max()
+    return scales, float(np.clip(rounding, _TOLERANCE, 1e-3))
 
 
 def _coded(points: Points, masses: Floats) -> tuple[Design, Floats]:

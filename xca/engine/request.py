@@ -134,13 +134,8 @@ class Request:
         """A quiet fit of a table made from this fit's, with its covariates and passive points."""
         options.setdefault("passive", present(self.method.passive, data.rows, data.columns))
         names, old = self.builder.names, self.inputs
-        inputs = Inputs(
-            data,
-            missing=old.missing,
-            covariates=tuple(names.given),
-            inherited=tuple(names.own),
-            files=old.files,
-        )
+        sources: Any = {"covariates": tuple(names.given), "inherited": tuple(names.own)}
+        inputs = Inputs(data, missing=old.missing, files=old.files, **sources)
         request = Request(formula, inputs, sampling=Sampling(self.has_frequencies), is_quiet=True)
         request = request.having(**options)
         return request.having(named=request.covariate_names)
@@ -154,9 +149,8 @@ class Request:
         for points, side in ((data.rows, term.rows), (data.columns, term.columns)):
             names = selectors(points) if side.factors == points.side.factors else side.factors
             kept |= {name: v for name, v in self.subset.supplementary.items() if name in names}
-            lost = marked(
-                points, {n: v for n, v in self.subset.supplementary.items() if n not in names}
-            )
+            others = {n: v for n, v in self.subset.supplementary.items() if n not in names}
+            lost = marked(points, others)
             positions.append(np.flatnonzero(~lost) if lost.any() else None)
         part = part_of(Table.whole(data), *positions)
         return self.of_part(term, part, supplementary=present(kept, part.rows, part.columns))

@@ -99,9 +99,8 @@ class _Sheets:
         return None
 
     def _cells(self, name: str) -> Lines | None:
-        fits = _fits(
-            f"the {name} table", self.fit.rows.sizes["row"], self.fit.columns.sizes["column"]
-        )
+        shape = self.fit.rows.sizes["row"], self.fit.columns.sizes["column"]
+        fits = _fits(f"the {name} table", *shape)
         return _wide(getattr(self.fit, name)) if fits else None
 
     def _of_side(self, side: SideName) -> Iterator[tuple[str, Writer]]:

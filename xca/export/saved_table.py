@@ -43,10 +43,8 @@ def _covariate_entries(
                 continue
         numbers = values.codes if "levels" in entry else values.to_numpy()
         is_half = numbers.dtype == np.float16
-        variables[f"{dim}_covariate_{len(entries)}"] = (
-            dim,
-            numbers.astype(float) if is_half else numbers,
-        )
+        numbers = numbers.astype(float) if is_half else numbers
+        variables[f"{dim}_covariate_{len(entries)}"] = dim, numbers
         entries.append(entry)
     return entries
 
@@ -106,9 +104,8 @@ def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
             entry["name"]: _covariate(saved[f"{dim}_covariate_{place}"].to_numpy(), entry)
             for place, entry in enumerate(header.get("covariates", {}).get(dim, ()))
         }
-        sides.append(
-            Points(side, {n: Factor(decode_levels(own[n]), c) for n, c in codes}, covariates)
-        )
+        factors = {name: Factor(decode_levels(own[name]), c) for name, c in codes}
+        sides.append(Points(side, factors, covariates))
     rows, columns, excluded = sides[0], sides[1], None
     if "counts" in saved:
         counts = saved["counts"].to_numpy()

@@ -1,7 +1,5 @@
 """What of a fit goes into a file that is passed on: its table, and nothing else of the data."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
@@ -26,12 +24,10 @@ def shareable(solution: Solution) -> Solution:
     own |= request.covariate_names
     dropped = provenance.dropped
     withheld = {name: len(dropped.get(name, ())) for name in drop if name not in own}
-    provenance = replace(
-        provenance,
-        notes=tuple(Note(n.shared or n.text) for n in provenance.notes if n.column is None),
-        dropped={name: levels for name, levels in dropped.items() if name in own},
-        withheld={**provenance.withheld, **withheld},
-    )
+    notes = tuple(Note(n.shared or n.text) for n in provenance.notes if n.column is None)
+    dropped = {name: levels for name, levels in dropped.items() if name in own}
+    withheld = {**provenance.withheld, **withheld}
+    provenance = replace(provenance, notes=notes, dropped=dropped, withheld=withheld)
     request = request.having(drop={name: levels for name, levels in drop.items() if name in own})
     return replace(solution, request=request, data=replace(solution.data, provenance=provenance))
 

@@ -161,16 +161,10 @@ class Description:
             statistic_fact(self._is_studentised),
             ("Permutations", self.permutations),
         ]
-        return Report(
-            f"Covariates of the {self.side} against the {self.principal.name} coordinates",
-            [
-                Sheet(None, facts, "<<"),
-                Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<"),
-                "A number has its correlations, and a level its centroid and its test values, v.",
-                *[_CAUTIOUS] * self._is_studentised,
-                *self.notes,
-            ],
-        )
+        title = f"Covariates of the {self.side} against the {self.principal.name} coordinates"
+        sheets = Sheet(None, facts, "<<"), Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<")
+        key = "A number has its correlations, and a level its centroid and its test values, v."
+        return Report(title, [*sheets, key, *[_CAUTIOUS] * self._is_studentised, *self.notes])
 
 
 def _columns(
@@ -207,10 +201,8 @@ def describe(
     """Fit each variable alone to some axes, and permute it among the points."""
     view, points, atoms = find_variables(solution, variables, side)
     plane = check_axes(axes, len(view.axes), most=2 if axes is None else None)
-    (units, design), builders = (
-        options.designs(solution, [view.side])[0],
-        solution.builders(view.side),
-    )
+    units, design = options.designs(solution, [view.side])[0]
+    builders = solution.builders(view.side)
     scores = view.projected if check_flag("projected", projected) else view.principal
     fitted, places, lines, unmoved = {}, {}, [], []
     for atom in atoms:
@@ -255,21 +247,10 @@ def describe(
     if unmoved:
         notes.append(design.why_unmoved(unmoved))
     if used := [atom.name for atom in atoms if atom.name in builders]:
-        notes.append(
-            f"These variables built the axes, and so have no test: {listing(used, len(used))}."
-        )
+        named = listing(used, len(used))
+        notes.append(f"These variables built the axes, and so have no test: {named}.")
     measure = "projected" if projected and view.points.side.terms else "principal"
     principal = solution.kept(active_points, view.side)[measure]
-    return Description(
-        predictors,
-        principal,
-        view.side,
-        plane,
-        design.count,
-        tuple(notes),
-        frame,
-        painter,
-        design.words,
-        units.words,
-        units.is_studentised,
-    )
+    of_map = predictors, principal, view.side, plane
+    words = design.words, units.words, units.is_studentised
+    return Description(*of_map, design.count, tuple(notes), frame, painter, *words)

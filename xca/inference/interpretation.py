@@ -87,9 +87,8 @@ def interpret(
 ) -> Printout:
     """Le Roux and Rouanet's (2010) method of contributions. A survey is read by its levels."""
     people = solution.analysis.kind.respondents
-    views = (
-        [v for v in solution.views if v.side != people] if side is None else [solution.view(side)]
-    )
+    others = [view for view in solution.views if view.side != people]
+    views = others if side is None else [solution.view(side)]
     chosen = check_axes(axes, len(solution.spectrum.s), most=2 if axes is None else None)
     lines = [line for view in views for axis in chosen for line in _builders(solution, view, axis)]
     lines += [line for view in views for line in _followers(solution, view, chosen)]

@@ -115,9 +115,8 @@ class Variable:
 
 def _names_in(variables: Any) -> Sequence[str] | None:
     """The names, if variables are given by name and not as values or a path."""
-    names = (
-        [variables] if isinstance(variables, str) and not os.path.isfile(variables) else variables
-    )
+    is_name = isinstance(variables, str) and not os.path.isfile(variables)
+    names = [variables] if is_name else variables
     is_named = isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)
     return names if is_named else None
 
@@ -126,10 +125,8 @@ def gaps_note(sizes: Mapping[str, int], whole: int, side: SideName) -> list[str]
     """The note on variables that some points lack."""
     if not (named := [f"{name} {n:,}" for name, n in sizes.items() if n < whole]):
         return []
-    return [
-        f"Of the {whole:,} {side}, each variable is taken over those that have it: "
-        f"{listing(named, len(named))}."
-    ]
+    fact = f"Of the {whole:,} {side}, each variable is taken over those that have it"
+    return [f"{fact}: {listing(named, len(named))}."]
 
 
 def correlate(solution: Solution, variables: Any, side: SideName | None) -> xr.DataArray:
@@ -151,10 +148,8 @@ def correlate(solution: Solution, variables: Any, side: SideName | None) -> xr.D
             own = replace(own, covariates={name: pd.Index(x, float)})
         x = Coding.of(atom, own, masses).columns(own, is_centred=False)
         label = str(atom) if atom.function else names.get(name, name)
-        found[label], sizes[str(label)] = (
-            correlations(x, view.principal[kept], masses)[0],
-            len(kept),
-        )
+        found[label] = correlations(x, view.principal[kept], masses)[0]
+        sizes[str(label)] = len(kept)
     for note in gaps_note(sizes, len(points), view.side):
         warn(note)
     coords = {"variable": pd.Index(found), "axis": view.axes}

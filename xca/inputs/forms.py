@@ -42,13 +42,8 @@ class Axis:
     @property
     def telling(self) -> list[str]:
         """The labels that can tell positions apart: all but measurements and lists."""
-        return [
-            name
-            for name, values in self.labels.items()
-            if name not in self.measured
-            and values.dtype.kind != "f"
-            and isinstance(values[0], Hashable)
-        ]
+        labels = ((n, values) for n, values in self.labels.items() if n not in self.measured)
+        return [n for n, v in labels if v.dtype.kind != "f" and isinstance(v[0], Hashable)]
 
     def factor(self, name: str) -> Factor:
         if name not in self._factors:

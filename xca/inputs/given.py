@@ -1,7 +1,5 @@
 """The data of a call, and how they are to be read."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal

@@ -156,7 +156,7 @@ class TableBuilder:
         data = replace(self, formula=bare, optional=optional).build(is_quiet=True)
         table, sides = activate(data, self.subset.supplementary), []
         for points in (table.rows, table.columns):
-            # What is given for these very points must not be passed over for a fault.
+            # A faulty covariate of these very points is an error. Any other is passed over.
             own = [n for n in optional if names.keys(n) and {*names.keys(n)} <= {*points.factors}]
             found = attach(points, names.sources, own).covariates
             sides.append(replace(points, covariates={n: found[n] for n in optional if n in found}))
@@ -187,9 +187,8 @@ class TableBuilder:
             known = {*data.frame.index.names, *data.frame.columns.names, *data.frame.columns}
             named |= repeated_in(data.frame, self.inputs.covariates)
         plain = layout_formula(formula, self.sources, known)
-        form = form_less(
-            form_of(data, plain, counts, named - {counts}), self.subset.drop, self.is_new
-        )
+        whole = form_of(data, plain, counts, named - {counts})
+        form = form_less(whole, self.subset.drop, self.is_new)
         if isinstance(form, Array) and has_respondents(formula) and RESPONDENT not in form.names:
             return cells_as_respondents(numeric(form))
         return form

@@ -44,9 +44,8 @@ METRICS: dict[str, Metric] = {
 def resolve_metric(metric: MetricOption) -> Metric:
     """The object behind the `metric=` option."""
     if isinstance(metric, str):
-        metric = METRICS.get(metric) or METRICS.get(
-            metric.strip().lower().replace("_", "-"), metric
-        )
+        spelt = metric.strip().lower().replace("_", "-")
+        metric = METRICS.get(metric) or METRICS.get(spelt, metric)
     if isinstance(metric, str | type) or not isinstance(metric, Metric):
         raise ModelError(
             f"There is no metric {metric!r}. {suggest(metric, METRICS, 'named metrics')} "

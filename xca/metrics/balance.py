@@ -76,9 +76,7 @@ def _alternate(
             factors[side] = found
         if change <= TOLERANCE:
             return factors, ()
-    note = (
-        f"The balance has not converged: the weights still move by {change:.1e} a round. "
-        "Balance one side only."
-    )
+    fact = f"The balance has not converged: the weights still move by {change:.1e} a round."
+    note = f"{fact} Balance one side only."
     warn(note, ConvergenceWarning)
     return factors, (note,)

@@ -209,9 +209,8 @@ class PowerGeometry:
     @cached_property
     def weights(self) -> tuple[Floats, Floats]:
         counts = self.ratios.table.counts
-        return self._masses("rows", counts.row_totals), self._masses(
-            "columns", counts.column_totals
-        )
+        rows = self._masses("rows", counts.row_totals)
+        return rows, self._masses("columns", counts.column_totals)
 
     @property
     def scale(self) -> float:

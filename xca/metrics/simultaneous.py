@@ -78,9 +78,8 @@ def _over_root_margin(block: Block, codes: Indices, rule: Expectation) -> Block:
     if rule.share is not None:
         margins = at_entries(rule.row_sums(block), block, rule.column_codes)
     else:
-        margins = replace(rule, profile=rule.band_sums).entries(
-            block, None, codes, np.ones(len(codes))
-        )
+        of_margins = replace(rule, profile=rule.band_sums)
+        margins = of_margins.entries(block, None, codes, np.ones(len(codes)))
     return with_values(block, divide(stored(block), np.sqrt(margins)))
 
 

@@ -156,9 +156,8 @@ class Given:
         for weight in _WEIGHTS:
             joined = np.vstack([counts, weight * extra.dense()])
             try:
-                expected = self._evaluate(
-                    *((joined.T, *points[::-1]) if flip else (joined, *points))
-                )
+                turned = (joined.T, *points[::-1]) if flip else (joined, *points)
+                expected = self._evaluate(*turned)
             except (ValueError, KeyError, IndexError) as error:
                 raise refusal from error
             found.append((expected.T if flip else expected)[len(counts) :] / weight)

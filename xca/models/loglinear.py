@@ -72,13 +72,8 @@ class LogLinear:
     def of_margins(
         cls, name: str, generators: Generators, table: Table, says: Traits | None = None
     ) -> LogLinear:
-        return cls(
-            name,
-            table,
-            [Margin.of(m, table) for m in generators],
-            generators,
-            says=says or Traits(),
-        )
+        margins = [Margin.of(names, table) for names in generators]
+        return cls(name, table, margins, generators, says=says or Traits())
 
     @cached_property
     def traits(self) -> Traits:

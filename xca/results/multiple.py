@@ -63,14 +63,10 @@ def _mca_eigenvalues(view: View) -> tuple[Floats, SideName]:
         np.allclose(sizes, sizes[0]) if is_burt else np.all(answers_given(facing) == len(sizes))
     )
     is_within = not is_burt and facing.rows.side.bands and getattr(analysis.traits.structure, side)
-    is_plain = analysis.kind.is_chi2 and not (
-        analysis.kind.has_terms or analysis.balance or is_within
-    )
-    if (
-        not (is_plain and is_complete and len(sizes) > 1)
-        or (is_burt and not analysis.kind.is_whole)
-        or analysis.method.groups
-    ):
+    kind = analysis.kind
+    is_plain = kind.is_chi2 and not (kind.has_terms or analysis.balance or is_within)
+    is_changed = (is_burt and not kind.is_whole) or analysis.method.groups
+    if is_changed or not (is_plain and is_complete and len(sizes) > 1):
         raise ModelError(
             "Adjusted inertias need complete answers to two or more variables, and a plain MCA: no "
             "bands or terms, no balance, and the chi2 metric. Use fit.explained."
@@ -138,10 +134,8 @@ def correlation_ratios(view: View) -> xr.DataArray:
     between = by_variable(divide(first**2, sizes)) - centre
     ratios = np.clip(divide(between, by_variable(second) - centre, np.nan), 0, 1)
     is_active = np.isin(np.arange(len(ratios)), variable.codes[: len(table.columns)])
-    found = dataset(
-        {"correlation_ratio": ((VARIABLE, "axis"), ratios)},
-        variable=pd.Index(variable.levels, name=VARIABLE),
-        axis=view.axes,
-    )
+    index = pd.Index(variable.levels, name=VARIABLE)
+    dims = VARIABLE, "axis"
+    found = dataset({"correlation_ratio": (dims, ratios)}, variable=index, axis=view.axes)
     found = found.assign_coords(is_active=(VARIABLE, is_active))
     return found["correlation_ratio"].drop_sel({VARIABLE: list(STAND_INS)}, errors="ignore")

@@ -63,10 +63,8 @@ def relate(view: View, scores: Floats, columns: Columns, more: Variables) -> xr.
         "centroid": (("level", "axis"), divide(moments, (levels @ view.masses)[:, None])),
         **{f"level_{name}": (("level", *dims), x[is_level]) for name, (dims, x) in more.items()},
     }
-    dims = {
-        "predictor": pd.Index(labels[~is_level], object),
-        "level": pd.Index(labels[is_level], object),
-    }
+    kinds = {"predictor": ~is_level, "level": is_level}
+    dims = {dim: pd.Index(labels[is_own], object) for dim, is_own in kinds.items()}
     found = dataset(variables, **dims, axis=view.axes)
     return found.assign_coords(
         term=("predictor", terms[~is_level]), level_term=("level", terms[is_level])

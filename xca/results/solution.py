@@ -109,9 +109,8 @@ class Solution:
             unused = {} if unseen == "raise" else {"unseen": unseen}
             return self._predict(self.view(side), covariates, {**options, **unused})
         data = new_table(self.request.builder, self.data, side, data, covariates, options)
-        return further_points(
-            self.view(side), new_points(self.analysis.table, data, side, unseen), None
-        )
+        points = new_points(self.analysis.table, data, side, unseen)
+        return further_points(self.view(side), points, None)
 
     def principal_of(self, data: Any, labels: pd.Index) -> Floats:
         """New rows, each on the line of its label. One with no known counts is at 0."""
@@ -150,9 +149,8 @@ class Solution:
         formula, data = formula_of(rows, columns), self.data
         data = replace(data, rows=data.rows.under(rows), columns=data.columns.under(columns))
         request = replace(self.request, formula=formula, written=None, n_axes=n_axes, is_quiet=True)
-        return solve(
-            request, (replace(data, formula=formula), self.analysis.table.under(rows, columns))
-        )
+        table = self.analysis.table.under(rows, columns)
+        return solve(request, (replace(data, formula=formula), table))
 
     def builders(self, side: SideName) -> set[str]:
         """The variables of a side's points that shaped the axes, and cannot be tested on them."""

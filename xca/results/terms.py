@@ -33,10 +33,8 @@ class Component:
 
     @classmethod
     def of(cls, table: Table, rows: Side, columns: Side, method: Method) -> Component:
-        (down, merge_down, i), (across, merge_across, k) = (
-            _under(table.rows, rows),
-            _under(table.columns, columns),
-        )
+        down, merge_down, i = _under(table.rows, rows)
+        across, merge_across, k = _under(table.columns, columns)
         part = Table.of(down, across, table.counts.merged(merge_down, merge_across))
         if i is not None or k is not None:
             # A band of lines is one point, however many people it holds.
@@ -175,10 +173,8 @@ def _by_pieces(analysis: Analysis) -> Floats:
     for i, u in enumerate(down):
         fitted = s.transposed_times(u) if u.shape[1] else np.empty((s.shape[1], 0))
         found[i] = [*(np.sum((v.T @ fitted) ** 2) for v in across), np.sum(fitted**2)]
-    found[-1] = [
-        *(np.sum(s.times(v) ** 2) if v.shape[1] else 0 for v in across),
-        s.squares()[0].sum(),
-    ]
+    along = (np.sum(s.times(v) ** 2) if v.shape[1] else 0 for v in across)
+    found[-1] = [*along, s.squares()[0].sum()]
     found[-1] -= found[:-1].sum(axis=0)
     found[:, -1] -= found[:, :-1].sum(axis=1)
     return np.maximum(found, 0)

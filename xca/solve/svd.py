@@ -191,10 +191,8 @@ def _by_iteration(
     is_blurred = (spectrum.s > noise) & (shares > _SMALLEST_SHARE) & (shares < _BLURRED_SHARE)
     if found[1] and not is_blurred.any():
         return spectrum
-    warn(
-        "The iterative solver has not converged, so the axes are approximate. " + _FEWER,
-        ConvergenceWarning,
-    )
+    fact = "The iterative solver has not converged, so the axes are approximate. "
+    warn(fact + _FEWER, ConvergenceWarning)
     return replace(spectrum, converged=False)
 
 

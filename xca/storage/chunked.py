@@ -160,10 +160,8 @@ class Chunked:
     def _on_stripes(self, function: Callable[..., Any], per_row: Sequence[Any]) -> list[list[Any]]:
         """One task a stripe, as a grid with a single column."""
         # In a dict, Dask takes the function for data, and sends it once for all the tasks.
-        work, spans = (
-            constant({"function": function}),
-            list(pairwise([0, *accumulate(self.heights)])),
-        )
+        work = constant({"function": function})
+        spans = list(pairwise([0, *accumulate(self.heights)]))
         cuts = [pieces(values, spans) for values in per_row]
         return [
             [task(_run, work, task(_joined, *line), *cut)]

@@ -38,9 +38,8 @@ def store_sparse(values: Any) -> Storage:
     if form == "csc":
         return store_sparse(values.T).T
     if form == "csr" and sparse.issparse(values) and values.nnz > _LARGE:
-        matrix = compressed(
-            sparse.csr_array, values.data, values.indices, values.indptr, values.shape
-        )
+        parts = values.data, values.indices, values.indptr
+        matrix = compressed(sparse.csr_array, *parts, values.shape)
         saves_a_copy = values.dtype != float and values.shape[0] >= values.shape[1]
         is_plain = values.indices.dtype == values.indptr.dtype and matrix.has_canonical_format
         if is_plain and (saves_a_copy or has_long_lines(values.shape, values.nnz)):
@@ -66,10 +65,8 @@ class Striped:
     @property
     def shape(self) -> tuple[int, int]:
         height, width = self._whole_shape
-        return (
-            height if self.rows is None else len(self.rows),
-            width if self.columns is None else len(self.columns),
-        )
+        height = height if self.rows is None else len(self.rows)
+        return height, width if self.columns is None else len(self.columns)
 
     @property
     def stored(self) -> int:

@@ -41,9 +41,8 @@ class PointIndex(PandasMultiIndex):
             if _is_mask(wanted, own):
                 kept &= np.asarray(wanted, bool)
                 continue
-            wanted = as_index(
-                wanted if isinstance(wanted, list) else np.atleast_1d(wanted)
-            ).unique()
+            wanted = wanted if isinstance(wanted, list) else np.atleast_1d(wanted)
+            wanted = as_index(wanted).unique()
             if len(lacking := wanted[locate(own.unique(), wanted) < 0]):
                 raise KeyError(f"{name} has no level {lacking[0]!r}")
             ranks.append(locate(wanted, own))

@@ -89,9 +89,8 @@ def marked(points: Points, selection: Listed) -> Mask:
 def labelled(points: Points, labels: Sequence[Mapping[str, Any]]) -> Mask:
     """Which points have all the levels of one of the labels."""
     mask = np.zeros(len(points), dtype=bool)
-    for names in {
-        tuple(label) for label in labels if label and label.keys() <= points.factors.keys()
-    }:
+    own = (label for label in labels if label and label.keys() <= points.factors.keys())
+    for names in set(map(tuple, own)):
         alike = [label for label in labels if tuple(label) == names]
         factors = {n: Factor.of(as_index([label[n] for label in alike]), n) for n in names}
         mask |= Points.crossed(factors).find(points, names) >= 0

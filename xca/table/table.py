@@ -133,22 +133,15 @@ class Table:
         counts, rows, columns = counts.without_empty()
         if counts.shape == self.shape:
             return replace(self, counts=counts), rows, columns
-        table = replace(
-            self,
-            rows=self.rows.take(rows),
-            columns=self.columns.take(columns),
-            counts=counts,
-            excluded=_part(self.excluded, rows, columns),
-        )
+        down, across = self.rows.take(rows), self.columns.take(columns)
+        excluded = _part(self.excluded, rows, columns)
+        table = replace(self, rows=down, columns=across, counts=counts, excluded=excluded)
         return table, rows, columns
 
     @cached_property
     def _placed(self) -> Points:
-        return (
-            self.rows.followed_by(self.supplementary_rows.points)
-            if self.supplementary_rows
-            else self.rows
-        )
+        extra = self.supplementary_rows
+        return self.rows.followed_by(extra.points) if extra else self.rows
 
     def empty_rows(self) -> Points:
         """The rows of the data that have no count in the active columns."""
@@ -229,12 +222,9 @@ def activate(data: TwoWay, supplementary: Mapping[str, list[Any]]) -> Table:
             raise DataError(f"All the {side} are supplementary. Leave some of them active.")
     counts = data.counts
     if aside[0].any() or aside[1].any():
-        table = replace(
-            whole,
-            rows=data.rows.take(rows),
-            columns=data.columns.take(columns),
-            excluded=_part(data.excluded, rows, columns),
-        )
+        down, across = data.rows.take(rows), data.columns.take(columns)
+        excluded = _part(data.excluded, rows, columns)
+        table = replace(whole, rows=down, columns=across, excluded=excluded)
         storage = counts.storage.take(
             rows if aside[0].any() else None, columns if aside[1].any() else None
         )

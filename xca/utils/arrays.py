@@ -123,11 +123,7 @@ def number_groups(codes: Sequence[Indices]) -> tuple[Indices, Indices]:
 def first_repeat(codes: Sequence[Indices]) -> int | None:
     """The first item that has the same codes as an earlier one, or None."""
     groups, first = number_groups(codes)
-    return (
-        None
-        if len(first) == len(groups)
-        else int(np.argmax(first[groups] != np.arange(len(groups))))
-    )
+    return first_true(first[groups] != np.arange(len(groups)))
 
 
 def one_if_same(codes: Indices) -> Indices:
@@ -179,9 +175,8 @@ def sum_rows(block: Block, codes: Indices, size: int) -> Floats:
             sums[only] = transposed(block) @ np.ones(count)
             return sums
         rows = np.repeat(codes.astype(block.indices.dtype), np.diff(block.indptr))
-        return sparse.coo_array(
-            (block.data, (rows, block.indices)), (size, block.shape[1])
-        ).toarray()
+        entries = block.data, (rows, block.indices)
+        return sparse.coo_array(entries, (size, block.shape[1])).toarray()
     if block.ndim == 2 and block.shape[1] == 1:
         return sum_by(codes, block[:, 0], size)[:, None]
     if size == 1 or (size * count <= 4096 and (block.size <= 2**16 or size <= 4)):
@@ -198,9 +193,8 @@ def sum_columns(block: Block, codes: Indices, size: int) -> Block:
     """Add up the columns that share a code. A sparse block stays sparse if that is smaller."""
     if sparse.issparse(block):
         bands = codes.astype(block.indices.dtype).take(block.indices)
-        merged = compressed(
-            sparse.csr_array, block.data, bands, block.indptr, (block.shape[0], size)
-        )
+        shape = block.shape[0], size
+        merged = compressed(sparse.csr_array, block.data, bands, block.indptr, shape)
         if block.shape[0] * size <= max(block.nnz, 4096):
             return merged.toarray()
         merged = merged.copy()

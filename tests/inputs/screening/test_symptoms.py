@@ -263,7 +263,9 @@ def test_indicators_are_found_where_chance_would_have_marked_them_together(names
         (60, 12, 0, True),
     ],
 )
-def test_many_numbers_with_few_respondents_each_are_counts(height, levels, least, is_found, recwarn):
+def test_many_numbers_with_few_respondents_each_are_counts(
+    height, levels, least, is_found, recwarn
+):
     answers = pd.DataFrame({"a": np.arange(height) % levels, "b": np.arange(height)[::-1] % levels})
     table = solution_of(xca.mca(answers + least, totals="keep")).data
     assert bool(list(no_answers(table))) == is_found

@@ -21,16 +21,15 @@ from xca.utils.arrays import Floats, Indices, divide
 _OF_LOSS = 0.7
 # The bias of a term's root lies between these multiples of what halving the sample adds to it.
 _LEAST_BIAS, _MOST_BIAS = 0.5, 3.0
-# The multiple of that for the term itself, which lets a term of pure noise reach 0.
+# The term's own bias is taken as this multiple of it, so that pure noise can reach 0.
 _OWN_BIAS = 1.5
 
 
 def _frame(
     estimates: Floats, bias: Floats, low: Floats, high: Floats, noise: Floats | float = np.nan
 ) -> pd.DataFrame:
-    return pd.DataFrame(
-        {"estimate": estimates, "bias": bias, "low": low, "high": high, "noise": noise}
-    )
+    columns = {"estimate": estimates, "bias": bias, "low": low, "high": high, "noise": noise}
+    return pd.DataFrame(columns)
 
 
 def _squared(roots: Floats) -> Floats:

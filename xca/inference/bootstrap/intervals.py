@@ -217,13 +217,10 @@ def _prepared(analysis: Analysis, table: Table) -> Table:
         kept = points.covariates.keys() if method.groups else method.passive.keys()
         return replace(points, covariates={n: v for n, v in points.covariates.items() if n in kept})
 
-    return replace(
-        table,
-        rows=prepared(table.rows, table.counts.row_totals),
-        columns=prepared(table.columns, table.counts.column_totals),
-        supplementary_rows=None,
-        supplementary_columns=None,
-    )
+    rows = prepared(table.rows, table.counts.row_totals)
+    columns = prepared(table.columns, table.counts.column_totals)
+    active = replace(table, supplementary_rows=None, supplementary_columns=None)
+    return replace(active, rows=rows, columns=columns)
 
 
 def _of_halves(
@@ -272,11 +269,8 @@ def _by_units(
         estimates, count = estimates[count:], 0
     # Units that were added up have no points to hold out, so their axes are taken as terms are.
     if len(estimates):
-        frames.append(
-            bounds.from_halves(
-                estimates, _of_halves(sample, method, count, with_terms, halves, rng), q
-            )
-        )
+        of_halves = _of_halves(sample, method, count, with_terms, halves, rng)
+        frames.append(bounds.from_halves(estimates, of_halves, q))
     return pd.concat(frames)
 
 
@@ -298,12 +292,8 @@ def _by_counts(
         _check_failures(refits, n_resamples)
     of_axes = np.array(refits.eigenvalues), np.array(refits.noise)
     resampled, noise = np.concatenate(of_terms, axis=1)
-    return pd.concat(
-        [
-            bounds.of_counts(estimates[:count], *of_axes, level),
-            bounds.of_counts(estimates[count:], resampled, noise, level),
-        ]
-    )
+    by_axis = bounds.of_counts(estimates[:count], *of_axes, level)
+    return pd.concat([by_axis, bounds.of_counts(estimates[count:], resampled, noise, level)])
 
 
 def _falling_apart(solution: Solution, refits: Refits) -> list[str]:
@@ -362,11 +352,8 @@ def bootstrap(
         line = caveat(analysis.formula, "fit.bootstrap(units='rows'), or 'columns'")
     notes += split_ties(solution.spectrum, axes, "the ellipses")
     if refits.failures:
-        notes.insert(
-            0,
-            f"The analysis is not defined for {len(refits.failures)} of the resamples, which are "
-            f"left out. The first: {refits.failures[0]}",
-        )
+        fact = f"The analysis is not defined for {len(refits.failures)} of the resamples"
+        notes.insert(0, f"{fact}, which are left out. The first: {refits.failures[0]}")
         warn(notes[0])
     by_axis = frame.iloc[:count].set_axis(axis_index(count))
     by_term = frame.iloc[count:].set_axis(term_index(terms)) if terms else None

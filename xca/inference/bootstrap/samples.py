@@ -149,9 +149,8 @@ def _summed_table(
     units, rows, columns, counts = cells
     sums = sparse.coo_array((counts * times[units], (rows, columns)), table.shape)
     storage = Dense(sums.toarray()) if np.prod(table.shape) <= _DENSE_CELLS else store(sums)
-    return table.with_counts(
-        Counts.scan(storage, table.counts.row_codes, table.counts.column_codes)
-    )
+    bands = table.counts.row_codes, table.counts.column_codes
+    return table.with_counts(Counts.scan(storage, *bands))
 
 
 def _added_up(solution: Solution, table: Table, name: str) -> Sample:

@@ -229,19 +229,9 @@ def goodness_of_fit(
         notes.append(
             "The degrees of freedom of your own model are not known. Pass df= for p-values."
         )
+    figures = found.pearson, found.deviance, df, statistic, p_value
+    textbook = chi2_p(found.pearson, df), chi2_p(found.deviance, df)
+    said = (*notes, *model.notes), caveat(analysis.table.formula)
     return GoodnessOfFit(
-        model.name,
-        found.pearson,
-        found.deviance,
-        df,
-        statistic,
-        p_value,
-        chi2_p(found.pearson, df),
-        chi2_p(found.deviance, df),
-        method,
-        n_resamples,
-        (*notes, *model.notes),
-        caveat(analysis.table.formula),
-        model,
-        painter,
+        model.name, *figures, *textbook, method, n_resamples, *said, model, painter
     )

@@ -52,11 +52,8 @@ def _check(analysis: Analysis, side: SideName, by: By) -> None:
     own = analysis.points(side).side
     if not tested_pieces(own, by, analysis.kind.is_chi2):
         example = "B[x] ~ D" if side == "rows" else "B ~ D[x]"
-        what = (
-            "bands or [...] terms"
-            if analysis.kind.is_chi2
-            else "[...] terms, which this metric needs"
-        )
+        needed = "[...] terms, which this metric needs"
+        what = "bands or [...] terms" if analysis.kind.is_chi2 else needed
         raise ModelError(
             f"The {side} have no {what}, so there is nothing to test. Write {example}."
         )
@@ -158,10 +155,8 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
     for sample, design in zip(samples, designs, strict=True):
         pieces = tested_pieces(analysis.points(sample.side).side, by, analysis.kind.is_chi2)
         opposites = _opposite_pieces(analysis, sample.side, by, len(sides) > 1)
-        testers, lines = (
-            [Tester(sample, design, piece) for piece in opposites],
-            dict[str, Figures](),
-        )
+        testers = [Tester(sample, design, piece) for piece in opposites]
+        lines: dict[str, Figures] = {}
         for tester in testers:
             lines |= tester.lines(pieces, by, most_axes)
         columns = ["inertia", "df", "F", "p_value", "adjusted"]

@@ -159,17 +159,10 @@ class Anova:
             for name, (_, line) in zip(names, frame.iterrows(), strict=True)
         ]
         header = ["", *(title for title, _ in shown.values()), ""]
-        units = (
-            "rows and columns; p is the larger of the two" if self.units == "both" else self.units
-        )
+        of_both = "rows and columns; p is the larger of the two"
+        units = of_both if self.units == "both" else self.units
         design = design_facts(units, self.weights, self.permutations, self._is_studentised)
         facts = [("Tests", _ORDER[self.by]), *design]
-        return Report(
-            f"Permutation test of {self._subject}",
-            [
-                Sheet(None, facts, "<<"),
-                Sheet(header, lines, "<" + ">" * len(shown) + "<"),
-                "Signif. codes: " + ", ".join(f"{mark} {level}" for mark, level in _STARS.items()),
-                *self.notes,
-            ],
-        )
+        sheets = Sheet(None, facts, "<<"), Sheet(header, lines, "<" + ">" * len(shown) + "<")
+        key = "Signif. codes: " + ", ".join(f"{mark} {level}" for mark, level in _STARS.items())
+        return Report(f"Permutation test of {self._subject}", [*sheets, key, *self.notes])

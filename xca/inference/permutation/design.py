@@ -277,16 +277,11 @@ class TestOptions:
             )
         blocks = _levels(solution, samples, "within", self.within)
         plots = _levels(solution, samples, "between", self.between)
-        listed, seed = (
-            _listed(samples, self.permutations),
-            int(generator(self.seed).integers(2**63)),
-        )
-        return [
-            (
-                replace(units, plots=plots.get(side)),
-                PermutationDesign(
-                    side, count, seed, blocks.get(side), plots.get(side), listed.get(side)
-                ),
-            )
-            for side, units in zip(sides, samples, strict=True)
-        ]
+        listed = _listed(samples, self.permutations)
+        seed = int(generator(self.seed).integers(2**63))
+        found = []
+        for side, units in zip(sides, samples, strict=True):
+            limits = blocks.get(side), plots.get(side), listed.get(side)
+            design = PermutationDesign(side, count, seed, *limits)
+            found.append((replace(units, plots=plots.get(side)), design))
+        return found

@@ -30,9 +30,10 @@ _MOST_SPARSE_ROWS = 2000
 # A table of up to this many cells is written down once, and not swept for every batch.
 WRITTEN_CELLS = 2**24
 _ROUGH_CELLS = 2**20
-# Ties are this many times coarser in single precision.
+# Single precision rounds more, so statistics that are this many times further apart still tie.
 _SINGLE_PRECISION = 1e4
-# A direction is lost if it keeps under this share of its square, by the bytes of a number.
+# An ordering can cost a term one of its directions. A direction whose square is under this share
+# of the largest is rounding alone. The keys are the bytes of double and of single precision.
 _LOST = {8: 1e-12, 4: 1e-5}
 
 

@@ -112,15 +112,11 @@ class Partition:
                 [part + " alone" * (part in self.sets), percent(share), percent(adjusted), *test]
             )
         sets = [(name, " + ".join(terms)) for name, terms in self.sets.items()]
-        return Report(
-            f"Partition of the inertia of {self.formula}",
-            [
-                Sheet(None, [*(fact for fact in sets if fact[0] != fact[1]), *self._facts], "<<"),
-                Sheet(["part", "of total", "adjusted", "df", "p", ""], lines, "<>>>><"),
-                "A shared part is a difference of fits: it has no test, and can be negative.",
-                *self.notes,
-            ],
-        )
+        facts = Sheet(None, [*(fact for fact in sets if fact[0] != fact[1]), *self._facts], "<<")
+        parts = Sheet(["part", "of total", "adjusted", "df", "p", ""], lines, "<>>>><")
+        key = "A shared part is a difference of fits: it has no test, and can be negative."
+        title = f"Partition of the inertia of {self.formula}"
+        return Report(title, [facts, parts, key, *self.notes])
 
 
 def _terms_named(text: Any, side: Side) -> list[Predictor]:

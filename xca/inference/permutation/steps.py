@@ -144,9 +144,8 @@ def _select(tester: Tester, alpha: float) -> tuple[dict[Predictor, list[float]],
 
     @cache
     def chance_per_df(term: Predictor) -> float:
-        alone = fitted.hypothesis(
-            fitted.points.under(Side.crossing(side.factors).constrained([term]))
-        )
+        by_itself = Side.crossing(side.factors).constrained([term])
+        alone = fitted.hypothesis(fitted.points.under(by_itself))
         return fitted.chance(alone.bands, alone.tested, few) / alone.df
 
     while candidates := _candidates(tester, list(chosen)):
@@ -181,12 +180,9 @@ def step(
     if (tester.design.count + 1) * float(alpha) < 1:
         raise XcaError(f"So few orderings give no p of {alpha}. Raise n_resamples, or alpha.")
     chosen, reason = _select(tester, float(alpha))
-    frame = pd.DataFrame(
-        list(chosen.values()),
-        pd.Index(list(map(str, chosen)), name="term"),
-        ["df", "share", "adjusted_share", "p_value"],
-        float,
-    ).astype({"df": int})
+    index = pd.Index(list(map(str, chosen)), name="term")
+    columns = ["df", "share", "adjusted_share", "p_value"]
+    frame = pd.DataFrame(list(chosen.values()), index, columns, float).astype({"df": int})
     frame[["share", "adjusted_share"]] /= solution.analysis.plain.inertia
     final = solution.under({side: whole.constrained(chosen, whole.given)}, solution.request.n_axes)
     facts = [

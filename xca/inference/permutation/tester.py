@@ -24,7 +24,7 @@ from xca.utils.caching import cached_property
 By = Literal["term", "margin", "axis", "model"]
 Figures = dict[str, float]
 
-# The factor by which the precision weights may change a term's share without a note.
+# A term gets a note if the precision weights change its share by more than this factor.
 _DISPUTED = 2
 
 
@@ -164,9 +164,8 @@ class Tester:
                 conditions = np.hstack([model.conditions, basis[:, :axis]])
                 later = replace(model, conditions=conditions, tested=basis[:, axis:])
                 later, response = self.ready(points, later), self.weighted.response
-                inertias, first = later.permuted_first_axis(
-                    response, self._orderings(points, later)
-                )
+                orderings = self._orderings(points, later)
+                inertias, first = later.permuted_first_axis(response, orderings)
                 if self.units.is_studentised:
                     as_it_is = Permutations.identity(len(points))
                     observed = later.permuted_first_axis(response, as_it_is)[1].item()

@@ -184,10 +184,8 @@ def from_anndata(data: Any) -> LabelledMatrix:
         raise DataError(
             "The AnnData has no X. Put the counts there, as in adata.X = adata.layers['counts']."
         )
-    values, obs, var = (
-        part.to_memory() if hasattr(part, "to_memory") else part
-        for part in (data.X, data.obs, data.var)
-    )
+    parts = data.X, data.obs, data.var
+    values, obs, var = (p.to_memory() if hasattr(p, "to_memory") else p for p in parts)
     names = [obs.index.name or "obs", var.index.name or "var"]
     names = ["obs", "var"] if names[0] == names[1] else names
     return LabelledMatrix(values, obs.rename_axis(names[0]), var.rename_axis(names[1]))

@@ -38,9 +38,8 @@ def likely_keys(source: Source, formula: Formula) -> Sequence[str]:
         return source.keys or source.index
     inner = (*formula.rows.groups[-1], *formula.columns.groups[-1])
     unique = [n for n in inner if n in source.columns and source.columns[n].dropna().is_unique]
-    return unique[:1] or (
-        list(source.columns)[:1] if all(map(_is_numbering, source.unnamed)) else ()
-    )
+    is_numbered = all(map(_is_numbering, source.unnamed))
+    return unique[:1] or (list(source.columns)[:1] if is_numbered else ())
 
 
 def _owner(labels: pd.Index, factors: Labels, own: Collection[str], least: float) -> str | None:
@@ -75,7 +74,7 @@ def _by_content(source: Source, factors: Labels, formula: Formula) -> Source | N
         all(level.dtype.kind in "iu" for level in source.unnamed) and name not in formula.covariates
     )
     if may_label and whole_if_whole(first).dtype.kind != "f" and (first.is_unique or not found):
-        # Most of a coded column's values are some point's label too.
+        # Codes such as 1, 2, 3 often equal some points' labels by chance.
         is_telling = first.is_unique and (first.dtype.kind not in "iuf" or name in source.index)
         owner = _owner(first, factors, formula.factors, 0.5 if is_telling else 1 - 1e-9)
         if owner in found and not (found[owner].astype(str) == first.astype(str)).all():

@@ -92,9 +92,8 @@ class Grid:
 
     def or_sep(self) -> str:
         """The advice for cells that were split wrongly, which a workbook's cannot be."""
-        return (
-            "" if self.sheet is not None else advice(" Pass {sep} if its cells were split wrongly.")
-        )
+        cure = advice(" Pass {sep} if its cells were split wrongly.")
+        return cure if self.sheet is None else ""
 
     def excerpt(self, row: int) -> str:
         """The start of a row, in quotes."""

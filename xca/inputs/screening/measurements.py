@@ -35,7 +35,7 @@ _COVER = (0.01, 0.1, 0.2, 0.25, 0.5, 2.5, 7.5, 8.75, 17.5, 18.75, 37.5, 62.5, 87
 # Measurements are rounded to a fifth or less. Halves and quarters may be counts times a weight.
 _FINEST_WEIGHT = 0.21
 _MOST_BASES = 4
-# With room for the rounding of a sum that is off by exactly that.
+# A little over 1%, so that percentages that add up to just 99 or 101 are not lost to rounding.
 _ONE_PERCENT = 0.0101
 # A table is sorted by its totals if they rise with this rank correlation even without the row in
 # doubt, and follows a gradient from this autocorrelation on. Nine distinct numbers give the bits
@@ -198,9 +198,8 @@ def _constants(rows: _Rows) -> Mask:
     is_class = rows.is_scale & (value <= (10 if rows.whole.all() else 100))
     # The multinomial probability of an even split, and of a total that allows one.
     each = value / common_unit(common_unit(values)[:, None])[0]
-    chance = (
-        gammaln(width * each + 1) - width * gammaln(each + 1) - (width * each + 1) * np.log(width)
-    )
+    total = width * each
+    chance = gammaln(total + 1) - width * gammaln(each + 1) - (total + 1) * np.log(width)
     needed = np.where(named, ENOUGH / 2, rows.needed - 2)
     is_natural = np.where(named, is_least & rows.is_scale, is_least | is_class)
     return found & (-chance / math.log(2) > needed) & ~is_natural
@@ -257,9 +256,8 @@ def _bases(rows: _Rows) -> Mask:
     most = min(_MOST_BASES, max(1, len(values) // 3))
     chosen = np.array([order, order[::-1], np.argsort(-values.sum(axis=1))])[:, :most]
     rest = totals - np.cumsum(values[chosen], axis=1)
-    are_whole = np.any(
-        [(np.abs(rest / w - 1) <= _ONE_PERCENT).all(axis=2) for w in (1, 100)], axis=0
-    )
+    gaps = (np.abs(rest / whole - 1) for whole in (1, 100))
+    are_whole = np.any([(gap <= _ONE_PERCENT).all(axis=2) for gap in gaps], axis=0)
     for last, kind in np.argwhere(are_whole.T)[:1]:
         bases = chosen[kind, : last + 1]
         found[bases] = rows.full[bases].any() and len(np.unique(np.delete(values, bases, 0))) > 3
@@ -289,9 +287,8 @@ def _steady(rows: _Rows) -> Mask:
     is_rounding = are_shares(values.T) and np.ptp(totals) <= len(values)
     is_free = totals.std() > 0.9 * rest.std() and not is_rounding
     found[np.flatnonzero(rows.full)[picked]] = is_free & (ratio > np.where(named[picked], 4, 5))
-    return _few(found, 1 / 2, 6) & (
-        not rows.is_scale or values.min(axis=1) > np.median(values) + 10
-    )
+    is_no_class = not rows.is_scale or values.min(axis=1) > np.median(values) + 10
+    return _few(found, 1 / 2, 6) & is_no_class
 
 
 def _named(rows: _Rows) -> Mask:

@@ -201,10 +201,8 @@ def _enumerations(values: Floats) -> Iterator[Sum]:
         (np.arange(2**size)[:, None] >> np.arange(size)) & 1 for size in (half, len(marks) - half)
     )
     # In these orders each search goes on from where the last one ended, which is far quicker.
-    first, second = (
-        first[np.argsort(-first @ marks[:half])],
-        second[np.argsort(second @ marks[half:])],
-    )
+    first = first[np.argsort(-first @ marks[:half])]
+    second = second[np.argsort(second @ marks[half:])]
     left, right = first @ marks[:half], second @ marks[half:]
     for row, one, other in _completions(marks, 4, lambda mark: mark - left, right):
         parts = np.flatnonzero(np.concatenate([first[one], second[other]]))
@@ -263,9 +261,8 @@ def find_sums(values: Floats) -> list[Sum]:
         if len(rest := values[left] if level else values) < 3:
             break
         beside = scored(_adjacent_runs(rest))
-        sure = _accepted(beside + scored(_grand_totals(rest))) or _accepted(
-            scored(_scattered(rest))
-        )
+        sure = _accepted(beside + scored(_grand_totals(rest)))
+        sure = sure or _accepted(scored(_scattered(rest)))
         found += sure
         if not sure:
             # Of two equal neighbours, the subtotal is on the side where the other subtotals are.

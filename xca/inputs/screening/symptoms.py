@@ -18,7 +18,7 @@ from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats, Indices, dense, members, stored
 from xca.utils.numerals import numbers_in
 
-# Up to so many points dominate if they have these shares of the whole, and of every other point.
+# At most four rows dominate if they hold 99% of the table, and 95% of each of its columns.
 _MOST_HEAVY, _OF_WHOLE, _OF_EACH = 4, 0.99, 0.95
 _LEAST_LIGHT, _LEAST_ACROSS, _LEAST_STEP = 4, 5, 30
 _LEAST_RESPONDENTS, _SAMPLED = 10, 256
@@ -61,7 +61,7 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
     if not np.isfinite(x).all():
         return
     is_compact = not (x % 1).any() and np.ptp(x) < 3 * len(factor.levels)
-    # Labels that fall are years, or round. Counts often fall, in a table that is sorted by size.
+    # Counts fall too, in a sorted table. So numbers that fall are labels only if round, or years.
     is_tidy = not (x % 5).any() or ((x > _FIRST_YEAR) & (x < _LAST_YEAR)).all()
     is_in_order = (np.diff(x) > 0).all() or ((np.diff(x) < 0).all() and is_tidy)
     if not (x >= 0).all() or is_compact or is_in_order:
@@ -71,7 +71,7 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
     has_their_kind = len(cells) and ((x % 1).any() or not (cells % 1).any() or np.median(x) < 100)
     if not has_their_kind:
         return
-    # A first line that became the header may well be the largest. Codes are of one size.
+    # A line of counts that became the header may be the table's largest. Codes vary less in size.
     may_be_largest = factor.levels.dtype.kind in "OUT" and x.max() > 2 * x.min()
     largest = _MOST_OUTSIZED * cells.max() if may_be_largest else np.quantile(cells, 0.98)
     if cells.min() <= np.median(x) <= largest:
@@ -87,7 +87,7 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
 def _alone(table: TwoWay) -> Indices:
     """The rows that share no answer with any other."""
     counts = table.counts
-    # Such a level weighs no more than one respondent, and most stacks have none.
+    # A level that only one respondent gave weighs no more than a row. Most surveys have none.
     light = np.flatnonzero(counts.column_totals <= counts.row_totals.max())
     if len(light) < 2:
         return light[:0]

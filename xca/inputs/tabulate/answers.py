@@ -97,11 +97,8 @@ def check_levels(
         hint = IF_COUNTS + " Otherwise:" if are_numbers else ""
         raise DataError(f"{fact}, as identifiers or measurements do.", hint, cure)
     is_thin = are_people and count > LONGEST_SCALE and lines < FEW_EACH * count
-    return (
-        [f"{fact}, and each became a level. " + cure]
-        if is_thin and kind != "O" and not is_declared
-        else []
-    )
+    is_doubtful = is_thin and kind != "O" and not is_declared
+    return [f"{fact}, and each became a level. " + cure] if is_doubtful else []
 
 
 def answers(

@@ -79,12 +79,8 @@ def clean_cells(
     refuse(*bad)
     present = None
     if missing == "raise":
-        kernel = partial(
-            _unexplained,
-            unread_columns=unread[1],
-            absent_columns=gaps == storage.shape[0],
-            slabs=slabs,
-        )
+        absent = gaps == storage.shape[0]
+        kernel = partial(_unexplained, unread_columns=unread[1], absent_columns=absent, slabs=slabs)
         refuse(*storage.sweep(kernel, unread[0]).stacked)
     elif missing == "exclude":
         check_dense(storage.shape, "A table with structural zeros", copies=8)

@@ -75,10 +75,8 @@ class _Stacker:
 
     def _where(self, record: int) -> str:
         names = self.units[0].factors if self.units else ()
-        return (
-            describe({n: self.records.axis.labels[n][record] for n in names})
-            or f"position {record}"
-        )
+        label = {name: self.records.axis.labels[name][record] for name in names}
+        return describe(label) or f"position {record}"
 
     def _variable(self, name: str) -> Factor:
         values = self.records.axis.labels[name]
@@ -133,9 +131,8 @@ def stacked(records: Records, formula: Formula, missing: str, is_new: bool) -> T
         storage = store(_indicator(places, len(columns if down is None else rows), records.counts))
         storage = storage if down is None else storage.T
     else:
-        sums = _indicator(down, len(rows), None).T @ _indicator(
-            across, len(columns), records.counts
-        )
+        weighted = _indicator(across, len(columns), records.counts)
+        sums = _indicator(down, len(rows), None).T @ weighted
         is_small = len(rows) * len(columns) <= min(DENSE_CELLS, 4 * sums.nnz)
         storage = Dense(sums.toarray()) if is_small else store(sums)
     counts = Counts.scan(storage, rows.band_codes, columns.band_codes)

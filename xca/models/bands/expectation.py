@@ -129,13 +129,8 @@ class Expectation:
     def take(self, columns: Indices) -> Expectation:
         """The rule for some whole bands of columns."""
         share, profile = (t if t is None else t[:, columns] for t in (self.share, self.profile))
-        return replace(
-            self,
-            column_codes=number_groups([self.column_codes[columns]])[0],
-            share=share,
-            profile=profile,
-            band_sums=self.band_sums[:, columns],
-        )
+        codes, sums = number_groups([self.column_codes[columns]])[0], self.band_sums[:, columns]
+        return replace(self, column_codes=codes, share=share, profile=profile, band_sums=sums)
 
 
 def _lines(table: Floats, codes: Indices) -> Floats:

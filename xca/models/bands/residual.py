@@ -27,8 +27,10 @@ from xca.utils.caching import cached_property
 _PRODUCT_CELLS = {"dense": 2**18, "lazy": 2**20, "sparse": 2**26}
 # Up to this many directions, one matrix product is cheaper than the residuals cell by cell.
 _NARROW = 64
-# A copy for an iteration pays with up to so many non-zeros a row, and is made of up to so many.
-_SHORT_ROW, _MOST_PACKED = 50, 2**24
+# With few non-zeros a row, a packed copy of the table makes each iteration quicker.
+_SHORT_ROW = 50
+# A table of more non-zeros than this is not copied, since the memory costs more than it saves.
+_MOST_PACKED = 2**24
 # Beside so many non-zeros a row, the model's part of a product is too small to share out.
 _LONG_ROW = 200
 _PACK_CELLS = 3 * BLOCK_CELLS

@@ -38,9 +38,8 @@ def _labelled_axes(
     factors = [p.side.factors if with_bands else p.side.groups[-1] for p in sides]
     down, across = map(_names, sides, orders, factors)
     longest = [max(map(len, names.values())) for names in (down, across)]
-    width = (
-        2.3 + 0.058 * longest[0] + max(np.clip(0.24 * len(across), 2.5, 7.5), _LINE * len(across))
-    )
+    for_cells = max(np.clip(0.24 * len(across), 2.5, 7.5), _LINE * len(across))
+    width = 2.3 + 0.058 * longest[0] + for_cells
     ax = new_axes(ax, (width, 1.2 + 0.058 * longest[1] + np.clip(0.16 * len(down), 2.5, 11.5)))
     turn = 90 if longest[1] > 2 or len(across) > _MOST_BANDS else 0
     ax.set_yticks(list(down), down.values(), fontsize=SMALL - 1, **LITERAL)

@@ -132,9 +132,8 @@ def _grouped(
 ) -> Cloud:
     keys = keys_in_turn(names, palette.colours, cloud.side)
     groups = pd.Index(levels, dtype=object).get_indexer(pd.Index(values, dtype=object))
-    return replace(
-        cloud, groups=groups, keys=[*keys, Key("no value", GREY, MARKERS[cloud.side][0])]
-    )
+    of_gaps = Key("no value", GREY, MARKERS[cloud.side][0])
+    return replace(cloud, groups=groups, keys=[*keys, of_gaps])
 
 
 def coloured(

@@ -57,9 +57,8 @@ class Drawable:
         is_single = len(spectrum.s) == 1 and spectrum.s[0] ** 2 >= (1 - 1e-9) * spectrum.total
         # A bootstrap and a description know the fit's own axis alone.
         is_described = options["predictors"] not in (None, True, False)
-        is_bound = (
-            is_described or options["ellipses"] is not None or as_list(options["axes"]) == [1]
-        )
+        is_alone = as_list(options["axes"]) == [1]
+        is_bound = is_described or options["ellipses"] is not None or is_alone
         if not (isinstance(self.ordination, OwnAxes) and sides and is_single) or is_bound:
             return self
         try:

@@ -1,7 +1,5 @@
 """Where a map's points lie: on a fit's axes, beside a residual axis, or at detrended scores."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol

@@ -43,11 +43,8 @@ def cautions(solution: Solution) -> list[str]:
         for run in solution.spectrum.ties
         if run[0] < _AXES
     ]
-    faults = [
-        *ties,
-        *_disconnected(views),
-        *_rare_points(views, solution.request.subset.supplementary),
-    ]
+    aside = solution.request.subset.supplementary
+    faults = [*ties, *_disconnected(views), *_rare_points(views, aside)]
     return faults or _arch(views)
 
 
@@ -218,9 +215,8 @@ def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Lev
     if sides_chosen <= set(views[0].analysis.kind.levels):
         # In a stack, a level set aside would leave a gap in its variable; a passive one does not.
         labels = (points.label(i) for points in levels for i in range(len(points)))
-        passive = _joined(
-            views[0].analysis.method.passive, *({x[VARIABLE]: [x[LEVEL]]} for x in labels)
-        )
+        chosen_levels = ({label[VARIABLE]: [label[LEVEL]]} for label in labels)
+        passive = _joined(views[0].analysis.method.passive, *chosen_levels)
         return advice("To keep rare levels from building axes, use {}.", refit(passive=passive))
     them, their = ("it", "its") if sum(map(len, chosen)) == 1 else ("them", "their")
     sides = {v.side: _levels_of(v, c) for v, c in zip(views, chosen, strict=True) if len(c)}

@@ -42,11 +42,8 @@ class Sheet:
         header = self.header or [""] * len(self.align)
         kept = [j for j, title in enumerate(header) if title or any(line[j] for line in lines)]
         titles = [visible(header[j]) for j in kept] if self.header else None
-        return (
-            titles,
-            [[line[j] for j in kept] for line in lines],
-            "".join(self.align[j] for j in kept),
-        )
+        align = "".join(self.align[j] for j in kept)
+        return titles, [[line[j] for j in kept] for line in lines], align
 
 
 @dataclass(frozen=True)
@@ -114,9 +111,8 @@ def to_markdown(self: Any) -> str:
     **Correspondence analysis of hair \~ eye**
     ...
     """
-    return str(
-        self._report().marked_up("**%s**", markup.markdown_text, markup.markdown_table, "\n\n")
-    )
+    title, gap = "**%s**", "\n\n"
+    return str(self._report().marked_up(title, markup.markdown_text, markup.markdown_table, gap))
 
 
 def report_of(self: Any) -> Report:
@@ -169,10 +165,8 @@ def _escape(text: str) -> str:
     # MathJax looks for a pair of delimiters inside one element.
     escaped = html.escape(visible(text)).replace("$", "<span>$</span>")
     # Text that runs from right to left would take the figures beside it along.
-    return "".join(
-        f"<bdi>{part}</bdi>" if place % 2 else part
-        for place, part in enumerate(_RIGHT_TO_LEFT.split(escaped))
-    )
+    parts = enumerate(_RIGHT_TO_LEFT.split(escaped))
+    return "".join(f"<bdi>{part}</bdi>" if place % 2 else part for place, part in parts)
 
 
 def _fill(text: str) -> str:

@@ -94,9 +94,8 @@ def comparison_report(frame: pd.DataFrame, rv: pd.Series, formula: Formula) -> R
         for name, line in frame.dropna(subset="against").iterrows()
     ]
     if steps:
-        parts.append(
-            Sheet(["nested models", "adds", "fall in deviance", "df", "p"], steps, "<<>>>")
-        )
+        titles = ["nested models", "adds", "fall in deviance", "df", "p"]
+        parts.append(Sheet(titles, steps, "<<>>>"))
     if fitted:
         parts.append(f"Each p needs ample counts. {caveat(formula)}")
     parts.append(

@@ -245,9 +245,8 @@ def _term_correlations(views: Sequence[View]) -> list[str]:
     found = []
     for view in (view for view in views if view.points.side.terms):
         fitted, projected = (own[:, :_EIGENVALUES] for own in (view.principal, view.projected))
-        figures = ", ".join(
-            f"{r:.3f}" for r in np.diag(correlations(fitted, projected, view.masses))
-        )
+        by_axis = np.diag(correlations(fitted, projected, view.masses))
+        figures = ", ".join(f"{r:.3f}" for r in by_axis)
         found.append(
             f"Axis by axis, the {view.side}' fitted scores correlate with those of their own "
             f"counts by {figures} (the species-environment correlation). Many terms make it "
@@ -341,18 +340,14 @@ def summarise(solution: Solution) -> Summary:
     else:
         notes.insert(0, "The model fits the table exactly, so there is no axis.")
     if n_axes and 0 < len(frame) < n_axes:
-        notes.append(
-            f"n_axes is {n_axes}, but there are only {counted(len(frame), 'axis', 'axes')}."
-        )
+        axes = counted(len(frame), "axis", "axes")
+        notes.append(f"n_axes is {n_axes}, but there are only {axes}.")
     if not spectrum.converged:
         notes.insert(0, "The solver has not converged: the axes are approximate.")
     if notes:
         parts.append(sentences(*(shortened(note, 400) for note in notes)))
     parts += cautions(solution)
-    if (
-        analysis.traits.structure == INTERNAL
-        and analysis.kind.is_part_of_plain
-        and not analysis.balance
-    ):
+    is_internal = analysis.traits.structure == INTERNAL
+    if is_internal and analysis.kind.is_part_of_plain and not analysis.balance:
         parts += product_notes(analysis.table, spectrum.total)
     return Summary(Report(title(solution), parts), frame)

@@ -37,11 +37,8 @@ def _spelled(terms: Sequence[Sequence[str]], more: bool = False) -> str:
 def _piece_text(side: Side) -> str:
     if side.terms:
         text = listing(map(str, side.terms), len(side.terms), 4, " + ")
-        return (
-            f"{text} after {listing(map(str, side.given), len(side.given), 2)}"
-            if side.given
-            else text
-        )
+        given = listing(map(str, side.given), len(side.given), 2)
+        return f"{text} after {given}" if given else text
     own = "the levels" if side.is_stack else ":".join(map(spell, side.groups[-1]))
     return f"the rest of {own}" if side.given else own
 
@@ -75,11 +72,8 @@ def _removed_and_left(analysis: Analysis) -> tuple[str, str] | None:
     if traits.removed_and_left or generators is None:
         return traits.removed_and_left
     is_long = len(formula.factors) > _MOST_FACTORS
-    terms = (
-        list(islice(product(rows.factors, columns.factors), 1000))
-        if is_long
-        else list(_subsets(formula.factors, 1))
-    )
+    pairs = islice(product(rows.factors, columns.factors), 1000)
+    terms = list(pairs if is_long else _subsets(formula.factors, 1))
     removed, left = [], []
     for term in terms:
         if not any(set(term) <= set(margin) for margin in generators):
@@ -160,9 +154,8 @@ def table_text(analysis: Analysis) -> str:
             lines = " pairs of answers" if lines else " answers"
         sides.append(counted(len(points), noun) + bands)
     total = f"{n:,.0f}" if n.is_integer() and n < 1e18 else f"{n:,.6g}"
-    excluded = (
-        "" if table.excluded is None else f", {counted(table.excluded.sum(), 'cell')} excluded"
-    )
+    gaps = table.excluded
+    excluded = "" if gaps is None else f", {counted(gaps.sum(), 'cell')} excluded"
     return f"{sides[0]} x {sides[1]}, n = {total}{lines}{excluded}"
 
 
@@ -271,9 +264,8 @@ def active_formula(table: Table) -> str:
 
     def active(points: Points) -> Side:
         used = set(points.factors[VARIABLE].used().levels) if points.side.is_stack else set()
-        return replace(
-            points.side, stack=tuple(v for v in points.side.stack if ":".join(v) in used)
-        )
+        stack = tuple(names for names in points.side.stack if ":".join(names) in used)
+        return replace(points.side, stack=stack)
 
     return shortened(f"{active(table.rows)} ~ {active(table.columns)}", 300)
 

@@ -1,7 +1,5 @@
 """Bytes to text: by a byte-order mark, or else by `encoding=`, or else as UTF-8."""
 
-from __future__ import annotations
-
 import codecs
 
 import webencodings

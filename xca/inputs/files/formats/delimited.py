@@ -25,7 +25,7 @@ from xca.utils.numerals import parse
 _SEPARATORS = "\t;|,"
 _DECLARED = re.compile(r'"?sep=([^"\n])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"')
-# A text of more characters than this would be slow to read if its decimals were kept as text.
+# In a text of more characters than this, decimals become numbers at once, which is far quicker.
 _LARGE = 2**20
 
 

@@ -64,9 +64,8 @@ def open_book(data: bytes) -> Book:
             workbook = archive.read(parts[0])
             if _STRICT not in workbook:
                 return _xlsx(data, bool(_UNCOMPUTED.search(workbook)))
-    calamine = import_extra(
-        "python_calamine", "excel", "Reading an .xls, .ods or Strict .xlsx file"
-    )
+    purpose = "Reading an .xls, .ods or Strict .xlsx file"
+    calamine = import_extra("python_calamine", "excel", purpose)
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
 
     def cells(title: str) -> Iterator[Cell]:

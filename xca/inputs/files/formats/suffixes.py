@@ -1,7 +1,5 @@
 """The kind of a file, by its suffix."""
 
-from __future__ import annotations
-
 from pathlib import PurePath
 
 from xca.errors import DataError

@@ -49,9 +49,8 @@ def _with_labels(name: str, values: pd.Series, labels: Labels, notes: list[Note]
     if not (labels := {code: labels[code] for code in codes if code in labels}):
         return values
     if _is_quantity(codes, labels):
-        if doubtful := {
-            code: text for code, text in labels.items() if not _spells_code(code, text)
-        }:
+        doubtful = {code: text for code, text in labels.items() if not _spells_code(code, text)}
+        if doubtful:
             named = (f"{level_text(code)} as {quoted(text)}" for code, text in doubtful.items())
             message = (
                 f"{name!r} was read as a number, though it labels {listing(named, len(doubtful))}. "

@@ -49,9 +49,7 @@ def _titles(book: Book, sheet: str | int | None) -> list[str]:
         return [title for title in titles if book.is_visible[title]]
     if not isinstance(sheet, str) and sheet < len(titles):
         return [titles[sheet]]
-    if found := [
-        title for title in titles if isinstance(sheet, str) and fold(title) == fold(sheet)
-    ]:
+    if isinstance(sheet, str) and (found := [t for t in titles if fold(t) == fold(sheet)]):
         return found
     counted = "" if isinstance(sheet, str) else "Positions count from 0."
     hint = suggest(sheet, titles, "sheets")

@@ -146,10 +146,7 @@ def no_factors(grid: Grid, labels: Labels, options: FileOptions) -> tuple[str, .
         texts = grid.texts[levels[grid.kinds[levels] > ABSENT][:HEAD]]
         is_measured = 2 * sum(map(_is_fraction, texts)) > len(texts)
         is_rival = fold(name) in COUNT_NAMES and options.counts and _is_numeric(grid, codes)
-        is_spare = (
-            len(levels) == len(codes) or is_measured
-            if options.formula
-            else numbers_lines(grid, codes)
-        )
+        is_own = len(levels) == len(codes) or is_measured
+        is_spare = is_own if options.formula else numbers_lines(grid, codes)
         found += [name] * bool(is_rival or is_spare or not levels.any())
     return tuple(found)

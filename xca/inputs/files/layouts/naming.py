@@ -120,9 +120,8 @@ def complete_names(
                 notes.append(Note(f"The labels in {places[i]} were taken as the factor {name!r}."))
             for place in (place for name, place in zip(names, places, strict=True) if not name):
                 message = f"The labels in {place} have no name, and became the factor {place!r}."
-                notes.append(
-                    Note(f"{message} Name them in the file or the formula.", is_warning=True)
-                )
+                message += " Name them in the file or the formula."
+                notes.append(Note(message, is_warning=True))
             return [name or place for name, place in zip(names, places, strict=True)]
     lacking = [*sides[0], *sides[1]]
     if not unnamed:

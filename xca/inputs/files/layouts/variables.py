@@ -103,9 +103,8 @@ def read_columns(
     kinds = grid.kinds[grid.codes[header + 1 : header + HEAD]]
     is_numeric = (kinds == NUMBER).sum(axis=0) > (kinds == TEXT).sum(axis=0)
     is_numeric[0] = False
-    end = table_end(
-        grid, header + 1, np.flatnonzero(~is_numeric), np.flatnonzero(is_numeric), notes
-    )
+    of_text, of_numbers = np.flatnonzero(~is_numeric), np.flatnonzero(is_numeric)
+    end = table_end(grid, header + 1, of_text, of_numbers, notes)
     rows, types = _without_directives(grid, lines_under(grid, header, end, notes), notes)
     first = int(np.argmax(grid.codes[rows[:HEAD]].any(axis=0)))
     refuse_unnamed(grid, header, rows, names, first + 1)
