@@ -1,4 +1,4 @@
-"""How often the check for points that are not counts warns in vain, and finds planted faults.
+"""How often the check for points that are not counts refuses in vain, and finds planted faults.
 
 python benchmarks/false_alarms.py [alarms] [dropped] [detection] [cost] [--trials 1000]
 
@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import argparse
 import time
-import warnings
 from collections.abc import Callable
 from functools import partial
 
@@ -18,8 +17,9 @@ import pandas as pd
 from scipy import sparse
 
 import xca
-from xca.formula import Formula
-from xca.inputs.pipeline import TableBuilder
+from xca.engine.arguments import plain_request
+from xca.errors import held_warnings
+from xca.inputs.screening.findings import Kind
 from xca.inputs.screening.search import search
 from xca.table.twoway import TwoWay
 
@@ -27,7 +27,6 @@ Generator, Shape = np.random.Generator, tuple[int, int]
 # The least and the most rows and columns.
 SIZES = {"2-5 a side": (2, 5), "4-10": (4, 10), "10-40": (10, 40)}
 PLANTED_SIZES = {"3-5 a side": (3, 5), "5-10": (5, 10), "10-40": (10, 40)}
-FORMULA = Formula("row ~ column")
 
 
 def means(rng: Generator, shape: Shape, mean: float, uneven: float = 0.6) -> np.ndarray:
@@ -173,22 +172,22 @@ PLANTED: dict[str, Callable[[Generator, np.ndarray], tuple[np.ndarray, set[int]]
 
 
 def tabulated(values: np.ndarray, totals: str = "keep") -> TwoWay:
-    rows, columns = (np.arange(size) for size in values.shape)
-    frames = pd.DataFrame({"row": rows}), pd.DataFrame({"column": columns})
-    matrix = xca.LabelledMatrix(values, *frames)
-    return TableBuilder(FORMULA, matrix, reading={"totals": totals}).build()
+    return plain_request(values, totals=totals).builder.build(is_quiet=True)
 
 
 def is_alarm(kind: str, rng: Generator, shape: Shape) -> bool:
-    return bool(search(tabulated(SOUND[kind](rng, shape)), {}))
+    try:
+        with held_warnings():
+            plain_request(SOUND[kind](rng, shape)).builder.build()
+    except xca.DataError:
+        return True
+    return False
 
 
 def sound_points_dropped(kind: str, rng: Generator, shape: Shape) -> int:
     """What totals="drop" removes from a sound table, as it is and with a true total beside it."""
     values = SOUND[kind](rng, shape)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xca.XcaWarning)
-        tables = [tabulated(own, "drop") for own in (values, with_total(rng, values)[0])]
+    tables = [tabulated(own, "drop") for own in (values, with_total(rng, values)[0])]
     left_out = [label for table in tables for label in table.provenance.left_out]
     return sum(label != {"column": shape[1]} for label in left_out)
 
@@ -198,6 +197,7 @@ def is_detected(kind: str, rng: Generator, shape: Shape) -> bool:
     values, planted = PLANTED[kind](rng, counts(rng, shape, 50) + 1)
     side = str(rng.choice(["row", "column"]))
     suspects = search(tabulated(values if side == "column" else values.T), {})
+    suspects = [found for found in suspects if found.kind is not Kind.UNVOUCHED]
     return {item for s in suspects for item in s.label.items()} == {(side, p) for p in planted}
 
 
@@ -246,7 +246,7 @@ def main() -> None:
     if "alarms" in options.sections:
         found = rates(is_alarm, list(SOUND), SIZES, options.trials)
         found.loc["all"] = found.mean()
-        print(f"Sound tables that get a warning, % of {options.trials}", found.round(2), sep="\n")
+        print(f"Sound tables that are refused, % of {options.trials}", found.round(3), sep="\n")
     if "dropped" in options.sections:
         found = rates(sound_points_dropped, list(SOUND), SIZES, options.trials) / 100
         print("Sound points that totals='drop' removes", found * options.trials, sep="\n")

@@ -96,3 +96,17 @@ def sample(seed, shape=None, bands=(3, 3), mean=12.0, least=0):
 def pairwise(points):
     points = np.asarray(points)
     return np.sqrt(((points[:, None] - points[None]) ** 2).sum(axis=-1))
+
+
+def refusal(call):
+    """The text of xca's refusal of a call; empty if there is none."""
+    try:
+        call()
+    except xca.XcaError as error:
+        return str(error)
+    return ""
+
+
+def words(view):
+    """A printout without its line breaks."""
+    return " ".join(str(view).split())

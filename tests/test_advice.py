@@ -14,7 +14,9 @@ import xarray as xr
 from scipy import sparse
 
 import xca
+from xca.api.fit import solution_of
 from xca.cli import main
+from xca.engine.notices import notices
 
 COUNTS = np.array([[90, 10, 30], [20, 80, 30], [10, 20, 70], [50, 40, 10]])
 TREES = pd.DataFrame(COUNTS, ["s1", "s2", "s3", "s4"], ["ash", "elm", "oak"]).rename_axis(
@@ -54,16 +56,20 @@ def saved(content):
     return "table.csv"
 
 
+def notes_of(result):
+    return notices(solution_of(result).analysis) if isinstance(result, xca.Fit) else []
+
+
 def complaint(call, about):
-    """The error or the warning of a call that has these words."""
+    """The error, the warning or the note of a call that has these words."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            call()
+            result = call()
         except xca.XcaError as error:
             messages = [str(error)]
         else:
-            messages = [str(warning.message) for warning in caught]
+            messages = [str(warning.message) for warning in caught] + notes_of(result)
     found = [message for message in messages if about in message]
     assert found, messages
     return found[0]
@@ -75,6 +81,7 @@ def cured(call, about):
         warnings.simplefilter("always")
         result = call()
     assert not [str(warning.message) for warning in caught if about in str(warning.message)]
+    assert about not in " ".join(notes_of(result))
     return result
 
 
@@ -92,7 +99,7 @@ def options_named(message, blanks):
 FILES = {
     "blank": (WIDE_TEXT.replace("80", ""), "is blank", {"blank": "zero", "missing": "zero"}),
     "thousands": (WIDE_TEXT.replace("80", "1.280"), "with decimals", {}),
-    "thousands in quotes": (WIDE_TEXT.replace("80", '"1,280"'), "separate thousands", {}),
+    "thousands in quotes": (WIDE_TEXT.replace("80", '"1,283"'), "separate thousands", {}),
     "windows": (
         WIDE_TEXT.replace("s1", "Béa").encode("cp1252"),
         "not UTF-8",
@@ -150,7 +157,7 @@ def test_the_command_takes_the_flag_that_it_names(case, capsys):
     [
         (STEMS.to_csv(index=False), "site ~ tree", "every cell", {"counts": "stems"}),
         (WIDE_TEXT.replace("elm", "n"), None, "holds numbers", {"layout": "wide"}),
-        (WIDE_TEXT.replace("elm", "tree"), "site ~ tree", "as a level", {"layout": "wide"}),
+        (WIDE_TEXT.replace("elm", "tree"), "site ~ tree", "a level of", {"layout": "wide"}),
     ],
 )
 def test_the_reading_of_a_doubtful_layout_can_be_chosen(content, formula, about, option):

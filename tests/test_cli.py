@@ -92,8 +92,8 @@ def test_the_examples_on_datasets_in_the_help_run(capsys):
 def test_a_file_alone_gives_plain_ca_and_its_cure_runs_as_typed(tmp_path, capsys, hair_eye):
     table = hair_eye.to_pandas().assign(**{"the 'id'": 7})
     table.to_csv(path := str(tmp_path / "t.csv"))
-    assert main([path]) == 0
-    cure = shlex.split(re.search("--drop .*? ,", capsys.readouterr().err)[0])[:2]
+    assert main([path]) == 1
+    cure = shlex.split(re.search(r"--drop .*? \.", capsys.readouterr().err)[0])[:2]
     assert main([path, *cure]) == 0
     out, err = capsys.readouterr()
     assert f"{xca.ca(hair_eye).total_inertia:.4f}" in out and not err

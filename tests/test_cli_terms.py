@@ -71,7 +71,7 @@ def test_an_error_gives_its_cure_as_flags(command, cure, capsys):
 def test_lines_of_frequencies_get_their_flag(capsys):
     FRAME.drop(columns="w").value_counts().rename("Freq").to_csv("lines.csv")
     call = ["respondent[sex] ~ A + B", "lines.csv", "--counts", "Freq", "--anova"]
-    assert main(call) == 0 and "use --frequencies." in capsys.readouterr().err
+    assert main(call) == 1 and "use --frequencies." in capsys.readouterr().err
     assert main([*call, "--frequencies"]) == 0
     out, err = capsys.readouterr()
     assert "for each of 90 people" in out and not err

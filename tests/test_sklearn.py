@@ -15,7 +15,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import xca
 import xca.sklearn
-from tests.naive import close
+from tests.naive import close, refusal
 from xca.sklearn import CA, MCA
 
 SCIENCE, COVER = xca.datasets.science(), xca.datasets.dune().to_pandas()
@@ -99,7 +99,7 @@ def test_each_row_keeps_its_own_weight_in_any_order():
 
 def test_lines_with_no_known_answer_are_not_put_at_the_origin_in_silence():
     doses = np.random.default_rng(0).integers(1, 4, (80, 3)) / 10
-    with pytest.warns(xca.XcaWarning, match="80 line.* not seen"):
+    with pytest.raises(xca.XcaError, match=r"80 line.* not seen"):
         MCA().fit(doses).transform(doses.astype(np.float16))
 
 
@@ -107,3 +107,37 @@ def test_lines_with_no_known_answer_are_not_put_at_the_origin_in_silence():
 def test_there_is_one_weight_for_each_line_and_none_is_negative(weights):
     with pytest.raises(ValueError, match="sample_weight"):
         xca.sklearn.CA(1).fit(np.array([[3, 1], [1, 4], [2, 2]]), sample_weight=weights)
+
+
+def test_a_list_keeps_its_numbers_and_its_gaps():
+    rows = [["ab"[k % 2], np.nan if k % 7 == 0 else "xyz"[k % 3], k % 11 / 3] for k in range(40)]
+    assert "nan" not in MCA(missing="zero").fit([row[:2] for row in rows]).fit_.columns.level.values
+    fit = xca.sklearn.FAMD(missing="zero").fit(rows).fit_
+    close(fit.eigenvalues, xca.famd(pd.DataFrame(rows), missing="zero", n_axes=2).eigenvalues)
+
+
+def test_a_column_of_years_is_refused_in_ten_rows_or_more_unless_it_is_kept():
+    table = xca.datasets.dune().to_pandas().assign(year=np.arange(20) % 5 + 2001)
+    assert "'year'" in refusal(lambda: CA().fit(table[:10]))
+    assert not refusal(lambda: CA().fit(table[:9]) and CA(totals="keep").fit(table))
+    assert not refusal(lambda: CA().fit(table.T.set_axis(list(map(str, range(20))), axis=1)))
+
+
+def test_no_small_fold_of_a_survey_fails_by_chance():
+    rng = np.random.default_rng(0)
+    people = pd.DataFrame(
+        {"a": rng.choice(list("uvwxyzst"), 400), "b": rng.choice(["no", "yes"], 400, p=[0.9, 0.1])}
+    )
+    for start in range(0, 390, 8):
+        fitted = MCA().fit(people[start : start + 6])
+        assert fitted.transform(people[start + 6 : start + 8]).shape == (2, 2)
+
+
+def test_a_new_level_that_looks_like_a_fitted_one_is_refused():
+    people = pd.DataFrame({"a": ["yes", "no"] * 6, "b": ["red", "blue", "blue"] * 4})
+    fitted = MCA().fit(people)
+    assert "'a=Yes' for 'a=yes'" in refusal(lambda: fitted.transform(people[:1].assign(a="Yes")))
+    unseen = pd.DataFrame({"a": ["maybe"] * 5, "b": "green"})
+    assert not fitted.transform(unseen[:4]).any() and "5 line" in refusal(
+        lambda: fitted.transform(unseen)
+    )

@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 import xca
 from xca.cures import for_command
 from xca.engine.arguments import plain_request, requested
+from xca.engine.notices import notices
 from xca.engine.request import Request
 from xca.errors import XcaError, held_warnings
 from xca.export.outputs import check_targets, write_output, write_picture
@@ -38,19 +39,25 @@ examples:
 """
 _READING: dict[str, dict[str, Any]] = {
     "layout": {"choices": ("long", "wide"), "help": "where the file could be either"},
+    "header": {"action": argparse.BooleanOptionalAction, "help": "if not, columns are numbered"},
+    "labels": {"action": argparse.BooleanOptionalAction, "help": "if not, rows are numbered"},
     "sheet": {"metavar": "NAME", "help": "the name of a workbook's sheet"},
     "encoding": {"metavar": "NAME", "help": "such as utf-8 or cp1250"},
     "sep": {"metavar": "CHAR", "help": "the separator; \\t for a tab"},
     "decimal": {"metavar": "CHAR", "help": "the decimal mark"},
     "thousands": {"metavar": "CHAR", "help": "the thousands separator"},
     "blank": {"choices": ("zero", "missing"), "help": "what a blank cell or a dash is"},
-    "totals": {"choices": ("drop", "keep"), "help": "for totals that differ from the sums"},
+    "totals": {
+        "choices": ("drop", "keep"),
+        "help": "drop every total, or keep all as it is",
+    },
 }
 _TESTING = ("by", "units", "within", "between", "weights", "n_resamples", "seed")
 _SELECTIONS = {
     "supplementary": "a level that does not shape the axes",
     "passive": "a level that counts in the margins only",
     "drop": "a level that is left out altogether",
+    "levels": "the next level in a factor's order",
 }
 
 
@@ -152,7 +159,8 @@ def _printed(view: Any) -> str:
     return replace(report, parts=parts).text()
 
 
-def _run(arguments: argparse.Namespace) -> str:
+def _run(arguments: argparse.Namespace) -> tuple[str, list[str]]:
+    """The printouts, and those of their notes that advise a flag."""
     first = arguments.formula
     is_alone = first and arguments.file is None and arguments.dataset is None
     if is_alone and ("~" not in first or os.path.exists(first)):
@@ -178,7 +186,8 @@ def _run(arguments: argparse.Namespace) -> str:
         write_picture(arguments.plot, fit)
     if arguments.output:
         write_output(arguments.output, fit, solution, views, tests)
-    return "\n\n".join(map(_printed, views))
+    advised = [note for note in notices(solution.analysis) if getattr(note, "cures", ())]
+    return "\n\n".join(map(_printed, views)), advised
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -189,9 +198,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_intermixed_args(argv)
     try:
         with held_warnings() as caught:
-            text = _run(arguments)
+            text, advised = _run(arguments)
         for warning in dict.fromkeys(caught):
             print(f"xca: warning: {for_command(warning)}", file=sys.stderr)
+        for note in advised:
+            print(f"xca: note: {for_command(note)}", file=sys.stderr)
         print(text, flush=True)
     except XcaError as error:
         print(f"xca: error: {for_command(error.message)}", file=sys.stderr)

@@ -24,9 +24,9 @@ _LONGEST, _LONGEST_LIST, _LONGEST_LABEL = 599, 260, 80
 class XcaError(ValueError):
     """The base of every error that xca raises."""
 
-    def __init__(self, message: object = "", *cures: str) -> None:
+    def __init__(self, message: object = "", *cures: str, most: int = _LONGEST) -> None:
         said = sentences(message if isinstance(message, str) else str(message), *cures)
-        self.message = shortened(said, _LONGEST)
+        self.message = shortened(said, most)
         """The message with its cures, which the command prints as flags."""
         super().__init__(str(self.message))
 
@@ -59,11 +59,11 @@ class MissingExtraError(XcaError, ImportError):
 
 
 class XcaWarning(UserWarning):
-    """Something was left out, or a result needs care."""
+    """Something was left out of a result that is right without it."""
 
 
 class ConvergenceWarning(XcaWarning):
-    """An iteration stopped short of its tolerance."""
+    """A saved fit had not converged. A new fit that does not is refused."""
 
 
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)

@@ -13,9 +13,10 @@ from xca.api.calls import ca, mca
 from xca.api.fit import Fit, solution_of
 from xca.api.mixed import famd
 from xca.engine.signs import rule_signs
-from xca.errors import DataError, check_whole, import_extra
+from xca.errors import DataError, check_choice, check_whole, import_extra
 from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.matrices import LabelledMatrix
+from xca.inputs.verdict import IN_A_FOLD
 from xca.metrics import MetricOption
 from xca.table.points import as_index, locate
 from xca.table.selection import Selection
@@ -65,7 +66,13 @@ class _Transformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstima
     """What scikit-learn asks of both: a column for each component, under a name."""
 
     n_components: int
+    totals: Literal["keep"] | None
     fit_: Fit
+
+    @property
+    def _totals(self) -> str:
+        check_choice("totals", self.totals, (None, "keep"))
+        return self.totals or IN_A_FOLD
 
     @property
     def _names(self) -> list[str]:
@@ -101,6 +108,8 @@ class CA(_Transformer):
         How many axes.
     metric, passive
         As for `ca_wrt_model`. The factors are "row" and "column".
+    totals : {None, "keep"}
+        By default a column that is a total or a measurement is refused, in ten rows or more.
 
     Attributes
     ----------
@@ -119,10 +128,12 @@ class CA(_Transformer):
         *,
         metric: MetricOption = "chi2",
         passive: Selection | None = None,
+        totals: Literal["keep"] | None = None,
     ) -> None:
         self.n_components = n_components
         self.metric = metric
         self.passive = passive
+        self.totals = totals
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -161,7 +172,7 @@ class CA(_Transformer):
         self._is_used, is_filled = (np.asarray(counts.sum(axis=a)).ravel() > 0 for a in (0, 1))
         counts = counts if is_filled.all() else counts[np.flatnonzero(is_filled), :]
         data = self._labelled(counts, labels[is_filled])
-        fit = ca(data, metric=self.metric, passive=self.passive, n_axes=n_axes)
+        fit = ca(data, metric=self.metric, passive=self.passive, n_axes=n_axes, totals=self._totals)
         return self._keep(fit, weights)
 
     def transform(self, X: Any) -> Floats:
@@ -192,6 +203,8 @@ class MCA(_Transformer):
         What a missing answer is, as for `mca`.
     passive : dict, optional
         Levels that build no axis, as ``{"level": ["missing"]}``.
+    totals : {None, "keep"}
+        By default indicator columns are refused. Nothing is that one fold could show by chance.
 
     Attributes
     ----------
@@ -210,10 +223,12 @@ class MCA(_Transformer):
         *,
         missing: Literal["raise", "level", "zero"] = "raise",
         passive: Selection | None = None,
+        totals: Literal["keep"] | None = None,
     ) -> None:
         self.n_components = n_components
         self.missing = missing
         self.passive = passive
+        self.totals = totals
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -231,8 +246,11 @@ class MCA(_Transformer):
         else:
             finite = "allow-nan" if self.missing != "raise" else True
             options = {"dtype": None, "accept_sparse": "csr", "ensure_all_finite": finite, **least}
+            # NumPy would turn a list of numbers and text into text, NaN included.
+            data = np.array(data, dtype=object) if isinstance(data, list | tuple) else data
             values = validate_data(self, data, reset=is_fitting, **options)
             frame = pd.DataFrame(values.toarray() if sparse.issparse(values) else values)
+            frame = frame.infer_objects()
         rows = _row_labels(frame, len(frame)) if is_fitting else pd.RangeIndex(len(frame))
         return frame.set_axis(self._names, axis=1).set_axis(rows)
 
@@ -253,6 +271,7 @@ class MCA(_Transformer):
         """
         n_axes, answers = self._start(), self._answers(X, True)
         options: Any = {"missing": self.missing, "passive": self.passive, "counts": False}
+        options["totals"] = self._totals
         if (weights := _weights(sample_weight, answers.index)) is not None:
             options["counts"] = _WEIGHT
             answers = answers.assign(**{_WEIGHT: weights})[weights > 0]

@@ -156,9 +156,11 @@ def test_new_data_with_other_columns_are_refused(ica, schools, change, words):
 
 
 def test_a_lone_point_of_an_unknown_band_is_refused(ica, schools):
-    new = schools.sel(department="Chocó").assign_coords(group="p2")
-    with pytest.warns(xca.XcaWarning), pytest.raises(xca.ModelError, match="alone in a band"):
-        ica.project_rows(new)
+    new = schools.sel(department="Chocó")
+    with pytest.raises(xca.ModelError, match="alone in a band"):
+        ica.project_rows(new.assign_coords(group="P9"))
+    with pytest.raises(xca.DataError, match="band 'P2 ', and the fit has 'P2'"):
+        ica.project_rows(new.assign_coords(group="P2 "))
 
 
 def test_update_can_change_anything(ica, schools):
@@ -222,7 +224,7 @@ def test_a_fit_pickles(ica, model):
         ({"balance": "column"}, "Did you mean 'columns'"),
         ({"n_axes": 0}, "whole number"),
         ({"n_axes": 2.5}, "whole number"),
-        ({"missing": "drop"}, "choices"),
+        ({"missing": "omit"}, "choices"),
         ({"counts": "n"}, "counts already"),
         ({"supplementary": ["Chocó"]}, "maps factors"),
         ({"supplementary": {"department": ["Choco"]}}, "Did you mean 'Chocó'"),

@@ -54,9 +54,8 @@ def test_only_a_plain_ca_is_detrended_and_its_map_has_no_cos2():
 
 def test_a_split_table_has_no_length():
     table = sparse.block_diag([DUNE.values, DUNE.values[:10]]).toarray()
-    with pytest.warns(xca.XcaWarning, match="falls apart"):
-        found = xca.ca(table[:, table.any(axis=0)], totals="keep").detrend(1)
-    assert found.to_frame()["length"].isna().all()
+    found = xca.ca(table[:, table.any(axis=0)], totals="keep").detrend(1)
+    assert found.to_frame()["length"].isna().all() and "falls apart" in str(found)
 
 
 @pytest.mark.parametrize("table", [DUNE, DUNE.to_pandas(), sparse.csr_array(DUNE.values)])
@@ -176,7 +175,7 @@ def test_a_result_lines_up_with_the_users_own_table():
 
 def test_a_files_line_numbers_are_not_a_variable_in_silence(tmp_path):
     SITES.to_csv(path := tmp_path / "sites.csv")
-    with pytest.warns(xca.XcaWarning, match="'site' looks like the lines' numbers"):
+    with pytest.raises(xca.XcaError, match="'site' looks like the lines' numbers"):
         xca.famd(path)
     close(xca.famd(path, list(SITES)).eigenvalues, xca.famd(SITES).eigenvalues)
 

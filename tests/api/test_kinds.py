@@ -218,9 +218,10 @@ def test_an_updated_survey_finds_its_weights_again(tmp_path):
     assert xca.mca(people, counts=False).update(data=lines.reset_index()).n == 3 * len(lines)
 
 
-def test_frequencies_on_a_plain_table_get_a_warning():
-    with pytest.warns(xca.XcaWarning, match="changes nothing"):
-        SITES.fit("site ~ species", frequencies=True)
+def test_frequencies_on_a_plain_table_get_a_note():
+    assert "changes nothing" in " ".join(
+        str(SITES.fit("site ~ species", frequencies=True).summary()).split()
+    )
 
 
 def test_own_orderings_under_frequencies_are_of_the_people():
@@ -253,3 +254,19 @@ def test_a_workbook_holds_the_results_of_its_kind(kind, results, tmp_path):
         for values in [result] if isinstance(result, xr.DataArray) else result.data_vars.values():
             first = values.values.ravel()[-1]
             assert np.isnan(first) or np.isclose(cells, first, 1e-9, 1e-12).any(), values.name
+
+
+def as_records(kind, order):
+    """A kind's table with a line for each cell, in some order."""
+    data = KINDS[kind].data
+    lines = data.sites.merge(data.species, how="cross").assign(count=data.counts.ravel())
+    return lines.iloc[order(len(lines))]
+
+
+@pytest.mark.parametrize("kind", TABLES)
+def test_shuffling_the_lines_of_records_changes_no_figure(kind):
+    own, levels = KINDS[kind], {"g": list("abc"), "h": ["low", "mid", "tall"]}
+    options = own.options | ({"levels": levels} if own.has_order else {})
+    orders = (np.random.default_rng(seed).permutation for seed in (1, 2))
+    fits = (own.call(own.formula, as_records(kind, order), **options) for order in orders)
+    check_same(*map(answers, fits), but=RANDOM | BY_POSITION)

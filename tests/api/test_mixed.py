@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import xca
+from tests.naive import close, refusal
 
 FRAME = pd.DataFrame({"x": [0.3, 1.2, 0.8, 2.9, 2.2, 0.1, 1.7], "a": list("uuvvuvu")})
 
@@ -19,9 +20,10 @@ FRAME = pd.DataFrame({"x": [0.3, 1.2, 0.8, 2.9, 2.2, 0.1, 1.7], "a": list("uuvvu
         ([1, 2, 3, 4, 5], False),
     ],
 )
-def test_whole_numbers_that_rise_or_run_on_may_be_the_lines_own(values, is_doubted, recwarn):
-    xca.famd(FRAME[: len(values)].assign(k=values))
-    assert any("lines' numbers" in str(w.message) for w in recwarn) == is_doubted
+def test_whole_numbers_that_rise_or_run_on_may_be_the_lines_own(values, is_doubted):
+    frame = FRAME[: len(values)].assign(k=values)
+    assert ("lines' numbers" in refusal(lambda: xca.famd(frame))) == is_doubted
+    close(xca.famd(frame, totals="keep").eigenvalues, xca.famd(frame, list(frame)).eigenvalues)
 
 
 @pytest.mark.parametrize("convert", [pd.Categorical, np.bool_])

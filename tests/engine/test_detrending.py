@@ -36,3 +36,9 @@ def test_a_row_of_one_column_is_at_that_columns_score():
     found = xca.ca(dune, supplementary={"site": dune.index[-1:]}).detrend(1)
     close(found.rows.score[0], found.columns.score[3])
     close(found.supplementary_rows.mass, [2 * found.rows.mass[5]])
+
+
+@pytest.mark.parametrize("sites", [4, 7])
+def test_a_few_sites_have_a_first_axis(sites):
+    found = xca.ca(xca.datasets.dune().to_pandas()[:sites].loc[:, lambda f: f.sum() > 0]).detrend()
+    assert found.to_frame()["length"].iloc[0] > 0

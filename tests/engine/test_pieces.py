@@ -109,8 +109,9 @@ def test_polynomials_of_levels_follow_their_order():
     terms = sites.fit("site[poly(g, 1) + poly(g, 2)] ~ species").decompose().to_frame()
     wanted = [np.sum((p @ sites.s) ** 2) for p in (sites.kept("k"), sites.kept("k2", "k"))]
     close(terms["inertia"].iloc[:2], wanted)
-    with pytest.warns(xca.XcaWarning, match="set their order.*Categorical"):
+    with pytest.raises(xca.XcaError, match=r"needs the order of 'g'.*levels="):
         SITES.fit("site[poly(g, 1)] ~ species")
+    close(SITES.fit("site[poly(g, 1)] ~ species", levels={"g": order}).total_inertia, wanted[0])
 
 
 @pytest.mark.parametrize("terms", ["x + z", "x*z", "x*g", "poly(x, 3) + z"])
@@ -147,11 +148,10 @@ def test_a_band_of_one_site_leaves_that_site_at_the_origin():
 
 def test_as_many_predictors_as_points_is_a_fit_with_a_notice_and_no_test():
     few = community(1, (4, 7)).assign(y=[1, 5, 2, 2])
-    with pytest.warns(xca.XcaWarning, match="constrain nothing"):
-        fit = few.fit("site[x + z + y + g] ~ species")
+    fit = few.fit("site[x + z + y + g] ~ species")
     check_same(fit, few.fit("site ~ species"))
-    with pytest.warns(xca.XcaWarning, match="no test"):
-        assert fit.anova().p_value.isna().all()
+    assert "constrain nothing" in " ".join(str(fit.summary()).split())
+    assert fit.anova().p_value.isna().all() and "no test" in fit.anova().notes[-1]
 
 
 @pytest.mark.parametrize(

@@ -34,7 +34,7 @@ def test_a_tied_axis_has_no_correlation_with_another_fits():
 
 
 @pytest.mark.parametrize("n_axes", [None, 3])
-def test_a_figure_of_some_tied_axes_without_the_others_gets_a_warning(n_axes):
+def test_a_figure_of_some_tied_axes_without_the_others_gets_a_note(n_axes):
     fit, x = xca.ca(RING * 20, n_axes=n_axes), pd.Series(np.arange(5.0), RING.index)
     calls = (
         lambda axes: fit.describe(x, axes=axes),
@@ -42,6 +42,4 @@ def test_a_figure_of_some_tied_axes_without_the_others_gets_a_warning(n_axes):
         lambda axes: fit.bootstrap(2, seed=0, axes=axes[-2:]),
     )
     for call in calls:
-        call([1, 2])
-        with pytest.warns(xca.XcaWarning, match="the same eigenvalue.*arbitrary"):
-            call([1, 2, 3])
+        assert "arbitrary" not in str(call([1, 2])) and "arbitrary" in str(call([1, 2, 3]))

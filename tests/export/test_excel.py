@@ -21,7 +21,7 @@ def test_each_table_has_a_sheet_that_reads_back(ica, tmp_path):
 def test_a_label_that_looks_like_a_formula_stays_text(tmp_path):
     labels = ["=1+1", "#N/A", "007", "a\x00b"]
     frame = pd.DataFrame([[9, 1], [1, 9], [4, 4], [2, 3]], labels, ["=A1", "@x"]).rename_axis("=r")
-    xca.ca(frame).to_excel(tmp_path / "fit.xlsx")
+    xca.ca(frame, totals="keep").to_excel(tmp_path / "fit.xlsx")
     book = openpyxl.load_workbook(tmp_path / "fit.xlsx")
     assert {c.data_type for sheet in book for line in sheet for c in line if c.value} == {"s", "n"}
     assert [cell.value for cell in book["rows"]["A"]] == ["=r", *labels[:3], r"a\x00b"]

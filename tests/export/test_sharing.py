@@ -58,13 +58,12 @@ PRIVATE = {
     ),
     "a dropped person": lambda: xca.ca_wrt_model("A ~ B", PEOPLE, drop={"mail": MAILS[3]}),
     "a dropped respondent": lambda: xca.mca(PEOPLE, list("ABC"), drop={"mail": MAILS[3]}),
-    "an absent person": lambda: xca.ca_wrt_model("A ~ B", PEOPLE, drop={"mail": "SECRET"}),
-    "a dropped person in a cure": lambda: xca.ca(
-        TABLE.assign(year=2001 + np.arange(12) % 5), covariates=SITES, drop={"mail": MAILS[3]}
+    "an absent person": lambda: xca.ca_wrt_model(
+        "A ~ B", PEOPLE, drop={"mail": [MAILS[3], "nobody SECRET elsewhere"]}
     ),
     "a footnote": lambda: xca.ca(file(TABLE.to_csv() + "\nNote: SECRET\n")),
     "a line in doubt": lambda: xca.ca_wrt_model(
-        "A ~ B", file(PEOPLE.to_csv(index=False) + "\n7,8,9,SECRET\n")
+        "A ~ B", file(PEOPLE.to_csv(index=False) + "\n7,8,9,SECRET\n"), drop={"A": "7"}
     ),
     "a path": lambda: xca.ca(xca.read_table(file(TABLE.to_csv(), "SECRET/in.csv"))),
 }

@@ -13,12 +13,12 @@ from xca.results.terms import split, split_inertias
 DUNE = xca.datasets.dune()
 
 
-def test_confidence_ellipses_of_the_group_that_built_the_axes_warn():
+def test_confidence_ellipses_of_the_group_that_built_the_axes_are_refused():
     options = {"show": "rows", "color": "management", "outline": "mean", "projected": True}
-    with pytest.warns(xca.XcaWarning, match="axes and management are not independent"):
+    with pytest.raises(xca.XcaError, match="axes and management are not independent"):
         xca.ca_wrt_model("site[management] ~ species", DUNE).plot(**options)
     xca.ca_wrt_model("site[use] ~ species", DUNE).plot(**options)
-    with pytest.warns(xca.XcaWarning, match="axes and manure are not independent"):
+    with pytest.raises(xca.XcaError, match="axes and manure are not independent"):
         fit = xca.ca_wrt_model("site[factor(manure)] ~ species", DUNE)
         fit.plot(**options | {"color": "factor(manure)"})
 
@@ -54,7 +54,7 @@ def test_a_term_on_which_deep_and_shallow_rows_disagree_is_named():
 
 def test_resamples_that_fall_apart_are_named():
     fit = xca.ca(sum(np.eye(15, 17, k) for k in range(3)), totals="keep")
-    with pytest.warns(xca.XcaWarning, match="unconnected|disconnected|apart"):
+    with pytest.raises(xca.XcaError, match=r"unconnected|disconnected|apart"):
         fit.bootstrap(39, 0, units="rows")
 
 

@@ -34,10 +34,10 @@ def test_every_figure_is_that_of_one_line_a_person(test):
 
 
 @pytest.mark.parametrize("test", TESTS.values(), ids=TESTS)
-def test_whole_weights_get_a_warning_until_the_user_says_what_they_are(test):
-    with pytest.warns(xca.XcaWarning, match="90 people, use fit.update.frequencies=True"):
-        unsaid = test(of_lines())
-    assert unsaid.equals(test(of_lines(frequencies=False)))
+def test_whole_weights_are_refused_until_the_user_says_what_they_are(test):
+    with pytest.raises(xca.DataError, match=r"90 people.*frequencies=True.*frequencies=False"):
+        test(of_lines())
+    assert not test(of_lines(frequencies=True)).equals(test(of_lines(frequencies=False)))
 
 
 def test_the_cells_of_an_array_are_frequencies():

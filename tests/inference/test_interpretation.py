@@ -71,9 +71,8 @@ def test_consolidation_leaves_each_point_nearest_its_own_weighted_centroid():
 def test_a_tie_among_any_of_the_axes_is_noted_once(axes):
     counts = np.array([[20, 2, 2, 1], [2, 20, 2, 1], [2, 2, 20, 1], [1, 1, 1, 200]])
     fit = xca.ca(counts, totals="keep")
-    with pytest.warns(xca.XcaWarning, match="Axes 2 and 3 have the same eigenvalue") as warned:
-        text = str(fit.interpret(axes))
-    assert len(warned) == text.count("arbitrary") == 1
+    text = str(fit.interpret(axes))
+    assert text.count("Axes 2 and 3 have the same eigenvalue") == text.count("arbitrary") == 1
     assert "arbitrary" not in str(fit.interpret(1))
 
 

@@ -73,9 +73,9 @@ def test_a_dropped_row_can_be_projected_and_taken_back():
 
 
 def test_a_stop_list_may_hold_other_words():
-    with pytest.warns(xca.XcaWarning, match="2 label.*'the', 'of'"):
-        fit = xca.ca(COUNTS, drop={"ware": ["the", "cup", "of"]})
+    fit = xca.ca(COUNTS, drop={"ware": ["the", "cup", "of"]})
     assert list(fit.columns.ware.values) == ["bowl", "jar", "lamp"]
+    assert "do not have: 'the', 'of'" in str(fit)
 
 
 def test_a_summed_factor_or_a_covariate_may_choose_the_points(schools):

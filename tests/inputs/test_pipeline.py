@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pytest
 import xarray as xr
 
 import xca
-from tests.naive import close
+from tests.naive import close, refusal
 
 FORMULA = "site ~ bird"
 
@@ -59,6 +60,10 @@ def test_every_form_gives_the_same_fit_and_findings(seed, added, totals, tmp_pat
     clean = random_table(np.random.default_rng(seed))
     frame = ADDED[added](clean)
     is_left_out = totals == "drop" or added in ("nothing", "a labelled total", "both margins")
+    if not is_left_out and totals is None:
+        refusals = (refusal(partial(fitted, data, None)) for data in forms(frame, tmp_path))
+        assert all("totals='keep'" in text for text in refusals)
+        return
     findings = []
     for data in forms(frame, tmp_path):
         fit, found = fitted(data, totals)
@@ -96,7 +101,7 @@ def test_rows_that_a_covariate_has_the_name_of_are_not_added_up_in_silence(tmp_p
     frame = random_table(np.random.default_rng(1)).rename_axis(index=None)
     frame.to_csv(tmp_path / "birds.csv")
     sites = pd.DataFrame({"site": np.arange(len(frame)) % 3}, frame.index).astype(str)
-    with pytest.warns(xca.XcaWarning, match="does not name its .* labels"):
+    with pytest.raises(xca.XcaError, match=r"does not name its .* labels"):
         xca.ca_wrt_model(FORMULA, tmp_path / "birds.csv", covariates=sites)
 
 
@@ -120,5 +125,5 @@ def test_a_loaded_tables_excluded_cells_stay_become_zeros_or_are_refused(hair_ey
 
 def test_plain_ca_of_a_file_with_three_factors_asks_for_a_formula(tmp_path):
     xca.datasets.admissions().to_series().rename("count").to_csv(tmp_path / "t.csv")
-    with pytest.raises(xca.DataError, match=r"has the factors .* with a formula\.$"):
+    with pytest.raises(xca.DataError, match=r"has the factors .* with a formula, or pass layout"):
         xca.ca(tmp_path / "t.csv")

@@ -67,10 +67,10 @@ def test_balancing_both_sides_equalises_both(ibca):
     close(first_eigenvalue(fit.residuals.sel(shift="afternoon")), firsts[4], 1e-9)
 
 
-def test_a_balance_that_has_not_settled_says_so(ibca, monkeypatch):
+def test_a_balance_that_has_not_settled_is_refused(ibca, monkeypatch):
     monkeypatch.setattr(balance, "MOST_ROUNDS", 2)
-    with pytest.warns(xca.ConvergenceWarning):
-        assert "not converged" in str(ibca.update(balance="both").summary())
+    with pytest.raises(xca.ModelError, match=r"not converged.*balance='rows'"):
+        ibca.update(balance="both")
 
 
 @pytest.mark.parametrize("method", [xca.mfact, xca.simultaneous])

@@ -41,8 +41,7 @@ def test_active_points_and_tables_projected_as_new_return_their_coordinates(mort
     fit = xca.simultaneous(DEATHS, mortality)
     close(fit.project_rows(mortality[:3]).principal, fit.rows.principal[:3], 1e-8)
     close(fit.project_columns(mortality[:, 1:, :2]).principal, fit.columns.principal[9:11], 1e-8)
-    with pytest.warns(xca.XcaWarning, match="not in the fit"):
-        again = fit.project_columns(mortality[:, 1:].assign_coords(year=[2030]))
+    again = fit.project_columns(mortality[:, 1:].assign_coords(year=[2030]))
     close(again.principal, fit.columns.principal[9:], 1e-8)
 
 

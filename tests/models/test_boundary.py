@@ -33,8 +33,8 @@ def limit(counts):
 
 @pytest.mark.parametrize("side", ["rows", "columns"])
 def test_new_counts_are_measured_against_the_limit_with_its_zeros(counts, side):
-    with pytest.warns(xca.ConvergenceWarning, match="10 expected"):
-        fit = xca.ca_wrt_model("A:B ~ C" if side == "rows" else "C ~ A:B", counts, "[AB][AC][BC]")
+    fit = xca.ca_wrt_model("A:B ~ C" if side == "rows" else "C ~ A:B", counts, "[AB][AC][BC]")
+    assert "10 expected" in " ".join(str(fit.summary()).split())
     project, across = (
         (fit.project_rows, fit.columns) if side == "rows" else (fit.project_columns, fit.rows)
     )

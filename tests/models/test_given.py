@@ -44,8 +44,8 @@ def test_the_summary_says_what_follows_from_other_margins(hair_eye):
     assert "not centred" in text
 
 
-def test_a_model_of_proportions_warns(hair_eye):
-    with pytest.warns(xca.XcaWarning, match="proportions"):
+def test_a_model_of_proportions_is_refused(hair_eye):
+    with pytest.raises(xca.XcaError, match="proportions"):
         xca.ca(hair_eye, model=lambda observed: independence(observed) / observed.sum())
 
 

@@ -100,19 +100,25 @@ def test_a_new_row_without_a_mirror_is_refused(mobility):
 
 def test_an_estimate_on_the_boundary_is_its_limit_and_says_so():
     data = xr.DataArray([[[0, 5], [4, 7]], [[6, 3], [8, 0]]], dims=list("ABC"))
-    with pytest.warns(xca.ConvergenceWarning, match="2 expected"):
-        fit = xca.ca_wrt_model("A ~ B:C", data, "[AB][AC][BC]")
+    fit = xca.ca_wrt_model("A ~ B:C", data, "[AB][AC][BC]")
+    assert "2 expected" in " ".join(str(fit.summary()).split())
     close(fit.expected, fit.observed)
     assert (fit.test().df, fit.eigenvalues.size) == (0, 0)
 
 
-def test_a_fit_that_has_not_converged_says_so(schools, monkeypatch):
+def test_a_model_that_has_not_converged_is_refused_unless_it_was_saved(
+    schools, monkeypatch, tmp_path
+):
+    arguments = "group ~ shift:score", schools, "[group shift][group score][shift score]"
+    xca.ca_wrt_model(*arguments).save(tmp_path / "fit.nc")
     monkeypatch.setattr(ipf, "MOST_CYCLES", 2)
+    for call in (xca.ca_wrt_model, xca.model_matrix):
+        with pytest.raises(xca.ModelError, match="has not converged"):
+            call(*arguments)
     with pytest.warns(xca.ConvergenceWarning):
-        fit = xca.ca_wrt_model(
-            "group ~ shift:score", schools, "[group shift][group score][shift score]"
-        )
-    assert "has not converged" in str(fit.summary())
+        assert "has not converged" in str(xca.load(tmp_path / "fit.nc").summary())
+    terms = xca.interactions(*arguments[:2])
+    assert terms.to_frame()["p_value"].isna().any() and "not converged" in terms.notes[0]
 
 
 @pytest.mark.parametrize(

@@ -102,12 +102,10 @@ def test_repeated_axes_come_out_the_same_each_time(name):
 
 
 @pytest.mark.parametrize(("method", "kind"), METHODS[2:4])
-def test_a_solver_that_has_not_converged_says_so(method, kind, monkeypatch):
+def test_a_solver_that_has_not_converged_is_refused(method, kind, monkeypatch):
     monkeypatch.setattr(svd, "MOST_PASSES", 3)
-    with pytest.warns(xca.ConvergenceWarning):
-        found = decompose_operator(with_spectrum(SPECTRA["flat"], kind)[0], 6, 0, method)
-    assert not found.converged
-    assert len(found.s) == 6
+    with pytest.raises(xca.ModelError, match="has not converged"):
+        decompose_operator(with_spectrum(SPECTRA["flat"], kind)[0], 6, 0, method)
 
 
 def test_a_partial_eigh_that_comes_back_short_is_made_good(monkeypatch):
@@ -173,7 +171,10 @@ def test_an_axis_a_hundred_million_times_weaker_than_the_first_is_converged(meth
     assert np.allclose(np.abs(np.sum(found.u * u[:, :3], axis=0)), 1, atol=1e-5)
 
 
-def test_an_axis_that_is_lost_in_the_rounding_of_the_first_is_warned_of():
-    with pytest.warns(xca.ConvergenceWarning):
-        found = decompose_operator(Matrix(residuals_of(two_blocks(1e10))), 3, 1e-14, "vectors")
-    assert not found.converged
+def test_an_axis_that_is_lost_in_the_rounding_of_the_first_is_refused():
+    operator = Matrix(residuals_of(two_blocks(1e10)))
+    with pytest.raises(xca.ModelError, match=r"too weak.*n_axes=1"):
+        decompose_operator(operator, 3, 1e-14, "vectors")
+    close(
+        decompose_operator(operator, 1, 1e-14, "vectors").s, np.linalg.svd(operator.dense())[1][:1]
+    )

@@ -41,6 +41,7 @@ def ca_wrt_model(
     covariates: Any = None,
     supplementary: Selection | None = None,
     drop: Selection | None = None,
+    levels: Selection | None = None,
     passive: Selection | None = None,
     metric: MetricOption = "chi2",
     balance: Balance = None,
@@ -77,7 +78,11 @@ def ca_wrt_model(
         covariate or a stack's variable can stand for the factor.
     drop : dict, optional
         Levels that are left out as if the data had never held them, in the same form. The factor
-        may be one that is summed over. A level that the data lack gets a warning.
+        may be one that is summed over. A level that the data lack is refused, unless the list is
+        a long one, such as a stop list.
+    levels : dict, optional
+        The order of a factor's or covariate's levels, as ``{"dose": ["low", "high"]}``. The first
+        is the reference. Text in records has no order without it.
     passive : dict, optional
         Levels that count in the margins and the model, and are then left out: subset CA.
     metric : str, Power, Cumulative or Weights
@@ -87,13 +92,14 @@ def ca_wrt_model(
         Whose bands are reweighted by their first eigenvalue.
     n_axes : int, optional
         By default all the axes if one side has at most 200 points, and else 10.
-    missing : {"raise", "zero", "exclude", "level"}
-        What a NaN cell is: an error, a zero, or a structural zero. In a stack, what a missing
-        answer is: an error, no answer, or a "level" of its own.
+    missing : {"raise", "zero", "exclude", "drop", "level"}
+        What a NaN cell is: an error, a zero, or a structural zero, as an absent line then is too.
+        In a stack, what a missing answer is: an error, no answer, or a "level" of its own. "drop"
+        leaves out the lines of records, and the points, that have a gap in something that is used.
     **reading
-        For a path, the options of `read_table`. One applies to any data: by default a line that
-        seems to be no counts gets a warning, ``totals="drop"`` leaves every total out, and
-        ``totals="keep"`` takes all lines as counts.
+        For a path, the options of `read_table`. One applies to any data: by default whatever
+        seems to be no counts, or a slip, is refused. ``totals="drop"`` leaves every total out, and
+        ``totals="keep"`` takes the data as they stand.
 
     Returns
     -------
@@ -119,11 +125,11 @@ def ca_wrt_model(
     ('internal', 0.1863)
     """
     check_arguments(reading, Options.__optional_keys__)
-    inputs = {"counts": counts, "covariates": covariates, "missing": missing, **reading}
+    inputs = {"counts": counts, "covariates": covariates, "missing": missing, "levels": levels}
     subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
     method = {"model": model, "metric": metric, "balance": balance, "n_axes": n_axes}
-    sampling = {"frequencies": frequencies}
-    return Fit(solve(requested(formula, data, **inputs, **subset, **sampling, **method)))
+    inputs["frequencies"] = frequencies
+    return Fit(solve(requested(formula, data, **inputs, **subset, **method, **reading)))
 
 
 def model_matrix(
@@ -135,6 +141,7 @@ def model_matrix(
     covariates: Any = None,
     supplementary: Selection | None = None,
     drop: Selection | None = None,
+    levels: Selection | None = None,
     missing: Missing | Literal["level"] = "raise",
     **reading: Unpack[ReadOptions],
 ) -> xr.DataArray:
@@ -142,7 +149,7 @@ def model_matrix(
 
     Parameters
     ----------
-    formula, data, model, counts, covariates, supplementary, drop, missing, **reading
+    formula, data, model, counts, covariates, supplementary, drop, levels, missing, **reading
         As for `ca_wrt_model`.
 
     Returns
@@ -157,11 +164,11 @@ def model_matrix(
     38.147...
     """
     check_arguments(reading, ReadOptions.__optional_keys__)
-    inputs = {"counts": counts, "covariates": covariates, "missing": missing, **reading}
+    inputs = {"counts": counts, "covariates": covariates, "missing": missing, "levels": levels}
     subset = {"supplementary": supplementary, "drop": drop}
-    request = requested(formula, data, model=model, **inputs, **subset)
-    table = request.tables()[1]
-    return cells(table, request.analyse(table).model.expected(), "expected").copy()
+    request = requested(formula, data, model=model, **inputs, **subset, **reading)
+    request, _, table = request.built()
+    return cells(table, request.analyse(table).converged().model.expected(), "expected").copy()
 
 
 def decompose(
@@ -172,6 +179,7 @@ def decompose(
     covariates: Any = None,
     supplementary: Selection | None = None,
     drop: Selection | None = None,
+    levels: Selection | None = None,
     passive: Selection | None = None,
     metric: MetricOption = "chi2",
     missing: Missing | Literal["level"] = "raise",
@@ -183,7 +191,7 @@ def decompose(
     ----------
     formula : str, Formula or Fit
         A fit goes alone.
-    data, counts, covariates, supplementary, drop, passive, metric, missing, **reading
+    data, counts, covariates, supplementary, drop, levels, passive, metric, missing, **reading
         As for `ca_wrt_model`. Only the chi2 metric has a split.
 
     Returns
@@ -205,11 +213,11 @@ def decompose(
     [0.0062, 0.0442, 0.0281, 0.1863]
     """
     check_arguments(reading, ReadOptions.__optional_keys__)
-    inputs = {"data": data, "counts": counts, "covariates": covariates, **reading}
+    inputs = {"data": data, "counts": counts, "covariates": covariates, "levels": levels, **reading}
     subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
     if not isinstance(formula, Fit):
         request = requested(formula, metric=metric, missing=missing, **inputs, **subset)
-        return decomposition_of(request, *request.tables())
+        return decomposition_of(*request.built())
     is_given = any(value is not None for value in (inputs | subset).values())
     if is_given or missing != "raise" or metric != "chi2":
         raise XcaError("A fit has its data and options already. Use fit.update() to change them.")

@@ -268,14 +268,16 @@ def compare(*fits: Any, **named: Any) -> Comparison:
 def _listed_models(request: Request, models: Any) -> Comparison:
     if not isinstance(models, list | tuple) or not models:
         raise XcaError("models= is a list, such as ['independence', '[A B][B C]'].")
-    tables = request.tables()
+    request, data, table = request.built()
+    tables = data, table
     fits = tuple(Fit(solve(changed(request, model=model), tables)) for model in models)
     return Comparison(_names(fits, {}))
 
 
 def _every_model(request: Request) -> Comparison:
     """Each model that the formula allows and that the metric is defined for."""
-    tables, fits, refusals = request.tables(), {}, {}
+    request, data, table = request.built()
+    tables, fits, refusals = (data, table), {}, {}
     for name in available_models(tables[1]):
         try:
             fits[name] = Fit(solve(changed(request, model=name), tables))

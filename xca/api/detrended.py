@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xca.engine.detrending import detrended_axes
-from xca.errors import ModelError, XcaError, check_whole, warn
+from xca.errors import ModelError, XcaError, check_whole
 from xca.results.clouds import axis_index, dataset
 from xca.results.map_options import MapOptions
 from xca.results.solution import Solution
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 _OF_AN_SVD = (
     "scaling", "min_cos2", "min_goodness", "shares", "ellipses", "predictors", "projected",
 )  # fmt: skip
+_MOST_SEGMENTS = 10_000
 _SPLIT = (
     "The table falls apart, or nearly: an axis with an eigenvalue over 0.999 is not rescaled, and "
     "has no length. Analyse each part alone."
@@ -84,6 +85,8 @@ class Detrended:
         table, counts = analysis.table, analysis.table.counts
         first = solution.spectrum.s[0] ** 2, view.standard[:, 0]
         n_axes, segments = check_whole("n_axes", n_axes), check_whole("segments", segments, 3)
+        if segments > _MOST_SEGMENTS:
+            raise XcaError(f"segments is at most {_MOST_SEGMENTS:,}. The usual number is 26.")
         values, y = detrended_axes(counts, first, n_axes, segments)
         x = counts.times(y) / counts.row_totals[:, None]
         r, c = counts.row_totals / counts.n, counts.column_totals / counts.n
@@ -101,8 +104,6 @@ class Detrended:
         self._frame = pd.DataFrame(figures, axis_index(len(values)))
         self._fit, self._solution, self._segments = fit, solution, segments
         self._notes = [_SPLIT] * bool(self._frame["length"].hasnans)
-        for note in self._notes:
-            warn(note)
 
     def to_frame(self) -> pd.DataFrame:
         """Each axis's `eigenvalue`, its `decorana_value` before rescaling, and its `length`.

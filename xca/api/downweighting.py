@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from numbers import Real
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xca.engine.arguments import plain_request
-from xca.errors import XcaError
+from xca.errors import XcaError, check_arguments
 from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.inputs.covariates.join import attach
+from xca.inputs.files.options import ReadOptions
 from xca.results.frames import covariate_frame
 from xca.table.coordinates import point_index
 from xca.table.points import Points
@@ -23,7 +24,7 @@ def _labels(points: Points) -> pd.DataFrame:
     return covariate_frame(points).reset_index()
 
 
-def downweight(table: Any, fraction: float = 5) -> Any:
+def downweight(table: Any, fraction: float = 5, **reading: Unpack[ReadOptions]) -> Any:
     """Give rare columns less weight, so that a few rare species do not take an axis.
 
     A column is multiplied by min(1, `fraction` N2 / max N2), where N2 = (Σ y)² / Σ y² is the
@@ -35,6 +36,8 @@ def downweight(table: Any, fraction: float = 5) -> Any:
         A two-way table, as for `ca`.
     fraction : float
         Columns that are rarer than the commonest by more than this factor lose weight.
+    **reading
+        The options of `read_table`. `totals` applies to any table.
 
     Returns
     -------
@@ -54,7 +57,8 @@ def downweight(table: Any, fraction: float = 5) -> Any:
     """
     if isinstance(fraction, bool) or not (isinstance(fraction, Real) and float(fraction) >= 1):
         raise XcaError(f"fraction is a number of 1 or more, such as 5, and is {fraction!r}.")
-    request = plain_request(table)
+    check_arguments(reading, ReadOptions.__optional_keys__)
+    request = plain_request(table, **reading)
     data, known = request.builder.build(), request.builder.names
     counts = data.counts
     n2 = divide(counts.column_totals**2, counts.T.times(np.ones(counts.shape[0]), squared=True))
@@ -68,4 +72,5 @@ def downweight(table: Any, fraction: float = 5) -> Any:
     rows, columns = (attach(p, known.sources, (), known.all) for p in (data.rows, data.columns))
     if counts.storage.is_sparse or rows.covariates or columns.covariates:
         return LabelledMatrix(values, _labels(rows), _labels(columns))
-    return pd.DataFrame(values, point_index(rows), point_index(columns))
+    frame = pd.DataFrame(values, point_index(rows), point_index(columns))
+    return frame.rename_axis(index=list(rows.factors), columns=list(columns.factors))

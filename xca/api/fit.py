@@ -356,7 +356,10 @@ class Fit:
         view = self._solution.intact.view(side)
         heads = Units.of(self._solution, view.side).people
         who = partial(describe_clusters, self._solution, view.side)
-        return cluster(view, n_clusters, n_axes, consolidate, heads, _Painter(self), who)
+        found = cluster(view, n_clusters, n_axes, consolidate, heads, _Painter(self), who)
+        labels = pd.Series(found.labels.values, name=found.labels.name)
+        self._solution.request.inputs.clusterings.append(labels)
+        return found
 
     def markers(self, by: Any, side: SideName | None = None) -> pd.DataFrame:
         """For each known group of one side, the other side's points from most to least typical.

@@ -15,7 +15,7 @@ from xca.engine.request import Request
 from xca.errors import DataError, ModelError, UnknownKeyError, check_choice, check_whole, suggest
 from xca.formula import unconstrained
 from xca.inference.loglinear.type_two import selected, type_two_tests
-from xca.inference.resampling import Seed, check_resamples, generator
+from xca.inference.resampling import Seed, check_resamples, generator, whole_counts
 from xca.models.interactions import Hierarchy, Interaction
 from xca.results.solution import Solution, solve
 from xca.results.text.report import Report, Sheet, number, probability, shown
@@ -85,9 +85,15 @@ class Interactions(Mapping[str, FitT]):
         order = len(table.formula.factors) if order is None else check_whole("order", order, 2)
         if seed is not None or n_resamples is not None:
             n_resamples = check_resamples(999 if n_resamples is None else n_resamples)
+            whole_counts(analysis.kind)
         self._request, self._data, self._fit = request, tables[0], fit
         self._hierarchy, self._n_resamples = Hierarchy(table, order), n_resamples
         self._terms = {str(term): term for term in self._hierarchy.terms}
+        if not self._terms:
+            raise DataError(
+                f"A side of {table.formula} has only one level, so there is no interaction to "
+                "test. Use more of the table."
+            )
         self._frame, notes = type_two_tests(self._hierarchy, n_resamples, generator(seed))
         self.notes, self._fits = tuple(notes), dict[str, FitT]()
 

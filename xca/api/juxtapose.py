@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.errors import DataError, listing, quoted, warn
+from xca.errors import DataError, check_choice, listing, quoted
 from xca.inputs.adapters.arrays import array_labels
 from xca.inputs.adapters.foreign import frame_values
 from xca.inputs.adapters.frames import Frame, indexed_by, is_numbered, label_columns
@@ -69,11 +69,13 @@ def _common_name(names: list[Any], default: str) -> str:
 
 
 def juxtapose(
-    tables: Mapping[Any, Any], band: str = "table", columns: str | None = None
+    tables: Mapping[Any, Any],
+    band: str = "table",
+    columns: str | None = None,
+    *,
+    missing: Literal["raise", "zero"] = "raise",
 ) -> xr.DataArray:
     """Put tables from different samples side by side, with their rows matched by label.
-
-    A row that one table lacks counts as empty there, with a warning.
 
     Parameters
     ----------
@@ -85,6 +87,8 @@ def juxtapose(
     columns : str, optional
         The factor that names their columns. By default the name that they all use for it, and
         else "category".
+    missing : {"raise", "zero"}
+        What a row that one table lacks is: an error, or empty there.
 
     Returns
     -------
@@ -108,6 +112,7 @@ def juxtapose(
         raise DataError(
             "juxtapose() takes a mapping of names to tables, as {'men': a, 'women': b}."
         )
+    check_choice("missing", missing, ("raise", "zero"))
     frames: dict[Any, pd.DataFrame] = {}
     for name, table in tables.items():
         frames[name] = _as_frame(name, table, next(iter(frames.values()), None))
@@ -128,10 +133,11 @@ def juxtapose(
         part = np.zeros((len(rows), frame.shape[1]))
         part[where] = as_numbers(frame_values(frame), partial(_cell, name, frame))
         parts.append(part)
-        if len(lacking := rows.delete(where)):
-            warn(
-                f"The table {quoted(name)} lacks these rows, which count as empty there: "
-                f"{listing(map(quoted, lacking), len(lacking), 5)}."
+        if len(lacking := rows.delete(where)) and missing == "raise":
+            raise DataError(
+                f"The table {quoted(name)} lacks these rows: "
+                f"{listing(map(quoted, lacking), len(lacking), 5)}. Correct their labels, or pass "
+                "missing='zero' if nothing was counted there."
             )
         if isinstance(table := tables[name], xr.DataArray):
             for factor, labels in array_labels(table, frame.index.name).items():

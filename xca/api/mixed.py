@@ -11,13 +11,15 @@ import pandas as pd
 
 from xca.api.fit import Fit
 from xca.engine.arguments import Options, changed, reading_from
+from xca.engine.notices import constants_note
 from xca.engine.request import Request
-from xca.errors import DataError, XcaError, check_arguments, suggest, warn
+from xca.errors import DataError, XcaError, check_arguments, suggest
 from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.adapters.frames import Frame
 from xca.inputs.adapters.surveys import STAND_INS, survey_formula
 from xca.inputs.loading import files_in, load_survey
 from xca.results.solution import solve
+from xca.table.provenance import End, Note
 from xca.table.selection import listed_levels
 from xca.utils.numerals import numbers_in
 
@@ -91,6 +93,10 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
     if unknown := [name for name in names if name not in data.frame]:
         hint = suggest(unknown[0], data.frame, "columns")
         raise DataError(f"There is no column {unknown[0]!r}. {hint}")
+    constants = [n for n in names if n not in further and data.frame[n].nunique(dropna=False) < 2]
+    notes = []
+    if constants and len(names) - len(constants) >= 2:
+        names, notes = [n for n in names if n not in constants], [constants_note(constants)]
     numbers = [name for name in names if _is_quantity(data.frame[name])]
     if aside := [name for name in further if name in numbers]:
         raise DataError(
@@ -98,10 +104,9 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
             f"variables=, and use fit.describe({aside[0]!r})."
         )
     for name in (n for n in numbers if variables is None and _numbers_the_lines(data.frame[n])):
-        warn(
-            f"The column {name!r} looks like the lines' numbers, and is taken as a variable. List "
-            "those that you mean in variables=."
-        )
+        text = f"The column {name!r} looks like the lines' numbers."
+        notes.append(Note(text, End.DOUBT, about=({VARIABLE: name},)))
+    data = replace(data, provenance=data.provenance.noting(*notes))
     categories = [name for name in names if name not in numbers]
     stand_ins = STAND_INS[len(set(categories) - set(further)) :]
     given["passive"] = {**listed_levels(given.get("passive")), **{n: [n] for n in stand_ins}}

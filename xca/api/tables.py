@@ -19,31 +19,32 @@ from xca.inputs.adapters.normalise import native, normalise, numeric, series_rec
 from xca.inputs.counts import CountsOption
 from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import read_counts, read_variables
-from xca.inputs.forms import Form, Records
+from xca.inputs.forms import Axis, Form, Records
 from xca.inputs.loading import load_plain
 from xca.inputs.screening.policy import Screening, form_without
 from xca.inputs.tabulate.multiway import dimensions, multiway
 from xca.inputs.tabulate.records import check_observations, tabulate_records
+from xca.inputs.verdict import KEEP, Verdict
 from xca.storage import load_dense, store
-from xca.table.provenance import announced
 from xca.table.selection import Subset
 from xca.utils.atomic import as_path
 
 
-def _without_totals(form: Form, totals: str | None, factors: tuple[str, ...] = ()) -> xr.DataArray:
+def _without_totals(
+    form: Form, totals: str | None, factors: tuple[str, ...] = (), keeping: str = KEEP
+) -> xr.DataArray:
     """The multiway table. A sum under another label is left to a fit, unless totals are dropped."""
     screening = Screening(totals)
-    records = screening.by_labels(form, factors).records()
+    form = screening.by_labels(form, factors)
+    screening.for_slips(form, factors or [name for axis in form.axes for name in axis.telling])
+    records = form.records()
     if totals == "drop" and len(names := dimensions(records)[0]) > 1:
         tabulate = partial(tabulate_records, missing="zero", unread={})
         sides = formula_of(Side.crossing(names[:1]), Side.crossing(names[1:]))
         table = screening.by_numbers(tabulate(records, sides), records, tabulate)
         records = form_without(records, table.provenance.left_out).records()
-    announced(screening.notes(None))
+    Verdict(totals, used=factors, keeping=keeping).on([*form.provenance.notes, *screening.notes()])
     return multiway(records)
-
-
-_PLACE = "place in the result"
 
 
 def _unstacked(cells: xr.DataArray) -> xr.DataArray:
@@ -53,7 +54,8 @@ def _unstacked(cells: xr.DataArray) -> xr.DataArray:
         own = [name for name in cells[dim].coords if name != dim and name in cells.indexes]
         labels[dim] = index.to_frame(index=False).set_axis(own or [dim], axis=1)
     lines = labels["row"].merge(labels["column"], how="cross")
-    places = as_table(lines.assign(**{_PLACE: 1 + np.arange(cells.size)}), _PLACE)
+    axis = Axis(frame_labels(lines))
+    places = multiway(Records(axis, 1.0 + np.arange(cells.size)))
     values = np.append(np.nan, cells.values)[places.values.astype(np.intp)]
     return places.copy(data=values).rename(cells.name)
 
@@ -110,7 +112,8 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
         form = normalise(table, formula)
     else:
         form = numeric(long_records(data, counts, ()))
-    return _without_totals(form, stated_totals(data))
+    keeping = "If all is as it should be, set frame.attrs['totals'] = 'keep'."
+    return _without_totals(form, stated_totals(data), keeping=keeping)
 
 
 def read_table(
@@ -119,6 +122,8 @@ def read_table(
     *,
     counts: str | Literal[False] | None = None,
     layout: str | None = None,
+    header: bool = True,
+    labels: bool = True,
     sheet: str | int | None = None,
     encoding: str | None = None,
     sep: str | None = None,
@@ -146,6 +151,9 @@ def read_table(
         a column called count, counts, freq, frequency or n.
     layout : {"long", "wide"}, optional
         A column for each factor, or levels across the top.
+    header, labels : bool
+        False for a wide file that has no header, or no column of labels. Its columns, or its rows,
+        are then numbered from 1.
     sheet : str or int, optional
         The name of a workbook's sheet, or its position from 0.
     encoding : str, optional
@@ -162,13 +170,14 @@ def read_table(
         "missing" gives NaN, and also leaves out the lines of a long file that lack a label.
     totals : {"drop", "keep"}, optional
         By default a total whose label and sums agree is left out, with a warning. "drop" also
-        leaves out any other that is beyond doubt, and "keep" takes all as ordinary levels.
+        leaves out any other that is beyond doubt, and "keep" takes the file as it stands.
 
     Returns
     -------
     xarray.DataArray
         The counts, over one dimension for each factor of the file, with the levels in the file's
-        order. A factor in which another is nested is a coordinate along that one.
+        order; but a long file's numbers and dates are sorted. A factor in which another is nested
+        is a coordinate along that one.
 
     See Also
     --------
@@ -189,17 +198,18 @@ def read_table(
     plain = None if formula is None else Formula(formula)
     reading: Any = {"layout": layout, "sheet": sheet, "encoding": encoding, "sep": sep}
     reading |= {"decimal": decimal, "thousands": thousands, "blank": blank, "totals": totals}
+    reading |= {"header": header, "labels": labels}
     found = read_counts(path, plain, counts, (), **reading)
     if isinstance(found, Frame) and plain:
         found = normalise(found.respelt(plain.factors, ()), plain, counts)
     elif isinstance(found, Frame):
-        if counts is not None or looks_long(found):
+        if counts is not None or found.weights or looks_long(found):
             found = numeric(long_records(found, counts, ()))
         else:
             sides, wide = load_plain(found, None, Subset(), {})
             found = normalise(wide, sides)
     if plain and isinstance(found, Records) and found.counts is None:
-        announced(check_observations(found, [plain.rows.factors, plain.columns.factors]))
+        Verdict().on(check_observations(found, [plain.rows.factors, plain.columns.factors]))
         found = replace(found, counts=np.ones(len(found.axis)))
     table = _without_totals(found, totals, plain.factors if plain else ())
     # xarray records there the file that it has opened, and a fit will not write over it.
@@ -234,6 +244,6 @@ def read_covariates(path: str | os.PathLike[str], **reading: Unpack[ReadOptions]
     {'A': 5.5, 'B': 7.1}
     """
     found = read_variables(path, (), (), **reading)
-    announced(found.provenance.notes, list(found.frame))
+    Verdict(used=list(found.frame)).on(found.provenance.notes)
     is_indexed = not isinstance(found.frame.index, pd.RangeIndex)
     return found.frame if is_indexed else found.frame.set_index(found.frame.columns[0])

@@ -305,6 +305,7 @@ class Clusters:
                 "The cut falls between two joins of equal cost, so other clusters would do as "
                 "well. Choose another n_clusters."
             )
+        parts += split_ties(self._view.solved, range(1, self.n_axes + 1), "the clusters")
         points = counted(len(self._codes), self._view.dim)
         return Report(
             f"Ward's clusters of the {points} of {active_formula(self._view.analysis.table)}", parts
@@ -354,6 +355,5 @@ def cluster(
             f"scipy.cluster.vq.kmeans2({points}, {n_clusters or 5}, minit='++')[1]"
         )
     linkage = ward_linkage(view.principal[:, :n_axes], view.masses)
-    split_ties(view.solved, range(1, n_axes + 1), "the clusters")
     n_clusters = n_clusters or suggested_number(linkage[:, 2])
     return Clusters(n_clusters, n_axes, view, linkage, painter, heads, describe, consolidate)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from importlib.resources import files
 
 import numpy as np
@@ -33,6 +34,8 @@ def _read(name: str) -> pd.DataFrame:
 
 def _load(name: str, source: str) -> xr.DataArray:
     records = numeric(long_records(Frame(_read(name)), None, ()))
+    # Each file lists its table in the published order.
+    records = replace(records, axis=replace(records.axis, is_listed=False))
     return multiway(records).astype(np.int64).assign_attrs(source=source)
 
 

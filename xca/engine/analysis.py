@@ -129,6 +129,17 @@ class Analysis:
         return cls(table, method, model, geometry, sides, s, unbalanced, factors, notes)
 
     @property
+    def unconverged(self) -> list[str]:
+        """What is to be said of a model or a balance whose iteration stopped short."""
+        return [*(self.traits.unconverged or list)(), *self.notes]
+
+    def converged(self) -> Analysis:
+        """The analysis itself, unless its figures would be approximate."""
+        if faults := self.unconverged:
+            raise ModelError(*faults)
+        return self
+
+    @property
     def metric(self) -> Metric:
         return self.method.metric
 

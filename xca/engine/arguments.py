@@ -7,7 +7,7 @@ from typing import Any, Literal
 import xarray as xr
 
 from xca.engine.groups import GroupsOption, listed_groups
-from xca.engine.request import Request
+from xca.engine.request import SAME_TABLE, Request
 from xca.errors import DataError, check_arguments, check_flag, check_whole
 from xca.formula import VARIABLE, Formula
 from xca.inputs.adapters.foreign import as_pandas
@@ -16,10 +16,11 @@ from xca.inputs.adapters.surveys import survey_formula, with_weights
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.covariates.dot import has_dot
 from xca.inputs.covariates.sources import given_sources, kept_sources
-from xca.inputs.dropping import check_unused, formula_less
+from xca.inputs.dropping import check_unused
 from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import applicable, is_path
 from xca.inputs.forms import Form
+from xca.inputs.levels import listed_orders
 from xca.inputs.loading import files_in, in_memory, load_plain, load_survey
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
@@ -38,6 +39,7 @@ class Options(ReadOptions, total=False):
     supplementary: Selection | None
     passive: Selection | None
     drop: Selection | None
+    levels: Selection | None
     metric: MetricOption
     balance: Balance
     n_axes: int | None
@@ -58,6 +60,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "supplementary": listed_levels,
     "passive": partial(listed_levels, option="passive"),
     "drop": partial(listed_levels, option="drop"),
+    "levels": listed_orders,
     "groups": listed_groups,
     "model": lambda model: snapshot(as_pandas(model)),
     "metric": resolve_metric,
@@ -80,6 +83,8 @@ def plain_request(table: Any, **options: Any) -> Request:
     """The request for a two-way table, whose own sides make the formula."""
     reading, counts = reading_from(options), options.pop("counts", None)
     subset = Subset(**{n: _CHECKS[n](options.get(n)) for n in ("drop", "supplementary")})
+    if options.get("missing") == "drop" and is_path(table) and not reading.get("blank"):
+        reading |= applicable({"blank": "missing"}, table)
     formula, data = load_plain(table, counts, subset, reading)
     counts = counts if isinstance(table, xr.Dataset) else None
     loaded = Request(formula).having(data=data, counts=counts, reading=reading)
@@ -116,8 +121,10 @@ def _with_options(old: Request, options: dict[str, Any], reading: ReadOptions) -
     """The options in their places, checked against one another. No data are looked at."""
     new = old.having(**{name: value for name, value in options.items() if name != "covariates"})
     written = options.get("formula") or old.written or old.formula
-    formula, unstacked = formula_less(written, new.subset.drop)
-    new = new.having(formula=formula, written=written if unstacked else None, is_quiet=False)
+    constants = old.constants if options.keys() <= SAME_TABLE else ()
+    is_tried = "drop" not in options and old.inputs.data is not None and bool(old.subset.drop)
+    new = new.having(is_quiet=False, is_tried=is_tried).unstacking(written, constants)
+    formula = new.formula
     if isinstance(new.method.model, str):
         model_name(new.method.model, formula)
     check_apart(new.subset.supplementary, new.method.passive)
@@ -127,6 +134,7 @@ def _with_options(old: Request, options: dict[str, Any], reading: ReadOptions) -
         finds_counts=old.inputs.finds_counts and "counts" not in options,
         named=old.inputs.named | new.covariate_names,
         files=old.inputs.files + files_in(options.get("data")),
+        clusterings=[] if "data" in options else old.inputs.clusterings,
     )
 
 
@@ -171,12 +179,14 @@ def _needs_data_again(
     data = old.inputs.data
     if not isinstance(data, Form | TwoWay):
         return bool(reading.keys() - {"totals"})
-    is_stacked = isinstance(data, TwoWay) and data.formula.has_stack
+    has_lost_lines = old.inputs.missing == "drop"
+    is_settled = isinstance(data, TwoWay) and (data.formula.has_stack or has_lost_lines)
     dropped, drop = data.provenance.dropped, new.subset.drop
     is_wanted_back = any({*levels} - {*drop.get(name, ())} for name, levels in dropped.items())
     return bool(
         reading
         or new.inputs.counts != old.inputs.counts
-        or (is_stacked and new.inputs.missing != old.inputs.missing)
+        or (is_settled and new.inputs.missing != old.inputs.missing)
+        or (isinstance(data, TwoWay) and "levels" in options)
         or ("drop" in options and (is_wanted_back or data.provenance.withheld))
     )

@@ -12,7 +12,7 @@ import pandas as pd
 from xca.errors import DataError, listing, quoted
 from xca.formula import Atom, spell
 from xca.table.names import slips
-from xca.table.order import sorted_order
+from xca.table.order import lack_of_order, own_order, sorted_order
 from xca.table.points import Points, as_index, level_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
@@ -66,14 +66,12 @@ class Coding:
     centre: float = 0.0
     recurrence: tuple[tuple[float, float], ...] = ()
     """The α and β of each orthogonal polynomial."""
-    has_order: bool = True
-    """False if `poly` had to take plain text in the order in which it comes."""
 
     @classmethod
     def of(cls, atom: Atom, points: Points, masses: Floats) -> Coding:
         values = as_covariate(points, atom.name)
         refuse_gaps(points, atom.name, values)
-        levels, has_order = None, True
+        levels = None
         if atom.function == "factor" and not isinstance(values, pd.CategoricalIndex):
             levels = values.unique().sort_values()
         elif isinstance(values, pd.CategoricalIndex):
@@ -84,17 +82,20 @@ class Coding:
                     f"{atom} needs numbers, and {atom.name!r} is {quoted(values[0])} for "
                     f"{points.describe(0)}. Convert it with pandas.to_numeric."
                 )
-            has_order = bool(values.ordered) or not atom.degree
             levels = (values if atom.degree else values.remove_unused_categories()).categories
-            if not values.ordered and not atom.degree:
+            if not values.ordered and atom.degree:
+                if (places := own_order(levels)) is None:
+                    raise lack_of_order(str(atom), atom.name, list(levels))
+                levels = levels.take(places)
+            elif not values.ordered:
                 # The first level is the reference, and should not change with the lines' order.
                 levels = levels.take(sorted_order(list(levels)))
-        coding = cls(atom, levels, has_order=has_order)
+        coding = cls(atom, levels)
         if coding.is_categorical:
             return coding
         x, weights = coding._numbers(points), masses / masses.sum()
         centre = float(weights @ x)
-        return cls(atom, levels, centre, _recurrence(x - centre, weights, atom.degree), has_order)
+        return cls(atom, levels, centre, _recurrence(x - centre, weights, atom.degree))
 
     @property
     def is_categorical(self) -> bool:
@@ -111,22 +112,16 @@ class Coding:
 
     def doubts(self, n_points: int) -> list[str]:
         """What looks like a slip in a categorical. Writing factor(x) says that it is none."""
-        name, found = self.atom.name, []
-        if not self.has_order:
-            found.append(
-                f"{self.atom} takes the levels of {name} as they come: {self.words}. To set their "
-                "order, make it a pandas.Categorical."
-            )
+        name, found = self.atom.name, list[str]()
         if self.levels is None or self.atom.function:
             return found
         if len(self.levels) > max(_MOST_CODES, n_points / 2):
             found.append(
-                f"The covariate {name!r} is not numbers, and so is taken as {len(self.levels):,} "
-                f"levels among {n_points:,} points. Convert it to numbers, or write "
-                f"factor({spell(name)})."
+                f"The covariate {name!r} is not numbers, and would be {len(self.levels):,} levels "
+                f"among {n_points:,} points. Convert it to numbers if it is."
             )
-        otherwise = f"write factor({spell(name)}) if they differ"
-        return found + [f"The covariate {name!r} has {s}" for s in slips(self.levels, otherwise)]
+        found += (f"The covariate {name!r} has {slip}" for slip in slips(self.levels))
+        return [f"{text} If these are its levels, write factor({spell(name)})." for text in found]
 
     @property
     def words(self) -> str:

@@ -100,6 +100,9 @@ class _Averaging:
             values, vectors = np.linalg.eigh([there_and_back(u) for u in np.eye(size)])
         else:
             start = np.random.default_rng(0).normal(size=size)
+            # With a row or so to a segment, detrending leaves nothing for another axis.
+            if np.linalg.norm(there_and_back(start)) <= _NOTHING * np.linalg.norm(start):
+                return 0.0, start
             operator = LinearOperator((size, size), there_and_back, dtype=float)
             values, vectors = eigsh(operator, 1, which="LA", v0=start, tol=1e-12)
         u = vectors[:, -1]

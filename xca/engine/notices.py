@@ -1,40 +1,40 @@
-"""What a user has to be told at once about terms and stacks."""
+"""What is doubtful in an analysis's terms and model, and what is notable in its stacks."""
 
 from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from xca.cures import advice
 from xca.engine.analysis import Analysis
 from xca.engine.kind import Kind
-from xca.errors import listing
-from xca.formula import LEVEL, VARIABLE
-from xca.table.names import slips
+from xca.engine.pieces import Pieces
+from xca.errors import listing, quoted
+from xca.formula import VARIABLE
 from xca.table.points import SIDES, SideName, literal
-from xca.utils.arrays import members, sum_by
+from xca.table.provenance import End, Note
+from xca.table.selection import Listed, marked
+from xca.table.table import Table
+from xca.utils.arrays import sum_by
 
 # A level is very rare under this share of its variable's answers, and this share of the mean level.
 _RARE, _RARE_OF_MEAN = 0.01, 0.2
 
 
+def _explains_nothing(pieces: Pieces) -> bool:
+    return pieces.is_constrained and not sum(pieces.df[len(pieces.points.side.given) :])
+
+
 def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
-    if (pieces := analysis.sides[side].pieces) is None:
+    pieces = analysis.sides[side].pieces
+    if pieces is None or pieces.rest_df or _explains_nothing(pieces):
         return []
-    codings = pieces.design.codings.values()
-    notes = [note for coding in codings for note in coding.doubts(len(pieces.points))]
-    if pieces.is_constrained and not sum(pieces.df[len(pieces.points.side.given) :]):
-        terms = pieces.points.side.terms
-        notes.append(
-            f"Nothing in [{' + '.join(map(str, terms))}] tells the {side} apart, beyond any bands "
-            "and | terms, so there is no axis. Use a term that varies among them."
-        )
-    elif not pieces.rest_df:
-        effect = "constrain nothing" if pieces.is_constrained else "leave nothing"
-        notes.append(
-            f"The terms have as many degrees of freedom as the {len(pieces.points):,} {side} "
-            f"allow, so they {effect}, and there is no test. Use fewer terms."
-        )
-    return notes
+    effect = "constrain nothing" if pieces.is_constrained else "leave nothing"
+    return [
+        f"The terms have as many degrees of freedom as the {len(pieces.points):,} {side} allow, "
+        f"so they {effect}, and there is no test. Use fewer terms."
+    ]
 
 
 def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
@@ -64,10 +64,6 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
             "as a missing answer does. "
             + advice("To keep it in the margins, use {passive} instead.")
         )
-    labels = points.factors[LEVEL].values()
-    for band, inside in enumerate(members(codes)):
-        found = slips(labels[inside], "rename one if they differ")
-        notes += (f"The variable {points.bands.text(band)!r} has {slip}" for slip in found)
     is_rare = shares < np.minimum(_RARE, _RARE_OF_MEAN / sizes[codes])
     # Among a few groups of respondents, a rare level is no more than any light point of a table.
     is_rare &= len(table.columns) >= len(points)
@@ -91,6 +87,42 @@ def _of_frequencies(kind: Kind) -> list[str]:
 
 
 def notices(analysis: Analysis) -> list[str]:
-    """The notes that are also warnings."""
+    """The notes on an analysis that is right, and easily misread."""
     found = (note for side in SIDES for of in (_of_terms, _of_stack) for note in of(analysis, side))
     return [*dict.fromkeys(found), *_of_frequencies(analysis.kind)]
+
+
+def doubts(analysis: Analysis) -> Iterator[Note]:
+    """What may make an analysis wrong, though its table is sound."""
+    for side, pieces in ((s, own.pieces) for s, own in analysis.sides.items() if own.pieces):
+        if _explains_nothing(pieces):
+            yield Note(
+                f"Nothing in [{' + '.join(map(str, pieces.points.side.terms))}] tells the {side} "
+                "apart, beyond any bands and | terms, so there would be no axis. Use a term that "
+                "varies among them.",
+                End.QUESTION,
+            )
+        for coding in pieces.design.codings.values():
+            yield from (Note(text, End.DOUBT) for text in coding.doubts(len(pieces.points)))
+    if analysis.traits.expected_of:
+        yield from (Note(text, End.DOUBT) for text in analysis.model.notes)
+
+
+def constant_variables(table: Table, passive: Listed) -> tuple[str, ...]:
+    """The variables of a stack to which everyone gave one answer, unless that is passive."""
+    found: list[str] = []
+    for own in (table.facing(side) for side in SIDES if table.facing(side).rows.side.is_stack):
+        codes, is_passive = own.rows.band_codes, marked(own.rows, passive)
+        totals = sum_by(codes, own.counts.row_totals)
+        is_constant = (np.bincount(codes) == 1) & np.isclose(totals, totals.max())
+        is_constant[codes[is_passive]] = False
+        if extra := own.supplementary_rows:
+            parted = own.rows.bands.find(extra.points, [VARIABLE])
+            is_constant[parted[parted >= 0]] = False
+        found += map(own.rows.bands.text, np.flatnonzero(is_constant).tolist())
+    return tuple(dict.fromkeys(found))
+
+
+def constants_note(names: Sequence[str]) -> Note:
+    named = listing(map(quoted, names), len(names))
+    return Note(f"Left out, as everyone gave one answer: {named}.", End.SHOWN)

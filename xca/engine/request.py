@@ -11,13 +11,14 @@ import xarray as xr
 from xca.cures import advice
 from xca.engine.analysis import Analysis, Method
 from xca.engine.groups import atom_of
-from xca.engine.notices import notices
-from xca.errors import DataError, warn
-from xca.formula import Formula
+from xca.engine.notices import constant_variables, constants_note, doubts
+from xca.errors import DataError, held_warnings, listing, quoted, warn
+from xca.formula import VARIABLE, Formula
 from xca.inputs.adapters.surveys import has_respondents
 from xca.inputs.dropping import formula_less
 from xca.inputs.given import Inputs
 from xca.inputs.pipeline import TableBuilder
+from xca.inputs.verdict import IN_A_FOLD, Verdict
 from xca.models import model_name
 from xca.models.bands.structures import STRUCTURES, tables_side
 from xca.table.coordinates import cell_array
@@ -25,6 +26,9 @@ from xca.table.points import SIDES, SideName, other_side
 from xca.table.selection import Subset, check_selection, marked, present, selectors
 from xca.table.table import Table, activate, part_of, vanished_notes
 from xca.table.twoway import TwoWay
+
+SAME_TABLE = frozenset(("model", "metric", "balance", "n_axes"))
+"""The arguments that cannot change the table."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,9 @@ class Request:
     method: Method = field(default_factory=Method)
     n_axes: int | None = None
     written: Formula | None = None
-    """The formula as it was given, if `drop` has taken variables out of it."""
+    """The formula as it was given, if variables have been taken out of it."""
+    constants: tuple[str, ...] = ()
+    """Those that were taken out because everyone gave one answer."""
     is_quiet: bool = False
     """Whether the user has had this table's warnings already."""
 
@@ -57,6 +63,14 @@ class Request:
             own = {f.name: values.pop(f.name) for f in fields(record) if f.name in values}
             values[concern] = replace(record, **own)
         return replace(self, **values)
+
+    def unstacking(self, written: Formula, constants: tuple[str, ...]) -> Request:
+        """With a formula less the variables that are dropped, and less some `constants`."""
+        unwanted = {VARIABLE: [*self.subset.drop.get(VARIABLE, ()), *constants]}
+        formula, names = formula_less(written, unwanted)
+        return replace(
+            self, formula=formula, written=written if names else None, constants=constants
+        )
 
     @property
     def has_frequencies(self) -> bool | None:
@@ -97,9 +111,30 @@ class Request:
         """The covariates that the fit uses."""
         return frozenset((*self.needs["rows"], *self.needs["columns"], *self.selectors))
 
+    def built(self) -> tuple[Request, TwoWay, Table]:
+        """The tables, and the request less any variable that tells no two respondents apart."""
+        with held_warnings() as warnings:
+            data, table = self.tables()
+        is_fixed = isinstance(self.inputs.data, TwoWay) or self.constants
+        if not is_fixed and (names := constant_variables(table, self.method.passive)):
+            stacks = [side.stack for side in (self.formula.rows, self.formula.columns)]
+            left = [{":".join(own) for own in stack} - set(names) for stack in stacks if stack]
+            if min(map(len, left)) >= 2:
+                return self.unstacking(self.written or self.formula, names).built()
+            if self.builder.totals != IN_A_FOLD:
+                raise DataError(
+                    f"Everyone gave one answer to {listing(map(quoted, names), len(names))}, which "
+                    "leaves fewer than two variables. Add some that vary."
+                )
+        for text in warnings:
+            warn(text)
+        return self, data, table
+
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""
         data = self.builder.build()
+        if self.constants:
+            data = replace(data, provenance=data.provenance.noting(constants_note(self.constants)))
         check_selection("passive", self.method.passive, data.rows, data.columns)
         table = activate(data, self.subset.supplementary)
         if not self.is_quiet:
@@ -124,10 +159,7 @@ class Request:
         """The request's method on a table."""
         analysis = Analysis.of(table, replace(self.method, frequencies=self.has_frequencies))
         if not self.is_quiet:
-            for note in analysis.model.notes:
-                warn(note, analysis.traits.warning)
-            for note in notices(analysis):
-                warn(note)
+            Verdict(self.builder.totals).on(doubts(analysis))
         return analysis
 
     def of_part(self, formula: Formula, data: TwoWay, **options: Any) -> Request:

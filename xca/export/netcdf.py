@@ -16,7 +16,7 @@ import xarray as xr
 from xca.engine.analysis import Analysis
 from xca.engine.arguments import changed
 from xca.engine.request import Request
-from xca.errors import DataError, XcaError, import_extra
+from xca.errors import ConvergenceWarning, DataError, XcaError, import_extra, warn
 from xca.export.levels import decode, encode
 from xca.export.saved_table import CELLS, Variables, read_table, write_table
 from xca.export.sharing import shareable, with_covariates
@@ -205,4 +205,7 @@ def read(path: str | os.PathLike[str]) -> Solution:
     data, table = request.tables()
     next_s = header.get("next_singular_value", 0.0)
     spectrum = Spectrum(u, s, v, rows, columns, header["converged"], next_s)
-    return Solution(request, data, request.analyse(table), spectrum)
+    analysis = request.analyse(table)
+    if analysis.unconverged or not spectrum.converged:
+        warn("This fit was saved before it had converged. Fit it again.", ConvergenceWarning)
+    return Solution(request, data, analysis, spectrum)

@@ -12,11 +12,11 @@ from scipy import sparse
 
 from xca.errors import DataError
 from xca.export.levels import decode, decode_levels, encode, encode_levels
-from xca.formula import Formula
+from xca.formula import Formula, Side
 from xca.storage import store
 from xca.table.counts import Counts
 from xca.table.points import Factor, Points
-from xca.table.provenance import Note, Provenance
+from xca.table.provenance import End, Note, Provenance
 from xca.table.twoway import TwoWay
 
 CELLS = ("table_row", "table_column")
@@ -68,6 +68,11 @@ def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[
         "column_levels": {},
         "covariates": {},
         "notes": provenance.texts,
+        "shown": provenance.shown,
+        "unordered": [
+            [name for name, factor in points.factors.items() if not factor.has_order]
+            for points in (data.rows, data.columns)
+        ],
         "read": provenance.read,
         "added_up": provenance.added_up,
         "left_out": [{n: encode(v) for n, v in label.items()} for label in provenance.left_out],
@@ -87,24 +92,27 @@ def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[
     return variables, header
 
 
-def _covariate(numbers: Any, entry: dict[str, Any]) -> pd.Index:
+def _covariate(numbers: Any, entry: dict[str, Any], side: Side) -> pd.Index:
     if "levels" not in entry:
         return pd.Index(numbers)
     levels = decode_levels(entry["levels"])
-    return pd.CategoricalIndex(pd.Categorical.from_codes(numbers, levels, entry["ordered"]))
+    # Before version 5, `poly` took plain text in the order in which it came.
+    is_ordered = entry["ordered"] or entry["name"] in side.scales
+    return pd.CategoricalIndex(pd.Categorical.from_codes(numbers, levels, is_ordered))
 
 
 def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
     """The table of a file of any version."""
-    formula, sides = Formula(header["formula"]), []
+    formula, sides = Formula(header["formula"]), list[Points]()
     levels = [header["levels"], header["levels"] | header.get("column_levels", {})]
     for dim, side, own in zip(CELLS, (formula.rows, formula.columns), levels, strict=True):
         codes = zip(side.factors, saved[f"{dim}_codes"].to_numpy().astype(np.intp), strict=True)
+        unordered = header.get("unordered", [(), ()])[len(sides)]
         covariates = {
-            entry["name"]: _covariate(saved[f"{dim}_covariate_{place}"].to_numpy(), entry)
+            entry["name"]: _covariate(saved[f"{dim}_covariate_{place}"].to_numpy(), entry, side)
             for place, entry in enumerate(header.get("covariates", {}).get(dim, ()))
         }
-        factors = {name: Factor(decode_levels(own[name]), c) for name, c in codes}
+        factors = {n: Factor(decode_levels(own[n]), c, n not in unordered) for n, c in codes}
         sides.append(Points(side, factors, covariates))
     rows, columns, excluded = sides[0], sides[1], None
     if "counts" in saved:
@@ -116,8 +124,9 @@ def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
         counts = sparse.csr_array(parts, shape=(len(rows), len(columns)))
         counts.check_format()
     scanned = Counts.scan(store(counts), rows.band_codes, columns.band_codes)
+    shown = header.get("shown", ())
     provenance = Provenance(
-        tuple(map(Note, header["notes"])),
+        tuple(Note(t, End.SHOWN if t in shown else End.NOTED) for t in header["notes"]),
         header.get("read", ""),
         tuple({n: decode(v) for n, v in label.items()} for label in header.get("left_out", ())),
         tuple(header.get("added_up", ())),

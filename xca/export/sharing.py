@@ -24,7 +24,7 @@ def shareable(solution: Solution) -> Solution:
     own |= request.covariate_names
     dropped = provenance.dropped
     withheld = {name: len(dropped.get(name, ())) for name in drop if name not in own}
-    notes = tuple(Note(n.shared or n.text) for n in provenance.notes if n.column is None)
+    notes = tuple(Note(n.shared or n.text, n.end) for n in provenance.notes if n.column is None)
     dropped = {name: levels for name, levels in dropped.items() if name in own}
     withheld = {**provenance.withheld, **withheld}
     provenance = replace(provenance, notes=notes, dropped=dropped, withheld=withheld)
@@ -34,10 +34,9 @@ def shareable(solution: Solution) -> Solution:
 
 def _with_only(points: Points, names: Collection[str]) -> Points:
     """Some covariates, less the levels that no point has. Those are steps of a `poly` scale."""
-    scales = {atom.name for term in points.side.predictors for atom in term.atoms if atom.degree}
     kept = {name: values for name, values in points.covariates.items() if name in names}
     for name, values in kept.items():
-        if isinstance(values, pd.CategoricalIndex) and name not in scales:
+        if isinstance(values, pd.CategoricalIndex) and name not in points.side.scales:
             kept[name] = values.remove_unused_categories()
     return replace(points, covariates=kept)
 

@@ -119,6 +119,11 @@ class Side:
         return self.given + self.terms
 
     @property
+    def scales(self) -> frozenset[str]:
+        """The names under `poly`, whose levels are evenly spaced steps."""
+        return frozenset(a.name for term in self.predictors for a in term.atoms if a.degree)
+
+    @property
     def covariates(self) -> tuple[str, ...]:
         """The names that the terms use."""
         return tuple(dict.fromkeys(atom.name for term in self.predictors for atom in term.atoms))

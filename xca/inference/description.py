@@ -202,7 +202,8 @@ def describe(
     view, points, atoms = find_variables(solution, variables, side)
     plane = check_axes(axes, len(view.axes), most=2 if axes is None else None)
     units, design = options.designs(solution, [view.side])[0]
-    builders = solution.builders(view.side)
+    clusters = [n for n, v in points.covariates.items() if solution.is_own_clustering(n, v)]
+    builders = {*solution.builders(view.side), *clusters}
     scores = view.projected if check_flag("projected", projected) else view.principal
     fitted, places, lines, unmoved = {}, {}, [], []
     for atom in atoms:
@@ -248,7 +249,7 @@ def describe(
         notes.append(design.why_unmoved(unmoved))
     if used := [atom.name for atom in atoms if atom.name in builders]:
         named = listing(used, len(used))
-        notes.append(f"These variables built the axes, and so have no test: {named}.")
+        notes.append(f"These built the axes or were found on them, and so have no test: {named}.")
     measure = "projected" if projected and view.points.side.terms else "principal"
     principal = solution.kept(active_points, view.side)[measure]
     of_map = predictors, principal, view.side, plane

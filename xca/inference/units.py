@@ -9,7 +9,7 @@ import numpy as np
 
 from xca.cures import advice, refit
 from xca.engine.analysis import Analysis
-from xca.errors import ModelError, check_choice, warn
+from xca.errors import DataError, ModelError, check_choice
 from xca.inference.permutation.precision import plot_weights, precision_weights
 from xca.results.solution import Solution
 from xca.table.counts import Counts
@@ -28,13 +28,12 @@ def head_counts(solution: Solution, side: SideName) -> Indices | None:
     if (weights := analysis.kind.whole_weights(side)) is None:
         return None
     if analysis.kind.frequencies is None:
-        warn(
-            f"Every weight is whole, and each of the {len(weights):,} {side} is taken as one "
-            f"respondent. If they stand for {weights.sum():,.0f} people, use "
-            + refit(frequencies=True)
-            + advice(". For survey weights, pass {frequencies}.", frequencies=False)
+        raise DataError(
+            f"Every weight is whole, so the {len(weights):,} {side} could stand for "
+            f"{weights.sum():,.0f} people.",
+            advice("If they do, use {}.", refit(frequencies=True)),
+            advice("If each is one respondent, use {}.", refit(frequencies=False)),
         )
-        return None
     if not _follows_totals(analysis, side):
         raise ModelError(
             "This metric weights the lines itself, so a line cannot stand for several people.",

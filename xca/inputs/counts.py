@@ -15,8 +15,8 @@ from xca.utils.numerals import how_to_convert, is_real, numbers_in
 
 COUNT_NAMES = ("count", "counts", "freq", "frequency", "n")
 CountsOption = Hashable | Literal[False] | None
-Missing = Literal["raise", "zero", "exclude"]
-MISSING_CHOICES = ("raise", "zero", "exclude")
+Missing = Literal["raise", "zero", "exclude", "drop"]
+MISSING_CHOICES = ("raise", "zero", "exclude", "drop")
 
 
 def counts_column(names: Collection[Any], counts: CountsOption, taken: Collection[str]) -> Any:

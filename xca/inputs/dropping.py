@@ -9,18 +9,20 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from xca.cures import advice
-from xca.errors import DataError, listing, quoted, suggest
+from xca.cures import advice, sentences
+from xca.errors import DataError, listing, nearest, quoted, suggest
 from xca.formula import LEVEL, VARIABLE, Formula, Side, formula_of
 from xca.inputs.forms import Form
-from xca.table.points import as_index, locate
-from xca.table.provenance import Note, Provenance
-from xca.table.selection import Listed, marked, present
+from xca.table.names import spelling
+from xca.table.points import as_index, label_text, literal, locate
+from xca.table.provenance import End, Note
+from xca.table.selection import Listed, Subset, marked, present
 from xca.table.table import Table, part_of
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Mask
 
 _DROP = advice("{drop}")
+_SHORTEST_STOP_LIST, _LONGEST_CURE = 10, 200
 
 
 def listed(labels: Mapping[str, pd.Index], selection: Listed) -> tuple[Mask, Listed]:
@@ -112,11 +114,34 @@ def check_names(drop: Listed, known: Mapping[str, pd.Index], formula: Formula) -
             raise DataError(_DROP, f"names {name!r}, which is no factor or covariate.", hint)
 
 
-def absent_notes(drop: Listed, provenance: Provenance, columns: Sequence[str]) -> Iterator[Note]:
-    """Warnings for the labels that the data lack. Other `columns` were never among the counts."""
-    for name, levels in drop.items():
+def absent_notes(
+    subset: Subset, table: TwoWay, labels: Mapping[str, pd.Index], columns: Sequence[str]
+) -> Iterator[Note]:
+    """The listed levels that the data lack. Other `columns` were never among the counts.
+
+    Most of a stop list may be absent. It is a slip if the data have nearly that label, or have
+    nothing of a short list.
+    """
+    provenance = table.provenance
+    for name, levels in subset.drop.items():
         had = {*provenance.dropped.get(name, ()), *provenance.sought.get(name, ()), *columns}
-        if absent := [level for level in dict.fromkeys(levels) if level not in had]:
-            fact = _DROP + f" lists {len(absent):,} label(s) of {name} that the data do not have"
-            text = fact + f": {listing(map(quoted, absent), len(absent))}."
-            yield Note(text, is_warning=True, shared=f"{fact}.")
+        if not (absent := [level for level in dict.fromkeys(levels) if level not in had]):
+            continue
+        fact = _DROP + f" lists {len(absent):,} label(s) of {name} that the data do not have"
+        text = fact + f": {listing(map(quoted, absent), len(absent))}."
+        known = list(columns) if name == VARIABLE else labels.get(name, pd.Index([])).unique()
+        spelt = {spelling(label_text(level)): level for level in known}
+        alike = [spelt[key] for level in absent if (key := spelling(label_text(level))) in spelt]
+        is_short, near = len(levels) < _SHORTEST_STOP_LIST, alike
+        if is_short and not alike:
+            near = [found for level in absent if (found := nearest(level, known, 0.75)) is not None]
+        if subset.is_tried or not (near or (is_short and len(absent) == len(levels))):
+            yield Note(text, End.SHOWN if is_short else End.NOTED, shared=f"{fact}.")
+            continue
+        meant = [*(level for level in levels if level not in absent), *map(literal, near)]
+        cure = "Correct the list."
+        if len(str(drop := {**subset.drop, name: meant})) < _LONGEST_CURE and near:
+            cure = advice("Did you mean {drop}?", drop=drop)
+        elif near:
+            cure += f" The data have {listing(map(quoted, near), len(near))}."
+        yield Note(sentences(text, cure), End.QUESTION)

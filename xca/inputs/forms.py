@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,10 +14,25 @@ from scipy import sparse
 
 from xca.errors import DataError
 from xca.storage import Dense, Storage, store
+from xca.table.order import as_listed, is_alphabetical
 from xca.table.points import Factor, as_index, describe, locate
 from xca.table.provenance import Label, Provenance
-from xca.utils.arrays import Floats, Indices, Mask
+from xca.utils.arrays import Floats, Indices, Mask, first_repeat
 from xca.utils.caching import cached_property
+
+
+def _come_round(codes: Indices) -> bool:
+    """Whether some codes run 0, 1, 2 to their last, once or again and again."""
+    runs, count = codes[np.append(True, codes[1:] != codes[:-1])], int(codes.max()) + 1
+    return (
+        count > 1
+        and not len(runs) % count
+        and bool((runs.reshape(-1, count) == np.arange(count)).all())
+    )
+
+
+def _among(place: Callable[[int], str], kept: Indices, position: int) -> str:
+    return place(kept[position])
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +50,12 @@ class Axis:
     """The labels that are known to be no factors."""
     place: Callable[[int], str] | None = None
     """Where a position is in its file."""
+    is_listed: bool = False
+    """Whether the positions are the lines of records, whose order means nothing."""
+    has_counts: bool = False
+    """Whether those lines have counts, and so may be a table that is written out cell by cell."""
+    unordered: Collection[str] = ()
+    """The labels of an array that are still in the order of the lines that it was made from."""
     _factors: dict[str, Factor] = field(default_factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -47,8 +69,23 @@ class Axis:
 
     def factor(self, name: str) -> Factor:
         if name not in self._factors:
-            self._factors[name] = Factor.of(self.labels[name], name)
+            factor = Factor.of(self.labels[name], name)
+            if not isinstance(self.labels[name], pd.CategoricalIndex):
+                factor = replace(factor, has_order=name not in self.unordered)
+                factor = as_listed(factor) if self.is_listed else factor
+                if self.has_counts and not factor.has_order and self._is_written_out(factor):
+                    factor = replace(factor, has_order=not is_alphabetical(factor.levels))
+            self._factors[name] = factor
         return self._factors[name]
+
+    def _is_written_out(self, factor: Factor) -> bool:
+        """Whether the lines go through a table's cells in turn, and so through these levels."""
+        if not _come_round(factor.codes):
+            return False
+        turning = [own for own in (self.codes(n) - 1 for n in self.telling) if _come_round(own)]
+        # A column that numbers the lines comes round in any data.
+        turning = [own for own in turning if own.max() < len(self) - 1]
+        return len(turning) > 1 and first_repeat(turning) is None
 
     def levels(self, name: str) -> pd.Index:
         """A factor's distinct labels, which it needs anyway; or all of them, if it has gaps."""
@@ -83,7 +120,8 @@ class Axis:
                 return values[kept]
             return values[kept].remove_categories(set(values.dropna()) - set(values[kept].dropna()))
 
-        return replace(self, labels={name: part(v) for name, v in self.labels.items()}, place=None)
+        labels = {name: part(values) for name, values in self.labels.items()}
+        return replace(self, labels=labels, place=self.place and partial(_among, self.place, kept))
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,7 +218,9 @@ class Array:
             flat, counts = np.arange(cells.size), cells.ravel()
         places = zip(self.axes, np.unravel_index(flat, self.values.shape), strict=True)
         labels = {name: v.take(at) for axis, at in places for name, v in axis.labels.items()}
-        return Records(Axis(labels, is_text=self.axes[0].is_text), counts, None, self.provenance)
+        unordered = [name for axis in self.axes for name in axis.unordered]
+        axis = Axis(labels, is_text=self.axes[0].is_text, unordered=unordered)
+        return Records(axis, counts, None, self.provenance)
 
 
 Form = Array | Records

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.covariates.sources import Source
 from xca.inputs.files.options import ReadOptions
+from xca.table.selection import Listed
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Inputs:
     finds_counts: bool = False
     """Whether `counts` was found among a survey's columns, and is to be found again in new ones."""
     missing: Missing | Literal["level"] = "raise"
+    levels: Listed = field(default_factory=dict)
     reading: ReadOptions = field(default_factory=ReadOptions)
     covariates: tuple[Source, ...] = ()
     inherited: tuple[Source, ...] = ()
@@ -26,3 +28,5 @@ class Inputs:
     """Every name that has been used as a covariate so far. Its column never becomes counts."""
     files: tuple[Path, ...] = ()
     """The files that were read, which no result may replace."""
+    clusterings: list[Any] = field(default_factory=list)
+    """The labels of the clusters that any fit of these data has found. They cannot be tested."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import xarray as xr
 
+from xca.cures import advice
 from xca.errors import DataError
 from xca.formula import Formula, Side, formula_of
 from xca.inputs.adapters.arrays import count_variable
@@ -32,7 +33,9 @@ def files_in(*given: Any) -> tuple[Path, ...]:
 
 
 def in_memory(data: Any, reading: ReadOptions) -> Any:
-    if given := [name for name, value in reading.items() if value is not None and name != "totals"]:
+    if given := [
+        n for n, v in reading.items() if v is not None and v is not True and n != "totals"
+    ]:
         raise DataError(f"{given[0]}= is for a file, and these data are in memory. Leave it out.")
     return snapshot(native(data))
 
@@ -41,7 +44,7 @@ def load_survey(data: Any, reading: ReadOptions) -> Any:
     """Data with one record a respondent."""
     if not is_path(data):
         return in_memory(data, reading)
-    options: Any = {name: value for name, value in reading.items() if name != "totals"}
+    options: Any = {n: value for n, value in reading.items() if n != "totals" or value == "keep"}
     return read_variables(data, (), None, **options)
 
 
@@ -74,7 +77,7 @@ def _file_sides(form: Array | Records) -> list[list[str]]:
     if len(names := dimensions(form)[0]) != 2:
         raise DataError(
             f"Plain CA takes a two-way table, and this has the factors {names}.",
-            USE_A_FORMULA + ".",
+            USE_A_FORMULA + advice(", or pass {layout} if those are levels.", layout="wide"),
         )
     return [[name] for name in names]
 

@@ -23,8 +23,9 @@ from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import applicable, is_path
 from xca.inputs.loading import in_memory
 from xca.inputs.pipeline import TableBuilder
+from xca.inputs.verdict import READ_APART, Verdict
+from xca.table.names import look_alike
 from xca.table.points import Factor, Points, SideName, other_side
-from xca.table.provenance import announced
 from xca.table.selection import Subset
 from xca.table.table import SupplementaryPoints, Table
 from xca.table.twoway import TwoWay
@@ -131,10 +132,8 @@ def aligned(table: Table, data: TwoWay, side: SideName, unseen: str) -> Suppleme
             f"lack these {across}: {named}. Add them, or pass missing='zero' if nothing was "
             "counted there."
         )
-    if faults and (is_unknown.any() or not data.provenance.read):
-        raise DataError(f"The new data {' They '.join(faults)}")
     if faults:
-        warn(f"The new data {faults[0]} They were taken as zeros.")
+        raise DataError(f"The new data {' They '.join(faults)}")
     target = facing.columns.find(new.columns)
     gather = partial(sum_columns, codes=np.where(target < 0, width, target), size=width + 1)
     storage = new.counts.storage.map(gather, width=width + 1).take(columns=np.arange(width))
@@ -143,7 +142,7 @@ def aligned(table: Table, data: TwoWay, side: SideName, unseen: str) -> Suppleme
 
 
 def new_points(table: Table, data: TwoWay, side: SideName, unseen: str) -> SupplementaryPoints:
-    """The same, with a word on the points that are empty or in a new band."""
+    """The same, with a warning for the points that are empty."""
     facing, new = table.facing(side), Table.whole(data).facing(side)
     if (extra := aligned(table, data, side, unseen)) is None:
         raise DataError(
@@ -156,11 +155,14 @@ def new_points(table: Table, data: TwoWay, side: SideName, unseen: str) -> Suppl
         )
     # A new variable of a stack is always a new band.
     bands = () if facing.rows.side.is_stack else facing.rows.side.bands
-    if bands and (point := first_true(facing.rows.find(extra.points, bands) < 0)) is not None:
-        warn(
-            f"The band of {extra.points.describe(point)} is not in the fit. A model of bands "
-            "measures a new band against its own sums."
-        )
+    for name in bands:
+        known = facing.rows.factors[name].levels.tolist()
+        pair = look_alike([*known, *extra.points.factors[name].levels])
+        if pair and not look_alike(known):
+            raise DataError(
+                f"The new {side} have the band {pair[1]!r}, and the fit has {pair[0]!r}. A new "
+                "band is measured against its own sums, so spell them alike if they are one."
+            )
     return extra
 
 
@@ -181,5 +183,5 @@ def points_without_counts(builder: TableBuilder, side: Side, given: Any, reading
     points = Points(side, {name: Factor.of(labels[name], name) for name in side.factors})
     own = replace(first, columns={**first.columns, **labels}, keys=side.factors)
     others = [keyed(source, labels, builder.formula) for source in sources[1:]]
-    announced((note for source in sources for note in source.notes), wanted)
+    Verdict(used=wanted, keeping=READ_APART).on(n for s in sources for n in s.notes)
     return attach(points, [own, *others], side.covariates)

@@ -8,7 +8,8 @@ from typing import Any, TypeGuard
 
 import pandas as pd
 
-from xca.errors import DataError, check_choice
+from xca.cures import advice
+from xca.errors import DataError, check_choice, suggest
 from xca.formula import VARIABLE, Formula, Side, formula_of
 from xca.inputs.adapters.frames import Frame
 from xca.inputs.adapters.normalise import form_of, numeric, stated_totals
@@ -26,21 +27,40 @@ from xca.inputs.covariates.names import Names, Needs, layout_formula, repeated_i
 from xca.inputs.covariates.response import check_response
 from xca.inputs.covariates.sources import Source, own_sources
 from xca.inputs.dropping import absent_notes, check_names, form_less, table_less
-from xca.inputs.files.reader import is_path
+from xca.inputs.files.reader import applicable, is_path
 from xca.inputs.forms import Array, Axis, Form, Records
 from xca.inputs.given import Inputs
+from xca.inputs.incomplete import complete_lines, complete_points
+from xca.inputs.levels import ordered_columns, ordered_form
 from xca.inputs.loading import load_file
 from xca.inputs.screening.policy import Screening, form_without, table_without
 from xca.inputs.tabulate.arrays import tabulate_array
 from xca.inputs.tabulate.records import tabulate_records
 from xca.inputs.tabulate.stacks import cells_as_records, stacked
+from xca.inputs.verdict import IN_A_FOLD, Verdict, without_doubts
 from xca.table.points import SIDES, Points
-from xca.table.provenance import Note, Provenance, announced
+from xca.table.provenance import End, Label, Note, Provenance
 from xca.table.regroup import regroup
 from xca.table.selection import Listed, Subset
 from xca.table.table import activate
 from xca.table.twoway import TwoWay
 from xca.utils.caching import cached_property
+
+
+def _is_due(note: Note) -> bool:
+    """Whether a note on a whole file of covariates concerns the fit."""
+    return note.column is None and note.end is not End.NOTED
+
+
+def _placed(note: Note, table: TwoWay) -> Note:
+    """A note whose points have their factor, if a file's reader knew only their labels."""
+
+    def placed(label: Label) -> Label:
+        sides = (points for points in (table.rows, table.columns) if not points.side.is_stack)
+        owners = [n for p in sides for n, own in p.factors.items() if label[""] in list(own.levels)]
+        return {owners[0] if len(owners) == 1 else "": label[""]}
+
+    return note._replace(about=tuple(placed(own) if "" in own else own for own in note.about))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +80,24 @@ class TableBuilder:
 
     def build(self, is_quiet: bool = False) -> TwoWay:
         """The formula's table."""
-        screening = Screening(self.totals, self._own_supplementary, self.subset.drop)
+        screening = Screening(self.totals, self._own_supplementary)
         builder = self.read()
         form = builder.normalise()
         form, finer = builder.resolve_names(form)
         form, table = builder.tabulate(form, finer, screening)
         table = builder.screen(table, form, screening)
         table = builder.join_and_regroup(table, form, screening)
-        return table if is_quiet else builder._announced(table, screening)
+        return table if is_quiet else builder._judged(table, screening)
 
     def read(self) -> TableBuilder:
         """With the content of a file in the place of its path."""
         if not is_path(self.inputs.data):
             return self
         given = self.inputs
-        layout = self.formula, given.counts, self.sources, given.named
-        data = load_file(given.data, *layout, self.subset, given.reading)
+        layout, reading = (self.formula, given.counts, self.sources, given.named), given.reading
+        if given.missing == "drop" and not reading.get("blank"):
+            reading = reading | applicable({"blank": "missing"}, given.data)
+        data = load_file(given.data, *layout, self.subset, reading)
         return replace(self, inputs=replace(given, data=data))
 
     def normalise(self) -> Form | TwoWay:
@@ -94,6 +116,9 @@ class TableBuilder:
             }
             offered = {n: v for source in self.sources for n, v in source.columns.items()}
             check_names(unknown, offered | self.names.labels, self.formula)
+            for name in self.inputs.levels.keys() - self.names.all:
+                hint = suggest(name, self.names.all, "factors and covariates")
+                raise DataError(advice("{levels} names {}, which the data lack.", repr(name)), hint)
         if isinstance(form, TwoWay):
             return self.names.turned(form), self.formula
         doubts = [] if self.is_new else check_response(self.formula, form, self.sources)
@@ -105,6 +130,7 @@ class TableBuilder:
         if self._is_survey(form):
             labels = {**form.axis.labels, **self._borrowed(form.axis, self._used)}
             form = replace(form, axis=replace(form.axis, labels=labels))
+            form = self._complete(form)
         return form, finer
 
     def tabulate(
@@ -114,6 +140,8 @@ class TableBuilder:
         if isinstance(form, TwoWay):
             return form, form
         form = screening.by_labels(form, finer.factors)
+        if not self._is_survey(form):
+            screening.for_slips(form, finer.factors)
         return form, self._stacked(form) if self._is_survey(form) else self._crossed(form, finer)
 
     def screen(self, table: TwoWay, form: Form | TwoWay, screening: Screening) -> TwoWay:
@@ -138,6 +166,9 @@ class TableBuilder:
         if table.formula == formula and not has_covariates:
             return table
         table = self._attached(table, self.names.sources)
+        if self.inputs.missing == "drop" and not self.is_new:
+            needs = {side: [*getattr(formula, side).factors, *self.needs[side]] for side in SIDES}
+            table = complete_points(table, needs, self._own_supplementary)
         if table.formula.has_stack != formula.has_stack:
             cells = cells_as_records(table)
             table = self.screen(self._stacked(cells), cells, screening)
@@ -189,15 +220,32 @@ class TableBuilder:
         plain = layout_formula(formula, self.sources, known)
         whole = form_of(data, plain, counts, named - {counts})
         form = form_less(whole, self.subset.drop, self.is_new)
+        notes = without_doubts(form.provenance.notes, self.totals)
+        form = self._complete(replace(form, provenance=replace(form.provenance, notes=notes)))
+        form = ordered_form(form, self._levels, self._scales)
         if isinstance(form, Array) and has_respondents(formula) and RESPONDENT not in form.names:
             return cells_as_respondents(numeric(form))
         return form
+
+    def _complete(self, form: Form) -> Form:
+        """Under missing="drop", the lines that have all that shapes the axes."""
+        if self.inputs.missing != "drop" or not isinstance(form, Records):
+            return form
+        spare = self.subset.supplementary.get(VARIABLE, ())
+        names = dict.fromkeys([*self._variables, *self.needs["rows"], *self.needs["columns"]])
+        return complete_lines(form, [name for name in names if name not in spare])
 
     @cached_property
     def sources(self) -> list[Source]:
         wanted = {*self.inputs.named, *self._variables}
         spelt = {name for source in self.inputs.covariates for name in source.columns}
-        return [source.respelt(wanted - spelt) for source in self.inputs.covariates]
+        found = []
+        for source in (source.respelt(wanted - spelt) for source in self.inputs.covariates):
+            levels = {n: v for n, v in self._levels.items() if n not in source.index}
+            columns = ordered_columns(source.columns, levels, self._scales)
+            notes = without_doubts(source.notes, self.inputs.reading.get("totals"))
+            found.append(replace(source, columns=columns, notes=notes))
+        return found
 
     @cached_property
     def names(self) -> Names:
@@ -207,6 +255,15 @@ class TableBuilder:
     def _own_supplementary(self) -> Listed:
         listed = self.subset.supplementary.items()
         return {name: levels for name, levels in listed if name in self.formula.factors}
+
+    @property
+    def _levels(self) -> Listed:
+        """New data find their places by label, and may have levels of their own."""
+        return {} if self.is_new else self.inputs.levels
+
+    @property
+    def _scales(self) -> frozenset[str]:
+        return self.formula.rows.scales | self.formula.columns.scales
 
     @property
     def _variables(self) -> list[str]:
@@ -223,6 +280,7 @@ class TableBuilder:
         is_for_answers = self.formula.has_stack and self.inputs.missing == "level"
         missing = missing or ("raise" if is_for_answers else self.inputs.missing)
         check_choice("missing", missing, MISSING_CHOICES)
+        missing = "raise" if missing == "drop" else missing
         if isinstance(form, Array):
             return tabulate_array(form, formula, missing, self._own_supplementary)
         return tabulate_records(form, formula, missing, self._own_supplementary)
@@ -259,24 +317,26 @@ class TableBuilder:
         return found
 
     def _stacked(self, records: Records) -> TwoWay:
-        return stacked(records, self.formula, self.inputs.missing, self.is_new)
+        return stacked(records, self.formula, self.inputs.missing, self.is_new, self.totals)
 
-    def _announced(self, table: TwoWay, screening: Screening) -> TwoWay:
-        """Warnings come last and once, so that data that are refused give their error alone."""
+    def _judged(self, table: TwoWay, screening: Screening) -> TwoWay:
+        """The verdict comes last and once, so that one refusal names all that is in doubt."""
         self.names.require(table, self.needs)
-        notes = [*table.provenance.notes, *screening.notes(None if self.is_new else self.formula)]
+        notes = [*table.provenance.notes, *screening.notes()]
         if not self.is_new:
-            notes += absent_notes(self.subset.drop, table.provenance, self.names.all)
+            notes += absent_notes(self.subset, table, self.names.labels, self.names.all)
         for axis in self._form.axes if isinstance(self._form, Array) else ():
             if not axis.is_named and axis.key in table.provenance.added_up:
                 text = (
                     f"The table does not name its {len(axis):,} labels, such as "
-                    f"{axis.describe(0)}, and they were added up for {self.formula}. If that is "
-                    "meant, name them in the table. If not, use a name that no covariate has."
+                    f"{axis.describe(0)}, and they would be added up for {self.formula}. If that "
+                    "is not meant, use a name that no covariate has."
                 )
-                shared = "The table's unnamed labels were added up."
-                notes.append(Note(text, is_warning=True, shared=shared))
+                notes.append(Note(text, End.DOUBT))
         used = self._used | {str(self.inputs.counts)}
-        notes += (note for source in self.sources for note in source.notes if note.column in used)
-        said = replace(table.provenance, notes=announced(notes, used), sought=self.subset.drop)
+        notes += (n for s in self.sources for n in s.notes if n.column in used or _is_due(n))
+        drop = None if self.is_new or self.totals == IN_A_FOLD else self.subset.drop
+        verdict = Verdict(self.totals, drop, used, has_printout=not self.is_new)
+        settled = verdict.on(_placed(note, table) for note in notes)
+        said = replace(table.provenance, notes=settled, sought=self.subset.drop)
         return replace(table, provenance=said)

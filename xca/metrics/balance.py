@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from xca.cures import passing
-from xca.errors import ConvergenceWarning, ModelError, check_choice, warn
+from xca.cures import advice, passing
+from xca.errors import ModelError, check_choice
 from xca.solve import Operator, first_eigenvalues
 from xca.table.points import SIDES, Points
 from xca.utils.arrays import Floats, first_true
@@ -77,6 +77,6 @@ def _alternate(
         if change <= TOLERANCE:
             return factors, ()
     fact = f"The balance has not converged: the weights still move by {change:.1e} a round."
-    note = f"{fact} Balance one side only."
-    warn(note, ConvergenceWarning)
-    return factors, (note,)
+    return factors, (
+        advice("{} Pass {} or {}.", fact, {"balance": "rows"}, {"balance": "columns"}),
+    )

@@ -7,11 +7,14 @@ from typing import Literal
 
 import numpy as np
 
-from xca.errors import ModelError, check_choice
+from xca.cures import advice
+from xca.errors import DataError, ModelError, check_choice
+from xca.formula import LEVEL, VARIABLE
 from xca.metrics.interface import Nature, Positions
 from xca.metrics.power import Ratios, check_exponent
 from xca.models import Model
 from xca.solve import Matrix, Operator
+from xca.table.order import lack_of_order
 from xca.table.points import SIDES, Points, SideName
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, divide, first_true, members
@@ -58,6 +61,9 @@ class Cumulative:
 
     def geometry(self, table: Table, model: Model) -> CumulativeGeometry:
         """The weighted residuals of a model; the fitter calls this."""
+        for points in (table.all_rows, table.all_columns)[not self.rows :]:
+            for name in (VARIABLE, LEVEL) if points.side.is_stack else points.side.groups[-1]:
+                _require_order(points, name)
         return CumulativeGeometry(self, table, Ratios(table, model, self.alpha))
 
     def nature(self, table: Table, model: Model, geometry: CumulativeGeometry) -> Nature:
@@ -66,6 +72,17 @@ class Cumulative:
             return Nature(ordered=SIDES if self.rows else ("columns",))
         n = table.counts.n
         return Nature(ordered=("columns",), coefficients=lambda x: {"taguchi_statistic": n * x})
+
+
+def _require_order(points: Points, name: str) -> None:
+    """Two levels cumulate alike in either order."""
+    factor = points.factors[name]
+    if factor.has_order or len(factor.levels) < 3:
+        return
+    if points.side.is_stack:
+        cure = advice("Give each variable of text its order in {levels}.")
+        raise DataError("This metric cumulates the answers, and text has no order.", cure)
+    raise lack_of_order("This metric", name, list(factor.levels))
 
 
 def _cumulate(values: Floats, codes: Indices, undo: bool = False) -> Floats:

@@ -8,7 +8,6 @@ from typing import Protocol
 
 import numpy as np
 
-from xca.errors import XcaWarning
 from xca.models.bands.expectation import Structure
 from xca.models.discrepancy import Discrepancy, cell_by_cell
 from xca.solve import Operator
@@ -51,8 +50,8 @@ class Traits:
     """Takes the counts, and gives tables that have all that the model keeps of them."""
     expected_of: Callable[[SideName, SupplementaryPoints], Floats] | None = None
     """Further points' expected counts, for a model that is saved as numbers and not by name."""
-    warning: type[XcaWarning] = XcaWarning
-    """The kind of warning that its notes are."""
+    unconverged: Callable[[], list[str]] | None = None
+    """For a model that is fitted by iteration, what is to be said if that stopped short."""
 
 
 class Model(Protocol):

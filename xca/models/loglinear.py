@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from xca.errors import ConvergenceWarning, ModelError
+from xca.errors import ModelError
 from xca.models.interface import Classifier, Generators, Traits
 from xca.models.ipf import Scaling, design_rank, fit_batch, fit_margins
 from xca.solve import Matrix
@@ -83,7 +83,7 @@ class LogLinear:
             margins=self.generators,
             classifiers=self.classifiers,
             exact=self.exact,
-            warning=ConvergenceWarning,
+            unconverged=self._unconverged,
         )
 
     def _free(self, rows: Points, columns: Points, excluded: Mask | None) -> Mask:
@@ -111,12 +111,13 @@ class LogLinear:
                 f"{scaling.boundary} expected count(s) to 0. The fit is that limit, and the "
                 "degrees of freedom leave those cells out."
             )
-        if not scaling.converged:
-            notes.append(
-                f"The model has not converged: a fitted margin is still off by {scaling.gap:.1e} "
-                "of itself, so the results are approximate. Try a model with fewer margins."
-            )
-        return tuple(notes)
+        return (*notes, *self._unconverged())
+
+    def _unconverged(self) -> list[str]:
+        if (scaling := self._fitted[2]).converged:
+            return []
+        fact = f"The model has not converged: a fitted margin is still off by {scaling.gap:.1e}"
+        return [f"{fact} of itself. Try a model with fewer margins, or merge rare levels."]
 
     @cached_property
     def df(self) -> int:

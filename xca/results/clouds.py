@@ -263,13 +263,12 @@ def tie_text(spectrum: Spectrum, run: Indices) -> str:
 
 
 def split_ties(spectrum: Spectrum, axes: Sequence[int], what: str) -> list[str]:
-    """Warn of figures that rest on some of a run of tied axes, and not on the others."""
+    """The note on figures that rest on some of a run of tied axes, and not on the others."""
     for run in spectrum.ties:
         if 0 < np.isin(run + 1, axes).sum() < len(run):
             note = (
                 f"{tie_text(spectrum, run)} Only some are used here, which makes {what} arbitrary. "
                 "Use all of those axes or none."
             )
-            warn(note)
             return [note]
     return []

@@ -13,8 +13,8 @@ import xarray as xr
 
 from xca.engine.analysis import Analysis
 from xca.engine.arguments import changed
-from xca.engine.request import Request
-from xca.errors import DataError, warn
+from xca.engine.request import SAME_TABLE, Request
+from xca.errors import DataError
 from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.adapters.normalise import is_copied
 from xca.inputs.covariates.join import attach, lined_up
@@ -39,6 +39,7 @@ from xca.results.multiple import Answers, given_answers
 from xca.results.predictors import fitted_points
 from xca.results.relations import agreement
 from xca.solve import Spectrum
+from xca.table.names import spelling
 from xca.table.points import SIDES, Points, SideName, locate, side_named
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
@@ -48,6 +49,8 @@ from xca.utils.caching import cached_property
 Labelled = TypeVar("Labelled", xr.Dataset, xr.DataArray)
 # The results that read no counts. The last is worked out with the fit.
 _OF_AXES_ALONE = (eigenvalues, active_points, band_aids, supplementary_points)
+
+_FEW_UNSEEN = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +99,7 @@ class Solution:
         if "data" in changes and "formula" not in changes:
             named = under_fitted_names(changes["data"], self.request.builder, self.data)
             changes = {**changes, "data": named}
-        same_table = changes.keys() <= {"model", "metric", "balance", "n_axes"}
+        same_table = changes.keys() <= SAME_TABLE
         tables = (self.data, self.analysis.table) if same_table else None
         request = (self if "data" in changes else self.intact).request
         return solve(changed(request, **changes), tables)
@@ -120,12 +123,8 @@ class Solution:
         principal = np.zeros((len(labels), len(self.spectrum.s)))
         rows = aligned(self.analysis.table, table, "rows", "ignore")
         placed = len(rows.points) if rows else 0
-        # A few such lines are to be expected in a test set.
-        if (lost := np.count_nonzero(table.counts.row_totals) - placed) > max(placed, 1):
-            warn(
-                f"{lost:,} line(s) have only levels that the fit has not seen, and are put at the "
-                "origin. Give them the spelling and the type of the data that were fitted."
-            )
+        lost = int(np.count_nonzero(table.counts.row_totals)) - placed
+        _check_unseen(self.analysis.table.all_columns, table.columns, lost, placed)
         if rows:
             (lines,) = (locate(labels, factor.values()) for factor in rows.points.factors.values())
             principal[lines] = further_points(self.views[0], rows, None)["principal"].values
@@ -157,6 +156,12 @@ class Solution:
         stack = self.view(side).opposite.points.side.stack
         aside = self.request.subset.supplementary.get(VARIABLE, ())
         return {*self.request.needs[side], *({n for names in stack for n in names} - set(aside))}
+
+    def is_own_clustering(self, name: object, values: Any) -> bool:
+        """Whether some points' values are the labels of clusters that these data have given."""
+        is_coded = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
+        found = (c for c in self.request.inputs.clusterings if is_coded or c.name == name)
+        return any(np.array_equal(labels, np.asarray(values, object)) for labels in found)
 
     def answers(self, side: SideName, variable: str) -> Answers | None:
         """What one side's points answered, if they are respondents and this is in their stack."""
@@ -208,12 +213,24 @@ class Solution:
         return state
 
 
+def _check_unseen(fitted: Points, new: Points, lost: int, placed: int) -> None:
+    """Refuse new lines whose levels were not recognised. A test set may have a few new ones."""
+    cure = "Give them the spelling and the type of the data that were fitted."
+    if lost > placed and lost >= _FEW_UNSEEN:
+        fact = f"{lost:,} line(s) have only levels that the fit has not seen"
+        raise DataError(f"{fact}, and would be put at the origin. {cure}")
+    if fitted.side.is_stack and len(unseen := np.flatnonzero(fitted.find(new) < 0).tolist()):
+        known = {spelling(text): text for text in map(fitted.text, range(len(fitted)))}
+        for text in (text for text in map(new.text, unseen) if spelling(text) in known):
+            raise DataError(f"The new lines have {text!r} for {known[spelling(text)]!r}. {cure}")
+
+
 def solve(request: Request, tables: tuple[TwoWay, Table] | None = None) -> Solution:
     """Carry out a request, on its tables if those have been built."""
     if isinstance(request.inputs.data, TwoWay) and not tables:
         request.inputs.data.counts.check_unchanged()
-    data, table = tables or request.tables()
-    analysis = request.analyse(table)
+    request, data, table = (request, *tables) if tables else request.built()
+    analysis = request.analyse(table).converged()
     solution = Solution(request, data, analysis, analysis.solve(request.n_axes))
     # A supplementary point that cannot be placed is an error of the call, not of a later look.
     for side in SIDES:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.linalg
 
 from xca.cures import advice
-from xca.errors import ConvergenceWarning, warn
+from xca.errors import ModelError
 from xca.solve.copies import lacks_no_copy
 from xca.solve.cost import (
     USUAL_BLOCK_PASSES,
@@ -191,9 +191,11 @@ def _by_iteration(
     is_blurred = (spectrum.s > noise) & (shares > _SMALLEST_SHARE) & (shares < _BLURRED_SHARE)
     if found[1] and not is_blurred.any():
         return spectrum
-    fact = "The iterative solver has not converged, so the axes are approximate. "
-    warn(fact + _FEWER, ConvergenceWarning)
-    return replace(spectrum, converged=False)
+    if found[1]:
+        sound = {"n_axes": int(is_blurred.argmax())}
+        fact = "The last axes are too weak for the iterative solver to tell them from rounding."
+        raise ModelError(fact, advice("Pass {}.", sound))
+    raise ModelError("The iterative solver has not converged.", _FEWER)
 
 
 def _solve(operator: Operator, count: int, noise: float, imposed: Method | None) -> Spectrum:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 
 RESERVED = frozenset(
     {
@@ -18,7 +18,9 @@ RESERVED = frozenset(
 )  # fmt: skip
 # Spaces, and what copying from a page leaves: soft hyphens, and marks of no width.
 _UNSEEN = re.compile(r"[\s\xad\u200b-\u200f\u2060\ufeff]")
-_GENOTYPE = re.compile(r"(?:([a-z])[/|]?\1)+", re.IGNORECASE)
+_CODE = re.compile(r"(?:([a-z])[/|]?\1)+|[^\W\d_]\d*", re.IGNORECASE)
+# Among more levels than these, such as words or genes, single words may well differ by a capital.
+_FEW_LEVELS = 200
 # As "#DIV/0!", "#NAME?", "#¡VALOR!" and "#N/A" in any language, and LibreOffice's "Err:502".
 _ERROR = re.compile(r"#[¡¿]?[^\W\d_][\w/ ]+[!?]|#N/?[ADV]|Err:\d{3}|#{4,}")
 
@@ -34,20 +36,25 @@ def name_in(factor: str, names: Collection[str]) -> str:
     return coordinate_name(factor) if coordinate_name(factor) in names else factor
 
 
-def _spelling(level: str) -> str:
+def spelling(level: str) -> str:
     """What is left of a label without its spaces, its last full stop, its width and its capitals.
 
-    Genotypes such as AA and Aa keep their capitals.
+    Codes such as H and h, and genotypes such as AA and Aa, keep their capitals.
     """
     bare = _UNSEEN.sub("", unicodedata.normalize("NFKC", level)).removesuffix(".")
-    return bare if _GENOTYPE.fullmatch(bare) else bare.casefold()
+    return bare if _CODE.fullmatch(bare) else bare.casefold()
 
 
-def look_alike(levels: Iterable[object]) -> tuple[str, str] | None:
+def look_alike(levels: Collection[object]) -> tuple[str, str] | None:
     """Two labels that are probably one, typed in two ways."""
     seen: dict[str, str] = {}
-    for level in (level for level in levels if isinstance(level, str)):
-        if (first := seen.setdefault(_spelling(level), level)) != level:
+    texts = [level for level in levels if isinstance(level, str)]
+    is_vocabulary = len(texts) > _FEW_LEVELS
+    if is_vocabulary and not _UNSEEN.search("".join(texts)):
+        return None
+    for level in texts:
+        first = seen.setdefault(spelling(level), level)
+        if first != level and (not is_vocabulary or _UNSEEN.search(first + level)):
             return first, level
     return None
 
@@ -57,9 +64,10 @@ def spreadsheet_error(levels: Iterable[object]) -> str | None:
     return next((v for v in levels if isinstance(v, str) and _ERROR.fullmatch(v.strip())), None)
 
 
-def slips(levels: Collection[object], if_they_differ: str) -> Iterator[str]:
+def slips(levels: Collection[object], shown: Callable[[str], str] = repr) -> Iterator[str]:
     """What is probably a slip among some levels, as the end of "The variable x has ..."."""
     if pair := look_alike(levels):
-        yield f"both {pair[0]!r} and {pair[1]!r} as levels. Make them one, or {if_they_differ}."
+        both = " and ".join(map(shown, pair))
+        yield f"both {both} as levels. Spell them alike if they are one."
     if error := spreadsheet_error(levels):
-        yield f"a spreadsheet's error, {error!r}, as a level. Correct those cells, or empty them."
+        yield f"a spreadsheet's error, {shown(error)}, as a level. Correct or empty those cells."

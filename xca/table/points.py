@@ -9,6 +9,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice
 from xca.errors import DataError, check_choice, quoted
 from xca.formula import Side
 from xca.utils.arrays import Floats, Indices, number_groups
@@ -117,6 +118,8 @@ class Factor:
 
     levels: pd.Index
     codes: Indices
+    has_order: bool = True
+    """False for the text of records, whose levels come as the lines happen to lie."""
 
     @classmethod
     def of(cls, values: Any, name: str) -> Factor:
@@ -136,21 +139,26 @@ class Factor:
         if (codes < 0).any():
             raise DataError(
                 f"The factor {name!r} has {(codes < 0).sum():,} missing label(s), the first at "
-                f"position {np.argmax(codes < 0)}. Drop those entries, or give them a level with "
-                "fillna('unknown'). If the label is the text 'NA' or 'None', read the file with "
-                "keep_default_na=False."
+                f"position {np.argmax(codes < 0)}.",
+                advice("In a fit of records, {missing} leaves out those lines.", missing="drop"),
+                "Or give them a level with fillna('unknown'). If the label is the text 'NA' or "
+                "'None', read the file with keep_default_na=False.",
             )
         return cls(as_index(levels), codes.astype(np.intp, copy=False))
 
     def take(self, positions: Indices) -> Factor:
-        return Factor(self.levels, self.codes[positions])
+        return replace(self, codes=self.codes[positions])
+
+    def in_order(self, places: Indices) -> Factor:
+        """With the levels that are at these places, one after another."""
+        return replace(self, levels=self.levels.take(places), codes=np.argsort(places)[self.codes])
 
     def used(self) -> Factor:
         """The factor without the levels that no point has."""
         if np.bincount(self.codes, minlength=len(self.levels)).all():
             return self
         codes, first = number_groups([self.codes])
-        return Factor(self.levels.take(self.codes[first]), codes)
+        return Factor(self.levels.take(self.codes[first]), codes, self.has_order)
 
     def values(self) -> pd.Index:
         return self.levels.take(self.codes)
@@ -158,14 +166,14 @@ class Factor:
     def followed_by(self, other: Factor) -> Factor:
         """These points and then the others, whose new levels come last."""
         if other.levels is self.levels:
-            return Factor(self.levels, np.concatenate([self.codes, other.codes]))
+            return replace(self, codes=np.concatenate([self.codes, other.codes]))
         place = locate(self.levels, other.levels)
         new = np.flatnonzero(place < 0)
         place[new] = len(self.levels) + np.arange(len(new))
         levels = self.levels
         if len(new):
             levels = as_index([*levels, *other.levels.take(new)])
-        return Factor(levels, np.concatenate([self.codes, place[other.codes]]))
+        return Factor(levels, np.concatenate([self.codes, place[other.codes]]), self.has_order)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,6 +197,11 @@ class Points:
 
     def __len__(self) -> int:
         return len(next(iter(self.factors.values())).codes)
+
+    @property
+    def has_order(self) -> bool:
+        """Whether the points of a band come in an order that someone chose."""
+        return all(self.factors[name].has_order for name in self.side.groups[-1])
 
     def are_distinct(self) -> bool:
         """Whether no two points have the same labels."""

@@ -2,42 +2,56 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from enum import Enum, auto
 from typing import Any, NamedTuple
 
-from xca.errors import DataError, warn
+from xca.errors import DataError
 
 Label = Mapping[str, Any]
 
 
+class End(Enum):
+    """What is to come of something that was noticed. `inputs/verdict.py` carries it out."""
+
+    NOTED = auto()
+    """The summary says so."""
+    SHOWN = auto()
+    """It is needed to read any figure, so every printout says so, or else a warning does."""
+    LEFT_OUT = auto()
+    """Something was left out of a right result, which gets a warning."""
+    DOUBT = auto()
+    """The result may be wrong, and is refused unless `totals="keep"` vouches for the data."""
+    QUESTION = auto()
+    """The same, but each reading has an argument of its own, which the text names."""
+
+
 class Note(NamedTuple):
-    """Something that was left out or assumed."""
+    """Something that was left out, assumed or doubted."""
 
     text: str
-    is_warning: bool = False
-    """Whether it has yet to be given as a warning."""
+    end: End = End.NOTED
     column: str | None = None
     """The column that it is about, if it matters only where that is used."""
     shared: str | None = None
     """What a file says in its place, if the text quotes data that are not in the table."""
+    about: tuple[Label, ...] = ()
+    """The points that `drop=` would have to leave out. The factor "" is whichever has the label."""
+
+    @property
+    def is_refused(self) -> bool:
+        return self.end in (End.DOUBT, End.QUESTION)
+
+    def settled(self) -> Note:
+        """As the table keeps it, once any warning has been given."""
+        return self._replace(end=End.NOTED if self.end is End.LEFT_OUT else self.end, column=None)
 
 
 EXPECTED_COUNTS = Note(
     "These are the counts that the model with the term expects, and not the observed ones. The "
     "term's test is its line of interactions()."
 )
-
-
-def announced(notes: Iterable[Note], used: Collection[str] = ()) -> tuple[Note, ...]:
-    """Give each warning that is due, once. Those on other columns stay due."""
-    found = []
-    for note in dict.fromkeys(notes):
-        is_due = note.column is None or note.column in used
-        if note.is_warning and is_due:
-            warn(note.text)
-        found.append(note._replace(is_warning=False, column=None) if is_due else note)
-    return tuple(found)
 
 
 @dataclass(frozen=True)
@@ -79,3 +93,8 @@ class Provenance:
     def texts(self) -> list[str]:
         """The notes that concern the table."""
         return list(dict.fromkeys(note.text for note in self.notes if note.column is None))
+
+    @property
+    def shown(self) -> list[str]:
+        """Those of them without which a figure could be misread."""
+        return [note.text for note in self.notes if note.column is None and note.end is End.SHOWN]

@@ -13,6 +13,7 @@ from xca.errors import DataError, listing, nearest, quoted
 from xca.formula import Formula, Side
 from xca.storage import Dense
 from xca.table.counts import Counts
+from xca.table.order import as_listed
 from xca.table.points import Factor, Points
 from xca.table.twoway import TwoWay, merge_points
 from xca.utils.arrays import Indices, first_true, number_groups
@@ -25,7 +26,8 @@ def as_covariate(points: Points, name: str) -> pd.Index:
     factor = points.factors[name]
     if factor.levels.dtype.kind in "iuf":
         return factor.values()
-    return pd.CategoricalIndex(pd.Categorical.from_codes(factor.codes, factor.levels, ordered=True))
+    values = pd.Categorical.from_codes(factor.codes, factor.levels, ordered=factor.has_order)
+    return pd.CategoricalIndex(values)
 
 
 def refuse_gaps(points: Points, name: str, values: pd.Index) -> None:
@@ -39,7 +41,7 @@ def refuse_gaps(points: Points, name: str, values: pd.Index) -> None:
     hint += "" if near is None else f" The nearest spelling is {quoted(near)}."
     raise DataError(
         f"The covariate {name!r} has no value for {named}.{hint} Give it one, under that very "
-        + advice("label, with the same case and spaces, or leave the point out with {drop}.")
+        + advice("label, with the same case and spaces, or pass {missing}.", missing="drop")
     )
 
 
@@ -48,7 +50,8 @@ def as_factor(points: Points, name: str) -> Factor:
     if name in points.factors:
         return points.factors[name]
     refuse_gaps(points, name, points.covariates[name])
-    return Factor.of(points.covariates[name], name).used()
+    factor = Factor.of(values := points.covariates[name], name).used()
+    return factor if getattr(values, "ordered", False) else as_listed(factor)
 
 
 def as_band(side: Side, name: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import compress
 from typing import Any
@@ -27,6 +27,8 @@ class Subset:
     drop: Listed = field(default_factory=dict)
     supplementary: Listed = field(default_factory=dict)
     """Nothing reads a cell between a supplementary row and a supplementary column."""
+    is_tried: bool = False
+    """Whether `drop` has suited earlier data, so that a level that these lack is no slip."""
 
 
 def listed_levels(
@@ -43,12 +45,16 @@ def listed_levels(
     if sliced := [name for name, levels in selection.items() if isinstance(levels, slice)]:
         raise DataError(f"The levels of {sliced[0]!r} are a slice. List them one by one.")
     levels = {name: getattr(v, "to_numpy", lambda v=v: v)() for name, v in selection.items()}
-    return {
+    listed = {
         name: list(np.atleast_1d(v) if isinstance(v, np.ndarray) else v)
         if isinstance(v, Iterable) and not isinstance(v, str | bytes)
         else [v]
         for name, v in levels.items()
     }
+    for name, level in ((n, v) for n, own in listed.items() for v in own):
+        if not isinstance(level, Hashable):
+            raise DataError(f"{option}= has {level!r} for a level of {name!r}. Give one flat list.")
+    return listed
 
 
 def selectors(points: Points) -> list[str]:

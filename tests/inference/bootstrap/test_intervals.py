@@ -61,11 +61,11 @@ def test_a_twentieth_of_the_resamples_may_fail(monkeypatch, failures):
         assert "for 2 of the resamples" in fit.bootstrap(40, 0).notes[0]
 
 
-def test_resamples_that_fall_apart_are_noted_unless_the_table_is_apart_already():
+def test_resamples_that_fall_apart_are_refused_unless_the_table_is_apart_already():
     counts = np.kron(np.eye(2), [[40, 20], [15, 45]])
     assert "unconnected" not in str(xca.ca(counts, totals="keep").bootstrap(20, 0))
     counts[0, 3] = 1
-    with pytest.warns(xca.XcaWarning, match="% of the resamples fall into unconnected parts"):
+    with pytest.raises(xca.XcaError, match="% of the resamples fall into unconnected parts"):
         xca.ca(counts, totals="keep").bootstrap(20, 0)
 
 

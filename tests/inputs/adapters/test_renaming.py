@@ -37,3 +37,10 @@ def test_a_column_under_the_row_factors_name_holds_the_labels_unless_it_is_a_lev
     found = fit.project_rows(table.iloc[:, 1:].reset_index(names="site"))
     assert found["site"].values.tolist() == list("abcdefghi")
     close(found.principal, np.asarray(fit.rows.principal))
+
+
+def test_a_new_variable_may_come_beside_those_of_the_fit():
+    answers = xca.datasets.science()
+    fit = xca.mca(answers, ["A", "B"])
+    assert set(fit.project_columns(answers[["A", "B", "C"]])["variable"].values) == {"A", "B"}
+    assert set(fit.project_columns(answers[["A", "C"]])["variable"].values) == {"A", "C"}

@@ -140,8 +140,8 @@ def test_a_fit_keeps_its_own_copy_and_update_takes_new_values():
 
 
 BAD = {
-    "no line": (SHUFFLED.drop(7), r"'[xzg]' has no value for site=7.*drop="),
-    "a gap": (changed("x", np.nan), "'x' has no value for site=7.*drop="),
+    "no line": (SHUFFLED.drop(7), r"'[xzg]' has no value for site=7.*missing='drop'"),
+    "a gap": (changed("x", np.nan), "'x' has no value for site=7.*missing='drop'"),
     "a blank": (changed("g", " "), "'g' has no value for site=7"),
     "infinite": (changed("x", np.inf), "'x' is inf for site=7.*Correct it"),
     "twice": (pd.concat([SHUFFLED, SITES.loc[[7]]]), "more than one line for site=7.*Keep one"),
@@ -213,12 +213,12 @@ def test_an_unused_covariate_beside_the_counts_is_not_quietly_a_species():
     depth = pd.Series(np.arange(24) % 5, LABELS, name="depth")
     wide = WIDE.join(SITES["x"]).join(depth).join(SITES[["z", "g"]]).rename_axis(columns="species")
     close(eigenvalues(wide, depth), WANTED)
-    with pytest.warns(xca.XcaWarning, match="depth"):
+    with pytest.raises(xca.XcaError, match="depth"):
         eigenvalues(wide)
 
 
-def test_levels_that_differ_by_a_blank_get_a_notice():
-    with pytest.warns(xca.XcaWarning, match="'a '"):
+def test_levels_that_differ_by_a_blank_are_refused():
+    with pytest.raises(xca.XcaError, match="'a '"):
         eigenvalues(WIDE, changed("g", "a "))
 
 

@@ -46,7 +46,7 @@ def test_a_formula_that_only_vegan_can_read_is_answered_with_ours(theirs, ours):
 
 
 def test_where_vegans_formula_is_a_stack_of_numbers_it_is_doubted():
-    with pytest.warns(xca.XcaWarning, match=r"site\[moisture \+ use\] ~ "):
+    with pytest.raises(xca.XcaError, match=r"site\[moisture \+ use\] ~ "):
         xca.ca_wrt_model("Y ~ moisture + use", WIDE.rename_axis(columns=None), covariates=SITES)
 
 
@@ -57,7 +57,7 @@ def test_a_factor_after_the_bar_is_told_to_be_a_band(schools):
 
 
 def test_a_constant_as_the_only_term_is_named():
-    with pytest.warns(xca.XcaWarning, match=r"Nothing in \[soil\]"):
+    with pytest.raises(xca.XcaError, match=r"Nothing in \[soil\]"):
         xca.ca_wrt_model("site[soil] ~ species", WIDE, covariates=SITES.assign(soil="clay"))
 
 

@@ -1,9 +1,10 @@
+import re
 import warnings
 
 import pytest
 
 from tests.inputs.files.reading import read_records
-from xca.errors import XcaWarning
+from xca.errors import DataError, XcaWarning
 
 
 @pytest.fixture
@@ -29,10 +30,14 @@ def save(tmp_path):
 
 @pytest.fixture
 def read(save):
-    """Read some content as {labels: count}, and require exactly the warning that is named."""
+    """Read some content as {labels: count}, and require exactly the warning or doubt named."""
 
-    def cells(content, formula="hair ~ eye", warns=None, **options):
+    def cells(content, formula="hair ~ eye", warns=None, doubts=None, **options):
         path = save(content) if isinstance(content, str | bytes | dict) else content
+        if doubts:
+            with pytest.raises(DataError, match=f"{re.escape(doubts)}.*totals='keep'"):
+                read_records(path, formula, **options)
+            options["totals"] = "keep"
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", XcaWarning)
             found = read_records(path, formula, **options)

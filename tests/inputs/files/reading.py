@@ -8,7 +8,7 @@ from xca import Formula
 from xca.inputs.files.reader import read_counts, read_variables
 from xca.inputs.screening.policy import Screening
 from xca.inputs.tabulate.records import check_observations
-from xca.table.provenance import announced
+from xca.inputs.verdict import Verdict
 
 
 class Read(NamedTuple):
@@ -22,11 +22,12 @@ def read_records(path, formula, counts=None, covariates=(), **options):
     """A file's records, less their labelled totals."""
     formula, screening = formula and Formula(formula), Screening(options.get("totals"))
     form = read_counts(path, formula, counts, covariates, **options)
-    records = screening.by_labels(form, formula.factors if formula else ()).records()
-    notes = screening.notes(None)
+    form = screening.by_labels(form, factors := formula.factors if formula else ())
+    screening.for_slips(form, factors)
+    records, notes = form.records(), screening.notes()
     if formula and records.counts is None:
         notes += check_observations(records, [formula.rows.factors, formula.columns.factors])
-    notes = (*records.provenance.notes, *announced(notes))
+    notes = Verdict(options.get("totals")).on([*records.provenance.notes, *notes])
     labels = {n: v for n, v in records.axis.labels.items() if n not in records.axis.measured}
     frame = pd.DataFrame(labels | ({} if records.counts is None else {"count": records.counts}))
     return Read(frame, records.counts is not None, [note.text for note in notes])
@@ -35,6 +36,6 @@ def read_records(path, formula, counts=None, covariates=(), **options):
 def read_columns(path, as_text=(), **options):
     """A file's variables, with any row names under ""."""
     found = read_variables(path, as_text, (), **options)
-    announced(found.provenance.notes, list(found.frame))
+    Verdict(used=list(found.frame)).on(found.provenance.notes)
     is_named = not isinstance(found.frame.index, pd.RangeIndex)
     return found.frame.reset_index(names="") if is_named else found.frame

@@ -27,12 +27,10 @@ BIRDS = frame_of(poisson(9, 6))
 ALL = BIRDS.sum(axis=1)
 
 
-def warning_of(call, *arguments, **options):
-    with pytest.warns(xca.XcaWarning) as caught:
-        fit = call(*arguments, **options)
-    text = " ".join(str(warning.message) for warning in caught)
-    assert str(caught[-1].message).split()[0] in str(fit.summary())
-    return text
+def doubts_of(call, *arguments, **options):
+    with pytest.raises(xca.DataError, match=r"totals='keep'\.$") as caught:
+        call(*arguments, **options)
+    return str(caught.value)
 
 
 def as_file(frame, folder):
@@ -69,7 +67,7 @@ def with_subtotals(frame):
 @pytest.mark.parametrize("formula", ["site ~ bird", "bird ~ site"])
 def test_subtotals_are_named_in_every_form_and_each_cure_works(form, formula, tmp_path):
     data = FORMS[form](with_subtotals(BIRDS), tmp_path)
-    text = warning_of(xca.ca_wrt_model, formula, data)
+    text = doubts_of(xca.ca_wrt_model, formula, data)
     assert set(re.findall(r"bird='(\w+)'", text)) == {"aves", "land", "sea"}
     dropped = xca.ca_wrt_model(formula, data, totals="drop")
     close(dropped.eigenvalues, xca.ca(BIRDS).eigenvalues)
@@ -107,7 +105,7 @@ def test_a_taxonomy_of_uneven_depth_loses_all_but_its_leaves():
 def test_a_total_that_was_rounded_apart_from_its_parts_is_found():
     rounded = (BIRDS.assign(aves=ALL) * 13.7).round(-1)
     assert (rounded["aves"] != rounded.iloc[:, :-1].sum(axis=1)).any()
-    assert "'aves' is the sum of all the others" in warning_of(xca.ca, rounded)
+    assert "'aves' is the sum of all the others" in doubts_of(xca.ca, rounded)
 
 
 @pytest.mark.parametrize("formula", ["area ~ age(sex)", "area:sex ~ age", "area ~ age"])
@@ -117,7 +115,7 @@ def test_a_level_that_is_a_total_is_named_once_even_if_it_is_summed_over(formula
     values = np.concatenate([parts.sum(axis=1, keepdims=True), parts], axis=1)
     data = xr.DataArray(values, {"sex": ["persons", "men", "women"]}, ("area", "sex", "age"))
     data = data.to_dataframe("count").reset_index() if is_long else data
-    assert warning_of(xca.ca_wrt_model, formula, data).count("sex='persons'") == 1
+    assert doubts_of(xca.ca_wrt_model, formula, data).count("sex='persons'") == 1
     assert xca.ca_wrt_model(formula, data, totals="drop").n == parts.sum()
 
 
@@ -128,7 +126,7 @@ def test_the_margin_of_a_normalised_crosstab_is_found(normalize, name, digits, s
     long = frame_of(poisson(*shape)).stack().reset_index(name="n")
     options = {"values": long.n, "aggfunc": "sum", "normalize": normalize}
     shares = pd.crosstab(long.site, long.bird, margins=True, margins_name=name, **options)
-    assert f"'{name}' is the margin" in warning_of(xca.ca, shares.round(digits))
+    assert f"'{name}' is the margin" in doubts_of(xca.ca, shares.round(digits))
     assert xca.ca(shares.round(digits), totals="drop").observed.shape == shape
 
 
@@ -153,39 +151,38 @@ def test_a_line_that_counts_nothing_is_named_with_a_cure_that_works(name, is_tur
     frame = BIRDS.copy()
     frame.insert(0, name, ODD[name])
     frame = frame.T if is_turned else frame
-    text = warning_of(xca.ca, frame, supplementary={"site": ["s8"]})
+    text = doubts_of(xca.ca, frame, supplementary={"site": ["s8"]})
     assert re.findall(r"bird='(.*?)'", text) == [name]
-    cure = ast.literal_eval(re.search(r"supplementary=(\{.*\})", text)[1])
-    close(xca.ca(frame, supplementary=cure).eigenvalues, xca.ca(BIRDS[:8]).eigenvalues)
+    cure = ast.literal_eval(re.search(r"drop=(\{.*\})", text)[1])
+    cured = xca.ca(frame, supplementary={"site": ["s8"]}, drop=cure)
+    close(cured.eigenvalues, xca.ca(BIRDS[:8]).eigenvalues)
     xca.ca(frame, totals="keep")
 
 
 def test_a_measurement_is_found_beside_weighted_counts_and_under_a_coarser_formula():
     weighted = BIRDS * np.random.default_rng(0).uniform(0.7, 1.4, BIRDS.shape)
-    assert "'north'" in warning_of(xca.ca, weighted.assign(north=ODD["north"]))
+    assert "'north'" in doubts_of(xca.ca, weighted.assign(north=ODD["north"]))
     regions = BIRDS.assign(first=ODD["first"], region=list("aabbbcccc"))
-    assert "'first'" in warning_of(xca.ca_wrt_model, "region ~ bird", regions)
+    assert "'first'" in doubts_of(xca.ca_wrt_model, "region ~ bird", regions)
 
 
 def test_a_base_beside_percentages_and_a_mean_are_found():
     percentages = (100 * BIRDS.div(ALL, axis=0)).round(1)
-    assert "'asked'" in warning_of(xca.ca, percentages.assign(asked=ALL))
-    assert "'Mean' is the mean" in warning_of(xca.ca, BIRDS.assign(Mean=ALL // 6))
+    assert "'asked'" in doubts_of(xca.ca, percentages.assign(asked=ALL))
+    assert "'Mean' is the mean" in doubts_of(xca.ca, BIRDS.assign(Mean=ALL // 6))
 
 
 def test_named_measurements_may_outnumber_the_counts():
     names = ["pH", "depth_m", "area", "temperature"]
     measured = pd.DataFrame(np.random.default_rng(0).uniform(1, 90, (9, 4)), BIRDS.index, names)
-    text = warning_of(xca.ca, BIRDS.iloc[:, :3].join(measured))
+    text = doubts_of(xca.ca, BIRDS.iloc[:, :3].join(measured))
     assert re.findall(r"column='(\w+)'", text) == names
 
 
 def test_a_measurement_does_not_hide_a_total():
     frame = BIRDS.assign(north=ODD["north"])
     frame.loc["coast"] = [*BIRDS.sum(), 52.5]
-    assert {"north", "coast"} == set(
-        re.findall(r"(?:site|bird)='(\w+)'", warning_of(xca.ca, frame))
-    )
+    assert {"north", "coast"} == set(re.findall(r"(?:site|bird)='(\w+)'", doubts_of(xca.ca, frame)))
 
 
 TALL = poisson(5000, 16, mean=4).astype(float)
@@ -203,7 +200,7 @@ LARGE = {
 def test_a_large_table_is_searched_from_its_corners_and_margins(convert, monkeypatch):
     monkeypatch.setattr("xca.inputs.adapters.normalise.COPY_BYTES", 0)
     for line, values in LARGE.items():
-        assert re.findall(r"\w+=\d+", warning_of(xca.ca, convert(values))) == [line]
+        assert re.findall(r"\w+=\d+", doubts_of(xca.ca, convert(values))) == [line]
     monkeypatch.setattr("xca.inputs.screening.search._Part.in_passes", None)
     xca.ca(convert(TALL))
 
@@ -262,8 +259,7 @@ def test_a_pattern_that_is_the_nature_of_a_table_is_quiet(table):
 
 def test_refits_and_projections_do_not_warn_again(tmp_path):
     frame = with_subtotals(BIRDS).assign(wood=list("aaabbbccc"))
-    with pytest.warns(xca.XcaWarning):
-        fit = xca.ca_wrt_model("site(wood) ~ bird", frame)
+    fit = xca.ca_wrt_model("site(wood) ~ bird", frame, totals="drop")
     fit.decompose()["wood ~ bird"]
     fit.project_rows(frame)
     fit.save(tmp_path / "fit.nc")
@@ -297,7 +293,7 @@ def test_covariates_beside_the_factors_do_not_disturb_a_total():
 
 
 def test_a_total_with_one_wrong_cell_is_found():
-    assert "'aves'" in warning_of(xca.ca, BIRDS.assign(aves=ALL.mask(ALL.index == "s2", 0)))
+    assert "'aves'" in doubts_of(xca.ca, BIRDS.assign(aves=ALL.mask(ALL.index == "s2", 0)))
 
 
 def test_a_total_in_a_file_can_be_supplementary(tmp_path):

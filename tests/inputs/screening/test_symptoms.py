@@ -8,7 +8,7 @@ import pytest
 import xca
 from tests.naive import close
 from xca.api.fit import solution_of
-from xca.inputs.screening.symptoms import labels_like_counts, no_answers
+from xca.inputs.screening.symptoms import counts_as_answers, indicators, labels_like_counts
 
 RNG = np.random.default_rng(0)
 COUNTS = pd.DataFrame(RNG.poisson(30 * RNG.gamma(2, size=(14, 6))) + 1, columns=list("abcdef"))
@@ -18,14 +18,14 @@ COUNTS.index = [f"s{i}" for i in range(14)]
 def test_two_coordinates_beside_shares_do_not_hide_each_other():
     shares = COUNTS.div(COUNTS.sum(axis=1), axis=0).round(3) * RNG.uniform(50, 100, (14, 1))
     places = {"u": RNG.uniform(2e5, 6e5, 14), "v": RNG.uniform(1e6, 4e6, 14)}
-    with pytest.warns(xca.XcaWarning, match="'u' .*'v' "):
+    with pytest.raises(xca.DataError, match=r"'u' .*'v' "):
         xca.ca(shares.assign(**places))
 
 
 @pytest.mark.parametrize("lacking", [{"header": False}, {"index": False}])
 def test_labels_that_are_counts_are_pointed_out(tmp_path, lacking):
     (COUNTS * 7 + np.arange(14)[:, None]).to_csv(tmp_path / "t.csv", **lacking)
-    with pytest.warns(xca.XcaWarning, match="look like counts"):
+    with pytest.raises(xca.DataError, match="look like counts"):
         xca.ca(tmp_path / "t.csv")
 
 
@@ -33,7 +33,7 @@ def test_labels_that_are_counts_are_pointed_out(tmp_path, lacking):
 def test_a_line_of_question_texts_is_pointed_out():
     answers = xca.datasets.science()[["A", "B", "C"]].astype(str)
     answers.iloc[0] = ["Do you agree?", "Why?", "How much?"]
-    with pytest.warns(xca.XcaWarning, match="share no answer.*agree"):
+    with pytest.raises(xca.DataError, match=r"share no answer.*agree"):
         xca.mca(answers)
 
 
@@ -55,8 +55,8 @@ def test_a_total_does_not_condemn_rare_species_that_match_by_chance():
 
 def test_sums_that_three_small_rows_cannot_prove_are_named_but_not_dropped():
     table = pd.DataFrame([[2, 3, 5, 10], [2, 1, 3, 6], [3, 1, 4, 8]], columns=list("abcd"))
-    with pytest.warns(xca.XcaWarning, match="'c' is the sum of 'a' and 'b'"):
-        assert xca.ca(table, totals="drop").n == 48
+    with pytest.raises(xca.DataError, match="'c' is the sum of 'a' and 'b'"):
+        xca.ca(table, totals="drop")
 
 
 CODES = 1000 * np.array([102, 114, 206, 231, 318, 402, 455, 517, 603, 688, 712, 804, 811, 950])
@@ -72,9 +72,9 @@ RISING = {
 def test_a_column_that_never_falls_is_named_with_a_cure_that_works(kind, is_first):
     extra = pd.DataFrame(RISING[kind], COUNTS.index)
     table = pd.concat([extra, COUNTS] if is_first else [COUNTS, extra], axis=1)
-    with pytest.warns(xca.XcaWarning, match="never falls") as caught:
+    with pytest.raises(xca.DataError, match="never falls") as caught:
         xca.ca(table)
-    drop = ast.literal_eval(re.search(r"drop=(\{.*?\})", str(caught[0].message))[1])
+    drop = ast.literal_eval(re.search(r"drop=(\{.*?\})", str(caught.value))[1])
     close(xca.ca(table, drop=drop).total_inertia, xca.ca(COUNTS).total_inertia)
 
 
@@ -93,7 +93,7 @@ def test_a_first_line_that_is_the_largest_is_no_header(tmp_path):
     table = COUNTS * 30 + np.arange(6)
     table.iloc[0] *= 9
     table.to_csv(tmp_path / "t.dat", sep=" ", header=False)
-    with pytest.warns(xca.XcaWarning, match="no header"):
+    with pytest.raises(xca.DataError, match="no header"):
         xca.ca(tmp_path / "t.dat")
 
 
@@ -101,7 +101,7 @@ def test_a_first_line_that_is_the_largest_is_no_header(tmp_path):
 def test_a_base_under_percentages_is_named(label):
     table = COUNTS.clip(upper=95)
     table.loc[label] = [180, 120, 410, 220, 99, 150]
-    with pytest.warns(xca.XcaWarning, match=re.escape(f"{label}' stands beside shares")):
+    with pytest.raises(xca.DataError, match=re.escape(f"{label}' stands beside shares")):
         xca.ca(table)
 
 
@@ -112,7 +112,7 @@ ANSWERS = xca.datasets.science()[["A", "B", "C", "D"]].head(60).astype(str).rese
 def test_a_tally_under_the_answers_is_named_with_a_cure_that_works():
     tally = pd.DataFrame([[12, 14, 9, 9], [14, 12, 9, 11], [9, 14, 12, 11]], columns=list("ABCD"))
     frame = pd.concat([ANSWERS, tally.astype(str)], ignore_index=True)
-    with pytest.warns(xca.XcaWarning, match=r"tally.*drop=\{'respondent': \[60, 61, 62\]\}"):
+    with pytest.raises(xca.DataError, match=r"tally.*drop=\{'respondent': \[60, 61, 62\]\}"):
         xca.mca(frame)
     cured = xca.mca(frame, drop={"respondent": [60, 61, 62]})
     close(cured.eigenvalues, xca.mca(ANSWERS).eigenvalues)
@@ -121,12 +121,12 @@ def test_a_tally_under_the_answers_is_named_with_a_cure_that_works():
 def test_a_header_that_comes_again_after_a_gap_is_named(tmp_path):
     halves = (half.to_csv(index=False) for half in (ANSWERS[:30], ANSWERS[30:]))
     (tmp_path / "t.csv").write_text("\n".join(halves))
-    with pytest.warns(xca.XcaWarning, match="comes again on line 33"):
+    with pytest.raises(xca.DataError, match="comes again on line 33"):
         xca.mca(tmp_path / "t.csv")
 
 
 def test_mca_of_counts_names_ca():
-    with pytest.warns(xca.XcaWarning, match=r"xca\.ca\("):
+    with pytest.raises(xca.DataError, match=r"xca\.ca\("):
         xca.mca(COUNTS.head(6))
     with pytest.raises(xca.DataError, match=r"xca\.ca\("):
         xca.mca(COUNTS * 100 + np.arange(14)[:, None])
@@ -135,7 +135,7 @@ def test_mca_of_counts_names_ca():
 @pytest.mark.filterwarnings("ignore:.*Very rare")
 @pytest.mark.parametrize("options", [{}, {"dtype": int}, {"drop_first": True}])
 def test_mca_of_indicator_columns_says_so(options):
-    with pytest.warns(xca.XcaWarning, match="indicator"):
+    with pytest.raises(xca.DataError, match="indicator"):
         xca.mca(pd.get_dummies(ANSWERS, **options))
 
 
@@ -151,7 +151,7 @@ def test_ticked_boxes_are_no_indicator_columns():
 def test_a_slip_among_the_answers_is_named(typed):
     frame = ANSWERS.replace("3", "mid")
     frame.loc[0, "B"] = typed
-    with pytest.warns(xca.XcaWarning, match=re.escape(repr(typed))):
+    with pytest.raises(xca.DataError, match=re.escape(repr(typed))):
         xca.mca(frame)
 
 
@@ -159,7 +159,7 @@ def test_a_slip_among_the_answers_is_named(typed):
     "extra", [[1] * 6 + [2] * 6, [1] * 2 + [2] * 7 + [3] * 3, [2001, 2002, 2003] * 4]
 )
 def test_few_groups_and_years_in_turn_are_named(extra):
-    with pytest.warns(xca.XcaWarning, match=r"drop=\{'column': \['k'\]\}"):
+    with pytest.raises(xca.DataError, match=r"drop=\{'column': \['k'\]\}"):
         xca.ca((1 + COUNTS[:12] // 8).assign(k=extra))
 
 
@@ -169,7 +169,7 @@ def test_a_base_in_a_file_is_no_header(label, is_first, tmp_path):
     shares = COUNTS.clip(upper=95)
     base = pd.DataFrame([[180, 120, 410, 220, 199, 150]], [label], shares.columns)
     pd.concat([base, shares] if is_first else [shares, base]).to_csv(path := tmp_path / "t.csv")
-    with pytest.warns(xca.XcaWarning, match=f"{label}' stands beside shares"):
+    with pytest.raises(xca.DataError, match=f"{label}' stands beside shares"):
         xca.ca(path)
     close(xca.ca(path, drop={"row": [label]}).observed, shares)
 
@@ -182,26 +182,26 @@ def test_a_row_that_is_called_n_is_counts_among_counts(tmp_path):
 @pytest.mark.filterwarnings("ignore:.*Very rare")
 def test_a_tally_that_starts_with_the_answers_is_named():
     tally = pd.DataFrame([["1", "20", "18"], ["2", "22", "21"]], columns=list("ABC"))
-    with pytest.warns(xca.XcaWarning, match=r"tally.*\[60, 61\]"):
+    with pytest.raises(xca.DataError, match=r"tally.*\[60, 61\]"):
         xca.mca(pd.concat([ANSWERS[list("ABC")], tally], ignore_index=True))
 
 
 def test_mca_of_a_tiny_table_of_counts_names_ca():
-    with pytest.warns(xca.XcaWarning, match=r"xca\.ca\("):
+    with pytest.raises(xca.DataError, match=r"xca\.ca\("):
         xca.mca(COUNTS.iloc[:3, :3])
 
 
 @pytest.mark.filterwarnings("ignore:.*Very rare")
 def test_indicator_columns_in_any_order_are_named():
     dummies = pd.get_dummies(ANSWERS)
-    with pytest.warns(xca.XcaWarning, match="indicator"):
+    with pytest.raises(xca.DataError, match="indicator"):
         xca.mca(dummies[sorted(dummies, key=lambda name: name[::-1])])
 
 
 def test_a_first_line_that_falls_is_no_header_unless_it_is_years(tmp_path):
     table = (COUNTS * 37).sort_values("s0", axis=1, ascending=False) + np.arange(6)[::-1]
     table.to_csv(path := tmp_path / "t.csv", header=False)
-    with pytest.warns(xca.XcaWarning, match="no header"):
+    with pytest.raises(xca.DataError, match="no header"):
         xca.ca(path)
     table.set_axis([2021, 2011, 2001, 1991, 1981, 1961], axis=1).to_csv(path)
     close(xca.ca(path).observed, table)
@@ -215,7 +215,7 @@ def test_a_row_that_is_called_n_is_no_base_for_being_the_largest():
 
 def symptom(labels):
     own = solution_of(xca.ca(COUNTS[: len(labels)].set_axis(labels), totals="keep")).analysis.table
-    return bool(list(labels_like_counts(own.rows, own.counts)))
+    return bool(list(labels_like_counts(own.rows, own.counts, True)))
 
 
 @pytest.mark.parametrize(
@@ -250,7 +250,7 @@ def test_labels_look_like_counts_if_they_are_of_their_size_and_in_no_telling_ord
 def test_indicators_are_found_where_chance_would_have_marked_them_together(names, sizes, is_found):
     marks = pd.DataFrame(np.eye(3, 2, dtype=int).repeat(sizes, axis=0), columns=list(names))
     table = solution_of(xca.mca(marks, totals="keep")).data
-    assert bool(list(no_answers(table))) == is_found
+    assert bool(list(indicators(table))) == is_found
 
 
 @pytest.mark.parametrize(
@@ -263,9 +263,7 @@ def test_indicators_are_found_where_chance_would_have_marked_them_together(names
         (60, 12, 0, True),
     ],
 )
-def test_many_numbers_with_few_respondents_each_are_counts(
-    height, levels, least, is_found, recwarn
-):
+def test_many_numbers_with_few_respondents_each_are_counts(height, levels, least, is_found):
     answers = pd.DataFrame({"a": np.arange(height) % levels, "b": np.arange(height)[::-1] % levels})
     table = solution_of(xca.mca(answers + least, totals="keep")).data
-    assert bool(list(no_answers(table))) == is_found
+    assert bool(list(counts_as_answers(table))) == is_found

@@ -26,7 +26,7 @@ SURVEY = xca.datasets.science()[["A", "B"]]
 @pytest.mark.filterwarnings("ignore:.*Very rare")
 def test_a_number_with_few_people_at_each_value_is_pointed_to_describe():
     frame = SURVEY.head(55).assign(years=np.arange(55) % 16 * 4 + 18)
-    with pytest.warns(xca.XcaWarning, match=r"16 different .* fit\.describe\(\['years'\]\)"):
+    with pytest.raises(xca.XcaError, match=r"16 different .* fit\.describe\(\['years'\]\)"):
         xca.mca(frame, supplementary={"variable": ["years"]})
     assert xca.mca(frame, ["A", "B"]).describe(["years"], n_resamples=1).correlation.size
     with pytest.raises(xca.DataError, match="describe"):

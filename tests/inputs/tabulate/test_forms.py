@@ -7,6 +7,8 @@ import xarray as xr
 
 import xca
 from tests.naive import NESTED, SCHOOLS, close, sample
+from xca.table.order import own_order
+from xca.table.points import as_index
 
 
 def long_of(array):
@@ -103,7 +105,9 @@ def test_labels_of_any_type_come_back_and_can_be_supplementary(labels, formula, 
         False
     )
     frame["count"] = np.random.default_rng(0).integers(1, 30, len(frame))
+    frame.attrs["totals"] = "keep"
     fit = xca.ca_wrt_model(formula, frame)
+    labels = [labels[place] for place in own_order(as_index(labels)) or range(len(labels))]
     assert list(fit.rows.indexes["row"].get_level_values(-1)[: len(labels)]) == list(labels)
     assert list(fit.to_frame()["B"].iloc[: len(labels)]) == list(labels)
     for data in (fit.observed, xca.as_table(frame)):
@@ -189,7 +193,7 @@ def test_counts_under_another_name_are_asked_for():
     frame = sample(0).long().rename(columns={"count": "abundance"})
     with pytest.raises(xca.DataError, match="counts='abundance'"):
         xca.ca_wrt_model(NESTED, frame)
-    with pytest.warns(xca.XcaWarning, match="counts='abundance'"):
+    with pytest.raises(xca.XcaError, match="counts='abundance'"):
         xca.ca_wrt_model("A ~ C", frame)
     assert xca.ca_wrt_model(NESTED, frame, counts="abundance").n == frame["abundance"].sum()
 
@@ -216,8 +220,8 @@ def test_a_total_is_known_by_both_its_label_and_its_sums():
     frame = pd.DataFrame([[5, 1], [2, 6], [7, 7]], ["a", "b", "c"])
     assert xca.ca(frame).n == 28
     assert xca.ca(frame.rename({"a": "Total"})).n == 28
-    with pytest.warns(xca.XcaWarning, match="differs from the sum"):
-        assert xca.ca(frame.rename({"c": "Total"}) + 1).n == 34
+    with pytest.raises(xca.XcaError, match="differs from the sum"):
+        xca.ca(frame.rename({"c": "Total"}) + 1)
 
 
 @pytest.mark.parametrize(
@@ -249,7 +253,7 @@ def test_what_is_no_table_is_refused(table):
 
 
 def test_a_numeric_factor_does_not_hide_a_table_of_counts(mortality):
-    with pytest.warns(xca.XcaWarning, match="counts='deaths'"):
+    with pytest.raises(xca.XcaError, match="counts='deaths'"):
         xca.ca_wrt_model("cause ~ age", long_of(mortality.rename("deaths")).query("deaths > 0"))
 
 

@@ -1,6 +1,8 @@
 """Stacked tables and multiple CA, against the indicator matrix."""
 
+import re
 import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -175,14 +177,17 @@ def test_identifiers_and_measurements_do_not_become_levels(values):
 @pytest.mark.parametrize(
     ("values", "message"),
     [
-        ("same", "one level.*odd"),
+        ("same", "one answer.*odd"),
         (pd.Categorical(["a", "b"] * 100, ["a", "b", "c"]), "unused levels of odd: 'c'"),
         (["rare"] + ["common"] * 199, r"rare.*passive=\{'odd': \['rare'\]\}"),
     ],
 )
 def test_a_lone_an_unused_or_a_rare_level_gets_a_notice(values, message):
-    with pytest.warns(xca.XcaWarning, match=message):
-        xca.mca(survey(size=200)[ABC].assign(odd=values))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", xca.XcaWarning)
+        fit = xca.mca(survey(size=200)[ABC].assign(odd=values))
+    assert re.search(message, " ".join(str(fit.summary()).split()))
+    assert bool(caught) == ("unused" in message)
 
 
 @pytest.mark.parametrize("weight", [-1, np.nan, np.inf])
@@ -246,13 +251,13 @@ def test_a_new_variable_is_placed_with_the_weights_or_not_at_all():
         fit.project_columns(FRAME[["sex"]])
 
 
-def test_a_respondent_who_comes_twice_gets_a_notice():
-    with pytest.warns(xca.XcaWarning, match="respondent"):
+def test_a_respondent_who_comes_twice_is_refused():
+    with pytest.raises(xca.XcaError, match="respondent"):
         xca.ca_wrt_model("respondent ~ A + B", pd.concat([FRAME, FRAME[:5]]))
 
 
 def test_a_question_called_frequency_is_not_quietly_a_weight():
     formula = "respondent ~ A + B + C"
     check_plain_ca(xca.ca_wrt_model(formula, FRAME.assign(frequency=FRAME["A"])), Z)
-    with pytest.warns(xca.XcaWarning, match=r"'frequency'.*counts=False"):
+    with pytest.raises(xca.XcaError, match=r"'frequency'.*counts=False"):
         xca.ca_wrt_model(formula, FRAME.assign(frequency=FRAME["C"]))

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.cures import advice
 from xca.engine.analysis import Analysis, Method
 from xca.engine.pieces import coded_once
 from xca.errors import ModelError, XcaError, check_level, held_warnings, warn
@@ -296,20 +297,17 @@ def _by_counts(
     return pd.concat([by_axis, bounds.of_counts(estimates[count:], resampled, noise, level)])
 
 
-def _falling_apart(solution: Solution, refits: Refits) -> list[str]:
-    """Warn of resamples in unconnected parts, which in plain CA have the eigenvalue 1."""
+def _check_connected(solution: Solution, refits: Refits) -> None:
+    """Refuse resamples in unconnected parts, which in plain CA have the eigenvalue 1."""
     first = np.array([solution.spectrum.s[0] ** 2, *(values[0] for values in refits.eigenvalues)])
     is_apart = first > 1 - 1e-9
-    if not solution.analysis.kind.is_plain or is_apart[0] or is_apart[1:].mean() < _MOST_APART:
-        return []
-    note = (
-        f"{is_apart[1:].mean():.0%} of the resamples fall into unconnected parts, whose axes only "
-        "tell those apart. So the noise, the intervals and the ellipses say little of this table, "
-        "and a real axis can seem to be noise. Merge neighbouring rows, or leave out the rarest "
-        "columns with drop=."
-    )
-    warn(note)
-    return [note]
+    if solution.analysis.kind.is_plain and not is_apart[0] and is_apart[1:].mean() >= _MOST_APART:
+        raise ModelError(
+            f"{is_apart[1:].mean():.0%} of the resamples fall into unconnected parts, whose axes "
+            "only tell those apart. So intervals and ellipses would say little of this table, and "
+            "a real axis could seem to be noise.",
+            advice("Merge neighbouring rows, or leave out the rarest columns with {drop}."),
+        )
 
 
 def _caveat(sample: Sample) -> str:
@@ -343,12 +341,13 @@ def bootstrap(
     estimates = np.array([*eigenvalues[:count], *(term.inertia for term in terms)])
     if sample:
         frame = _by_units(solution, sample, refits, method, estimates, level, n_resamples, seed)
-        notes, line = _falling_apart(solution, refits), _caveat(sample)
+        _check_connected(solution, refits)
+        notes, line = list[str](), _caveat(sample)
     else:
         counts = whole_counts(analysis.kind)
         frame = _by_counts(counts, terms, refits, estimates, level, n_resamples, seed)
-        notes = _falling_apart(solution, refits)
-        notes = notes or sparseness_notes(counts, "the intervals and ellipses")
+        _check_connected(solution, refits)
+        notes = sparseness_notes(counts, "the intervals and ellipses")
         line = caveat(analysis.formula, "fit.bootstrap(units='rows'), or 'columns'")
     notes += split_ties(solution.spectrum, axes, "the ellipses")
     if refits.failures:

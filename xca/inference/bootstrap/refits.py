@@ -82,7 +82,7 @@ class Refits:
         """Fit one resample, whose points are at these places, or note why that cannot be done."""
         try:
             with held_warnings():
-                analysis = Analysis.of(table, self._method)
+                analysis = Analysis.of(table, self._method).converged()
                 found = analysis.spectrum(self.count)
         except XcaError as error:
             self.failures.append(str(error))

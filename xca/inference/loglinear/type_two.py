@@ -92,6 +92,8 @@ def type_two_test(
     df = hierarchy.df(others, possible) - hierarchy.df([*others, term], possible)
     has_converged = all(model.has_converged for model in models)
     has_fixed_zeros = not (possible if table.excluded is None else possible | table.excluded).all()
+    if not has_converged:
+        return TermTest(np.nan, df, np.nan, np.nan, False, has_converged, has_fixed_zeros)
     if not df:
         return TermTest(0.0, 0, np.nan, 0.0, False, has_converged, has_fixed_zeros)
     fall = float(_fall(table.dense(), smaller, larger))
@@ -130,11 +132,10 @@ def _notes(tests: Mapping[str, TermTest]) -> list[str]:
         fact = f"Some expected counts are small, so the chi-square p-values of {names(thin)} are"
         cure = advice("Pass {n_resamples} for Monte Carlo ones", n_resamples=999)
         notes.append(f"{fact} rough. " + cure + ", or merge rare levels.")
+        warn(notes[-1])
     if unconverged:
-        fact = f"The models of {names(unconverged)} have not converged, so their figures are"
-        notes.append(advice("{} approximate. Merge rare levels, or pass a lower {order}.", fact))
-    for note in notes:
-        warn(note)
+        fact = f"The models of {names(unconverged)} have not converged, so they have no figures."
+        notes.append(advice("{} Merge rare levels, or pass a lower {order}.", fact))
     if gaps:
         notes.append(f"The df of {names(gaps)} leave out the cells that zeros fix at 0.")
     return notes

@@ -20,6 +20,7 @@ from xca.results.solution import Solution
 from xca.results.terms import band_pieces
 from xca.results.text.wording import subject
 from xca.table.points import SIDES, Points, SideName, other_side, side_named
+from xca.table.regroup import as_covariate
 
 UnitSides = Literal["rows", "columns", "both"]
 
@@ -57,6 +58,18 @@ def _check(analysis: Analysis, side: SideName, by: By) -> None:
         raise ModelError(
             f"The {side} have no {what}, so there is nothing to test. Write {example}."
         )
+
+
+def _refuse_clusters(solution: Solution, side: SideName) -> None:
+    points = solution.analysis.points(side)
+    for name in (*points.side.bands, *points.side.covariates):
+        if name in (*points.factors, *points.covariates) and solution.is_own_clustering(
+            name, as_covariate(points, name)
+        ):
+            raise ModelError(
+                f"{name!r} holds clusters that were found in these counts, so they differ even in "
+                "pure noise. Test them on other data."
+            )
 
 
 def _opposite_pieces(analysis: Analysis, side: SideName, by: By, is_both: bool) -> list[Side]:
@@ -100,7 +113,6 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
             f"There is no test: the terms, or else what they leave of the {units.side}, have no df "
             "or no inertia."
         )
-        warn(notes[-1])
     if confounded := list(dict.fromkeys(name for t in testers for name in t.confounded)):
         notes.append(design.why_confounded(confounded, testers[0].fitted.points))
         if design.blocks is not None:
@@ -148,6 +160,7 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
     sides = _unit_sides(analysis, units)
     for side in sides:
         _check(analysis, side, by)
+        _refuse_clusters(solution, side)
     samples, designs = zip(*options.designs(solution, sides), strict=True)
     most_axes = len(solution.spectrum.s) if analysis.kind.has_terms else 0
     most_axes = solution.request.n_axes or most_axes or DEFAULT_AXES
@@ -199,6 +212,7 @@ def side_with_terms(analysis: Analysis, side: SideName | None, call: str) -> Sid
 
 def tester_of(solution: Solution, side: SideName, options: TestOptions) -> Tester:
     """The tests of one side's terms, against the other side as the fit has it."""
+    _refuse_clusters(solution, side)
     ((units, design),) = options.designs(solution, [side])
     return Tester(units, design, _opposite_pieces(solution.analysis, side, "model", False)[0])
 

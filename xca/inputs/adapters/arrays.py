@@ -16,6 +16,7 @@ from xca.inputs.adapters.frames import fills_with_nan, index_labels
 from xca.inputs.counts import CountsOption, counts_column
 from xca.inputs.forms import Array, Axis
 from xca.inputs.labels import factor_names
+from xca.inputs.tabulate.multiway import BY_LINES, order_mark
 from xca.storage import is_dask
 from xca.table.points import as_index
 
@@ -88,7 +89,10 @@ def labelled_array(array: xr.DataArray, formula: Formula, covariates: Collection
 
     def axis(labels: Mapping[str, Any], key: str | None) -> Axis:
         kept = {n: v for n, v in labels.items() if n in renamed or n not in renamed.values()}
-        return Axis({renamed.get(n, n): v for n, v in kept.items()}, renamed.get(key or "", key))
+        marks = {n: coords[n].attrs.get(BY_LINES) for n in kept if n in coords}
+        unordered = [n for n, mark in marks.items() if mark and mark == order_mark(kept[n])]
+        named = {renamed.get(n, n): v for n, v in kept.items()}
+        return Axis(named, renamed.get(key or "", key), unordered=unordered)
 
     axes = [axis(array_labels(array, dim), str(dim)) for dim in array.dims]
     # Selecting one level leaves its labels as scalars, which are a dimension of length one.

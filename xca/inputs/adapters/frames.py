@@ -17,7 +17,7 @@ from xca.inputs.adapters.foreign import column_labels, frame_values
 from xca.inputs.counts import COUNT_NAMES, CountsOption, counts_column
 from xca.inputs.forms import Array, Axis, Records
 from xca.inputs.labels import are_labels, factor_names, fold, respell
-from xca.table.provenance import Note, Provenance
+from xca.table.provenance import End, Note, Provenance
 
 _NAME_SIDES = "If this table is wide, name its sides with rename_axis(), or use xca.ca(frame)."
 
@@ -31,6 +31,8 @@ class Frame:
     """False for Polars, Arrow and files, which keep their labels among their columns."""
     is_text: bool = False
     provenance: Provenance = field(default_factory=Provenance)
+    weights: str | None = None
+    """The column that its file says to weight the lines by."""
 
     def respelt(self, factors: Sequence[str], others: Collection[str]) -> Frame:
         """With its names as a formula spells them. A wide frame's levels stay as they are."""
@@ -196,7 +198,7 @@ def _cells(frame: pd.DataFrame) -> tuple[Any, bool]:
 
 
 def beside_counts(columns: Sequence[Any], covariates: Collection[Any]) -> list[Note]:
-    """Say which of a wide table's columns are covariates, and warn of counts among them."""
+    """Say which of a wide table's columns are covariates, and doubt any counts among them."""
     if not (places := [k for k, name in enumerate(columns) if name in covariates]):
         return []
     named = listing((quoted(columns[k]) for k in places), len(places))
@@ -204,11 +206,10 @@ def beside_counts(columns: Sequence[Any], covariates: Collection[Any]) -> list[N
     runs = [columns[a + 1 : b] for a, b in zip([-1, *places], [*places, None], strict=True)]
     if strays := [name for run in sorted(runs, key=len)[:-1] for name in run]:
         text = (
-            "Taken as counts, though they stand among the covariates: "
-            f"{listing(map(quoted, strays), len(strays))}. Drop them, or pass them in "
-            + advice("{covariates}; if they are counts, put them beside the others.")
+            f"These would be counts, though they stand among the covariates: "
+            f"{listing(map(quoted, strays), len(strays))}."
         )
-        notes.append(Note(text, is_warning=True))
+        notes.append(Note(text, End.DOUBT, about=tuple({"": name} for name in strays)))
     return notes
 
 
@@ -241,15 +242,24 @@ def wide_array(data: Frame, factors: Sequence[str], covariates: Collection[str] 
     return Array(values, [down, across], data.provenance.noting(*notes), unstored_is_nan=is_nan)
 
 
+def by_own_weights(data: Frame) -> Frame:
+    """With the note that the file's own weights are used."""
+    text = f"Each line is weighted by {data.weights!r}, as the file says. "
+    note = Note(text + advice("To count each once, pass {counts}.", counts=False), End.SHOWN)
+    return replace(data, provenance=data.provenance.noting(note))
+
+
 def long_records(data: Frame, counts: CountsOption, taken: Collection[str]) -> Records:
     """A long frame's labels, and its counts as they come. Those are not among the `taken`."""
     frame = data.frame
     if not len(frame):
         raise DataError("The table has no lines. Check its selection.")
     labels = frame_labels(frame if any(frame.index.names) else frame.reset_index(drop=True))
+    if counts is None and data.weights not in (None, *taken):
+        data, counts = by_own_weights(data), data.weights
     column = counts_column([*frame.columns, *labels.keys() - map(str, frame)], counts, taken)
     values, provenance = labels.pop(str(column)) if column is not None else None, data.provenance
-    axis = Axis(labels, is_text=data.is_text)
+    axis = Axis(labels, is_text=data.is_text, is_listed=True, has_counts=values is not None)
     if values is None:
         return Records(axis, None, counts, provenance, "" if label_columns(frame) else _NAME_SIDES)
     if counts is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
@@ -11,17 +12,18 @@ import pandas as pd
 import xarray as xr
 
 from xca.cures import advice
-from xca.errors import DataError, warn
+from xca.errors import DataError
 from xca.formula import Formula, Side, formula_of
-from xca.inputs.adapters.frames import Frame, frame_labels
+from xca.inputs.adapters.frames import Frame, by_own_weights, frame_labels
 from xca.inputs.counts import CountsOption, counts_column
 from xca.inputs.forms import Array, Records
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
+from xca.utils.arrays import first_repeat
 
 RESPONDENT = "respondent"
 STAND_INS = ("(all)", "(everyone)")
 """Questions that all answer alike. They fill the stack of mixed data with under two categories."""
-_WEIGHTS = ("weight", "weights", "wt")
+_WEIGHTS = re.compile(r"(\w*_)?(weights?|wt|wgt|pweight|poids|peso|gewicht)(_\w*|\d*)", re.I)
 
 
 def has_respondents(formula: Formula) -> bool:
@@ -35,44 +37,59 @@ def with_stand_ins(data: Frame, variables: Collection[str]) -> Frame:
     return replace(data, frame=data.frame.assign(**answers)) if answers else data
 
 
-def weights_column(frame: pd.DataFrame, taken: Collection[str]) -> tuple[Any, list[Note]]:
-    """The column that its name makes the weights, or False. In a survey it may be a question."""
-    numeric = [name for name, dtype in frame.dtypes.items() if dtype.kind in "iuf"]
-    if (name := counts_column(numeric, None, taken)) is None:
-        return False, []
-    cure = advice("Pass {counts} if it is, and {} if it is not.", {"counts": False}, counts=name)
-    text = f"The column {name!r} is taken as each line's weight. " + cure
-    return name, [Note(text, is_warning=True)]
+def _lists_patterns(answers: pd.DataFrame) -> bool:
+    """Whether no two lines have the same answers. Identifiers and measurements are no answers."""
+    codes = [
+        pd.factorize(values)[0] + 1 for _, values in answers.items() if values.dtype.kind != "f"
+    ]
+    shared = [own for own in codes if own.max() < len(answers)]
+    return first_repeat(shared or codes) is None if codes else False
 
 
 def with_weights(data: Any, taken: Collection[str]) -> tuple[Any, Any]:
-    """Data and their column of weights, where the caller has not said which that is."""
+    """Data and their column of weights or False, where the caller has not said which that is.
+
+    In a survey, a column called n may be a question. It is the weights in a list of patterns.
+    """
     if not isinstance(data, Frame):
         return data, None
-    counts, notes = weights_column(data.frame, taken)
-    return replace(data, provenance=data.provenance.noting(*notes)), counts
+    if data.weights not in (None, *taken):
+        return by_own_weights(data), data.weights
+    numeric = [name for name, dtype in data.frame.dtypes.items() if dtype.kind in "iuf"]
+    if (name := counts_column(numeric, None, taken)) is None:
+        return data, False
+    if _lists_patterns(data.frame.drop(columns=name)):
+        note = Note(f"The column {name!r} is each line's weight.", End.SHOWN)
+    else:
+        note = _weights_or_not(name)
+    return replace(data, provenance=data.provenance.noting(note)), name
+
+
+def _weights_or_not(name: str) -> Note:
+    cure = advice("Pass {counts} if it is, and {} if it is not.", {"counts": False}, counts=name)
+    return Note(f"The column {name!r} may be each line's weight. " + cure, End.QUESTION)
 
 
 def with_respondents(
     data: Frame, counts: CountsOption, taken: Collection[str]
 ) -> tuple[Frame, Any]:
     """A frame with a label for each respondent, and its column of weights."""
-    frame, index, notes = data.frame, data.frame.index, list[Note]()
     if counts is None:
-        counts, notes = weights_column(frame, taken)
+        data, counts = with_weights(data, taken)
+    frame, index, notes = data.frame, data.frame.index, list[Note]()
     if RESPONDENT not in (*frame.columns, *index.names):
         if index.nlevels > 1 or not index.is_unique or index.hasnans:
             text = "The frame's index does not tell its lines apart, so they are numbered from 0."
-            index, notes = pd.RangeIndex(len(frame)), [*notes, Note(text, is_warning=True)]
+            index, notes = pd.RangeIndex(len(frame)), [*notes, Note(text)]
         named = [n for n in frame.index.names if n is not None and n not in frame.columns]
         frame = frame.reset_index(named) if named else frame.copy(deep=False)
         frame.index = index.rename(RESPONDENT)
     elif not frame_labels(frame.filter([RESPONDENT]))[RESPONDENT].is_unique:
         text = (
-            "Some lines have the same respondent, and are added up into one row. If they are "
+            "Some lines have the same respondent, and would be added up into one row. If they are "
             "different people, give each its own label, or use xca.mca()."
         )
-        notes.append(Note(text, is_warning=True))
+        notes.append(Note(text, End.DOUBT))
     return replace(data, frame=frame, provenance=data.provenance.noting(*notes)), counts
 
 
@@ -104,18 +121,20 @@ def survey_formula(
             "mca() takes a DataFrame or a path, with one line a respondent, or a DataArray of "
             f"frequencies with a dimension for each variable. This is a {type(data).__name__}."
         )
-    data = replace(data, frame=data.frame.rename(columns=str).rename_axis(columns=None))
+    # The rows of a header make one name, as in "opinion:A".
+    names = [":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in data.frame.columns]
+    data = replace(data, frame=data.frame.set_axis(pd.Index(names, object), axis=1))
     data = data.respelt((), [*listed, *further, *([counts] if isinstance(counts, str) else ())])
-    if counts is None:
+    is_open = counts is None
+    if is_open:
         data, counts = with_weights(data, listed)
     frame = data.frame
     names = [name for name in frame if name != counts] if variables is None else listed
     names = list(dict.fromkeys([*names, *further]))
-    if variables is None and (weights := [n for n in names if n.casefold() in _WEIGHTS]):
-        warn(
-            f"The column {weights[0]!r} is taken as a variable. Pass counts={weights[0]!r} if it "
-            "holds weights, and else list it in variables=."
-        )
+    for name in names if variables is None and is_open and not counts else ():
+        is_numeric = name in list(frame) and frame.dtypes[[name]].iloc[0].kind in "iuf"
+        if is_numeric and _WEIGHTS.fullmatch(name):
+            raise DataError(_weights_or_not(name).text)
     unit = [str(name) for name in frame.index.names]
     is_taken = set(unit) & {*frame.columns, *Side.stacking(()).factors}
     if None in frame.index.names or not frame.index.is_unique or is_taken:

@@ -14,9 +14,9 @@ from xca.errors import DataError, quoted
 from xca.formula import Formula
 from xca.inputs.covariates.keys import keyed, whole_if_whole
 from xca.inputs.covariates.sources import Source, given_sources
+from xca.inputs.verdict import READ_APART, Verdict
 from xca.table.names import coordinate_name
 from xca.table.points import Factor, Points, SideName, label_text, level_text
-from xca.table.provenance import announced
 from xca.table.regroup import as_band, first_of_each
 from xca.utils.arrays import Indices, first_repeat, first_true, number_groups
 from xca.utils.caching import cached_property
@@ -206,7 +206,7 @@ def lined_up(
             names = [
                 n for s in sources for n in s.columns if n not in {side[:-1], *spelt, *s.index}
             ]
-            announced((note for source in sources for note in source.notes), names)
+            Verdict(used=names, keeping=READ_APART).on(n for s in sources for n in s.notes)
             points = attach(replace(points, covariates={}), sources, names)
             if may_lack or any(own.notna().any() for own in points.covariates.values()):
                 return side, points

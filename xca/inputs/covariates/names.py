@@ -14,8 +14,8 @@ from xca.formula import Formula, Side, error_at, formula_of, unconstrained
 from xca.inputs.covariates.join import attach
 from xca.inputs.covariates.keys import keyed, likely_keys
 from xca.inputs.covariates.sources import Source
+from xca.inputs.verdict import READ_APART, Verdict
 from xca.table.points import SIDES, Points, SideName
-from xca.table.provenance import announced
 from xca.table.regroup import as_band
 from xca.table.twoway import TwoWay
 from xca.utils.caching import cached_property
@@ -149,7 +149,8 @@ class Names:
         """A fit's points with some further covariates, which they must have."""
         wanted = [name for name in names if name not in self.all]
         sources = [source.respelt(wanted) for source in self.sources]
-        announced((note for source in sources for note in source.notes if note.column), names)
+        notes = (note for source in sources for note in source.notes if note.column)
+        Verdict(used=names, keeping=READ_APART).on(notes)
         points = attach(points, sources, names)
         if lacking := [name for name in names if name not in (*points.factors, *points.covariates)]:
             raise DataError(self._why_lacking(lacking[0], side))

@@ -10,7 +10,7 @@ from xca.formula import Formula, as_canonical, error_at
 from xca.inputs.covariates.sources import Source
 from xca.inputs.forms import Array, Axis, Form
 from xca.table.points import as_index, locate
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 
 _SAMPLED = 50
 
@@ -58,5 +58,5 @@ def check_response(formula: Formula, form: Form, sources: Sequence[Source]) -> l
         raise error_at(formula, name, f"{fact} {cure}")
     if not left.is_named and is_stack and any(labels[n].dtype.kind in "iuf" for n in wanted):
         text = f"{formula} adds up the table by each value of its right side. {cure}"
-        return [Note(text, is_warning=True)]
+        return [Note(text, End.DOUBT)]
     return []

@@ -22,7 +22,7 @@ from xca.inputs.files.reader import applicable, is_path, read_variables
 from xca.inputs.forms import Array, Form
 from xca.inputs.labels import respell
 from xca.table.points import Points
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.table.regroup import as_covariate
 from xca.table.twoway import TwoWay
 from xca.utils.numerals import how_to_convert, numbers_in
@@ -85,7 +85,7 @@ def kept_sources(data: TwoWay) -> list[Source]:
 
 
 def _stray_heads(frame: pd.DataFrame) -> Iterable[Note]:
-    """Warnings for numbers that a word above them has turned into text, as a line of types does."""
+    """Doubts on numbers that a word above them has turned into text, as a line of types does."""
     for name, values in frame.items() if len(frame) > 3 else ():
         head = values.iloc[:200].dropna()
         if values.dtype.kind == "O" and len(head) > 3 and all(isinstance(v, str) for v in head):
@@ -96,7 +96,7 @@ def _stray_heads(frame: pd.DataFrame) -> Iterable[Note]:
                     f"{quoted(head.iloc[0])} in its first line. If that line is no data, drop it "
                     f"and convert the rest with {how_to_convert(head)}, or pass the file's path."
                 )
-                yield Note(text, is_warning=True, column=str(name))
+                yield Note(text, End.QUESTION, column=str(name))
 
 
 def _from_frame(data: Frame, where: str = "covariates=") -> Source:
@@ -113,9 +113,12 @@ def _from_file(
     """The options given for the table's file are tried first, as the two are often saved alike."""
     shared = {name: v for name, v in applicable(reading, path).items() if name in SHARED_READING}
     attempts: list[Any] = [shared, {}] if any(shared.values()) else [{}]
+    vouched = {"totals": "keep"} if reading.get("totals") == "keep" else {}
     for options in attempts:
         try:
-            return _from_frame(read_variables(path, keys, values, **options), os.fspath(path))
+            return _from_frame(
+                read_variables(path, keys, values, **options | vouched), os.fspath(path)
+            )
         except XcaError as error:
             refusal = error
     cure = either(

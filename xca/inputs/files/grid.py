@@ -45,6 +45,7 @@ class Grid:
     """For each text: EMPTY, ABSENT (a dash or "NA"), NUMBER or TEXT."""
     lines: Indices
     columns: Indices
+    """Their numbers in the file. A header or labels that it lacks have the number 0."""
     gaps: Mask
     """For each row, whether an empty one came before it."""
     sep: str | None = None
@@ -73,16 +74,21 @@ class Grid:
 
     def line(self, row: int) -> str:
         """A row as a message names it."""
-        return f"{'line' if self.sheet is None else 'row'} {self.lines[row]}"
+        return f"{self._line_word} {self.lines[row]}" if self.lines[row] else "no line"
+
+    @property
+    def _line_word(self) -> str:
+        return "line" if self.sheet is None else "row"
 
     def places(self, rows: Indices) -> Callable[[int], str]:
         """`line` for some rows, without a hold on the grid."""
-        return partial(_numbered, self.line(0).split()[0], self.lines[rows])
+        return partial(_numbered, self._line_word, self.lines[rows])
 
     def column(self, column: int) -> str:
         """A column as a message names it."""
         number = int(self.columns[column])
-        return f"column {number if self.sheet is None else _letters(number)}"
+        name = number if self.sheet is None else _letters(number)
+        return f"column {name}" if number else "no column"
 
     def cell(self, row: int, column: int) -> str:
         """A cell as a message names it."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal, TypedDict
 
 from xca.cures import passing
-from xca.errors import XcaError, check_choice, check_whole
+from xca.errors import XcaError, check_choice, check_flag, check_whole
 from xca.formula import Formula
 from xca.table.selection import Subset
 
@@ -17,6 +17,8 @@ class ReadOptions(TypedDict, total=False):
     """The options of `read_table` that say how a file is written."""
 
     layout: str | None
+    header: bool | None
+    labels: bool | None
     sheet: str | int | None
     encoding: str | None
     sep: str | None
@@ -36,6 +38,8 @@ class FileOptions:
     is_of_fit: bool = False
     """False for `read_table`, whose cures cannot name `drop=`."""
     layout: str | None = None
+    header: bool | None = None
+    labels: bool | None = None
     sheet: str | int | None = None
     encoding: str | None = None
     sep: str | None = None
@@ -70,8 +74,18 @@ class FileOptions:
             )
         if self.decimal is not None and self.decimal == self.thousands:
             raise XcaError(f"decimal and thousands are both {self.decimal!r}. Change one of them.")
-        if self.layout == "wide":
+        for name in (name for name in ("header", "labels") if getattr(self, name) is not None):
+            # True is the default, and so applies to every file.
+            object.__setattr__(self, name, None if check_flag(name, getattr(self, name)) else False)
+        if self.layout == "long":
+            self.refuse("a long file, whose header names its columns", "header", "labels")
+        if self.layout == "wide" or self.is_bare:
             self.refuse("a wide file, whose cells are the counts", "counts")
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether the file is said to lack its header or its labels."""
+        return self.header is False or self.labels is False
 
     @property
     def factors(self) -> tuple[str, ...]:

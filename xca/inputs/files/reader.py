@@ -23,16 +23,18 @@ from xca.inputs.files.grid import Grid
 from xca.inputs.files.layouts.columns import NamedColumns, find_covariates, find_labels
 from xca.inputs.files.layouts.header import find_header
 from xca.inputs.files.layouts.long import read_long
+from xca.inputs.files.layouts.numbering import numbered
 from xca.inputs.files.layouts.outline import find_outline
 from xca.inputs.files.layouts.variables import read_columns
 from xca.inputs.files.layouts.wide import read_wide
 from xca.inputs.files.options import FileOptions, ReadOptions
 from xca.inputs.forms import Form
-from xca.table.provenance import Note, Provenance, announced
+from xca.inputs.verdict import as_read, without_doubts
+from xca.table.provenance import Note, Provenance
 from xca.table.selection import Subset
 from xca.utils.atomic import as_path
 
-_OF_CELLS = ("layout", "sheet", "sep", "decimal", "thousands", "blank")
+_OF_CELLS = ("layout", "header", "labels", "sheet", "sep", "decimal", "thousands", "blank")
 # The options that mean nothing for each kind of file.
 _NOT_FOR = {
     TEXT: ("sheet",),
@@ -77,8 +79,9 @@ def _cells(
         return _with_table(workbook_grid(data, options, notes))
     if kind == TEXT:
         return _with_table(text_grid(file_text(data, options.encoding), options.sep, labels, marks))
-    frame = typed_frame(kind, data, options, notes)
-    return Frame(frame, has_index=False, provenance=Provenance(tuple(notes), f"{kind} file"))
+    frame, weights = typed_frame(kind, data, options, notes)
+    provenance = Provenance(without_doubts(notes, options.totals), f"{kind} file")
+    return Frame(frame, has_index=False, provenance=provenance, weights=weights)
 
 
 def _laid_out(grid: Grid, typed: NamedColumns, options: FileOptions, notes: list[Note]) -> Form:
@@ -106,10 +109,12 @@ def read_counts(
     notes: list[Note] = []
     if isinstance(grid := _cells(path, options, notes, options.factors), Frame):
         return grid
+    if options.is_bare:
+        grid, options = numbered(grid, options, is_of_counts=True), replace(options, layout="wide")
     typed = find_covariates(grid, covariates, options)
     form = _laid_out(_with_table(typed.rest()), typed, options, notes)
     # Warnings come when all is read, so that a refused file gives its error alone.
-    return replace(form, provenance=replace(form.provenance, notes=announced(notes)))
+    return replace(form, provenance=replace(form.provenance, notes=as_read(notes, options.totals)))
 
 
 def read_variables(
@@ -121,14 +126,15 @@ def read_variables(
     among `values`; None is all names. Row names become the index, or else the numbers from 1 do.
     """
     options, notes = FileOptions(**reading), list[Note]()
-    options.refuse("a file of variables", "layout", "totals")
+    options.refuse("a file of variables", "layout", *["totals"] * (options.totals == "drop"))
     if options.blank == "zero":
         options.refuse("a file of variables, unless it is 'missing'", "blank")
     marks = (options.decimal or ".,").replace(options.thousands or " ", "")
     if isinstance(found := _cells(path, options, notes, keys, marks), Grid):
+        found = numbered(found, options, is_of_counts=False)
         frame, read = read_columns(found, keys, values, options, notes)
         frame = frame.set_index("").rename_axis(None) if frame.columns[0] == "" else frame
-        found = Frame(frame, False, True, Provenance(announced(notes), read))
+        found = Frame(frame, False, True, Provenance(as_read(notes, options.totals), read))
     if values is None and isinstance(found.frame.index, pd.RangeIndex):
         return replace(found, frame=found.frame.set_axis(pd.RangeIndex(1, len(found.frame) + 1)))
     return found

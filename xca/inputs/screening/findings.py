@@ -22,6 +22,8 @@ class Kind(Enum):
     """It may be a total, on evidence that would not justify dropping it."""
     MEASUREMENT = auto()
     """It counts nothing."""
+    UNVOUCHED = auto()
+    """It stands beside a measurement, and has nothing that only counts would have."""
     STRAY = auto()
     """It is a line of a survey, and no respondent. The evidence is on all such lines."""
     MISREAD = auto()

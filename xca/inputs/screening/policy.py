@@ -1,25 +1,27 @@
-"""The one policy on totals and other points that are not counts: keep, drop or warn."""
+"""The one policy on totals and other points that are not counts: keep, drop or doubt."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
-from xca.cures import advice, sentences
-from xca.errors import DataError, check_choice, listing
-from xca.formula import Formula, Side, formula_of
+from xca.cures import advice
+from xca.errors import DataError, check_choice, listing, quoted
+from xca.formula import Side, formula_of
 from xca.inputs.forms import Form, Records
+from xca.inputs.incomplete import gap_doubts
 from xca.inputs.screening.findings import Finding, Kind
 from xca.inputs.screening.search import search
-from xca.inputs.screening.symptoms import lone_respondents, no_answers
+from xca.inputs.screening.slips import misspelt_levels, repeated_lines
+from xca.inputs.screening.symptoms import counts_as_answers, indicators, lone_respondents
 from xca.inputs.screening.totals import labelled_totals
-from xca.table.points import literal
-from xca.table.provenance import Label, Note
+from xca.inputs.verdict import IN_A_FOLD
+from xca.table.provenance import End, Label, Note
 from xca.table.selection import Listed, labelled
 from xca.table.table import Table, part_of
 from xca.table.twoway import TwoWay
@@ -27,12 +29,14 @@ from xca.table.twoway import TwoWay
 Data = TypeVar("Data", bound=Form | TwoWay)
 Tabulate = Callable[..., TwoWay]
 
-# What is left out under each value of `totals=`. Any other finding gets a warning.
-_LEFT_OUT = {None: {Kind.TOTAL}, "drop": {Kind.TOTAL, Kind.INEXACT_TOTAL, Kind.SUM}}
+_TOTALS = {Kind.TOTAL, Kind.INEXACT_TOTAL, Kind.SUM}
+# What is left out under each value of `totals=`. Any other finding is in doubt.
+_LEFT_OUT = {None: {Kind.TOTAL}, "drop": _TOTALS, IN_A_FOLD: {Kind.TOTAL}}
 # Up to this many cells, the factors that a formula adds up are searched too.
 _MOST_SEARCHED, _MOST_FACTORS = 2**19, 6
-_MOST_NAMED, _LONGEST_CURE = 6, 160
-_KEEP = {"totals": "keep"}
+_MOST_NAMED = 6
+# From this many rows on, no sound column has been seen to be doubted by chance.
+_ROWS_OF_A_FOLD = 10
 
 
 def _noted(data: Data, labels: Sequence[Label]) -> Data:
@@ -63,18 +67,6 @@ def _stated(findings: Sequence[Finding]) -> str:
     return listing(texts, len(findings), _MOST_NAMED, "; ")
 
 
-def _with_levels(selection: Listed, findings: Iterable[Finding]) -> Listed:
-    """A selection with just the suspect points added; empty unless there is a short one."""
-    levels: dict[str, list[Any]] = {name: list(own) for name, own in selection.items()}
-    for finding in findings:
-        (name, level), *more = finding.label.items()
-        if more:
-            return {}
-        levels.setdefault(name, []).append(level)
-    levels = {name: list(map(literal, own)) for name, own in levels.items()}
-    return levels if len(str(levels)) < _LONGEST_CURE else {}
-
-
 @dataclass(frozen=True, eq=False)
 class Screening:
     """The findings on one table, under the option `totals=`."""
@@ -82,19 +74,21 @@ class Screening:
     totals: str | None
     exempt: Listed = field(default_factory=dict)
     """The supplementary levels, which may be anything."""
-    drop: Listed = field(default_factory=dict)
-    """The levels that are dropped already, which the advice must keep."""
     findings: list[Finding] = field(default_factory=list)
+    slips: list[Note] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        check_choice("totals", self.totals, (None, "drop", "keep"))
+        if self.totals != IN_A_FOLD:
+            check_choice("totals", self.totals, (None, "drop", "keep"))
 
     def _is_left_out(self, finding: Finding) -> bool:
         return finding.kind in _LEFT_OUT[self.totals]
 
     def by_labels(self, form: Form, factors: Collection[str]) -> Form:
         """The data less their labelled totals, which have gaps and so go before tabulating."""
-        if self.totals == "keep" or (isinstance(form, Records) and form.counts is None):
+        if self.totals in ("keep", IN_A_FOLD) or (
+            isinstance(form, Records) and form.counts is None
+        ):
             return form
         left_out: list[Label] = []
         exempt = [{name: level} for name, levels in self.exempt.items() for level in levels]
@@ -109,13 +103,26 @@ class Screening:
                 form = form.take(place, np.flatnonzero(~is_lost))
         return _noted(form, left_out)
 
+    def for_slips(self, form: Form, factors: Collection[str]) -> None:
+        """Look at the labels and the lines of data that are to be crossed."""
+        if self.totals in ("keep", IN_A_FOLD):
+            return
+        factors = [name for name in factors if any(name in axis.labels for axis in form.axes)]
+        self.slips.extend(misspelt_levels(form, factors))
+        if isinstance(form, Records) and form.axis.is_listed:
+            self.slips.extend([*gap_doubts(form, factors), *repeated_lines(form, factors)])
+
     def _searched(self, table: TwoWay, summed: str | None = None) -> list[Label]:
         """Add what is new among a table's findings, and give the labels to leave out.
 
         Adding up a factor hides its own sums, and the other side's measurements.
         """
-        known = {str(f.label) for f in self.findings if f.label and f.kind is not Kind.DOUBTFUL}
+        unsure = Kind.DOUBTFUL, Kind.UNVOUCHED
+        known = {str(f.label) for f in self.findings if f.label and f.kind not in unsure}
         found = [f for f in search(table, self.exempt) if str(f.label) not in known]
+        if self.totals == IN_A_FOLD:
+            is_ample, own = len(table.rows) >= _ROWS_OF_A_FOLD, table.columns.factors.keys()
+            found = [f for f in found if is_ample and f.label and f.label.keys() <= own]
         if summed is not None:
             found = [f for f in found if summed in f.label or f.kind is Kind.MEASUREMENT]
         doubts = [f for f in self.findings if f.label and any(f.label == g.label for g in found)]
@@ -139,51 +146,38 @@ class Screening:
 
     def among_respondents(self, table: TwoWay) -> TwoWay:
         """A survey's table, from which nothing is ever left out."""
-        if self.totals != "keep":
-            self.findings.extend(list(no_answers(table)) or lone_respondents(table))
+        if self.totals == IN_A_FOLD:
+            self.findings.extend(indicators(table))
+        elif self.totals != "keep":
+            found = [*counts_as_answers(table)] or [*indicators(table)]
+            self.findings.extend(found or lone_respondents(table))
         return table
 
-    def _cure(self, findings: Sequence[Finding], formula: Formula) -> str:
-        """How to leave some points out, or else how to set them aside."""
-        if dropping := _with_levels(self.drop, findings):
-            is_own = all(finding.label.keys() <= {*formula.factors} for finding in findings)
-            aside = {"supplementary": _with_levels(self.exempt, findings)}
-            if is_own and len(str(dropping)) < 60 and aside["supplementary"]:
-                return advice("Pass {drop}, or {}.", aside, drop=dropping)
-            return advice("Pass {drop}.", drop=dropping)
-        return advice("List them in {drop}, or remove them from the data.")
-
-    def notes(self, formula: Formula | None) -> list[Note]:
-        """What to say of the findings. Without a formula, the call has no `drop=` to name."""
+    def notes(self) -> list[Note]:
+        """What was left out, and the doubts on what was not."""
 
         def kept(*kinds: Kind) -> list[Finding]:
             return [f for f in self.findings if f.kind in kinds and not self._is_left_out(f)]
 
-        def warning(fact: str, cure: str, found: Sequence[Finding]) -> Note:
-            named = {*self.drop, *(name for finding in found for name in finding.label)}
-            is_own = formula is None or named <= {*formula.factors}
-            shared = None if is_own else f"{len(found):,} point(s) may be totals, or no counts."
-            return Note(sentences(fact, cure), is_warning=True, shared=shared)
+        def doubt(text: str, found: Sequence[Finding]) -> Note:
+            return Note(text, End.DOUBT, about=tuple(f.label for f in found if f.label))
 
-        notes = [Note(finding.evidence, is_warning=True) for finding in kept(Kind.MISREAD)]
+        notes = [*self.slips, *(doubt(f.evidence, [f]) for f in kept(Kind.MISREAD))]
         if strays := kept(Kind.STRAY):
-            way = advice("list them in {drop}")
-            if dropping := _with_levels(self.drop, strays):
-                way = advice("pass {drop}", drop=dropping)
-            cure = advice("If they are no answers, {}; and else {}.", way, _KEEP)
-            notes.append(warning(strays[0].evidence, cure, strays))
+            notes.append(doubt(strays[0].evidence, strays))
         if names := list(dict.fromkeys(f.name for f in self.findings if self._is_left_out(f))):
             text = f"Left out as totals: {listing(names, len(names), _MOST_NAMED, '; ')}."
-            notes.append(Note(text, is_warning=self.totals is None))
+            notes.append(Note(text, End.NOTED if self.totals == "drop" else End.LEFT_OUT))
         if twice := kept(Kind.INEXACT_TOTAL, Kind.SUM, Kind.DOUBTFUL):
-            way = advice("Remove any total")
-            if any(finding.kind in _LEFT_OUT["drop"] for finding in twice):
-                way = advice("Pass {totals} to leave such totals out", totals="drop")
-            elif formula and (dropping := _with_levels(self.drop, twice)):
-                way = advice("Pass {drop} if so", drop=dropping)
-            cure = advice("{}, or pass {} for ordinary levels.", way, _KEEP)
-            notes.append(warning(f"Counted twice, it seems: {_stated(twice)}.", cure, twice))
-        if formula and (others := kept(Kind.MEASUREMENT)):
-            cure = advice("{} If they are counts, pass {}.", self._cure(others, formula), _KEEP)
-            notes.append(warning(f"Not counts, it seems: {_stated(others)}.", cure, others))
+            text = f"Counted twice, it seems: {_stated(twice)}."
+            sure = [f for f in twice if f.kind in _TOTALS and self.totals is None]
+            if sure:
+                text += advice(" Pass {totals} to leave such totals out.", totals="drop")
+            notes.append(doubt(text, twice if kept(Kind.MEASUREMENT) or sure != twice else ()))
+        if others := kept(Kind.MEASUREMENT):
+            text = f"Not counts, it seems: {_stated(others)}."
+            if unsure := [quoted(*f.label.values()) for f in kept(Kind.UNVOUCHED)]:
+                named = listing(unsure, len(unsure), 20)
+                text += f" Nothing shows that these are counts either, so check them: {named}."
+            notes.append(doubt(text, others))
         return notes

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
@@ -10,11 +12,12 @@ import numpy as np
 
 from xca.errors import quoted
 from xca.inputs.screening.averages import find_averages
+from xca.inputs.screening.chance import is_whole
 from xca.inputs.screening.findings import Finding, Kind, shortest_label
 from xca.inputs.screening.lineages import higher_ranks
 from xca.inputs.screening.measurements import find_measurements
 from xca.inputs.screening.sums import Sum, find_sums, size_matches
-from xca.inputs.screening.symptoms import dominant, labels_like_counts
+from xca.inputs.screening.symptoms import dominant, labels_like_counts, outsized
 from xca.storage.threads import team
 from xca.table.points import Points, label_text
 from xca.table.selection import Listed, labelled, marked
@@ -115,6 +118,17 @@ class _Part:
         found = find_measurements(values, self._labels, self.columns, is_unlabelled)
         return [self._finding(Kind.MEASUREMENT, *entry) for entry in sorted(found.items())]
 
+    def unvouched(self) -> list[Finding]:
+        """The rows with a fraction or without a zero. Measurements seldom come alone."""
+        some = replace(self, columns=self.columns[:: 1 + len(self.columns) // _END])
+        values = replace(some, rows=(near := _ends(self.rows))).load()
+        rows = near[values.all(axis=1) | ~is_whole(values).all(axis=1)]
+        # The members of a series, such as sp1, sp2 and sp3, are all of one kind.
+        stems = {row: re.sub(r"\d+", "0", self.table.rows.text(row)) for row in near.tolist()}
+        sizes = Counter(stems.values())
+        labels = (shortest_label(self.table.rows, row) for row in rows if sizes[stems[row]] < 3)
+        return [Finding(Kind.UNVOUCHED, label, "") for label in labels if len(label) == 1]
+
     def in_memory(self) -> list[Finding]:
         """The first kind of finding that a small part has."""
         values = self.load()
@@ -197,6 +211,11 @@ def search(table: TwoWay, exempt: Listed) -> list[Finding]:
                 break
             part = part.without(new)
     for side in (part.T, part):
-        found += dominant(side.table.rows, side.table.counts, side.rows, side.columns)
-        found += labels_like_counts(side.table.rows, side.table.counts)
+        whole = side.table.rows, side.table.counts, side.rows, side.columns
+        found += [*dominant(*whole)] or outsized(*whole)
+        found += labels_like_counts(side.table.rows, side.table.counts, side is part)
+    measured = [f for f in found if f.kind is Kind.MEASUREMENT]
+    for side in (part.T, part):
+        if any(f.label.keys() <= side.table.rows.factors.keys() for f in measured):
+            found += side.without(measured).unvouched()
     return found

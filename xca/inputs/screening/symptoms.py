@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -18,9 +19,15 @@ from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats, Indices, dense, members, stored
 from xca.utils.numerals import numbers_in
 
-# At most four rows dominate if they hold 99% of the table, and 95% of each of its columns.
+# At most four rows dominate if they hold these shares of the table, and of each of its columns.
 _MOST_HEAVY, _OF_WHOLE, _OF_EACH = 4, 0.99, 0.95
 _LEAST_LIGHT, _LEAST_ACROSS, _LEAST_STEP = 4, 5, 30
+# One row needs less if it is in round numbers, as money is, or does not grow with the others.
+_OF_WHOLE_ALONE, _OF_EACH_ALONE, _GROWS_WITH = 0.97, 0.9, 0.3
+# What most people are, in a table of the few who are not.
+_THE_REST = re.compile(
+    r"(no[nt]?\b|none|never|other|rest|healthy|surviv|alive|control|neg).*", re.I
+)
 _LEAST_RESPONDENTS, _SAMPLED = 10, 256
 _MOST_OUTSIZED = 20
 _FIRST_YEAR, _LAST_YEAR = 1500, 2100
@@ -49,7 +56,24 @@ def dominant(points: Points, counts: Counts, rows: Indices, columns: Indices) ->
             yield Finding(Kind.MEASUREMENT, shortest_label(points, row), evidence)
 
 
-def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
+def outsized(points: Points, counts: Counts, rows: Indices, columns: Indices) -> Iterator[Finding]:
+    """One row with nearly all the mass, which its own numbers show to be no count."""
+    totals = counts.row_totals[rows]
+    row, share = int(rows[totals.argmax()]), totals.max() / totals.sum()
+    if len(rows) < 3 or len(columns) < _LEAST_ACROSS or share < _OF_WHOLE_ALONE:
+        return
+    (own,) = dense(counts.storage.take(np.array([row]), columns).load())
+    rest = Counts.unbanded(counts.storage.take(rows[rows != row], columns)).column_totals
+    if not rest.all() or (own < _OF_EACH_ALONE * (own + rest)).any():
+        return
+    is_round = not (own % 100).any() and (rest % 10).any()
+    varies = np.ptp(own) and np.ptp(rest)
+    is_apart = varies and np.corrcoef(np.log(own), np.log(rest))[0, 1] < _GROWS_WITH
+    if (is_round or is_apart) and not _THE_REST.fullmatch(points.text(row)):
+        yield Finding(Kind.MEASUREMENT, shortest_label(points, row), f"has {share:.1%} of the mass")
+
+
+def labels_like_counts(points: Points, counts: Counts, are_rows: bool) -> Iterator[Finding]:
     """Labels that are numbers of the counts' size, in no order, and too scattered to be codes."""
     (name, factor), *others = points.factors.items()
     if others or len(points) < 3 or factor.levels.dtype.kind not in "iufOUT":
@@ -68,19 +92,19 @@ def labels_like_counts(points: Points, counts: Counts) -> Iterator[Finding]:
         return
     corner = counts.storage.take(np.arange(len(x)), np.arange(counts.shape[1])[:_SAMPLED])
     cells = (cells := stored(corner.load()))[cells > 0]
-    has_their_kind = len(cells) and ((x % 1).any() or not (cells % 1).any() or np.median(x) < 100)
-    if not has_their_kind:
+    are_whole = not (cells % 1).any()
+    has_their_kind = not are_whole if (x % 1).any() else are_whole or np.median(x) < 100
+    if not (len(cells) and has_their_kind):
         return
     # A line of counts that became the header may be the table's largest. Codes vary less in size.
     may_be_largest = factor.levels.dtype.kind in "OUT" and x.max() > 2 * x.min()
     largest = _MOST_OUTSIZED * cells.max() if may_be_largest else np.quantile(cells, 0.98)
     if cells.min() <= np.median(x) <= largest:
         named = listing(map(quoted, labels), len(points), 4)
-        evidence = (
-            f"The labels of {name!r} look like counts: {named}. If the file has no header, or no "
-            "column of labels, add that. "
-            + advice("If they are labels, pass {totals}.", totals="keep")
-        )
+        lack = "column of labels" if are_rows else "header"
+        cure = advice("If their file has no {}, read it with", lack)
+        cure += advice(" {}.", {"labels" if are_rows else "header": False})
+        evidence = f"The labels of {name!r} look like counts: {named}. " + cure
         yield Finding(Kind.MISREAD, {}, evidence)
 
 
@@ -163,22 +187,22 @@ def _are_like_counts(levels: Floats) -> bool:
     return bool((levels >= 0).all() and max(len(levels), float(np.median(levels))) > LONGEST_SCALE)
 
 
-def no_answers(table: TwoWay) -> Iterator[Finding]:
-    """Variables that are the columns of a table of counts, or of an indicator matrix."""
+def counts_as_answers(table: TwoWay) -> Iterator[Finding]:
+    """Variables that are the columns of a table of counts."""
     levels = table.columns.factors[LEVEL].levels
     each = len(table.columns) / len(table.columns.side.stack)
     is_thin = each > min(LONGEST_SCALE, len(table.rows) / 3) and len(table.rows) < FEW_EACH * each
     if is_thin and _are_like_counts(numbers_in(levels)):
-        evidence = (
-            f"The variables hold {len(levels):,} different numbers, and each became a level. "
-            + advice("{} If they are answers, pass {totals}.", IF_COUNTS, totals="keep")
-        )
-        yield Finding(Kind.MISREAD, {}, evidence)
-    elif len(table.rows) >= _LEAST_RESPONDENTS and (run := _indicator_run(table)):
+        fact = f"The variables hold {len(levels):,} different numbers, and each would be a level. "
+        yield Finding(Kind.MISREAD, {}, fact + IF_COUNTS)
+
+
+def indicators(table: TwoWay) -> Iterator[Finding]:
+    """Variables that are the columns of an indicator matrix."""
+    if len(table.rows) >= _LEAST_RESPONDENTS and (run := _indicator_run(table)):
         evidence = (
             f"The variables {listing(map(quoted, run), len(run), 4)} are never 1 together, as the "
-            "indicator (one-hot) columns of one variable are not, and each of their 0s became a "
-            "level too. Pass the variable itself, as pandas.from_dummies gives it. If they are "
-            + advice("questions of their own, pass {totals}.", totals="keep")
+            "indicator (one-hot) columns of one variable are not, and each of their 0s would be a "
+            "level too. Pass the variable itself, as pandas.from_dummies gives it."
         )
         yield Finding(Kind.MISREAD, {}, evidence)

@@ -11,18 +11,20 @@ import pandas as pd
 from xca.cures import advice, either
 from xca.errors import DataError, listing, quoted
 from xca.formula import VARIABLE
-from xca.table.order import sorted_order
+from xca.table.names import slips
+from xca.table.order import own_order, sorted_order
 from xca.table.points import Factor, as_index, level_text
+from xca.table.provenance import End, Note
 from xca.utils.arrays import first_true, number_groups
 from xca.utils.numerals import numbers_in
 
 MISSING = "missing"
 """The level that missing="level" gives to no answer."""
-MISSING_CHOICES = ("raise", "level", "zero")
+MISSING_CHOICES = ("raise", "level", "zero", "drop")
 
 # More distinct values than these are taken for measurements or identifiers, and not for levels.
 _MOST_FRACTIONS, _MOST_WHOLE, _MOST_TEXTS = 10, 30, 1000
-_LEAST_IDENTIFIERS = 10
+_LEAST_IDENTIFIERS, _LEAST_NAMES = 10, 5
 # Numbers with more values than a scale from 0 to 10, and fewer respondents at each, are doubtful.
 LONGEST_SCALE, FEW_EACH = 11, 20
 IF_COUNTS = "If this is a table of counts, and not a line for each respondent, " + either(
@@ -52,7 +54,8 @@ def _coded(values: pd.Index) -> Factor:
     places = np.full(len(levels) + 1, -1, dtype=np.min_scalar_type(-len(levels) - 1))
     places[order] = np.arange(len(order))
     places[:-1] = places[first[same]]
-    return Factor(levels.take(order), places.take(codes))
+    has_order = len(order) < 3 or own_order(levels.take(order)) is not None
+    return Factor(levels.take(order), places.take(codes), has_order)
 
 
 def _kind(levels: pd.Index) -> str:
@@ -68,7 +71,7 @@ def _kind(levels: pd.Index) -> str:
 
 def check_levels(
     name: str, values: pd.Index, factor: Factor, are_people: bool, are_numbers: bool
-) -> list[str]:
+) -> list[Note]:
     """Refuse identifiers and measurements, or doubt them. A Categorical is the user's word.
 
     If all the variables `are_numbers`, the data may be a table of counts.
@@ -88,8 +91,8 @@ def check_levels(
     )
     cure = advice("Leave it out with {drop}, ", drop={VARIABLE: [name]})
     cure += "or cut it into a few classes, as with pandas.cut or pandas.qcut."
-    if kind != "O":
-        cure += f" Once it is left out, fit.describe([{name!r}]) relates it to the axes."
+    relating = f" Once it is left out, fit.describe([{name!r}]) relates it to the axes."
+    cure += (relating := relating * (kind != "O"))
     if not is_each_own:
         cure += " If these are its levels, convert it with astype('category')."
     fact = f"The variable {name!r} has {count:,} different values in {lines:,} lines"
@@ -98,7 +101,14 @@ def check_levels(
         raise DataError(f"{fact}, as identifiers or measurements do.", hint, cure)
     is_thin = are_people and count > LONGEST_SCALE and lines < FEW_EACH * count
     is_doubtful = is_thin and kind != "O" and not is_declared
-    return [f"{fact}, and each became a level. " + cure] if is_doubtful else []
+    is_name = are_people and count == lines >= _LEAST_NAMES and kind == "O" and not is_declared
+    about = ({VARIABLE: name},)
+    found = [Note(f"The variable {name!r} has {slip}", End.DOUBT) for slip in slips(factor.levels)]
+    if is_doubtful or is_name:
+        what = "names have" if is_name else "a measurement has"
+        text = f"{fact}, as {what}, and each would be a level.{relating}"
+        found.append(Note(text, End.DOUBT, about=about))
+    return found
 
 
 def answers(
@@ -118,10 +128,11 @@ def answers(
             f"{where(first_true(codes < 0) or 0)}.",
             advice("Pass {missing} to make that a level, or", missing="level"),
             advice("{missing} to measure each variable against those who", missing="zero"),
-            "answered it; or drop those lines.",
+            "answered it;",
+            advice("or {missing} to leave out those lines.", missing="drop"),
         )
     if sizes[0] and missing == "level":
         label = "(missing)" if MISSING in list(levels) else MISSING
         codes = np.where(codes < 0, len(levels), codes.astype(np.intp))
         levels = as_index([*levels, label])
-    return Factor(levels, codes), notes
+    return Factor(levels, codes, factor.has_order), notes

@@ -15,8 +15,8 @@ from xca.inputs.tabulate.gaps import clean_cells
 from xca.inputs.tabulate.records import MOST_ORDERED, tabulate_records
 from xca.storage import Storage, store
 from xca.table.counts import Counts
-from xca.table.points import Factor, Points, describe
-from xca.table.provenance import Note
+from xca.table.points import Points, describe
+from xca.table.provenance import End, Note
 from xca.table.selection import Listed, marked
 from xca.table.twoway import TwoWay, merge_points
 from xca.utils.arrays import Indices, first_repeat, members
@@ -32,7 +32,7 @@ def _dimensions(array: Array, side: Side) -> list[int]:
 
 
 def _added_up(axis: Axis, factors: tuple[str, ...]) -> tuple[list[str], list[Note]]:
-    """The labels of an axis that a formula sums over, and a warning if it has the axis's own."""
+    """The labels of an axis that a formula sums over, and a doubt if it has the axis's own."""
     own = [name for name in factors if name in axis.labels]
     codes = [np.zeros(len(axis), dtype=np.intp), *(axis.factor(name).codes for name in own)]
     if (twice := first_repeat(codes)) is None:
@@ -47,10 +47,10 @@ def _added_up(axis: Axis, factors: tuple[str, ...]) -> tuple[list[str], list[Not
         return [axis.key] if axis.key in others else others, []
     label = describe({name: axis.labels[name][twice] for name in own})
     text = (
-        f"Some labels come twice, such as {label}, and those points were added up. If they "
+        f"Some labels come twice, such as {label}, and those points would be added up. If they "
         f"differ, nest them in a band or give each a label of its own. {_UNIQUE}"
     )
-    return others, [Note(text, is_warning=True)]
+    return others, [Note(text, End.DOUBT)]
 
 
 def _is_out_of_order(points: Points) -> bool:
@@ -70,7 +70,7 @@ def _points(array: Array, side: Side) -> tuple[Points, Indices | None]:
             found = axis.factor(name)
             is_scale |= name == side.factors[-1] and getattr(axis.labels[name], "ordered", False)
             codes = np.tile(found.codes.repeat(after), before) if len(axes) > 1 else found.codes
-            factors[name] = Factor(found.levels, codes)
+            factors[name] = replace(found, codes=codes)
     points = Points(side, {name: factors[name] for name in side.factors})
     is_unsorted = is_scale and len(points) <= MOST_ORDERED and _is_out_of_order(points)
     return (points, None) if points.are_distinct() and not is_unsorted else points.merged(side)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -16,6 +17,9 @@ from xca.inputs.tabulate.records import check_observations
 from xca.table.points import Factor
 from xca.utils.arrays import number_groups, sum_by
 from xca.utils.limits import check_memory
+
+BY_LINES = "order_of_lines"
+"""The attribute of a coordinate whose order is only that of some records' lines."""
 
 
 def _determines(inner: Factor, outer: Factor) -> bool:
@@ -48,6 +52,11 @@ def dimensions(records: Records) -> tuple[list[str], dict[str, str]]:
     return [name for name in names if name not in hosts], hosts
 
 
+def order_mark(labels: pd.Index) -> int:
+    """A number that changes if some labels are put in another order."""
+    return zlib.crc32("\n".join(map(str, labels)).encode(errors="replace"))
+
+
 def band_coordinate(labels: pd.Index) -> Any:
     """A band of each level. Categories are kept where their order would else be lost."""
     is_ordered = isinstance(labels, pd.CategoricalIndex) and labels.ordered
@@ -68,6 +77,8 @@ def multiway(records: Records) -> xr.DataArray:
         values = sum_by(cells, records.along(0).load()[:, 0], math.prod(shape)).reshape(shape)
     except MemoryError as error:
         raise DataError(f"{what} does not fit in memory. {cure}") from error
+    for name in (name for name in dims if not axis.factor(name).has_order):
+        coords[name] = (name, coords[name], {BY_LINES: order_mark(coords[name])})
     for name, host in hosts.items():
         first = number_groups([axis.factor(host).codes])[1]
         coords[name] = (host, band_coordinate(axis.labels[name].take(first)))

@@ -17,8 +17,9 @@ from xca.inputs.counts import Missing, bad_count, likely_counts
 from xca.inputs.forms import Axis, Records
 from xca.storage import Dense, Storage, store
 from xca.table.counts import Counts
-from xca.table.points import Factor, Points
-from xca.table.provenance import Note
+from xca.table.order import own_order
+from xca.table.points import Points
+from xca.table.provenance import End, Note
 from xca.table.selection import Listed, marked
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import (
@@ -82,11 +83,10 @@ def check_observations(records: Records, sides: Sequence[Sequence[str]]) -> list
         is_labelled = len(number_groups([own, *keys])[1]) == len(number_groups(keys)[1])
         if not is_labelled and first_repeat([other, *keys]) is None:
             return []
-    text = (
-        "Each line was taken as one observation, but no two have the same labels, as in a table "
-        + advice("of counts. {} if it is one, or {counts} if not.", cure, counts=False)
+    text = "No two lines have the same labels, as in a table of counts. " + advice(
+        "{} if it is one, or {counts} if they are observations.", cure, counts=False
     )
-    return [Note(text, is_warning=True)]
+    return [Note(text, End.QUESTION)]
 
 
 def _refuse_gaps(axis: Axis, formula: Formula, gaps: Mask, unread: Mask, *sides: Indices) -> None:
@@ -106,7 +106,8 @@ def _side(axis: Axis, side: Side) -> tuple[Points, Indices]:
     """One side's distinct points, and the point of each record."""
     points, codes = Points(side, {name: axis.factor(name) for name in side.factors}).merged(side)
     name = side.factors[-1]
-    is_ordered = isinstance(axis.labels[name], pd.CategoricalIndex)
+    is_sorted = axis.is_listed and own_order(points.factors[name].levels) is not None
+    is_ordered = is_sorted or isinstance(axis.labels[name], pd.CategoricalIndex)
     if is_ordered or len(side.factors) == 1 or len(points) > MOST_ORDERED:
         return points, codes
     inner, outer = points.factors[name], points.group(side.factors[:-1])[0]
@@ -114,8 +115,7 @@ def _side(axis: Axis, side: Side) -> tuple[Points, Indices]:
     order = agreed_order([inner.codes[band[np.argsort(first[band])]] for band in members(outer)])
     if order is None:
         return points, codes
-    reordered = Factor(inner.levels.take(order), np.argsort(order)[inner.codes])
-    points, moved = Points(side, {**points.factors, name: reordered}).merged(side)
+    points, moved = Points(side, {**points.factors, name: inner.in_order(order)}).merged(side)
     return points, moved[codes]
 
 
@@ -133,6 +133,21 @@ def _added_up(axis: Axis, cells: Indices, factors: Sequence[str]) -> tuple[str, 
     return tuple(name for name, (own, leader) in codes.items() if (own != leader).any())
 
 
+def _excluded(cells: Indices, gaps: Mask, shape: tuple[int, int]) -> Mask | None:
+    """The cells without a count: those whose lines are NaN, or else those that have no line."""
+    check_memory(math.prod(shape), "A table with structural zeros", "Fit fewer levels.", copies=8)
+    has_line, has_count = (
+        np.bincount(own, minlength=math.prod(shape)) > 0 for own in (cells, cells[~gaps])
+    )
+    if (has_line & ~has_count).any() and not has_line.all():
+        raise DataError(
+            f"Some cells are NaN, and {np.sum(~has_line):,} others have no line, so those could be "
+            "zeros or excluded too. Give each a line, with 0 or NaN; or, to exclude them all, "
+            "remove the lines with NaN."
+        )
+    return None if has_count.all() else ~has_count.reshape(shape)
+
+
 def tabulate_records(
     records: Records, formula: Formula, missing: Missing, unread: Listed
 ) -> TwoWay:
@@ -148,16 +163,13 @@ def tabulate_records(
         values, provenance = np.ones(len(cells)), provenance.noting(*notes)
     else:
         provenance = replace(provenance, added_up=_added_up(axis, cells, formula.factors))
-    if (gaps := np.isnan(values)).any():
-        if missing == "raise":
-            is_unread = marked(rows, unread)[i] & marked(columns, unread)[k]
-            _refuse_gaps(axis, formula, gaps, is_unread, i, k)
-        elif missing == "exclude":
-            check_memory(size, "A table with structural zeros", "Fit fewer levels.", copies=8)
-            excluded = np.zeros(shape, dtype=bool)
-            excluded[i[gaps], k[gaps]] = True
-            excluded[i[~gaps], k[~gaps]] = False
-        values = np.where(gaps, 0.0, values)
+    gaps = np.isnan(values)
+    if missing == "exclude":
+        excluded = _excluded(cells, gaps, shape)
+    elif missing == "raise" and gaps.any():
+        is_unread = marked(rows, unread)[i] & marked(columns, unread)[k]
+        _refuse_gaps(axis, formula, gaps, is_unread, i, k)
+    values = np.where(gaps, 0.0, values) if gaps.any() else values
     if size > max(DENSE_CELLS, 4 * len(cells)):
         storage: Storage = store(sparse.coo_array((values, (i, k)), shape=shape))
     else:

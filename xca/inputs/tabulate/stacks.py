@@ -14,10 +14,11 @@ from xca.formula import LEVEL, VARIABLE, Formula, Side
 from xca.inputs.forms import Axis, Records
 from xca.inputs.tabulate.answers import MISSING_CHOICES, answers, check_levels
 from xca.inputs.tabulate.records import DENSE_CELLS
+from xca.inputs.verdict import IN_A_FOLD
 from xca.storage import Dense, Storage, store
 from xca.table.counts import Counts
 from xca.table.points import Factor, Points, as_index, describe, label_text
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.table.regroup import as_covariate
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats, Indices, first_true, number_groups
@@ -35,7 +36,7 @@ def _crossed(factors: list[Factor]) -> Factor:
     return Factor(pd.Index(texts, object), codes)
 
 
-def _stack_points(side: Side, levels: list[pd.Index]) -> Points:
+def _stack_points(side: Side, levels: list[pd.Index], has_order: bool) -> Points:
     """One point for each level of each variable. Levels that read alike share a label."""
     labels = [level for own in levels for level in own]
     if len({isinstance(level, bool | np.bool_) for level in labels}) > 1:
@@ -45,7 +46,7 @@ def _stack_points(side: Side, levels: list[pd.Index]) -> Points:
     shared = as_index([labels[i] for i in number_groups([codes])[1]])
     names = pd.Index([":".join(names) for names in side.stack], object)
     bands = np.repeat(np.arange(len(levels)), list(map(len, levels)))
-    return Points(side, {VARIABLE: Factor(names, bands), LEVEL: Factor(shared, codes)})
+    return Points(side, {VARIABLE: Factor(names, bands), LEVEL: Factor(shared, codes, has_order)})
 
 
 def _indicator(places: Indices, width: int, weights: Floats | None) -> Any:
@@ -66,9 +67,12 @@ def _indicator(places: Indices, width: int, weights: Floats | None) -> Any:
 class _Stacker:
     """Turns the records into each side's points, and into the places of each record among them."""
 
-    def __init__(self, records: Records, formula: Formula, missing: str, is_new: bool) -> None:
+    def __init__(
+        self, records: Records, formula: Formula, missing: str, is_new: bool, totals: str | None
+    ) -> None:
         self.records, self.missing, self.is_new = records, missing, is_new
-        self.notes: dict[str, None] = {}
+        self.is_fold = totals == IN_A_FOLD
+        self.notes: list[Note] = []
         self.units = [s for s in (formula.rows, formula.columns) if not s.is_stack]
         names = (n for s in (formula.rows, formula.columns) if s.is_stack for n in s.variables)
         self.are_numbers = all(records.axis.labels[name].dtype.kind in "iuf" for name in names)
@@ -84,7 +88,8 @@ class _Stacker:
         if not self.is_new:
             are_people = self.records.counts is None or bool(self.units)
             doubts = check_levels(name, values, factor, are_people, self.are_numbers)
-            self.notes |= dict.fromkeys([*notes, *doubts])
+            if not self.is_fold:
+                self.notes += [*(Note(text, End.LEFT_OUT) for text in notes), *doubts]
         return factor
 
     def _stack(self, side: Side) -> tuple[Points, Indices]:
@@ -94,7 +99,7 @@ class _Stacker:
         places = np.add(codes, starts, dtype=np.int32, order="C")
         if codes.min(initial=0) < 0:
             places[codes < 0] = -1
-        return _stack_points(side, levels), places
+        return _stack_points(side, levels, all(f.has_order for f in factors)), places
 
     def _factor(self, name: str) -> Factor:
         values = self.records.axis.labels[name]
@@ -109,11 +114,18 @@ class _Stacker:
         points = Points(side, {name: self._factor(name) for name in side.factors})
         if points.are_distinct():
             return points, None
+        for name in side.factors if self.records.axis.is_listed else ():
+            if not self.records.axis.labels[name].hasnans:
+                points = replace(
+                    points, factors={**points.factors, name: self.records.axis.factor(name)}
+                )
         points, codes = points.merged(side)
         return points, codes[:, None]
 
 
-def stacked(records: Records, formula: Formula, missing: str, is_new: bool) -> TwoWay:
+def stacked(
+    records: Records, formula: Formula, missing: str, is_new: bool, totals: str | None
+) -> TwoWay:
     """The table of a formula that has a stack. New data are not held to the rules for levels."""
     check_choice("missing", missing, MISSING_CHOICES)
     formula.require(records.axis.labels)
@@ -122,7 +134,7 @@ def stacked(records: Records, formula: Formula, missing: str, is_new: bool) -> T
         raise DataError(
             f"The count or weight at {record} is missing. Fill it in, or drop the line."
         )
-    stacker = _Stacker(records, formula, missing, is_new)
+    stacker = _Stacker(records, formula, missing, is_new, totals)
     (rows, down), (columns, across) = stacker.side(formula.rows), stacker.side(formula.columns)
     storage: Storage
     if down is None or across is None:
@@ -136,7 +148,7 @@ def stacked(records: Records, formula: Formula, missing: str, is_new: bool) -> T
         is_small = len(rows) * len(columns) <= min(DENSE_CELLS, 4 * sums.nnz)
         storage = Dense(sums.toarray()) if is_small else store(sums)
     counts = Counts.scan(storage, rows.band_codes, columns.band_codes)
-    notes = (Note(text, is_warning=True) for text in stacker.notes)
+    notes = stacker.notes
     provenance = replace(records.provenance.noting(*notes), is_observations=records.counts is None)
     return TwoWay(formula, rows, columns, counts, None, replace(provenance, lists_cells=True))
 

@@ -14,7 +14,7 @@ from xca.plot.scene.palette import GREY, MOST_GROUPS
 from xca.plot.static.style import LITERAL, SMALL, apart, literal_legend, new_axes, palette_for
 from xca.results.clouds import check_axes
 from xca.results.text.report import visible
-from xca.table.order import in_sequence, levels_of
+from xca.table.order import as_dates, in_sequence, lack_of_order, levels_of
 from xca.table.points import SIDES, label_text, level_text, other_side
 
 _MOST_NAMED = 24
@@ -56,9 +56,12 @@ def curves(fit: Drawable, ax: Axes | None, along: str, by: str | None, axis: int
         groups = values_of(fit, [cloud], by, "by")[side]
     if len(levels := levels_of(groups)) > MOST_GROUPS:
         raise XcaError(f"{by} has {len(levels):,} values, and {MOST_GROUPS} curves are the most.")
-    stops = in_sequence(times)
-    is_scale = pd.Index(stops).inferred_type.startswith(("integer", "floating", "datetime"))
-    places = np.array(stops) if is_scale else np.arange(len(stops))
+    if (factor := cloud.points.factors.get(along)) and not factor.has_order:
+        raise lack_of_order("A curve", along, list(factor.levels))
+    stops = in_sequence(times, cloud.points.has_order)
+    scale = pd.Index(stops) if (dates := as_dates(stops)) is None else dates
+    is_scale = scale.inferred_type.startswith(("integer", "floating", "datetime"))
+    places = np.array(list(scale)) if is_scale else np.arange(len(stops))
     at = pd.Index(stops, object).get_indexer(pd.Index(times, object))
     ax = new_axes(ax, (9, 5.2))
     keys, entries = keys_in_turn(list(map(level_text, levels)), palette_for(ax).colours, "rows"), []

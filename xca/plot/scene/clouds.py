@@ -80,7 +80,12 @@ class Cloud:
 
 def points_of(fit: Drawable, side: SideName, name: str | None = None) -> Points:
     """The labels of one side's active points, or of the cloud with this name."""
-    return result_points(fit.result(name or side), side[:-1], getattr(fit.formula, side))
+    points = result_points(fit.result(name or side), side[:-1], getattr(fit.formula, side))
+    # A result has the labels, but does not say whether their order means anything.
+    own = fit.solution.view(side).points.factors
+    unordered = {n: f for n, f in points.factors.items() if n in own and not own[n].has_order}
+    marked = {name: replace(factor, has_order=False) for name, factor in unordered.items()}
+    return replace(points, factors={**points.factors, **marked})
 
 
 def all_points(fit: Drawable, side: SideName) -> Points:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xca.engine.groups import atom_of
-from xca.errors import XcaError, check_choice, warn
+from xca.errors import XcaError, check_choice
 from xca.inference.units import head_counts
 from xca.plot.scene import dots, shapes, triplot
 from xca.plot.scene.captions import (
@@ -232,6 +232,9 @@ def _builder_of(fit: Drawable, cloud: Cloud, color: Any) -> str:
     if isinstance(color, Clustering):
         return "the clusters"
     name = atom_of(color).name if isinstance(color, str) else getattr(color, "name", None)
+    values = given_values(fit, [cloud], color, "color").get(cloud.name) if name else None
+    if values is not None and fit.solution.is_own_clustering(name, values):
+        return "the clusters"
     return str(name) if name in fit.solution.builders(cloud.side) else ""
 
 
@@ -247,15 +250,15 @@ def _add_outlines(
     if not grouped:
         raise XcaError("outline= needs groups. Give them with color=, or show a side with bands.")
     for cloud in grouped:
+        if kind == "mean" and (name := _builder_of(fit, cloud, options["color"])):
+            raise XcaError(
+                f"The axes and {name} are not independent: one was found from the other. So "
+                "confidence ellipses would be far too small. For the groups' spread, use "
+                "outline='ellipse'. To test groups, make them a [...] term and use anova()."
+            )
         heads = head_counts(fit.solution, cloud.side) if kind == "mean" else None
         places = fit.solution.view(cloud.side).analysed.in_table
         shapes.add_outlines(scene, cloud, kind, level, None if heads is None else heads[places])
-        if kind == "mean" and (name := _builder_of(fit, cloud, options["color"])):
-            warn(
-                f"The axes and {name} are not independent: one was found from the other. So these "
-                "ellipses are too small, and those that lie apart show nothing. To test groups, "
-                "make them a [...] term and use anova(); for its spread, use outline='ellipse'."
-            )
     notes = {
         "ellipse": f"{100 * level:g}% concentration ellipses",
         "mean": f"means, with {100 * level:g}% confidence ellipses",

@@ -18,7 +18,7 @@ from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import LINE, Caption, Dots, Key, Oval, Scene, Stroke
 from xca.plot.scene.palette import GREY
 from xca.results.ellipses import squared_radius
-from xca.table.order import in_sequence, natural_order
+from xca.table.order import in_sequence, lack_of_order, natural_order
 from xca.table.points import Points, SideName
 from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
 
@@ -49,6 +49,8 @@ def add_lines(scene: Scene, clouds: Sequence[Cloud], through: str, in_data: Poin
     along = points.side.factors[-1] if through == clouds[0].side else through
     if along not in points.factors:
         return
+    if not (factor := points.factors[along]).has_order and len(factor.levels) > 1:
+        raise lack_of_order("lines=", along, list(factor.levels))
     xy = np.vstack([cloud.xy for cloud in clouds])
     keys = [cloud.key(point) for cloud in clouds for point in range(len(cloud))]
     n_active, levels = len(clouds[0]) * clouds[0].is_active, points.factors[along].values()
@@ -68,7 +70,7 @@ def add_trajectories(scene: Scene, cloud: Cloud, covariates: pd.DataFrame, along
 
     Each group of colours has one, or else each level that the covariate interacts with.
     """
-    values = pd.Index(in_sequence(covariates[along]), object).get_indexer(
+    values = pd.Index(in_sequence(covariates[along], cloud.points.has_order), object).get_indexer(
         covariates[along].astype(object)
     )
     lines = [cloud.groups - cloud.groups.min(initial=0)]

@@ -121,7 +121,7 @@ def brief(solution: Solution) -> Report:
         ("Inertia", number(spectrum.total)),
         ("Axes", listing(axes, len(frame), 3) or "none"),
     ]
-    return Report(title(solution), [Sheet(None, facts, "<<")])
+    return Report(title(solution), [Sheet(None, facts, "<<"), *solution.data.provenance.shown])
 
 
 def _extra_text(table: Table, points: Points, is_levels: bool) -> str:

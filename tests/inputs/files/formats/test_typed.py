@@ -103,7 +103,7 @@ def test_a_number_with_a_label_on_its_last_value_stays_a_number(tmp_path, write)
 
 @both_programs
 def test_a_label_that_may_mark_a_gap_in_a_number_is_named(tmp_path, write):
-    with pytest.warns(xca.XcaWarning, match="99 as 'refused'"):
+    with pytest.raises(xca.XcaError, match="99 as 'refused'"):
         with_ages(write, [*range(18, 32), 99], {99: "refused"}, tmp_path)
 
 
@@ -125,3 +125,18 @@ def test_a_scale_keeps_the_labels_of_its_ends(tmp_path, write):
 )
 def test_a_count_with_one_label_at_its_end_is_a_number(codes, labels, is_quantity):
     assert _is_quantity(codes, labels) == is_quantity
+
+
+@pytest.mark.parametrize(("width", "place"), [(3, 3), (9, 4), (300, 40)])
+def test_spss_weights_the_cases_as_its_header_says(width, place, tmp_path):
+    frame = pd.DataFrame(
+        {"a": ["x" * width, "y"] * 6, "b": [1.0, 1, 2] * 4, "w": np.arange(1.0, 13)}
+    )
+    pytest.importorskip("pyreadstat").write_sav(frame, path := str(tmp_path / "t.sav"))
+    unweighted = xca.ca_wrt_model("a ~ b", path)
+    with open(path, "r+b") as file:
+        file.seek(76)
+        file.write(place.to_bytes(4, "little"))
+    fit = xca.ca_wrt_model("a ~ b", path)
+    assert (fit.n, unweighted.n, xca.ca_wrt_model("a ~ b", path, counts=False).n) == (78, 12, 12)
+    assert "weighted by 'w'" in str(fit) and xca.mca(path).n == 2 * 78

@@ -110,7 +110,7 @@ def test_the_zero_that_stands_in_for_a_value_is_no_count(read, save):
 
     with pytest.raises(DataError, match="B3 of 'data' is a formula"):
         read(stored(0, 0))
-    read(stored(7, 0), warns="C3 of 'data' is a formula")
+    read(stored(7, 0), doubts="C3 of 'data' is a formula")
     computed = rewritten(stored(7, 0), b'fullCalcOnLoad="1"', b"")
     assert read(computed)["eye=dark hair=red"] == 0
 
@@ -179,3 +179,16 @@ def test_styles_and_extensions_that_openpyxl_does_not_know_change_no_count(save)
         return text.replace("</worksheet>", '<extLst><ext uri="{0}"/></extLst></worksheet>')
 
     assert xca.ca(with_parts_changed(save(SQUARE), unusual)).total_inertia == pytest.approx(0.36)
+
+
+def test_hidden_rows_and_columns_are_read_and_named(save):
+    path = save({"data": [["", "x", "y", "z"], ["a", 9, 1, 4], ["b", 2, 8, 3], ["c", 5, 4, 17]]})
+    assert "hidden" not in str(xca.ca(path))
+    book = pytest.importorskip("openpyxl").load_workbook(path)
+    book.active.row_dimensions[3].hidden = book.active.row_dimensions[9].hidden = True
+    book.active.column_dimensions.group("C", "D", hidden=True)
+    book.save(path)
+    fit = xca.ca(path)
+    assert fit.n == 53 and "too: row 3." in str(fit) and "too: column C, column D." in str(fit)
+    with pytest.warns(xca.XcaWarning, match="hidden"):
+        xca.read_table(path)

@@ -142,7 +142,7 @@ def test_subtotals_are_checked_and_left_out(read, clean, subtotal, total):
         row[4:] = [first, *row[4:], second, whole]
     assert read(text(rows), FORMULA, warns="Left out as totals") == clean
     rows[4][2] += 1
-    read(text(rows), FORMULA, warns="(line 5) is labelled as a total, but differs")
+    read(text(rows), FORMULA, doubts="(line 5) is labelled as a total, but differs")
 
 
 def test_a_band_may_have_a_line_of_its_own(read, clean):

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import xca
+from tests.naive import refusal
 from xca.errors import XcaError
 
 TREES = pd.DataFrame(
@@ -58,12 +59,15 @@ def test_labels_to_the_right_need_no_formula(save, read):
     assert table.dims == ("site", "column")
     assert table["soil"].values.tolist() == TREES["soil"].tolist()
     last = TREES[["ash", "elm", "oak", "site"]].to_csv(index=False)
-    assert read(last, None, warns="'ash' (column 1) were read as counts")["column=ash site=s2"] == 2
+    assert (
+        read(last, None, doubts="'ash' (column 1) would be read as counts")["column=ash site=s2"]
+        == 2
+    )
 
 
 def test_a_first_column_of_numbers_is_not_taken_for_labels_in_silence(read):
     text = TREES[["ash", "elm", "oak", "soil"]].to_csv(index=False)
-    read(text, "soil ~ tree", warns="'ash' (column 1) were read as labels")
+    read(text, "soil ~ tree", doubts="'ash' (column 1) would be read as labels")
 
 
 def test_labels_stand_beside_several_header_rows(read):
@@ -82,10 +86,13 @@ def test_a_level_may_have_any_name(read, old, label, corner):
     wanted = {k.replace(f"={old}", f"={label}"): n for k, n in read(text, "site ~ tree").items()}
     if old in TREES and label == "site" and not corner:
         # These could be the numbers of the sites, beside row names.
-        read(text.replace(old, label), "site ~ tree", warns="column 1 have no name")
+        with pytest.raises(xca.DataError, match=r"under 'site'.* would be read as labels"):
+            read(text.replace(old, label), "site ~ tree")
     else:
-        warns = "layout='wide'" if old in TREES and label == "tree" else None
-        assert read(text.replace(old, label), "site ~ tree", warns) == wanted
+        layout = "wide" if old in TREES and label == "tree" else None
+        assert read(text.replace(old, label), "site ~ tree", layout=layout) == wanted
+        said = refusal(lambda: read(text.replace(old, label), "site ~ tree"))
+        assert ("layout='wide'" in said) == bool(layout)
 
 
 @pytest.mark.parametrize("header", [",m,n,o", "site,m,n", "site,n,o", "site,count,b,c"])

@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -119,7 +120,8 @@ def test_a_file_that_names_its_factors_needs_no_formula(read, text):
 def test_labels_stay_as_typed(read, text, labels):
     for old, new in labels.items():
         text = text.replace(old, new)
-    assert read(text) == renamed(**labels)
+    is_doubted = "NA" in labels.values() and "count" in text
+    assert read(text, doubts="is 'NA' on" * is_doubted) == renamed(**labels)
 
 
 def test_numeric_labels_are_found_beside_an_empty_corner(read):
@@ -234,7 +236,7 @@ def test_a_crosstab_of_spss_has_its_names_beside_the_labels(read):
 
 
 def test_a_note_with_a_number_is_not_silently_filled_with_zeros(read):
-    read(WIDE + "\nUpdated,2024\n", blank="zero", warns="Line 6 was read as data")
+    read(WIDE + "\nUpdated,2024\n", blank="zero", doubts="Line 6 may be a note")
 
 
 def test_a_level_called_all_others_counts_towards_the_total(read):
@@ -252,9 +254,10 @@ def test_a_level_called_all_others_counts_towards_the_total(read):
         ("hair,N,a,b\nfair,786,688,98\nred,164,116,48\n", "'N' is the sum", 950),
     ],
 )
-def test_a_total_in_doubt_is_kept_with_a_warning_until_it_is_dropped(save, text, warning, n):
-    with pytest.warns(xca.XcaWarning, match=warning):
-        assert xca.ca_wrt_model("hair ~ eye", save(text)).n > n
+def test_a_total_in_doubt_is_refused_until_it_is_kept_or_dropped(save, text, warning, n):
+    with pytest.raises(xca.XcaError, match=warning):
+        xca.ca_wrt_model("hair ~ eye", save(text))
+    assert xca.ca_wrt_model("hair ~ eye", save(text), totals="keep").n > n
     assert xca.ca_wrt_model("hair ~ eye", save(text), totals="drop").n == n
     assert xca.read_table(save(text), "hair ~ eye", totals="drop").sum() == n
 
@@ -262,7 +265,7 @@ def test_a_total_in_doubt_is_kept_with_a_warning_until_it_is_dropped(save, text,
 def test_totals_can_be_dropped_or_kept_by_order(read):
     assert read(WIDE + "Total,808,230\n", totals="drop") == CLEAN
     assert read(WIDE + "Total,808,231\n", totals="keep")["eye=dark hair=Total"] == 231
-    assert read(WIDE + "Total,8,2\n", warns="is no sum")["eye=dark hair=Total"] == 2
+    assert read(WIDE + "Total,8,2\n", doubts="is no sum")["eye=dark hair=Total"] == 2
 
 
 @pytest.mark.parametrize("text", [LONG, WIDE], ids=["long", "wide"])
@@ -273,27 +276,40 @@ def test_a_blank_means_what_the_caller_says(read, text, cell):
     assert math.isnan(read(text, blank="missing")["eye=dark hair=red"])
 
 
-def test_an_assumption_comes_with_a_warning_that_an_option_ends(read):
+def test_a_comma_is_asked_about_unless_a_last_zero_shows_it_to_group_thousands(read):
     grouped = WIDE.replace("688", '"1,688"')
-    assert read(grouped, warns="thousands=','") == read(grouped, thousands=",")
+    with pytest.raises(xca.DataError, match="thousands=',' or decimal=','"):
+        read(grouped)
+    found = [
+        read(grouped, **{option: ","})["eye=light hair=fair"] for option in ("thousands", "decimal")
+    ]
+    assert found == [1688, 1.688]
+    assert read(WIDE.replace("688", '"1,680"'))["eye=light hair=fair"] == 1680
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
+    ("text", "doubt"),
     [
         (LONG.replace("red,dark", "Red,dark"), "'red' (line 4) and 'Red' (line 5)"),
-        (WIDE.replace("red", "jet black").replace("fair", "jet  black"), "spacing"),
-        (WIDE.replace("red", "05-Jan"), "'05-Jan' (line 3) of 'hair' is a date"),
-        (LONG + "red,dark,48\n", "line 5 and line 8"),
-        ("hair,a,b,c\nfair,<5,7,9\nred,<5,8,3\n", "'a' (column 2) was taken as labels"),
-        ("hair,a,b\nfair,1,234,98\nred,2,116,48\n", "column 1 have no name"),
-        ("hair,eye\na,b\na,b\nc,d\n\nCounted in May, by hand\n", "Line 6 was read as data"),
-        ("hair,eye\na,b\na,b\nc,d\nTotal,3\n", "Line 5 was read as data"),
+        (WIDE.replace("red", "jet black").replace("fair", "jet  black"), "Spell them alike"),
+        (
+            WIDE.replace("red", "05-Jan").replace("fair", "6-10"),
+            "'05-Jan' (line 3) of 'hair' is a date",
+        ),
+        (LONG + "red,dark,48\n", "line 8 repeats line 5"),
+        ("hair,a,b,c\nfair,<5,7,9\nred,<5,8,3\n", "'a' (column 2) would be taken as labels"),
+        (
+            "hair,a,b\nfair,1,234,98\nred,2,116,48\n",
+            "under 'hair' would be read as labels",
+        ),
+        ("hair,eye\na,b\na,b\nc,d\n\nCounted in May, by hand\n", "Line 6 may be a note"),
+        ("hair,eye\na,b\na,b\nc,d\nTotal,3\n", "Line 5 may be a note"),
         ("hair,eye,sex,age\na,b,m,30\na,b,f,41\nc,d,m,30\nc,b,f,9\n", "counts='age'"),
     ],
 )
-def test_a_likely_slip_gets_a_warning(read, text, warning):
-    read(text, warns=warning)
+def test_a_likely_slip_is_refused(read, text, doubt):
+    with pytest.raises(xca.DataError, match=re.escape(doubt)):
+        read(text)
 
 
 def test_lines_without_counts_are_observations(read):

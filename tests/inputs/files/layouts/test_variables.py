@@ -7,7 +7,7 @@ import pytest
 import xca
 from tests.inputs.files.reading import read_columns, read_records
 from tests.naive import close
-from xca.errors import XcaError, XcaWarning
+from xca.errors import DataError, XcaError
 
 SITES = pd.DataFrame(
     {
@@ -86,8 +86,8 @@ def test_a_column_takes_the_decimal_mark_of_the_others(save):
         (TEXT + "Total,1236.75,15,8007,\n", "Line 6 .* a total"),
     ],
 )
-def test_a_likely_slip_among_variables_gets_a_warning(save, text, warning):
-    with pytest.warns(XcaWarning, match=warning):
+def test_a_likely_slip_among_variables_is_refused(save, text, warning):
+    with pytest.raises(DataError, match=warning):
         read_columns(save(text))
 
 
@@ -157,7 +157,9 @@ BANDED = BOTH.set_index("site").set_axis(
     ],
 )
 def test_covariates_come_typed_beside_the_counts(save, text):
-    found = read_records(save(text), "site ~ tree", covariates=["use", "depth", "slope"])
+    found = read_records(
+        save(text), "site ~ tree", covariates=["use", "depth", "slope"], totals="keep"
+    )
     assert "slope" not in found.frame
     got, wanted = (
         f[list(LONG)].set_index(["site", "tree"]).sort_index() for f in (found.frame, LONG)
@@ -165,10 +167,13 @@ def test_covariates_come_typed_beside_the_counts(save, text):
     pd.testing.assert_frame_equal(got, wanted.astype({"count": float}))
 
 
-def test_counts_that_stand_among_the_covariates_get_a_warning(save):
+def test_counts_that_stand_among_the_covariates_are_refused(save):
     frame = BOTH.assign(cows=[3, 1, 0, 2])[["site", "ash", "elm", "depth", "cows", "use"]]
-    with pytest.warns(XcaWarning, match=r"among the covariates: 'cows'\."):
-        found = read_records(save(frame.to_csv()), "site ~ tree", covariates=["use", "depth"])
+    with pytest.raises(DataError, match=r"among the covariates: 'cows'\."):
+        read_records(save(frame.to_csv()), "site ~ tree", covariates=["use", "depth"])
+    found = read_records(
+        save(frame.to_csv()), "site ~ tree", covariates=["use", "depth"], totals="keep"
+    )
     assert "Taken as covariates, and not as counts: 'depth', 'use'." in found.notes
 
 

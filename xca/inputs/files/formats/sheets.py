@@ -18,6 +18,7 @@ from xca.inputs.files.formats.unpacking import open_zip
 
 _ESCAPE = re.compile(r"_x(000[9AD]|005F)_", re.IGNORECASE)
 _UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcOnSave="(?:0|false)"')
+_HIDDEN = re.compile(rb'hidden="(?:1|true)"')
 # Excel's "Strict Open XML Spreadsheet", in which openpyxl finds no sheet.
 _STRICT = b"purl.oclc.org/ooxml/spreadsheetml"
 
@@ -54,6 +55,8 @@ class Book(NamedTuple):
     is_visible: dict[str, bool]
     """For the title of each sheet, in order."""
     cells: Callable[[str], Iterator[Cell]]
+    hidden: Callable[[str], tuple[list[int], list[int]]] = lambda title: ([], [])
+    """The numbers of a sheet's hidden rows, and of its hidden columns."""
 
 
 def open_book(data: bytes) -> Book:
@@ -63,7 +66,9 @@ def open_book(data: bytes) -> Book:
         if parts := [n for n in archive.namelist() if re.search(r"workbook\d*\.xml$", n.lower())]:
             workbook = archive.read(parts[0])
             if _STRICT not in workbook:
-                return _xlsx(data, bool(_UNCOMPUTED.search(workbook)))
+                names = (name for name in archive.namelist() if "worksheets/" in name)
+                hides = any(_HIDDEN.search(archive.read(name)) for name in names)
+                return _xlsx(data, bool(_UNCOMPUTED.search(workbook)), hides)
     purpose = "Reading an .xls, .ods or Strict .xlsx file"
     calamine = import_extra("python_calamine", "excel", purpose)
     book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -77,7 +82,7 @@ def open_book(data: bytes) -> Book:
     return Book({s.name: s.visible == calamine.SheetVisibleEnum.Visible for s in sheets}, cells)
 
 
-def _xlsx(data: bytes, is_uncomputed: bool) -> Book:
+def _xlsx(data: bytes, is_uncomputed: bool, hides: bool) -> Book:
     openpyxl = import_extra("openpyxl", "excel", "Reading an Excel file")
 
     @cache
@@ -104,7 +109,17 @@ def _xlsx(data: bytes, is_uncomputed: bool) -> Book:
                 elif cell.data_type == "n":
                     yield _cell(cell, True)
 
-    return Book({s.title: s.sheet_state == "visible" for s in book(False).worksheets}, cells)
+    def hidden(title: str) -> tuple[list[int], list[int]]:
+        if not hides:
+            return [], []
+        # Only openpyxl's slower reader keeps the dimensions.
+        sheet = openpyxl.load_workbook(io.BytesIO(data))[title]
+        spans = (span for span in sheet.column_dimensions.values() if span.hidden)
+        rows = [number for number, row in sheet.row_dimensions.items() if row.hidden]
+        return rows, [number for span in spans for number in range(span.min, span.max + 1)]
+
+    is_visible = {sheet.title: sheet.sheet_state == "visible" for sheet in book(False).worksheets}
+    return Book(is_visible, cells, hidden)
 
 
 def _cell(cell: Any, is_uncomputed: bool) -> Cell:

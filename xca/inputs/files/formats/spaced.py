@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
@@ -20,12 +21,19 @@ def split_spaced(text: str) -> Iterable[list[str]]:
     # A "#" that opens a header is no cell.
     lines = re.sub(r"(?m)^#(?= )", " ", text.expandtabs()).split("\n")
     if len(lines) <= _MOST_ALIGNED and any("  " in line for line in lines):
-        words = [[found.span() for found in _WORD.finditer(line)] for line in lines]
-        if len({len(spans) for spans in words if spans}) > 1 and (cut := _align(lines, words)):
-            return cut
+        # A Chinese character takes two columns on a screen, though not every program pads so.
+        for padded in [lines] if text.isascii() else [list(map(_as_shown, lines)), lines]:
+            words = [[found.span() for found in _WORD.finditer(line)] for line in padded]
+            if len({len(spans) for spans in words if spans}) > 1 and (cut := _align(padded, words)):
+                return [[cell.replace("\0", "") for cell in cells] for cells in cut]
     return (
         list(map(_unquote, _WORD.findall(line))) if '"' in line else line.split() for line in lines
     )
+
+
+def _as_shown(line: str) -> str:
+    """A line with a null after each wide character, so that it is as long as it looks."""
+    return "".join(c + "\0" * (unicodedata.east_asian_width(c) in "WF") for c in line)
 
 
 def _unquote(word: str) -> str:

@@ -21,7 +21,7 @@ from xca.inputs.files.formats.suffixes import PARQUET, STATA
 from xca.inputs.files.options import FileOptions
 from xca.inputs.tabulate.answers import LONGEST_SCALE
 from xca.table.points import level_text
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 
 Labels = Mapping[Any, str]
 _UNICODE_STATA = 118
@@ -53,10 +53,13 @@ def _with_labels(name: str, values: pd.Series, labels: Labels, notes: list[Note]
         if doubtful:
             named = (f"{level_text(code)} as {quoted(text)}" for code, text in doubtful.items())
             message = (
-                f"{name!r} was read as a number, though it labels {listing(named, len(doubtful))}. "
+                f"{name!r} is read as a number, though it labels {listing(named, len(doubtful))}. "
                 "If that stands for no value, mark it as missing in the file."
             )
-            notes.append(Note(message, is_warning=True, column=name))
+            bare = [code for code in codes if code not in doubtful]
+            # A label next to the other values, such as "none" for 0, is no code for a gap.
+            is_apart = not all(min(bare) - 1 <= code <= max(bare) + 1 for code in doubtful)
+            notes.append(Note(message, End.DOUBT if is_apart else End.SHOWN, name))
         return values
     uses = Counter(labels.values())
     levels = [
@@ -66,12 +69,27 @@ def _with_labels(name: str, values: pd.Series, labels: Labels, notes: list[Note]
     return pd.Categorical.from_codes(pd.Index(codes).get_indexer(values), levels, ordered=True)
 
 
-def _spss(data: bytes) -> tuple[pd.DataFrame, Mapping[str, Labels]]:
+def _weight_by(data: bytes, widths: Mapping[str, int]) -> str | None:
+    """The variable that SPSS weights the cases by, which pyreadstat does not give.
+
+    The header has its place from 1, in units of 8 bytes. Long text is cut into pieces of 252.
+    """
+    order: Any = "little" if data[64] else "big"
+    place = int.from_bytes(data[76:80], order)
+    for name, width in widths.items():
+        if place == 1:
+            return name
+        pieces = (width - 1) // 252 if width > 256 else 0
+        place -= 32 * pieces + -(-(width - 252 * pieces) // 8)
+    return None
+
+
+def _spss(data: bytes) -> tuple[pd.DataFrame, Mapping[str, Labels], str | None]:
     reader = import_extra("pyreadstat", "formats", "Reading an SPSS file")
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder, "data.sav")).write_bytes(data)
         frame, meta = reader.read_sav(str(path))
-    return frame, meta.variable_value_labels
+    return frame, meta.variable_value_labels, _weight_by(data, meta.variable_storage_width)
 
 
 def _stata(data: bytes, options: FileOptions) -> tuple[pd.DataFrame, Mapping[str, Labels]]:
@@ -96,16 +114,19 @@ def _stata(data: bytes, options: FileOptions) -> tuple[pd.DataFrame, Mapping[str
     }
 
 
-def typed_frame(kind: str, data: bytes, options: FileOptions, notes: list[Note]) -> pd.DataFrame:
-    """The columns of a file, under their value labels."""
+def typed_frame(
+    kind: str, data: bytes, options: FileOptions, notes: list[Note]
+) -> tuple[pd.DataFrame, str | None]:
+    """The columns of a file under their value labels, and the one that it weights them by."""
     try:
         if kind == PARQUET:
             parquet = import_extra("pyarrow.parquet", "formats", "Reading a Parquet file")
-            return as_pandas(parquet.read_table(io.BytesIO(data)))
-        frame, labelled = _stata(data, options) if kind == STATA else _spss(data)
+            return as_pandas(parquet.read_table(io.BytesIO(data))), None
+        frame, labelled, weights = (*_stata(data, options), None) if kind == STATA else _spss(data)
         for name, labels in labelled.items():
-            frame[name] = _with_labels(name, frame[name], labels, notes)
-        return frame
+            if name != weights:
+                frame[name] = _with_labels(name, frame[name], labels, notes)
+        return frame, weights
     except (XcaError, MemoryError):
         raise
     except Exception as error:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterator
+
 import numpy as np
 
 from xca.cures import advice
@@ -10,7 +12,7 @@ from xca.inputs.files.formats.sheets import Book, Cell, open_book
 from xca.inputs.files.grid import HEAD, NUMBER, Grid, build_grid, cell_name
 from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 
 
 def workbook_grid(data: bytes, options: FileOptions, notes: list[Note]) -> Grid:
@@ -38,6 +40,7 @@ def workbook_grid(data: bytes, options: FileOptions, notes: list[Note]) -> Grid:
         raise DataError(f"Several sheets could hold the table: {names}.", cure)
     title = str(likely[0].sheet)
     _check_formulas(title, [cell for cell in sheets[title] if cell.is_uncomputed], notes)
+    notes += _hidden_notes(likely[0], *book.hidden(title))
     if len(sheets) > 1:
         notes.append(Note(f"The table was read from the sheet {title!r}."))
     return likely[0]
@@ -69,6 +72,17 @@ def _sheet_grid(title: str, cells: list[Cell]) -> Grid:
     return build_grid(index, (records[rows], columns, codes), numbered, sheet=title, exact=exact)
 
 
+def _hidden_notes(grid: Grid, rows: Collection[int], columns: Collection[int]) -> Iterator[Note]:
+    """The filled rows and columns that whoever looks at the sheet does not see."""
+    for numbers, hidden, name in (
+        (grid.lines, rows, grid.line),
+        (grid.columns, columns, grid.column),
+    ):
+        if len(places := np.flatnonzero(np.isin(numbers, list(hidden))).tolist()):
+            named = listing(map(name, places), len(places))
+            yield Note(f"The sheet has hidden cells, which were read too: {named}.", End.SHOWN)
+
+
 def _check_formulas(title: str, formulas: list[Cell], notes: list[Note]) -> None:
     """Programs that write formulas store no value with them, or 0, unless they are given one."""
     empty = [cell for cell in formulas if cell.value is None]
@@ -79,7 +93,9 @@ def _check_formulas(title: str, formulas: list[Cell], notes: list[Note]) -> None
     cure = "Open the workbook, recalculate it (Ctrl+Shift+F9 in LibreOffice), and save it again."
     if empty or len(zeros) == len(formulas):
         raise DataError(f"{where} is a formula whose value was never computed. {cure}")
-    notes.append(Note(f"{where} is a formula whose 0 may never have been computed. {cure}", True))
+    notes.append(
+        Note(f"{where} is a formula whose 0 may never have been computed. {cure}", End.DOUBT)
+    )
 
 
 def _may_hold_table(grid: Grid, options: FileOptions) -> bool:

@@ -17,7 +17,7 @@ from xca.inputs.files.layouts.outline import LABEL_NAMES, MOST_HEADER_ROWS
 from xca.inputs.files.layouts.variables import named_columns, typed_columns
 from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import are_labels, fold, respell
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.utils.arrays import Indices
 
 
@@ -120,7 +120,8 @@ def find_labels(grid: Grid, options: FileOptions, notes: list[Note]) -> NamedCol
 def _doubt(grid: Grid, titles: list[str], column: int, taken: str) -> Note:
     what = f"The numbers under {quoted(titles[column])} ({grid.column(column)})"
     cure = "Name every column of labels in the formula" + either(" of ca_wrt_model().", ".")
-    return Note(f"{what} were read as {taken}. " + cure, is_warning=True)
+    about = ({"": titles[column]},) if taken == "counts" else ()
+    return Note(f"{what} would be read as {taken}. " + cure, End.DOUBT, about=about)
 
 
 def _holds_labels(grid: Grid, codes: Indices) -> bool:

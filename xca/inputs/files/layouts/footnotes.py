@@ -8,11 +8,11 @@ import numpy as np
 
 from xca.inputs.files.grid import HEAD, NUMBER, Grid
 from xca.inputs.labels import total_labels
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.utils.arrays import Indices
 
 _HEADING = re.compile(
-    r"(?:sources?|notes?|notas?|fuentes?|fonte|quelle|bron|anmerkung|hinweis|n\.?b\.?) ?:|.*\w:$",
+    r"(?:sources?|notes?|notas?|fuentes?|fonte|quelle|bron|anmerkung|hinweis|n\.?b\.?) ?:",
     re.IGNORECASE,
 )
 _MARK = re.compile(r"[*#†‡©]|\(\w\)|\[\w\]|\w\) ")
@@ -35,20 +35,22 @@ def table_end(grid: Grid, start: int, labels: Indices, counts: Indices, notes: l
         for skipped in range(row, end):
             fact = f"{grid.line(skipped).capitalize()} was left out as a note"
             text = f"{fact}: {grid.excerpt(skipped)}."
-            notes.append(Note(text, is_warning=judgement == "odd note", shared=f"{fact}."))
+            end_of = End.LEFT_OUT if judgement == "odd note" else End.NOTED
+            notes.append(Note(text, end_of, shared=f"{fact}."))
         end = row
     return end
 
 
 def odd_data(grid: Grid, row: int, otherwise: str) -> Note:
-    """The warning for a line that was kept, though it may be something else."""
-    fact = f"{grid.line(row).capitalize()} was read as data"
-    text = f"{fact}: {grid.excerpt(row)}. Remove it if it is {otherwise}."
-    return Note(text, is_warning=True, shared=f"{fact}, though it may be {otherwise}.")
+    """The doubt on a line that stays, though it may be something else."""
+    text = f"{grid.line(row).capitalize()} may be {otherwise}: {grid.excerpt(row)}."
+    return Note(
+        f"{text} If so, remove it.", End.DOUBT, about=({"": next(filter(None, grid.row(row)))},)
+    )
 
 
 def _judge(grid: Grid, start: int, row: int, labels: Indices, counts: Indices) -> str:
-    """A line as "data", "note" or "unsure". An "odd" judgement deserves a warning."""
+    """A line as "data", "note" or "unsure". An "odd" note gets a warning, and odd data a doubt."""
     codes = grid.codes[row]
     cells = list(grid.texts[codes[codes > 0]])
     known = [bool(codes[j]) and bool((grid.codes[start:row, j] == codes[j]).any()) for j in labels]
@@ -58,6 +60,8 @@ def _judge(grid: Grid, start: int, row: int, labels: Indices, counts: Indices) -
         return "data"
     if _HEADING.match(cells[0]):
         return "odd note" if complete else "note"
+    if re.fullmatch(r".*\w:", cells[0]):
+        return "odd data" if complete else "note"
     apart = grid.gaps[row] and not grid.gaps[row - 1]
     if complete and len(counts):
         return "data"

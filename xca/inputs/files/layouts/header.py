@@ -17,6 +17,8 @@ from xca.inputs.labels import fold, respell
 from xca.utils.arrays import Indices, Mask
 from xca.utils.numerals import is_number
 
+_MANY_COLUMNS = 5
+
 
 def find_header(grid: Grid, options: FileOptions) -> int | None:
     """The line that names the columns, or None if the file does not look long."""
@@ -45,6 +47,7 @@ def find_header(grid: Grid, options: FileOptions) -> int | None:
             # The header rows of a wide table name its factors between them.
             is_shared = wanted <= set().union(*rows[max(0, i - 3) : i + 4])
             is_wide = bool(wanted) and (is_shared or _lists_points(grid, int(i)))
+            is_wide |= rows[i] & counts == {"n"} and _lists_counts(grid, int(i))
             return None if is_wide and not stated else int(i)
     if stated or not (grid.kinds[head[:, 1:]] == NUMBER).any():
         # Row names have no cell in the header.
@@ -74,6 +77,16 @@ def _lists_points(grid: Grid, row: int) -> bool:
     """Whether every line under a row has a label of its own, and then nothing but numbers."""
     body, is_numeric = numbers_under(grid, row)
     return bool(is_numeric[1:].all() and not repeats([body[:, 0]])[0].any())
+
+
+def _lists_counts(grid: Grid, row: int) -> bool:
+    """Whether the columns of numbers under a row are too many and too varied to be factors."""
+    body, is_numeric = numbers_under(grid, row)
+    sizes = [len(pd.unique(codes)) for codes in body[:, is_numeric].T]
+    keys = body[:, ~is_numeric].T
+    are_told_apart = len(keys) > 0 and not repeats(keys[:1])[0].any()
+    are_varied = len(sizes) >= _MANY_COLUMNS and 2 * np.median(sizes) > len(body)
+    return are_told_apart and bool(are_varied)
 
 
 def factor_levels(grid: Grid, row: int, options: FileOptions) -> list[int]:

@@ -12,8 +12,7 @@ from xca.errors import quoted
 from xca.inputs.dropping import listed
 from xca.inputs.files.grid import HEAD, Grid
 from xca.inputs.labels import total_labels
-from xca.table.names import look_alike, spreadsheet_error
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.table.selection import Listed
 from xca.utils.arrays import Indices, Mask, number_groups
 
@@ -22,6 +21,7 @@ Labels = dict[str, Indices]
 
 _MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|ene|abr|ago|dic|mai|okt|dez)"
 _DATE = re.compile(rf"\d{{4}}-\d\d-\d\d|\d\d?[-. ]+{_MONTH}|{_MONTH}[-. ]+\d\d", re.IGNORECASE)
+_RANGE = re.compile(r"[<>]? ?\d+( ?[-–/.] ?\d+|\+)?")
 
 
 def worded(grid: Grid, labels: Labels) -> Mask:
@@ -78,31 +78,18 @@ def carry_down(labels: Labels, skip: Mask) -> dict[str, Indices]:
     return filled
 
 
-def odd_levels(
-    grid: Grid, name: str, codes: Indices, place: Callable[[int], str], is_factor: bool = True
+def stray_dates(
+    grid: Grid, name: str, codes: Indices, place: Callable[[int], str], column: str | None = None
 ) -> Iterator[Note]:
-    """Warn of levels that a spreadsheet has turned into dates or errors, or that are one.
-
-    The fit itself looks for the last two among covariates and answers.
-    """
+    """Dates among other levels. Beside ranges such as 6-10, a spreadsheet has made them."""
     levels = {grid.texts[code]: code for code in pd.unique(codes).tolist()}
-
-    def shown(level: str) -> str:
-        return f"{quoted(level)} ({place(int((codes == levels[level]).argmax()))})"
-
-    if is_factor and (pair := look_alike(levels)):
-        text = (
-            f"The levels {shown(pair[0])} and {shown(pair[1])} of {name!r} differ only by case, "
-            "spacing or a full stop, and were kept apart. Spell them alike if they are one."
-        )
-        yield Note(text, is_warning=True)
-    if is_factor and (error := spreadsheet_error(levels)):
-        text = f"The level {shown(error)} of {name!r} is a spreadsheet's error. Correct the cell."
-        yield Note(text, is_warning=True)
     dates = [level for level in levels if _DATE.fullmatch(level)]
     if 0 < len(dates) < len(levels):
+        where = place(int((codes == levels[dates[0]]).argmax()))
         text = (
-            f"The level {shown(dates[0])} of {name!r} is a date, unlike other levels. Spreadsheets "
-            "turn labels such as 1-5 into dates: if so, format the cell as text and retype it."
+            f"The level {quoted(dates[0])} ({where}) of {name!r} is a date, unlike other levels. "
+            "Spreadsheets turn labels such as 1-5 into dates: if so, format the cell as text and "
+            "retype it."
         )
-        yield Note(text, is_warning=True, column=None if is_factor else name)
+        has_ranges = any(_RANGE.fullmatch(level) for level in levels)
+        yield Note(text, End.DOUBT if has_ranges else End.SHOWN, column)

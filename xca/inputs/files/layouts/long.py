@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from xca.cures import advice
@@ -16,8 +18,8 @@ from xca.inputs.files.layouts.labels import (
     as_labels,
     carry_down,
     listed_lines,
-    odd_levels,
     repeats,
+    stray_dates,
     worded,
 )
 from xca.inputs.files.layouts.numerals import cell_counts, refuse_blanks
@@ -25,8 +27,8 @@ from xca.inputs.files.layouts.variables import lines_under, named_columns, refus
 from xca.inputs.files.options import WIDE, FileOptions
 from xca.inputs.forms import Axis, Records
 from xca.inputs.labels import respell
-from xca.table.provenance import Note, Provenance
-from xca.utils.arrays import Indices, Mask, first_cell, first_true
+from xca.table.provenance import End, Note, Provenance
+from xca.utils.arrays import Indices, Mask, first_cell
 
 
 def read_long(
@@ -56,7 +58,7 @@ def read_long(
     if counts:
         refuse_wide(grid, grid.codes[rows, 0], labels, counts, options)
         is_total = worded(grid, factors)
-        labels |= (factors := _completed(grid, factors, rows, is_total, notes))
+        labels |= (factors := _completed(grid, factors, is_total, notes))
         is_lost, dropped = listed_lines(grid, labels, options.subset.drop)
         if is_lost.any() and not is_lost.all():
             labels = {name: codes[~is_lost] for name, codes in labels.items()}
@@ -67,16 +69,19 @@ def read_long(
         refuse_blanks(grid, rows, counted, np.isnan(values) & is_needed[:, None], options)
         values = np.nan_to_num(values) if options.blank == "zero" else values
     else:
-        options.refuse("a file without counts", "decimal", "thousands", "totals")
+        options.refuse("a file without counts", "decimal", "thousands")
+        if options.totals == "drop":
+            options.refuse("a file without counts, unless it is 'keep'", "totals")
         if options.blank == "zero":
             options.refuse("a file without counts, unless it is 'missing'", "blank")
     wanted = {name: labels[name] for name in options.factors or factors}
     kept = is_total | ~_unlabelled(grid, wanted, rows, is_total, columns, options, notes)
     labels, rows = {name: codes[kept] for name, codes in labels.items()}, rows[kept]
     for name in wanted:
-        notes += odd_levels(grid, name, labels[name], grid.places(rows))
+        notes += stray_dates(grid, name, labels[name], grid.places(rows))
     found = as_labels(grid, labels) | typed.values(grid.lines[rows], options, notes)
     axis = Axis(found, is_text=True, measured=spare, place=grid.places(rows))
+    axis = replace(axis, is_listed=True, has_counts=bool(counts))
     numbers = None if values is None else values[kept, 0]
     return Records(axis, numbers, counts or options.counts, provenance)
 
@@ -87,25 +92,15 @@ def _between_supplementary(grid: Grid, labels: Labels, options: FileOptions) -> 
     return np.sum([listed_lines(grid, labels, {n: aside[n]})[0] for n in aside], axis=0) > 1
 
 
-def _completed(
-    grid: Grid, typed: Labels, rows: Indices, is_total: Mask, notes: list[Note]
-) -> Labels:
+def _completed(grid: Grid, typed: Labels, is_total: Mask, notes: list[Note]) -> Labels:
     """The labels, with those of a band carried down if that leaves no two lines alike."""
     labels = carry_down(typed, is_total)
     carried = [name for name in typed if labels[name] is not typed[name]]
-    again, first = repeats(labels.values())
-    if carried and (again & ~is_total).any():
-        labels, (again, first) = typed, repeats(typed.values())
-    elif carried:
+    if carried and (repeats(labels.values())[0] & ~is_total).any():
+        return typed
+    if carried:
         names = listing(map(quoted, carried), len(carried))
         notes.append(Note(f"Blank labels of {names} were taken to repeat the one above."))
-    if (i := first_true(again & ~is_total)) is not None:
-        text = (
-            f"Lines with the same labels were added up, such as {grid.line(rows[first[i]])} and "
-            f"{grid.line(rows[i])}."
-        )
-        # Many repeats are weighted observations, whereas a few are more likely a slip.
-        notes.append(Note(text, is_warning=bool(again.sum() <= max(1, len(rows) / 10))))
     return labels
 
 
@@ -125,10 +120,11 @@ def _unlabelled(
         row, name = rows[cell[0]], list(labels)[cell[1]]
         problem = f"{name!r} has no label at {grid.cell(row, columns[name])}"
         if options.blank != "missing" or lacking.all():
+            cure = {"missing": "drop"} if options.is_of_fit else {"blank": "missing"}
             raise DataError(
                 f"{problem}, in {grid.excerpt(row)}.",
-                advice("Fill it in, or pass {blank} to leave out such lines.", blank="missing"),
+                advice("Fill it in, or pass {} to leave out such lines.", cure),
             )
         text = f"Lines without a label were left out, {lacking.sum():,} in all: {problem}."
-        notes.append(Note(text, is_warning=True))
+        notes.append(Note(text, End.SHOWN))
     return lacking

@@ -11,7 +11,7 @@ from xca.inputs.files.grid import Grid
 from xca.inputs.files.layouts.outline import Outline, split_corner
 from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold, names_a_total, respell
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.utils.arrays import Indices
 
 # What Excel's pivot tables show in place of a name.
@@ -121,7 +121,7 @@ def complete_names(
             for place in (place for name, place in zip(names, places, strict=True) if not name):
                 message = f"The labels in {place} have no name, and became the factor {place!r}."
                 message += " Name them in the file or the formula."
-                notes.append(Note(message, is_warning=True))
+                notes.append(Note(message, End.SHOWN))
             return [name or place for name, place in zip(names, places, strict=True)]
     lacking = [*sides[0], *sides[1]]
     if not unnamed:

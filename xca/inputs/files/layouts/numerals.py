@@ -14,7 +14,7 @@ from xca.errors import DataError, quoted
 from xca.inputs.counts import cover_cure
 from xca.inputs.files.grid import ABSENT, HEAD, Grid
 from xca.inputs.files.options import FileOptions
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.utils.arrays import Floats, Indices, Mask, first_cell
 from xca.utils.numerals import OTHER_MARK, parse
 
@@ -162,12 +162,15 @@ def _guess_mark(cells: _Cells, notes: list[Note], name: str | None = None) -> st
     if not open_cells.any():
         return "."
     example = cells.earliest(open_cells)
-    # Where the comma is the decimal mark, spreadsheets separate their cells with semicolons.
     has_commas = (np.abs(point) >= np.abs(comma))[open_cells]
+    # A format that writes 1.2 as "1,200" would not write 56 without its decimals.
+    is_padded = (np.abs(point[open_cells]) % 10 == 0).any() and (point == comma).any()
+    if cells.grid.sep == "," and has_commas.all() and is_padded:
+        return "."
     if cells.grid.sep == "," and has_commas.all():
-        cure = advice("Pass {thousands} if so, and {decimal} if not.", thousands=",", decimal=",")
-        message = f"The comma in {example} was taken to separate thousands. " + cure
-        notes.append(Note(message, is_warning=True, column=name))
+        cure = advice("Pass {thousands} or {decimal}.", thousands=",", decimal=",")
+        message = f"The comma in {example} could separate thousands or decimals. " + cure
+        notes.append(Note(message, End.QUESTION, name))
         return "."
     if cells.grid.sep in (",", " ") and name is not None and not has_commas.any():
         return "."

@@ -11,11 +11,11 @@ import pandas as pd
 from xca.errors import DataError, quoted
 from xca.inputs.files.grid import ABSENT, HEAD, NUMBER, TEXT, Grid
 from xca.inputs.files.layouts.footnotes import odd_data, table_end
-from xca.inputs.files.layouts.labels import numbers_lines, odd_levels
+from xca.inputs.files.layouts.labels import numbers_lines, stray_dates
 from xca.inputs.files.layouts.numerals import read_measures
 from xca.inputs.files.options import FileOptions
 from xca.inputs.labels import fold, respell
-from xca.table.provenance import Note
+from xca.table.provenance import End, Note
 from xca.utils.arrays import Floats, Indices
 
 # Larger whole numbers are identifiers, whose last digits a float would change.
@@ -26,14 +26,15 @@ _MOST_LEVELS = 50
 def lines_under(grid: Grid, header: int, end: int, notes: list[Note]) -> Indices:
     """The rows of data. Files that were joined end to end repeat their header."""
     is_data = (grid.codes[header:end] != grid.codes[header]).any(axis=1)
+    # A header that was made up of numbers may well equal a line of answers.
+    is_data[1:] |= not grid.lines[header]
     rows, again = header + np.flatnonzero(is_data), header + np.flatnonzero(~is_data)[1:]
     if len(apart := again[grid.gaps[again]]):
         text = (
             f"The header comes again on {grid.line(apart[0])}, after an empty one, and the lines "
-            "under it were read as more data. Remove them if they are a second table, and else "
-            "that header."
+            "under it would be read as more data. Remove them if they are a second table."
         )
-        notes.append(Note(text, is_warning=True))
+        notes.append(Note(text, End.DOUBT))
     if not len(rows):
         raise DataError(f"The file has no data under its header, {grid.line(header)}.")
     return rows
@@ -179,7 +180,7 @@ def typed_columns(
         # Free text and identifiers have no levels to misspell.
         if j not in numbers and len(pd.unique(grid.codes[rows, j])) <= _MOST_LEVELS:
             given = rows[grid.kinds[grid.codes[rows, j]] > ABSENT]
-            notes += odd_levels(grid, name, grid.codes[given, j], grid.places(given), False)
+            notes += stray_dates(grid, name, grid.codes[given, j], grid.places(given), name)
     return {name: _typed(grid, grid.codes[rows, j], numbers.get(j)) for name, j in columns.items()}
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,7 +13,7 @@ import pandas as pd
 from xca.cures import advice
 from xca.errors import DataError, listing, quoted
 from xca.inputs.adapters.frames import beside_counts
-from xca.inputs.files.grid import ABSENT, Grid
+from xca.inputs.files.grid import ABSENT, NUMBER, Grid
 from xca.inputs.files.layouts.columns import NamedColumns
 from xca.inputs.files.layouts.footnotes import table_end
 from xca.inputs.files.layouts.labels import (
@@ -22,8 +22,8 @@ from xca.inputs.files.layouts.labels import (
     carry_down,
     listed_lines,
     numbers_lines,
-    odd_levels,
     repeats,
+    stray_dates,
     worded,
 )
 from xca.inputs.files.layouts.naming import complete_names, corner_names, drop_captions
@@ -31,10 +31,12 @@ from xca.inputs.files.layouts.numerals import cell_counts, refuse_blanks
 from xca.inputs.files.layouts.outline import Outline
 from xca.inputs.files.options import LONG, WIDE, FileOptions
 from xca.inputs.forms import Array, Axis
-from xca.table.provenance import Note, Provenance
+from xca.table.provenance import End, Note, Provenance
 from xca.table.selection import Listed
 from xca.utils.arrays import Floats, Indices, Mask, first_true
 
+# Such as "x", "n.d." or "***", which may stand for a count.
+_LONGEST_MARK = 4
 _WORD = re.compile(r"\D*[^\W\d]{2}")
 
 
@@ -134,7 +136,7 @@ def _extent(grid: Grid, outline: Outline, notes: list[Note]) -> tuple[Indices, I
     counts = left + np.flatnonzero(headed | used[left:])
     while len(counts) > 2 and _holds_remarks(grid, body[:, counts[-1]]):
         message = f"The text in {grid.column(counts[-1])} was left out as remarks."
-        notes.append(Note(message, is_warning=True))
+        notes.append(Note(message, End.LEFT_OUT))
         counts = counts[:-1]
     return np.arange(top, end), np.flatnonzero(used[:left]), counts
 
@@ -165,15 +167,17 @@ def _sides(
     whole = named.grid.codes[named.rows(grid.lines[rows])]
     stub = {name: whole[:, j] for name, j in named.columns.items()}
     stub |= zip(names[: len(down)], beside, strict=True)
+    if not down[0] and names[0] not in options.factors and options.formula:
+        notes += _numbers_as_labels(grid, stub, places[0])
     head = dict(zip(names[len(down) :], above, strict=True))
     for (name, codes), stated in zip(head.items(), across, strict=True):
         point = first_true(grid.texts[codes] == name)
         if point is not None and not stated and options.layout is None:
             message = (
-                f"{quoted(name)} ({grid.column(counts[point])}) was read as a level of that "
+                f"{quoted(name)} ({grid.column(counts[point])}) could be a level of that "
                 + advice("factor. Pass {} if it is one, and {} if not.", WIDE, LONG)
             )
-            notes.append(Note(message, is_warning=True))
+            notes.append(Note(message, End.QUESTION))
     outer = [*options.formula.rows.bands, *options.formula.columns.bands] if options.formula else []
 
     def side(
@@ -190,17 +194,27 @@ def _sides(
     return side(rows, stub, grid.line, down), side(counts, head, grid.column, across), read
 
 
+def _numbers_as_labels(grid: Grid, labels: Labels, unnamed: str) -> Iterator[Note]:
+    """Beside unnamed labels in words, numbers under a factor's name may be counts after all."""
+    numeric = [name for name, codes in labels.items() if (grid.kinds[codes] == NUMBER).all()]
+    if numeric and unnamed not in numeric:
+        fact = f"The numbers under {quoted(numeric[0])} would be read as labels."
+        cure = f"If they are counts, name {unnamed}, and quote any number that holds the separator."
+        yield Note(f"{fact} {cure}", End.DOUBT)
+
+
 def _question_labels(grid: Grid, what: str, columns: Indices, notes: list[Note]) -> None:
-    """Warn if the rows differ without the last label column, and it may be counts such as "<5"."""
+    """Doubt the last label column if the rows differ without it, and it may hold "<5"."""
     if repeats(columns[:-1])[0].any():
         return
     texts = set(grid.texts[columns[-1]])
-    if len(texts) == 1 or any(re.match(r"[<>~(\[]? ?\d", text) for text in texts):
+    is_mark = len(texts) == 1 and len(min(texts)) <= _LONGEST_MARK
+    if is_mark or any(re.match(r"[<>~(\[]? ?\d", text) for text in texts):
         message = (
-            f"{what} was taken as labels, which the formula leaves out. If it holds counts, write "
-            "them as plain numbers."
+            f"{what} would be taken as labels, which the formula leaves out. If it holds counts, "
+            "write them as plain numbers."
         )
-        notes.append(Note(message, is_warning=True))
+        notes.append(Note(message, End.DOUBT))
 
 
 def _existing(grid: Grid, side: _Side, values: Floats, notes: list[Note]) -> tuple[_Side, Mask]:
@@ -210,7 +224,7 @@ def _existing(grid: Grid, side: _Side, values: Floats, notes: list[Note]) -> tup
         names = (side.shown(grid, point) for point in np.flatnonzero(~kept).tolist())
         lost = any(not np.isin(c[c > 0], c[kept]).all() for c in side.labels.values())
         message = f"Left out for having no counts: {listing(names, int((~kept).sum()), 4)}."
-        notes.append(Note(message, is_warning=lost))
+        notes.append(Note(message, End.LEFT_OUT if lost else End.NOTED))
     return side.only(kept), kept
 
 
@@ -223,13 +237,16 @@ def _check_labels(grid: Grid, side: _Side, options: FileOptions, notes: list[Not
                 "it in, with 'Total' if they are totals, or put quotes around a label or a number "
                 "that holds the separator."
             )
-        notes += odd_levels(grid, name, codes, side.place)
+        notes += stray_dates(grid, name, codes, side.place)
     again, first = repeats(side.labels.values())
     if (point := first_true(again)) is not None:
         as_long = advice("pass {}", LONG) if options.formula else "name its factors in a formula"
         raise DataError(
             f"{side.shown(grid, point)} has the same labels as {side.place(first[point])}. Remove "
             "or rename one, or add a column of labels that tells them apart. If these are counts, "
-            "give the file a header and a column of labels. If the header names factors, and each "
-            + advice("line is one cell or observation, {}.", as_long)
+            + advice("pass {} or {}.", {"labels": False}, {"header": False}),
+            advice(
+                "If the header names factors, and each line is a cell or observation, {}.",
+                as_long,
+            ),
         )
