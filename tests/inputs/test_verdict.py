@@ -123,6 +123,7 @@ def test_a_long_stop_list_and_one_that_suited_earlier_data_may_miss():
     [
         (["bus", "bus "], True),
         (["bus", "Bus"], True),
+        (["bus", "<b>bus</b>"], True),
         (["H", "h"], False),
         (["rose", "Rose", *map("w{}".format, range(200))], False),
         (["rose ", "rose", *map("w{}".format, range(200))], True),
@@ -213,3 +214,17 @@ def test_the_rows_of_a_surveys_header_make_one_name():
     fit = xca.mca(ANSWERS.set_axis(pd.MultiIndex.from_product([["view"], ANSWERS]), axis=1))
     close(fit.eigenvalues, xca.mca(ANSWERS).eigenvalues)
     assert fit.columns["variable"][0] == "view:A"
+
+
+def test_a_total_under_the_covariates_is_no_point_and_so_no_doubt(tmp_path):
+    sites = pd.DataFrame({"x": np.sin(np.arange(20))}, DUNE.index)
+    (path := tmp_path / "x.csv").write_text(sites.to_csv() + "Total,0.08\n")
+    fits = (xca.ca_wrt_model("site[x] ~ species", DUNE, covariates=own) for own in (path, sites))
+    close(*(fit.eigenvalues for fit in fits))
+    assert "may be a total" in refusal(lambda: xca.read_covariates(path))
+    assert len(xca.read_covariates(path, totals="keep")) == 21
+
+
+def test_a_first_column_with_repeats_is_counts_if_the_labels_stand_later(tmp_path):
+    DUNE.assign(plot=[f"p{i}" for i in range(20)]).to_csv(tmp_path / "t.csv", index=False)
+    close(xca.ca(tmp_path / "t.csv").eigenvalues, xca.ca(DUNE).eigenvalues)

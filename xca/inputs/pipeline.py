@@ -47,9 +47,10 @@ from xca.table.twoway import TwoWay
 from xca.utils.caching import cached_property
 
 
-def _is_due(note: Note) -> bool:
-    """Whether a note on a whole file of covariates concerns the fit."""
-    return note.column is None and note.end is not End.NOTED
+def _is_due(note: Note, table: TwoWay) -> bool:
+    """Whether a note on a whole file of covariates concerns the fit, and so one of its points."""
+    is_joined = all("" not in label for label in _placed(note, table).about)
+    return note.column is None and note.end is not End.NOTED and is_joined
 
 
 def _placed(note: Note, table: TwoWay) -> Note:
@@ -334,7 +335,7 @@ class TableBuilder:
                 )
                 notes.append(Note(text, End.DOUBT))
         used = self._used | {str(self.inputs.counts)}
-        notes += (n for s in self.sources for n in s.notes if n.column in used or _is_due(n))
+        notes += (n for s in self.sources for n in s.notes if n.column in used or _is_due(n, table))
         drop = None if self.is_new or self.totals == IN_A_FOLD else self.subset.drop
         verdict = Verdict(self.totals, drop, used, has_printout=not self.is_new)
         settled = verdict.on(_placed(note, table) for note in notes)

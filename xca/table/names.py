@@ -18,6 +18,8 @@ RESERVED = frozenset(
 )  # fmt: skip
 # Spaces, and what copying from a page leaves: soft hyphens, and marks of no width.
 _UNSEEN = re.compile(r"[\s\xad\u200b-\u200f\u2060\ufeff]")
+# What marks text up in a terminal, a web page or Markdown.
+_MARKUP = re.compile(r"\x1b\[[\d;]*m|</?[a-z]+>|^\*\*|\*\*$")
 _CODE = re.compile(r"(?:([a-z])[/|]?\1)+|[^\W\d_]\d*", re.IGNORECASE)
 # Among more levels than these, such as words or genes, single words may well differ by a capital.
 _FEW_LEVELS = 200
@@ -37,11 +39,12 @@ def name_in(factor: str, names: Collection[str]) -> str:
 
 
 def spelling(level: str) -> str:
-    """What is left of a label without its spaces, its last full stop, its width and its capitals.
+    """What is left of a label without its spaces, markup, last full stop, width and capitals.
 
     Codes such as H and h, and genotypes such as AA and Aa, keep their capitals.
     """
-    bare = _UNSEEN.sub("", unicodedata.normalize("NFKC", level)).removesuffix(".")
+    bare = _MARKUP.sub("", unicodedata.normalize("NFKC", level))
+    bare = _UNSEEN.sub("", bare).removesuffix(".")
     return bare if _CODE.fullmatch(bare) else bare.casefold()
 
 

@@ -125,3 +125,9 @@ def test_a_base_is_what_keeps_the_rest_from_adding_up_to_one_whole(whole, is_fou
 def test_n_is_a_base_only_beside_several_rows_of_percentages(height, top, is_found):
     rest = np.array([[top, 20, 5], [7, 60, 33], [41, 8, 70.0]])[:height]
     assert ("their base" in found([310, 1250, 640], "N", rest=rest)) == is_found
+
+
+def test_a_species_that_covers_nearly_every_plot_is_no_measurement():
+    rest = np.random.default_rng(0).choice([0, 0.5, 3, 15], (11, 25))
+    assert not found([87.5] * 24 + [62.5], rest=rest)
+    assert "varies far less" in found([87.0] * 24 + [62.0], rest=np.rint(rest))

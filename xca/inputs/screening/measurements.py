@@ -288,7 +288,7 @@ def _steady(rows: _Rows) -> Mask:
     is_free = totals.std() > 0.9 * rest.std() and not is_rounding
     found[np.flatnonzero(rows.full)[picked]] = is_free & (ratio > np.where(named[picked], 4, 5))
     is_no_class = not rows.is_scale or values.min(axis=1) > np.median(values) + 10
-    return _few(found, 1 / 2, 6) & is_no_class
+    return _few(found, 1 / 2, 6) & is_no_class & (not rows.is_cover)
 
 
 def _named(rows: _Rows) -> Mask:

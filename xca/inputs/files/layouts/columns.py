@@ -106,7 +106,7 @@ def find_labels(grid: Grid, options: FileOptions, notes: list[Note]) -> NamedCol
     if found and lead in counts and tell_apart(found):
         # The rows need no other labels, so the numbers of the first column are counts too.
         inner = max(found, key=lambda j: (tell_apart([j]), j))
-        if inner not in named:
+        if inner not in named and tell_apart([lead]):
             notes.append(_doubt(grid, titles, lead, "counts"))
         order = [*range(lead), inner, *(j for j in range(lead, len(titles)) if j != inner)]
         others = {titles[j]: order.index(j) for j in found if j != inner}
