@@ -33,6 +33,9 @@ def test_na_is_a_level_among_other_codes_or_if_that_is_said():
     regions = TRIPS.replace({"day": "NA", "night": "EU"})
     close(xca.ca_wrt_model("shift ~ mode", regions).total_inertia, WANTED)
     named = TRIPS.replace({"day": "NA"})
+    assert "is 'NA' on 13 line" in refusal(
+        lambda: xca.ca_wrt_model("shift ~ mode", named.replace({"night": "pm"}))
+    )
     close(xca.ca_wrt_model("shift ~ mode", named, totals="keep").total_inertia, WANTED)
 
 

@@ -130,3 +130,11 @@ def test_dates_are_drawn_to_scale(convert):
     dune = xca.datasets.dune().to_pandas()
     ax = xca.ca(dune, covariates=pd.DataFrame({"day": days}, dune.index)).plot.curves("day")
     close(np.diff(ax.lines[0].get_xydata()[:, 0]), [1, 1, 28])
+
+
+def test_a_total_needs_no_place_among_the_levels():
+    with pytest.warns(xca.XcaWarning, match="Left out as totals"):
+        found = taguchi(
+            TABLE.sort_index(axis=1).assign(Total=TABLE.sum(axis=1)), levels={"dose": DOSES}
+        )
+    close(found, TAGUCHI)

@@ -228,3 +228,13 @@ def test_a_total_under_the_covariates_is_no_point_and_so_no_doubt(tmp_path):
 def test_a_first_column_with_repeats_is_counts_if_the_labels_stand_later(tmp_path):
     DUNE.assign(plot=[f"p{i}" for i in range(20)]).to_csv(tmp_path / "t.csv", index=False)
     close(xca.ca(tmp_path / "t.csv").eigenvalues, xca.ca(DUNE).eigenvalues)
+
+
+def test_a_suspect_that_two_factors_name_has_no_drop():
+    note = Note("Seen.", End.DOUBT, about=({"site": "a", "year": 1},))
+    assert "remove it from the data" in refusal(lambda: Verdict(drop={}).on([note]))
+
+
+def test_a_variable_with_one_active_level_beside_a_supplementary_one_stays():
+    answers = ANSWERS.assign(E=["no"] + ["yes"] * 870)
+    assert "one answer" not in words(xca.mca(answers, supplementary={"E": ["no"]}))

@@ -6,6 +6,9 @@ import pytest
 
 import xca
 from tests.naive import close
+from xca.inputs.covariates.response import _describes
+from xca.inputs.covariates.sources import Source
+from xca.inputs.forms import Axis
 
 DUNE = xca.datasets.dune()
 WIDE = DUNE.to_pandas().rename(index="s{}".format)
@@ -76,3 +79,10 @@ def test_the_cure_has_the_names_of_the_data_also_if_the_labels_are_in_a_column()
     sites = pd.DataFrame({"plot": table.index, "ph": range(20)})
     with pytest.raises(xca.FormulaError, match=r"write plot\[ph\] ~ plant"):
         xca.ca_wrt_model("Y ~ ph", table, covariates=sites)
+
+
+def test_only_a_first_column_can_hold_the_labels_of_a_frame_without_an_index():
+    axis = Axis({"plot": pd.Index(list("abc"))}, "plot")
+    columns = {"x": pd.Index([1, 2, 3]), "name": pd.Index(list("abc"))}
+    assert not _describes(Source(columns), axis)
+    assert _describes(Source(dict(reversed(columns.items()))), axis)

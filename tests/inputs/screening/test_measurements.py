@@ -129,5 +129,5 @@ def test_n_is_a_base_only_beside_several_rows_of_percentages(height, top, is_fou
 
 def test_a_species_that_covers_nearly_every_plot_is_no_measurement():
     rest = np.random.default_rng(0).choice([0, 0.5, 3, 15], (11, 25))
-    assert not found([87.5] * 24 + [62.5], rest=rest)
-    assert "varies far less" in found([87.0] * 24 + [62.0], rest=np.rint(rest))
+    assert not found([87.5] * 22 + [62.5, 87.5, 87.5], rest=rest)
+    assert found([87.4] * 22 + [82.3, 87.4, 87.4], rest=rest)

@@ -8,7 +8,12 @@ import pytest
 import xca
 from tests.naive import close
 from xca.api.fit import solution_of
-from xca.inputs.screening.symptoms import counts_as_answers, indicators, labels_like_counts
+from xca.inputs.screening.symptoms import (
+    counts_as_answers,
+    indicators,
+    labels_like_counts,
+    outsized,
+)
 
 RNG = np.random.default_rng(0)
 COUNTS = pd.DataFrame(RNG.poisson(30 * RNG.gamma(2, size=(14, 6))) + 1, columns=list("abcdef"))
@@ -267,3 +272,46 @@ def test_many_numbers_with_few_respondents_each_are_counts(height, levels, least
     answers = pd.DataFrame({"a": np.arange(height) % levels, "b": np.arange(height)[::-1] % levels})
     table = solution_of(xca.mca(answers + least, totals="keep")).data
     assert bool(list(counts_as_answers(table))) == is_found
+
+
+GROWING = np.array([4011, 8203, 6107, 12345, 10099, 2155])
+
+
+@pytest.mark.parametrize(
+    ("heavy", "light", "is_found"),
+    [
+        (GROWING.round(-2), GROWING // 100, True),
+        (GROWING.round(-2), GROWING // 1000 * 10, False),
+        (GROWING.round(-1), GROWING // 100, False),
+        (GROWING.round(-2), GROWING // 40, False),
+        (GROWING[:4].round(-2), GROWING[:4] // 100, False),
+        ([*GROWING.round(-2)[:5], 300], GROWING // 100, False),
+        (GROWING, 133 - GROWING // 100, True),
+        (GROWING, np.full(6, 41), False),
+    ],
+)
+def test_a_column_with_97_percent_is_doubted_if_round_or_unrelated_to_the_rest(
+    heavy, light, is_found
+):
+    table = pd.DataFrame(
+        {"a": light // 2 - 3, "b": light - light // 2 + 3, "c": light, "pay": heavy}
+    )
+    own = solution_of(xca.ca(table, totals="keep")).analysis.table.T
+    found = outsized(own.rows, own.counts, np.arange(4), np.arange(len(table)))
+    assert bool(list(found)) == is_found
+
+
+@pytest.mark.parametrize(
+    ("scale", "labels", "is_found"),
+    [
+        (1, [31.5, 9.2, 77.1, 52.3], False),
+        (0.77, [31.5, 9.2, 77.1, 52.3], True),
+        (0.77, [31, 9, 77, 52], True),
+        (3.77, [131, 109, 177, 152], False),
+    ],
+)
+def test_labels_are_like_counts_only_if_both_are_whole_or_neither_or_they_are_small(
+    scale, labels, is_found
+):
+    own = solution_of(xca.ca(scale * COUNTS[:4].set_axis(labels), totals="keep")).analysis.table
+    assert bool(list(labels_like_counts(own.rows, own.counts, True))) == is_found

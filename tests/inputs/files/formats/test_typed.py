@@ -4,7 +4,7 @@ import pytest
 
 import xca
 from tests.naive import close
-from xca.inputs.files.formats.typed import _is_quantity
+from xca.inputs.files.formats.typed import _is_quantity, _weight_by, _with_labels
 
 SCALE = ["never", "sometimes", "always"]
 CODES = pd.DataFrame(np.random.default_rng(0).integers(0, 3, (60, 3)), columns=["a", "b", "c"])
@@ -140,3 +140,16 @@ def test_spss_weights_the_cases_as_its_header_says(width, place, tmp_path):
     fit = xca.ca_wrt_model("a ~ b", path)
     assert (fit.n, unweighted.n, xca.ca_wrt_model("a ~ b", path, counts=False).n) == (78, 12, 12)
     assert "weighted by 'w'" in str(fit) and xca.mca(path).n == 2 * 78
+
+
+@pytest.mark.parametrize(("width", "units"), [(8, 1), (256, 32), (264, 34), (504, 64), (512, 65)])
+@pytest.mark.parametrize("order", ["little", "big"])
+def test_the_weights_place_counts_the_pieces_of_long_text(width, units, order):
+    header = bytes(64) + (2).to_bytes(4, order) + bytes(8) + (units + 2).to_bytes(4, order)
+    assert _weight_by(header, {"text": width, "a": 8, "w": 8, "b": 8}) == "w"
+
+
+@pytest.mark.parametrize(("code", "is_doubt"), [(17, False), (32, False), (16, True), (33, True)])
+def test_a_labelled_number_is_doubted_only_if_it_stands_apart(code, is_doubt):
+    _with_labels("age", pd.Series([*range(18, 32), code]), {code: "unsure"}, notes := [])
+    assert [note.is_refused for note in notes] == [is_doubt]

@@ -72,3 +72,20 @@ def test_a_wide_file_may_have_a_column_called_n(save):
     frame = pd.DataFrame(letters, pd.Index(list("uvwxyz"), name="book"), list("lmnop"))
     close(xca.ca(save(frame.to_csv())).observed, letters)
     assert "layout='wide'" in refusal(lambda: xca.ca(save(frame.iloc[:, 1:].to_csv())))
+
+
+def test_without_a_header_every_first_column_of_words_is_labels(save):
+    text = (
+        BIRDS.assign(wood=list("aabbb"))
+        .set_index("wood", append=True)
+        .swaplevel()
+        .to_csv(header=False)
+    )
+    fit = xca.ca_wrt_model("site(wood) ~ bird", save(text), header=False)
+    close(fit.observed, COUNTS)
+    assert "the header on no line" in str(fit)
+
+
+def test_a_last_line_that_is_nearly_blank_is_numbered_too(save):
+    fit = xca.ca(save("a,b,c,d\n9,1,4,2\n2,8,3,5\n7,,,\n"), labels=False, blank="zero")
+    assert fit.n == 41 and "the labels in no column" in str(fit)

@@ -391,3 +391,9 @@ def test_a_path_that_is_no_file_is_refused(read, tmp_path):
 def test_a_negative_count_gets_the_drop_of_its_own_column(save):
     with pytest.raises(xca.DataError, match=r"negative.*\['y'\]"):
         xca.ca(save("site,x,y,z\na,3,4,5\nb,6,-2,1\nc,2,8,9\n"))
+
+
+def test_a_long_file_may_have_one_line_and_then_a_note(read):
+    assert read("hair,eye,count\nfair,light,688\n\nSource: a notebook\n") == {
+        "eye=light hair=fair": 688
+    }
