@@ -1,7 +1,7 @@
 """Seeded simulations of how often the tests reject true nulls, and the intervals cover the truth.
 
-python benchmarks/calibration.py [anova] [describe] [step] [units] [documents]
-    [tests] [terms] [bootstrap] [interactions]
+python benchmarks/calibration.py [sampling] [mosaic] [ellipses] [anova] [describe] [step]
+    [units] [documents] [tests] [terms] [bootstrap] [interactions]
 """
 
 from __future__ import annotations
@@ -19,8 +19,9 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 import clustered
 import interaction_levels
 import numpy as np
+import sampling
 import xarray as xr
-from scipy import linalg, stats
+from scipy import linalg
 
 import xca
 
@@ -108,8 +109,11 @@ def covered(population: xca.Fit, fit: xca.Fit, boot: Any) -> list[bool]:
         pairs.append((true.principal.values, ours.principal.values, ours.mass.values[:, None]))
     true, ours, mass = (np.vstack(part) for part in zip(*pairs, strict=True))
     gaps = true @ linalg.orthogonal_procrustes(true * mass, ours)[0] - ours
-    inverses = np.linalg.pinv(np.vstack([boot.rows.covariance, boot.columns.covariance]))
-    return list(np.einsum("ia,iab,ib->i", gaps, inverses, gaps) <= stats.chi2.ppf(1 - LEVEL, 2))
+    inverses = np.linalg.pinv(
+        np.nan_to_num(np.vstack([boot.rows.covariance, boot.columns.covariance]))
+    )
+    radii = np.append(boot.rows.squared_radius, boot.columns.squared_radius)
+    return list((np.einsum("ia,iab,ib->i", gaps, inverses, gaps) <= radii)[np.isfinite(radii)])
 
 
 def coverage(table: str, n: int | None = None) -> list[Any]:
@@ -136,6 +140,7 @@ def coverage(table: str, n: int | None = None) -> list[Any]:
 BANDS = ("independence", "intra-row", "intra-column", "intra-block")
 SQUARE = ("quasi-independence", "symmetry", "quasi-symmetry")
 STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
+    **sampling.STUDIES,
     **clustered.STUDIES,
     "tests": (
         ["table", "n", "model", "`p_value`", "deviance", "Monte Carlo"],

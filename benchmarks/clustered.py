@@ -59,11 +59,6 @@ def random_groups(rng: Rng, effect: float, name: str) -> PValues:
     return _p("site(g) ~ species", _grouped(name, rng), rng, units="rows")
 
 
-def multinomial_groups(rng: Rng, effect: float, name: str) -> PValues:
-    """The same question put to the test that takes the counts as independent."""
-    return [xca.ca_wrt_model("g ~ species", _grouped(name, rng), totals="keep").test().p_value]
-
-
 def uneven_totals(
     rng: Rng, effect: float, slope: float, size: int = 40, kind: str = "", **options: Any
 ) -> PValues:
@@ -179,7 +174,7 @@ def survey_weights(rng: Rng, effect: float, size: int, few: int, weight: float) 
     return [fit.anova(weights=w, **options).p_value.iloc[0] for w in WEIGHTS]
 
 
-def pond_trends(rng: Rng, effect: float, design: str) -> PValues:
+def pond_trends(rng: Rng, effect: float) -> PValues:
     """Each of twelve ponds has a trend of its own over five weeks."""
     pond, week = np.divmod(np.arange(60), 5)
     trends = rng.normal(0, 0.3, (12, 30)) + effect * np.outer(
@@ -188,7 +183,7 @@ def pond_trends(rng: Rng, effect: float, design: str) -> PValues:
     logs = rng.normal(2.5, 0.5, 30) + trends[pond] * (week[:, None] - 2)
     labels = {"x": pond % 2, "pond": pond, "week": week}
     data = _table(np.exp(logs), rng, False, **{n: ("site", v) for n, v in labels.items()})
-    return _p("site[x:week] | x + week ~ species", data, rng, **{design: "pond"})
+    return _p("site[x:week] | x + week ~ species", data, rng, between="pond")
 
 
 def rejections(words: str, trial: Callable[..., PValues], effect: float, *more: Any) -> list[str]:
@@ -265,10 +260,11 @@ def row_coverage(name: str, formula: str, size: int) -> list[str]:
         turn = linalg.orthogonal_procrustes(there * ours.mass.values[:, None], ours.principal)[0]
         gaps, inverses = (
             there @ turn - ours.principal.values,
-            np.linalg.pinv(boot.columns.covariance),
+            np.linalg.pinv(np.nan_to_num(boot.columns.covariance)),
         )
         distances = np.einsum("ia,iab,ib->i", gaps, inverses, gaps)
-        ellipses += list(distances <= boot.columns.squared_radius.values)
+        radii = boot.columns.squared_radius.values
+        ellipses += list((distances <= radii)[np.isfinite(radii)])
         widths.append(bounds["high"] - bounds["low"])
     rates = [f"{100 * rate:.0f}" for rate in (np.mean(ellipses), *np.mean(inside, axis=0))]
     width = ", ".join(f"{w:.3f}" for w in np.median(widths, axis=0))
@@ -340,9 +336,7 @@ DESIGNS: list[tuple[Any, ...]] = [
     ),
     ("20 of 200 respondents, with the weight 3", survey_weights, 0.7, 200, 20, 3),
     ("100 of 300, with the weight 0.25", survey_weights, 0.35, 300, 100, 0.25),
-    ("ponds with trends of their own, `between=`", pond_trends, 0.15, "between"),
-    ("the same, `within=`, which warns", pond_trends, 0, "within"),
-    ("random groups of aravo's sites, by `test()`", multinomial_groups, 0, "aravo"),
+    ("ponds with trends of their own, `between=`", pond_trends, 0.15),
 ]
 STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
     "anova": (
@@ -376,12 +370,12 @@ STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
         ],
         [
             *((row_coverage, "gradients", "site[x + y + z] ~ species", n) for n in (20, 50, 150)),
-            *((row_coverage, "gradients", "site ~ species", n) for n in (20, 50, 150)),
+            *((row_coverage, "gradients", "site ~ species", n) for n in (8, 20, 50, 150)),
             (row_coverage, "aravo", "site ~ species", 75),
         ],
     ),
     "documents": (
         ["documents an author", "authors' ellipses", "words' ellipses", "axis 1", "axis 2"],
-        [(named_units, 6), (named_units, 15)],
+        [(named_units, 3), (named_units, 6), (named_units, 15)],
     ),
 }

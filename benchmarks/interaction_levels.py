@@ -11,29 +11,29 @@ from xca.inference.loglinear.type_two import type_two_test
 from xca.models.interactions import Hierarchy
 from xca.storage import Dense
 from xca.table.counts import Counts
+from xca.table.sample import Sample
 
-TRIALS, RESAMPLES, LEVEL = 1000, 99, 0.05
+TRIALS, LEVEL = 2000, 0.05
 FORMULAS = {
     "admissions": "gender:department ~ admit",
     "housing": "influence:type:contact ~ satisfaction",
 }
 
 
-def rejections(table: str, fraction: float, n_resamples: int | None) -> list[str]:
+def rejections(table: str, fraction: float) -> list[str]:
     """Each term in turn is absent from the population, while the others are as in the dataset."""
     formula, data = FORMULAS[table], getattr(xca.datasets, table)()
     rng, rates, n = np.random.default_rng(2024), [], round(fraction * data.sum().item())
     observed = requested(formula, data).tables()[1]
     hierarchy = Hierarchy(observed, data.ndim)
-    trials = TRIALS if n_resamples else 5 * TRIALS
     for term in hierarchy.terms:
         expected, found = hierarchy.model(hierarchy.without(term)).expected(), []
-        for counts in rng.multinomial(n, expected.ravel() / expected.sum(), trials):
+        for counts in rng.multinomial(n, expected.ravel() / expected.sum(), TRIALS):
             drawn = Counts.unbanded(Dense(1.0 * counts.reshape(expected.shape)))
             sample = Hierarchy(observed.with_counts(drawn)[0], data.ndim)
-            found.append(type_two_test(sample, term, n_resamples, rng).p_value <= LEVEL)
+            found.append(type_two_test(sample, term, Sample()).tested.p_value <= LEVEL)
         rates.append(f"{100 * np.mean(found):.1f}")
-    return [table, f"{n:,}", "Monte Carlo" if n_resamples else "chi-square", ", ".join(rates)]
+    return [table, f"{n:,}", "`interactions()`", ", ".join(rates)]
 
 
 def starred() -> list[str]:
@@ -59,8 +59,7 @@ def starred() -> list[str]:
 STUDY = (
     ["table", "n", "p by", "rejected, term by term"],
     [
-        *((rejections, table, 1, None) for table in FORMULAS),
-        *((rejections, table, 0.2, RESAMPLES) for table in FORMULAS),
+        *((rejections, table, fraction) for table in FORMULAS for fraction in (1, 0.2)),
         (starred,),
     ],
 )

@@ -35,6 +35,7 @@ examples:
   xca "father ~ son" --dataset mobility --model quasi-symmetry
   xca "site[moisture + management] ~ species" species.csv --covariates sites.csv --anova
   xca "gender:department ~ admit" --dataset admissions --interactions
+  xca "race ~ cholesterol" people.csv --counts weight --units psu --strata stratum --test
   xca "respondent ~ A + B + C + D" --dataset science --passive level=3
 """
 _READING: dict[str, dict[str, Any]] = {
@@ -52,7 +53,7 @@ _READING: dict[str, dict[str, Any]] = {
         "help": "drop every total, or keep all as it is",
     },
 }
-_TESTING = ("by", "units", "within", "between", "weights", "n_resamples", "seed")
+_TESTING = ("by", "within", "between", "weights", "n_resamples", "seed")
 _SELECTIONS = {
     "supplementary": "a level that does not shape the axes",
     "passive": "a level that counts in the margins only",
@@ -91,21 +92,23 @@ def _parser() -> argparse.ArgumentParser:
     for name, meaning in _SELECTIONS.items():
         repeated(f"--{name}", metavar="FACTOR=LEVEL", help=f"{meaning}; repeat it for more")
     repeated("--covariates", metavar="FILE", help="a line for each row or column; can be repeated")
-    switch = partial(add, action=argparse.BooleanOptionalAction)
-    switch("--frequencies", help="whether a survey's line with the weight 3 is three people")
     add("--covariates-sheet", metavar="NAME", help="their sheet, if they are in a workbook")
-    add = parser.add_argument_group("the tests for independent observations").add_argument
+    add = parser.add_argument_group("what was sampled").add_argument
+    add("--units", metavar="FACTOR", action="append", help="such as sites; or rows, columns, both")
+    add("--strata", metavar="FACTOR", action="append", help="inside which the units were sampled")
+    add("--frequencies", action=argparse.BooleanOptionalAction, help="if a line of 3 is 3 people")
+    add = parser.add_argument_group("the tests of the table").add_argument
+    add("--test", action="store_true", help="test the model, or the [terms]")
     add("--interactions", action="store_true", help="test each interaction between the sides")
     add("--order", type=int, metavar="N", help="the most factors in an interaction")
     add = parser.add_argument_group("the permutation test").add_argument
     add("--anova", action="store_true", help="test the bands and terms")
     add("--by", choices=("term", "margin", "axis", "model"), help="by default term")
-    add("--units", choices=("rows", "columns", "both"), help="by default the side with [terms]")
     add("--within", metavar="FACTOR", help="permute only inside its levels")
     add("--between", metavar="FACTOR", action="append", help="exchange its levels whole")
     add("--weights", choices=("precision", "mass"), help="of the units; by default precision")
     add("--n-resamples", type=int, metavar="N", help="by default 999")
-    add("--seed", type=int, metavar="N", help="makes the test repeatable")
+    add("--seed", type=int, metavar="N", help="for other draws than the usual")
     reading = parser.add_argument_group("reading the file")
     counts = reading.add_mutually_exclusive_group().add_argument
     counts("--counts", metavar="COLUMN", help="the column of counts in a long file")
@@ -133,7 +136,7 @@ def _request(arguments: argparse.Namespace) -> Request:
     if (arguments.file is None) == (arguments.dataset is None):
         raise XcaError("Give either a FILE or --dataset NAME. See xca --help.")
     reading = {name: getattr(arguments, name) for name in (*_READING, "counts")}
-    of_fit = ("model", "metric", "balance", "n_axes", "missing", "frequencies")
+    of_fit = ("model", "metric", "balance", "n_axes", "missing", "frequencies", "units", "strata")
     options = {name: getattr(arguments, name) for name in of_fit}
     options |= {n: _selection(n, getattr(arguments, n)) for n in _SELECTIONS}
     options["covariates"] = arguments.covariates
@@ -167,7 +170,11 @@ def _run(arguments: argparse.Namespace) -> tuple[str, list[str]]:
         arguments.formula, arguments.file = None, first
     check_targets(arguments.plot, arguments.output, files_in(arguments.file, *arguments.covariates))
     test = {n: v for n in _TESTING if (v := getattr(arguments, n)) is not None}
-    draws = {n: test[n] for n in ("n_resamples", "seed") if n in test and arguments.interactions}
+    is_drawn = arguments.interactions or arguments.test
+    draws = {n: test[n] for n in ("n_resamples", "seed") if n in test and is_drawn}
+    if arguments.anova and arguments.units in (["rows"], ["columns"], ["both"]):
+        (test["units"],) = arguments.units
+        arguments.units = arguments.units if is_drawn and test["units"] != "both" else None
     if not arguments.anova and (unused := [name for name in test if name not in draws]):
         raise XcaError(f"--{unused[0].replace('_', '-')} is for --anova. Add that flag.")
     if arguments.order is not None and not arguments.interactions:
@@ -177,6 +184,8 @@ def _run(arguments: argparse.Namespace) -> tuple[str, list[str]]:
     with suppress(xca.ModelError):
         views.append(fit.decompose())
     tests: dict[str, Any] = {}
+    if arguments.test:
+        tests["test"] = fit.test(**draws)
     if arguments.anova:
         tests["anova"] = fit.anova(**test)
     if arguments.interactions:

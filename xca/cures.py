@@ -15,6 +15,8 @@ class Message(str):
     """Text as Python's users read it. Sums of it with other text are messages too."""
 
     for_command: str
+    for_paper: str
+    """The text less its `aside`s."""
     cures: tuple[Arguments, ...]
 
     def __add__(self, other: str) -> Message:
@@ -22,7 +24,9 @@ class Message(str):
         # Punctuation that touched a FACTOR=LEVEL would be typed as part of the level.
         gap = " " * (self._ends_in_level and command.startswith((".", ",", ";")))
         cures = (*self.cures, *getattr(other, "cures", ()))
-        return either(f"{self}{other}", self.for_command + gap + command, *cures)
+        message = either(f"{self}{other}", self.for_command + gap + command, *cures)
+        message.for_paper = self.for_paper + getattr(other, "for_paper", other)
+        return message
 
     def __radd__(self, other: str) -> Message:
         return either(other, other) + self
@@ -37,8 +41,19 @@ class Message(str):
 def either(in_python: str, on_command_line: str, *cures: Arguments) -> Message:
     """A message from its two wordings."""
     message = Message(in_python)
-    message.for_command, message.cures = on_command_line, cures
+    message.for_command, message.for_paper, message.cures = on_command_line, in_python, cures
     return message
+
+
+def aside(text: str) -> Message:
+    """Advice to whoever runs the analysis, which a paper does not print."""
+    message = either("", "") + text
+    message.for_paper = ""
+    return message
+
+
+def for_paper(text: str) -> str:
+    return " ".join(text.for_paper.split()) if isinstance(text, Message) else text
 
 
 def for_command(text: str) -> str:

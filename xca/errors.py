@@ -96,7 +96,9 @@ def warn(message: str, category: type[XcaWarning] = XcaWarning) -> None:
 def shortened(text: str, most: int) -> str:
     """Text cut in its middle, as long labels tend to differ at their ends."""
     if isinstance(text, Message):
-        return either(shortened(str(text), most), shortened(text.for_command, most), *text.cures)
+        short = either(shortened(str(text), most), shortened(text.for_command, most), *text.cures)
+        short.for_paper = shortened(text.for_paper, most)
+        return short
     if len(text) <= most:
         return text
     tail = (most - 3) // 3
@@ -142,6 +144,8 @@ def check_arguments(given: Iterable[str], known: Collection[str]) -> None:
     """Refuse a keyword that a call does not take."""
     if unknown := [name for name in given if name not in known]:
         hint = suggest(unknown[0], sorted(known), "arguments")
+        if unknown[0] in ("weights", "weight", "sample_weight") and "counts" in known:
+            hint = "Name the column of weights in counts=."
         raise UnknownArgumentError(f"There is no argument {unknown[0]!r}. {hint}")
 
 

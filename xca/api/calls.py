@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Unpack
 
 import xarray as xr
@@ -38,6 +38,8 @@ def ca_wrt_model(
     *,
     counts: CountsOption = None,
     frequencies: bool | None = None,
+    units: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
     drop: Selection | None = None,
@@ -69,8 +71,15 @@ def ca_wrt_model(
         The column or variable of counts. By default the one called count, counts, freq, frequency
         or n. With none, or with False, each line is one observation.
     frequencies : bool, optional
-        In a survey, True says that a line with the weight 3 is three respondents, in every test
-        and resample. False says that it is one. It is True for the cells of an array.
+        True says that each count was sampled on its own, so a line of 3 is three people. False
+        says that each line was, and its count is a weight. It is True for a survey in an array.
+    units : str or list of str, optional
+        The factor or covariate whose levels were sampled whole, such as sites, ponds or a survey's
+        clusters; or "rows" or "columns". The formula may sum over it. Every test and resample
+        follows it, and no axis changes.
+    strata : str or list of str, optional
+        The factor or covariate inside whose levels the units were sampled. A unit's label may come
+        again in another stratum.
     covariates : DataFrame, Series, Dataset, path or list of those, optional
         Values of the rows or of the columns, joined by label. Those in the data need not be given.
     supplementary : dict, optional
@@ -128,8 +137,8 @@ def ca_wrt_model(
     inputs = {"counts": counts, "covariates": covariates, "missing": missing, "levels": levels}
     subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
     method = {"model": model, "metric": metric, "balance": balance, "n_axes": n_axes}
-    inputs["frequencies"] = frequencies
-    return Fit(solve(requested(formula, data, **inputs, **subset, **method, **reading)))
+    sampling = {"frequencies": frequencies, "units": units, "strata": strata}
+    return Fit(solve(requested(formula, data, **inputs, **sampling, **subset, **method, **reading)))
 
 
 def model_matrix(
@@ -176,6 +185,9 @@ def decompose(
     data: Any = None,
     *,
     counts: CountsOption = None,
+    frequencies: bool | None = None,
+    units: str | Sequence[str] | None = None,
+    strata: str | Sequence[str] | None = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
     drop: Selection | None = None,
@@ -193,6 +205,8 @@ def decompose(
         A fit goes alone.
     data, counts, covariates, supplementary, drop, levels, passive, metric, missing, **reading
         As for `ca_wrt_model`. Only the chi2 metric has a split.
+    frequencies, units, strata
+        As for `ca_wrt_model`. The terms' test follows them.
 
     Returns
     -------
@@ -214,6 +228,7 @@ def decompose(
     """
     check_arguments(reading, ReadOptions.__optional_keys__)
     inputs = {"data": data, "counts": counts, "covariates": covariates, "levels": levels, **reading}
+    inputs |= {"frequencies": frequencies, "units": units, "strata": strata}
     subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
     if not isinstance(formula, Fit):
         request = requested(formula, metric=metric, missing=missing, **inputs, **subset)

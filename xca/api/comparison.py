@@ -115,12 +115,11 @@ class Comparison:
         return xr.DataArray(values, coords, tuple(coords), name="correlation")
 
     @cached_property
-    def _frame(self) -> pd.DataFrame:
+    def _figures(self) -> tuple[pd.DataFrame, list[str]]:
         solutions = {name: solution_of(fit) for name, fit in self._fits.items()}
-        steps = deviance_steps(
-            {name: s.analysis for name, s in solutions.items() if s.data.provenance.is_observed}
-        )
-        return fit_lines(solutions).join(steps).rename_axis("fit")
+        observed = {name: s for name, s in solutions.items() if s.data.provenance.is_observed}
+        steps, notes = deviance_steps(observed)
+        return fit_lines(solutions).join(steps).rename_axis("fit"), notes
 
     def to_frame(self) -> pd.DataFrame:
         """One line a fit: its inertia, share, df, first eigenvalues and deviance.
@@ -128,8 +127,9 @@ class Comparison:
         `share` is of the inertia under independence in the same metric. `against` names the
         closest simpler model that is nested in the fit's, and `deviance_difference`,
         `df_difference` and `p_value` test the step from it, which has `added` some interactions.
-        `model_p_value` is that of the deviance itself. `aic` is G² − 2 df, and `bic` is
-        G² − df log n: the lower, the better.
+        `model_p_value` tests the model itself. Both follow what was sampled, and in a thin table
+        are the score test's. `aic` is G² − 2 df, and `bic` is G² − df log n: the lower, the
+        better. Under units or weights, G² is over the design effect, and n counts the units.
 
         Returns
         -------
@@ -143,7 +143,7 @@ class Comparison:
         >>> models.to_frame().loc["quasi-symmetry", "against"]
         'symmetry'
         """
-        return self._frame.copy()
+        return self._figures[0].copy()
 
     def plot(
         self,
@@ -184,7 +184,7 @@ class Comparison:
         return side_by_side(drawn, figure, scales, **options)
 
     def _report(self) -> Report:
-        return comparison_report(self._frame, self.rv.iloc[0], self._first.formula)
+        return comparison_report(*self._figures, self.rv.iloc[0], self._first.formula)
 
 
 def _names(fits: tuple[Fit, ...], taken: Mapping[str, Fit]) -> dict[str, Fit]:

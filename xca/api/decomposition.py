@@ -14,6 +14,8 @@ from xca.inference.resampling import Seed
 from xca.results.terms import Component
 from xca.results.text.report import Report, Sheet, number, percent, shown
 from xca.results.text.wording import brief_name, effect_name, term_interactions
+from xca.table.sample import DeferredSample
+from xca.table.table import Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,10 +40,15 @@ class Decomposition(Mapping[str, FitT]):
     """
 
     def __init__(
-        self, terms: Sequence[Component], fit: Callable[[Formula], FitT], notes: Sequence[str] = ()
+        self,
+        terms: Sequence[Component],
+        table: Table,
+        sample: DeferredSample,
+        fit: Callable[[Formula], FitT],
+        notes: Sequence[str] = (),
     ) -> None:
         self._terms = {term.table.formula: term for term in terms}
-        self._fit, self._notes = fit, tuple(notes)
+        self._table, self._sample, self._fit, self._notes = table, sample, fit, tuple(notes)
         self._fits: dict[Formula, FitT] = {}
         self._inertias = [term.inertia for term in terms]
 
@@ -104,15 +111,16 @@ class Decomposition(Mapping[str, FitT]):
     def test(self, n_resamples: int = 999, seed: Seed = None) -> TermTests:
         """A p-value for each term, which holds whatever the other terms are.
 
-        The table is resampled as a multinomial, and each term's ‖S‖² is compared with the
-        resamples' ‖S* − S‖². It assumes that the counts are of independent observations.
+        Independent counts, of ten or more a cell, are resampled as a multinomial, and each term's
+        ‖S‖² is compared with the resamples' ‖S* − S‖². Any other sample gets the score test, which
+        draws nothing.
 
         Parameters
         ----------
         n_resamples : int
             The smallest p-value is 1 / (n_resamples + 1).
         seed : int or numpy.random.Generator, optional
-            Makes the result repeatable.
+            For other draws. Without it, the same call gives the same figures.
 
         Returns
         -------
@@ -126,7 +134,8 @@ class Decomposition(Mapping[str, FitT]):
         >>> terms.test(seed=0).p_value.tolist()
         [0.001, 0.001, 0.001, 0.001]
         """
-        return judge_terms(list(self._terms.values()), n_resamples, seed)
+        terms = list(self._terms.values())
+        return judge_terms(terms, self._table, self._sample.sample, n_resamples, seed)
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a bar for each term.

@@ -35,7 +35,7 @@ from xca.inference.permutation.partition import Partition, partition
 from xca.inference.permutation.steps import Steps, step
 from xca.inference.permutation.tester import By
 from xca.inference.resampling import Seed
-from xca.inference.units import Units, Weighting
+from xca.inference.units import Units, Weighting, replicates_of
 from xca.inference.variables import correlate
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.files.options import ReadOptions
@@ -385,7 +385,9 @@ class Fit:
         """
         side, groups = groups_of(self._solution.intact, by, side)
         heads = Units.of(self._solution, side).people
-        return known_markers(self._solution.view(side), groups, heads)
+        is_by_lines = heads is None or self._solution.request.sampling.units
+        units = replicates_of(self._solution, side) if is_by_lines else None
+        return known_markers(self._solution.view(side), groups, heads, units)
 
     def detrend(self, n_axes: int = 4, *, segments: int = 26) -> Detrended:
         """Detrended CA: the axes without their arch, in units of the columns' turnover.
@@ -723,7 +725,7 @@ class Fit:
         n_resamples : int
             How often each variable is permuted among the points, whose weights stay in place.
         seed : int or numpy.random.Generator, optional
-            Makes the result repeatable.
+            For other draws. Without it, the same call gives the same figures.
 
         Returns
         -------
@@ -875,17 +877,18 @@ class Fit:
     def test(
         self, n_resamples: int | None = None, seed: Seed = None, *, df: int | None = None
     ) -> GoodnessOfFit:
-        """Test whether the model fits, taking the counts as independent observations.
+        """Test whether the model fits; or, if the formula has `[...]` terms, test those.
 
-        Pearson's X² is in the model's own metric, so it is n times the inertia only under
-        independence. Under independence a `Power` metric is tested by its own statistic.
+        Ample, independent counts get the chi-square test. A thin table, weights, `units` and
+        `strata` get the score test. Pearson's X² is in the model's own metric, so it is n times the
+        inertia only under independence. There a `Power` metric is tested by its own statistic.
 
         Parameters
         ----------
         n_resamples : int, optional
-            Makes `p_value` a Monte Carlo one, conditional on the model's margins.
+            For independent counts, makes `p_value` a Monte Carlo one, given the model's margins.
         seed : int or numpy.random.Generator, optional
-            Makes it repeatable. Given alone, it asks for 999 resamples.
+            For other resamples than the usual ones. Given alone, it asks for 999.
         df : int, optional
             The degrees of freedom of a model of your own.
 
@@ -906,7 +909,7 @@ class Fit:
         >>> round(test.deviance, 2), test.df
         (27.45, 6)
         """
-        return goodness_of_fit(self._sampled.analysis, _Painter(self), n_resamples, seed, df)
+        return goodness_of_fit(self._sampled, _Painter(self), n_resamples, seed, df)
 
     @property
     def _sampled(self) -> Solution:
@@ -920,18 +923,18 @@ class Fit:
     ) -> Interactions[Fit]:
         """Test and map each log-linear interaction between the rows' and the columns' factors.
 
-        Each is tested after all those that do not contain it, by the fall in deviance. The
-        observations must be independent. The fit's own model plays no part.
+        Each is tested after all those that do not contain it: by the fall in deviance if the counts
+        are ample and independent, and else by the score test. The fit's own model plays no part.
 
         Parameters
         ----------
         order : int, optional
             The most factors in a term; by default all.
         n_resamples : int, optional
-            Takes each p-value from this many tables, drawn from the model without the term. In a
-            thin table, as many again correct for its overfit (Davidson and MacKinnon 2007).
+            For independent counts, gives a term the exact Monte Carlo test if the model without it
+            has just two margins, which the tables then keep.
         seed : int or numpy.random.Generator, optional
-            Makes it repeatable. Given alone, it asks for 999 resamples.
+            For other resamples than the usual ones. Given alone, it asks for 999.
 
         Returns
         -------
@@ -969,6 +972,8 @@ class Fit:
         """Test bands and terms by permutation, with whole rows or columns as the sampling units.
 
         It holds for clustered counts, such as species at sites, and the counts need not be whole.
+        Where the fit's `units`, or its inner bands, hold several points each, p is the score
+        test's, which draws nothing.
 
         Parameters
         ----------
@@ -993,7 +998,7 @@ class Fit:
         n_resamples : int
             How many random orderings are drawn. If there are no more, all are gone through.
         seed : int or numpy.random.Generator, optional
-            Makes the result repeatable.
+            For other draws. Without it, the same call gives the same figures.
 
         Returns
         -------
@@ -1114,22 +1119,22 @@ class Fit:
     ) -> Bootstrap:
         """Intervals for the eigenvalues and terms, and confidence ellipses for the points.
 
-        By default the table is resampled as a multinomial, which assumes independent observations.
+        It draws what was sampled: the fit's `units`, inside their `strata`; a survey's lines; or
+        else single counts.
 
         Parameters
         ----------
         n_resamples : int
             How many tables are drawn and fitted.
         seed : int or numpy.random.Generator, optional
-            Makes the result repeatable.
+            For other draws. Without it, the same call gives the same figures.
         level : float
             The confidence level.
         axes : sequence of int, optional
             The plane of the ellipses; by default the first.
         units : str, optional
-            Draws whole units, as clustered counts need: "rows" or "columns", inside their bands;
-            or the levels of a factor or covariate, such as ponds or documents. The formula may
-            sum over it. Points that are not themselves drawn get the ellipses.
+            For a fit that names none: "rows" or "columns", inside their bands; or a factor or
+            covariate, as in `ca_wrt_model`. Points that are not themselves drawn get the ellipses.
 
         Returns
         -------
@@ -1258,4 +1263,4 @@ def decomposition_of(
     terms = split(table, request.method.passive, request.has_frequencies)
     if not request.method.passive:
         notes = [*notes, *product_notes(terms[-1].table, terms[-1].inertia)]
-    return Decomposition(terms, fit_term, notes)
+    return Decomposition(terms, table, data.provenance.sample, fit_term, notes)

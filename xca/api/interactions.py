@@ -9,17 +9,18 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
-from xca.cures import advice, anova_call, either, refit
+from xca.cures import advice, either, refit
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import DataError, ModelError, UnknownKeyError, check_choice, check_whole, suggest
 from xca.formula import unconstrained
-from xca.inference.loglinear.type_two import selected, type_two_tests
+from xca.inference.loglinear.type_two import MONTE_CARLO, Draws, selected, type_two_tests
 from xca.inference.resampling import Seed, check_resamples, generator, whole_counts
+from xca.inference.sampled import checked_sample, require_counts, sampling_note
 from xca.models.interactions import Hierarchy, Interaction
 from xca.results.solution import Solution, solve
 from xca.results.text.report import Report, Sheet, number, probability, shown
-from xca.results.text.wording import caveat, table_text
+from xca.results.text.wording import table_text
 from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.provenance import EXPECTED_COUNTS, Provenance
@@ -40,11 +41,6 @@ def _of_the_table(request: Request, table: Table) -> Analysis:
         raise ModelError(
             "interactions() is of the counts, under no other metric or balance.",
             advice("Use {}{}.", refit(metric="chi2", balance=None), either(".interactions()", "")),
-        )
-    if not table.counts.are_whole():
-        raise DataError(
-            "interactions() needs independent observations, and some counts are not whole.",
-            advice("Use the raw counts; or, with whole rows as the units, {}.", anova_call()),
         )
     return analysis
 
@@ -83,18 +79,31 @@ class Interactions(Mapping[str, FitT]):
         analysis = _of_the_table(request, tables[1])
         table, self._size = analysis.table, table_text(analysis)
         order = len(table.formula.factors) if order is None else check_whole("order", order, 2)
+        self._sample, draws = checked_sample(tables[0].provenance.sample.sample, analysis), None
         if seed is not None or n_resamples is not None:
-            n_resamples = check_resamples(999 if n_resamples is None else n_resamples)
-            whole_counts(analysis.kind)
+            draws = Draws(check_resamples(999 if n_resamples is None else n_resamples), seed)
+            generator(seed)
+            require_counts(self._sample)
+            whole_counts(table)
         self._request, self._data, self._fit = request, tables[0], fit
-        self._hierarchy, self._n_resamples = Hierarchy(table, order), n_resamples
+        self._hierarchy = Hierarchy(table, order)
         self._terms = {str(term): term for term in self._hierarchy.terms}
         if not self._terms:
             raise DataError(
                 f"A side of {table.formula} has only one level, so there is no interaction to "
                 "test. Use more of the table."
             )
-        self._frame, notes = type_two_tests(self._hierarchy, n_resamples, generator(seed))
+        self._frame, self._tests, notes = type_two_tests(self._hierarchy, self._sample, draws)
+        if draws and MONTE_CARLO not in self._tests:
+            raise ModelError(
+                "Tables cannot be drawn with the margins of any of these models.",
+                advice("Leave out {n_resamples} and {seed}: the score test needs neither."),
+            )
+        if draws:
+            notes.append(
+                f"Monte Carlo is of {draws.n_resamples:,} tables with the margins of the model "
+                "without the term, wherever such tables can be drawn."
+            )
         self.notes, self._fits = tuple(notes), dict[str, FitT]()
 
     def __len__(self) -> int:
@@ -133,7 +142,7 @@ class Interactions(Mapping[str, FitT]):
                 data, counts=counts, provenance=Provenance((EXPECTED_COUNTS,), is_observed=False)
             )
         options = {"model": hierarchy.model(others).name, "n_axes": self._request.n_axes}
-        return solve(self._request.of_part(table.formula, data, **options))
+        return solve(self._request.of_part(table.formula, data, self._data.provenance, **options))
 
     def to_frame(self) -> pd.DataFrame:
         """Each term's `deviance`, `df`, `p_value`, and the `inertia` of its fit.
@@ -161,7 +170,8 @@ class Interactions(Mapping[str, FitT]):
         Parameters
         ----------
         criterion : {"aic", "bic"}
-            G² − 2 df, or G² − df log n, which keeps fewer terms.
+            G² − 2 df, or G² − df log n, which keeps fewer terms. Under units or weights, G² is
+            taken over the design effect, and n is the number of units.
 
         Returns
         -------
@@ -177,8 +187,8 @@ class Interactions(Mapping[str, FitT]):
         """
         check_choice("criterion", criterion, ("aic", "bic"))
         table = self._hierarchy.table
-        penalty = 2.0 if criterion == "aic" else float(np.log(table.counts.n))
-        model = self._hierarchy.model(selected(self._hierarchy, penalty)).name
+        terms = selected(self._hierarchy, self._sample, criterion == "bic")
+        model = self._hierarchy.model(terms).name
         formula = unconstrained(self._request.formula)
         request = self._request.having(formula=formula, model=model, is_quiet=True)
         is_as_built = formula == self._request.formula
@@ -187,19 +197,22 @@ class Interactions(Mapping[str, FitT]):
     def _report(self) -> Report:
         top, formula = self._frame["inertia"].max(), self._hierarchy.table.formula
         lines = [
-            [name, f"{deviance:,.2f}", f"{df:,}", probability(p), number(inertia, top)]
-            for name, deviance, df, p, inertia in self._frame.itertuples()
+            [name, f"{deviance:,.2f}", f"{df:,}", probability(p), by, number(inertia, top)]
+            for (name, deviance, df, p, inertia), by in zip(
+                self._frame.itertuples(), self._tests, strict=True
+            )
         ]
-        draws = self._n_resamples
-        facts = [
-            ("Table", self._size),
-            ("Tests", "each term after all that do not contain it, by the fall in deviance"),
-            ("p", f"from {draws:,} tables drawn without the term" if draws else "by chi-square"),
-        ]
+        header = ["term", "deviance", "df", "p", "test", "inertia"]
+        sheet = Sheet(header, lines, "<>>><>")
+        if not self._sample.are_counts:
+            # A deviance of weights or of clustered counts would be read against its df.
+            sheet = Sheet(header[:1] + header[2:], [own[:1] + own[2:] for own in lines], "<>><>")
+        facts = [("Table", self._size), ("Tests", "each term after all that do not contain it")]
         parts: list[Sheet | str] = [
             Sheet(None, facts, "<<"),
-            Sheet(["term", "deviance", "df", "p", "inertia"], lines, "<>>>>"),
+            sheet,
             "Read a term together with any significant one that contains it. An inertia is that "
             "of the term's own map, and these do not add up.",
         ]
-        return Report(f"Interactions of {formula}", [*parts, caveat(formula), *self.notes])
+        notes = sampling_note(self._sample), *self.notes
+        return Report(f"Interactions of {formula}", [*parts, *notes])

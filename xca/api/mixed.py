@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from xca.api.fit import Fit
-from xca.engine.arguments import Options, changed, reading_from
+from xca.engine.arguments import Options, changed, design_names, reading_from
 from xca.engine.notices import constants_note
 from xca.engine.request import Request
 from xca.errors import DataError, XcaError, check_arguments, suggest
@@ -83,7 +83,8 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
     if not isinstance(data := load_survey(frame, reading), Frame):
         raise DataError(f"famd() takes a DataFrame or a path, and not a {type(frame).__name__}.")
     further = listed_levels(given.get("supplementary")).get(VARIABLE, [])
-    formula, data, counts = survey_formula(data, variables, given.pop("counts", None), further)
+    weights, reserved = given.pop("counts", None), design_names(given)
+    formula, data, counts = survey_formula(data, variables, weights, further, reserved)
     unwanted = list(map(str, listed_levels(given.get("drop"), "drop").get(VARIABLE, ())))
     dropped = [name for name in formula.columns.variables if name in unwanted]
     names = [name for name in formula.columns.variables if name not in dropped]

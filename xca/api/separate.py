@@ -68,6 +68,7 @@ class Separate(Mapping[Any, FitT]):
         views, analysis = solution.views, solution.analysis
         self._views, self._fit = views, fit
         self._request = solution.request.having(model=None)
+        self._provenance = solution.data.provenance
         self._by = by or default_parts(analysis)
         self._solutions: dict[Any, Solution] = {}
         self._cut = [self._by != "column_bands", self._by != "row_bands"]
@@ -146,7 +147,12 @@ class Separate(Mapping[Any, FitT]):
             positions[place] = np.flatnonzero(own.band_codes == own.band_codes[first])
         part = part_of(analysis.table, *positions)
         return request.of_part(
-            analysis.table.formula, part, model="independence", metric=metric, n_axes=request.n_axes
+            analysis.table.formula,
+            part,
+            self._provenance,
+            model="independence",
+            metric=metric,
+            n_axes=request.n_axes,
         )
 
     def _group_request(self, view: View, key: Any) -> Request:
@@ -158,6 +164,7 @@ class Separate(Mapping[Any, FitT]):
         return request.of_part(
             analysis.table.formula,
             part_of(analysis.table, None, None),
+            self._provenance,
             model=analysis.model.name,
             metric=request.method.metric,
             n_axes=request.n_axes,

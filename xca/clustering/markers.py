@@ -9,6 +9,8 @@ import pandas as pd
 
 from xca.engine.groups import atom_of
 from xca.errors import DataError, XcaError
+from xca.inference.permutation.hypothesis import Response
+from xca.inference.replicates import Replicates
 from xca.results.clouds import View
 from xca.results.protocols import Clustering
 from xca.results.solution import Solution
@@ -51,15 +53,21 @@ def _profiles(view: View, codes: Indices, count: int) -> list[Floats]:
     return [np.where(places < 0, np.nan, share[:, places]) for share in shares]
 
 
-def marker_figures(view: View, codes: Indices, heads: Indices | None) -> pd.DataFrame:
+def marker_figures(
+    view: View, codes: Indices, heads: Indices | None, units: Replicates | None = None
+) -> pd.DataFrame:
     """For each group of a side's points, a line for each point of the other side, best first.
 
     The index has the group's code and the other point's position.
     """
     count, size = int(codes.max()) + 1, sum(view.analysis.table.shape)
     check_memory(count * size, "The markers", "Ask for fewer clusters or groups.", copies=12)
-    indicators = (codes[:, None] == np.arange(count)).astype(float)
-    values = _test_values(view, indicators, standard_errors(view.masses, codes, count, heads))
+    if units:
+        table = Response(view.analysis.facing(view.side))
+        values = units.test_values(view.masses, codes, count, table)
+    else:
+        indicators = (codes[:, None] == np.arange(count)).astype(float)
+        values = _test_values(view, indicators, standard_errors(view.masses, codes, count, heads))
     observed, expected = _profiles(view, codes, count)
     order = np.argsort(-values.round(9), axis=1, kind="stable")
     lines = np.repeat(np.arange(count), order.shape[1]), order.ravel()
@@ -101,11 +109,13 @@ def groups_of(solution: Solution, by: Any, side: SideName | None) -> tuple[SideN
     raise failures[0]
 
 
-def known_markers(view: View, groups: pd.Series, heads: Indices | None) -> pd.DataFrame:
+def known_markers(
+    view: View, groups: pd.Series, heads: Indices | None, units: Replicates | None
+) -> pd.DataFrame:
     """The markers of groups that were not found on the axes."""
     levels = as_index(levels_of(groups)).rename(groups.name)
     codes = levels.astype(object).get_indexer(pd.Index(groups, object))
     if len(np.unique(codes)) < 2:
         raise DataError(f"{groups.name!r} puts all the {view.side} in one group. Choose another.")
-    figures = marker_figures(view, np.where(codes < 0, len(levels), codes), heads)
+    figures = marker_figures(view, np.where(codes < 0, len(levels), codes), heads, units)
     return labelled(view, figures[figures.index.get_level_values(0) < len(levels)], levels)

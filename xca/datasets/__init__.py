@@ -22,6 +22,7 @@ __all__ = [
     "housing",
     "mobility",
     "mortality",
+    "nhanes",
     "schools",
     "science",
 ]
@@ -47,6 +48,31 @@ def _community(name: str, source: str, **covariates: str) -> xr.DataArray:
         frame = _read(file).set_index(dim).loc[table.indexes[dim]]
         table = table.assign_coords({n: (dim, v.to_numpy()) for n, v in frame.items()})
     return table
+
+
+def nhanes() -> pd.DataFrame:
+    """High cholesterol in a stratified, clustered and weighted survey of the United States.
+
+    A line holds the people of one cluster who are alike in `race`, `age`, `sex` and `cholesterol`,
+    which is high above 240 mg/dL. `weight` is the sum of their sampling weights. The clusters,
+    `psu`, are numbered anew in each `stratum`.
+
+    Returns
+    -------
+    DataFrame
+        Fit it with ``counts="weight", units="psu", strata="stratum"``.
+
+    Examples
+    --------
+    >>> nhanes().shape
+    (1160, 7)
+    """
+    frame = _read("nhanes")
+    frame["age"] = pd.Categorical(frame["age"], ["0-19", "20-39", "40-59", "60+"], ordered=True)
+    frame.attrs["source"] = (
+        "National Center for Health Statistics, NHANES 2009-2010, as the R package survey gives it"
+    )
+    return frame
 
 
 def schools() -> xr.DataArray:

@@ -1,6 +1,6 @@
 """From the arguments of a call to a `Request`, and the rules by which `update` changes one."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -22,6 +22,7 @@ from xca.inputs.files.reader import applicable, is_path
 from xca.inputs.forms import Form
 from xca.inputs.levels import listed_orders
 from xca.inputs.loading import files_in, in_memory, load_plain, load_survey
+from xca.inputs.sampling import listed_names
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
@@ -35,6 +36,8 @@ class Options(ReadOptions, total=False):
     model: ModelOption
     counts: CountsOption
     frequencies: bool | None
+    units: str | Sequence[str] | None
+    strata: str | Sequence[str] | None
     covariates: Any
     supplementary: Selection | None
     passive: Selection | None
@@ -65,6 +68,8 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "model": lambda model: snapshot(as_pandas(model)),
     "metric": resolve_metric,
     "frequencies": lambda v: None if v is None else check_flag("frequencies", v),
+    "units": partial(listed_names, option="units"),
+    "strata": partial(listed_names, option="strata"),
     "n_axes": lambda v: None if v is None else check_whole("n_axes", v),
 }
 
@@ -72,6 +77,11 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
 def reading_from(options: dict[str, Any]) -> Any:
     """Take out of some options those that say how a file is written."""
     return {name: options.pop(name) for name in ReadOptions.__optional_keys__ & options.keys()}
+
+
+def design_names(options: Mapping[str, Any]) -> list[str]:
+    """The columns that some options name as units or strata."""
+    return [n for option in ("units", "strata") for n in _CHECKS[option](options.get(option))]
 
 
 def requested(formula: str | Formula, data: Any, **options: Any) -> Request:
@@ -85,7 +95,7 @@ def plain_request(table: Any, **options: Any) -> Request:
     subset = Subset(**{n: _CHECKS[n](options.get(n)) for n in ("drop", "supplementary")})
     if options.get("missing") == "drop" and is_path(table) and not reading.get("blank"):
         reading |= applicable({"blank": "missing"}, table)
-    formula, data = load_plain(table, counts, subset, reading)
+    formula, data = load_plain(table, counts, subset, reading, design_names(options))
     counts = counts if isinstance(table, xr.Dataset) else None
     loaded = Request(formula).having(data=data, counts=counts, reading=reading)
     return changed(loaded.having(files=files_in(table)), **options)
@@ -95,7 +105,8 @@ def survey_request(frame: Any, variables: Iterable[str] | None, **options: Any) 
     """The request for the multiple CA of a frame or a file."""
     reading, given = reading_from(options), options.pop("counts", None)
     further = listed_levels(options.get("supplementary")).get(VARIABLE, ())
-    formula, data, counts = survey_formula(load_survey(frame, reading), variables, given, further)
+    data, reserved = load_survey(frame, reading), design_names(options)
+    formula, data, counts = survey_formula(data, variables, given, further, reserved)
     loaded = Request(formula).having(data=data, counts=counts, reading=reading)
     return changed(loaded.having(finds_counts=given is None, files=files_in(frame)), **options)
 
@@ -113,7 +124,9 @@ def changed(request: Request, **changes: Any) -> Request:
         raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
     if has_dot(new.formula):
         # A file is read again, as its columns are typed once they are known to be covariates.
-        return changed(request, **changes | {"formula": new.builder.without_dots()})
+        return changed(
+            request, **changes | {"formula": new.builder.without_dots(new.sampling.names)}
+        )
     return new
 
 
@@ -132,7 +145,7 @@ def _with_options(old: Request, options: dict[str, Any], reading: ReadOptions) -
     return new.having(
         reading=old.inputs.reading | reading,
         finds_counts=old.inputs.finds_counts and "counts" not in options,
-        named=old.inputs.named | new.covariate_names,
+        named=old.inputs.named | new.covariate_names | {*new.sampling.names},
         files=old.inputs.files + files_in(options.get("data")),
         clusterings=[] if "data" in options else old.inputs.clusterings,
     )

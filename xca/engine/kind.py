@@ -143,14 +143,18 @@ class Kind:
         )
 
     def require_model_alone(self, call: str) -> None:
-        """The analysis must be a model of a whole table of independent counts, and no more."""
+        """The analysis must be a model of a whole table of counts, and no more."""
         self.require_independent_counts()
         if self.has_terms:
             raise ModelError(
                 f"{call} is of the model alone, and would say nothing of the terms.",
-                advice("To test a term, put it in [...] and use {}, or for", anova_call()),
-                "independent observations fit.decompose().test(); or leave the terms out.",
+                advice("To test the terms use {}, or else leave them out.", anova_call()),
             )
+        self.require_whole_table(call)
+
+    def require_whole_table(self, call: str) -> None:
+        """The analysis must be of all of a table of counts, and of nothing else."""
+        self.require_independent_counts()
         if self.has_groups:
             raise ModelError(
                 f"{call} is of the tables alone. Use fit.update(groups=None, balance=None).{call}."

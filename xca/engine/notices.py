@@ -8,7 +8,6 @@ import numpy as np
 
 from xca.cures import advice
 from xca.engine.analysis import Analysis
-from xca.engine.kind import Kind
 from xca.engine.pieces import Pieces
 from xca.errors import listing, quoted
 from xca.formula import VARIABLE
@@ -79,17 +78,10 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
     return notes
 
 
-def _of_frequencies(kind: Kind) -> list[str]:
-    if not kind.frequencies or kind.levels or any(kind.line_weights(s) is not None for s in SIDES):
-        return []
-    why = "changes nothing in this table, whose rows and columns each stay one unit. Leave it out."
-    return [advice("{} is for the lines of a survey, and {}", {"frequencies": True}, why)]
-
-
 def notices(analysis: Analysis) -> list[str]:
     """The notes on an analysis that is right, and easily misread."""
     found = (note for side in SIDES for of in (_of_terms, _of_stack) for note in of(analysis, side))
-    return [*dict.fromkeys(found), *_of_frequencies(analysis.kind)]
+    return list(dict.fromkeys(found))
 
 
 def doubts(analysis: Analysis) -> Iterator[Note]:

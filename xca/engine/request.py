@@ -18,25 +18,20 @@ from xca.inputs.adapters.surveys import has_respondents
 from xca.inputs.dropping import formula_less
 from xca.inputs.given import Inputs
 from xca.inputs.pipeline import TableBuilder
+from xca.inputs.sampling import sample_of
 from xca.inputs.verdict import IN_A_FOLD, Verdict
 from xca.models import model_name
 from xca.models.bands.structures import STRUCTURES, tables_side
 from xca.table.coordinates import cell_array
 from xca.table.points import SIDES, SideName, other_side
+from xca.table.provenance import Provenance
+from xca.table.sample import Sampling
 from xca.table.selection import Subset, check_selection, marked, present, selectors
 from xca.table.table import Table, activate, part_of, vanished_notes
 from xca.table.twoway import TwoWay
 
 SAME_TABLE = frozenset(("model", "metric", "balance", "n_axes"))
 """The arguments that cannot change the table."""
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """What the caller has said of how the counts were sampled."""
-
-    frequencies: bool | None = None
-    """Whether a line's weight is its number of people."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +72,11 @@ class Request:
         """As was said; and else True for the cells of an array, or None."""
         is_array = isinstance(self.inputs.data, xr.DataArray) and has_respondents(self.formula)
         return True if self.sampling.frequencies is None and is_array else self.sampling.frequencies
+
+    @property
+    def said(self) -> Sampling:
+        """The sampling, with what the form of the data says of it."""
+        return replace(self.sampling, frequencies=self.has_frequencies)
 
     @property
     def builder(self) -> TableBuilder:
@@ -136,22 +136,19 @@ class Request:
         if self.constants:
             data = replace(data, provenance=data.provenance.noting(constants_note(self.constants)))
         check_selection("passive", self.method.passive, data.rows, data.columns)
+        sample = sample_of(self.builder, data, self.said)
+        data = replace(data, provenance=replace(data.provenance, sample=sample))
         table = activate(data, self.subset.supplementary)
         if not self.is_quiet:
-            self._check_frequencies(table)
+            self._check_frequencies(data, table)
             for note in vanished_notes(table):
                 warn(note)
         return data, table
 
-    def _check_frequencies(self, table: Table) -> None:
-        if self.sampling.frequencies is False and not self.formula.has_stack:
-            raise DataError(
-                advice("{frequencies} is for the weights of a survey's lines,", frequencies=False),
-                f"and {self.formula} has no stack of answers.",
-                advice("Pass {frequencies}.", frequencies=None),
-            )
+    def _check_frequencies(self, data: TwoWay, table: Table) -> None:
         if self.has_frequencies and not table.counts.are_whole():
-            as_weights = {"frequencies": False if self.formula.has_stack else None}
+            has_lines = self.formula.has_stack or data.provenance.lists_cells
+            as_weights = {"frequencies": False if has_lines else None}
             cure = advice("Correct them, or pass {} for weights.", as_weights)
             raise DataError("Frequencies count people, and some of these are not whole.", cure)
 
@@ -162,13 +159,17 @@ class Request:
             Verdict(self.builder.totals).on(doubts(analysis))
         return analysis
 
-    def of_part(self, formula: Formula, data: TwoWay, **options: Any) -> Request:
-        """A quiet fit of a table made from this fit's, with its covariates and passive points."""
+    def of_part(self, formula: Formula, data: TwoWay, whole: Provenance, **options: Any) -> Request:
+        """A quiet fit of a table made from this fit's, which it takes after.
+
+        It has the same covariates, passive points and sample.
+        """
+        data = replace(data, provenance=replace(data.provenance, sample=whole.sample))
         options.setdefault("passive", present(self.method.passive, data.rows, data.columns))
         names, old = self.builder.names, self.inputs
         sources: Any = {"covariates": tuple(names.given), "inherited": tuple(names.own)}
         inputs = Inputs(data, missing=old.missing, files=old.files, **sources)
-        request = Request(formula, inputs, sampling=Sampling(self.has_frequencies), is_quiet=True)
+        request = Request(formula, inputs, sampling=self.said, is_quiet=True)
         request = request.having(**options)
         return request.having(named=request.covariate_names)
 
@@ -185,7 +186,8 @@ class Request:
             lost = marked(points, others)
             positions.append(np.flatnonzero(~lost) if lost.any() else None)
         part = part_of(Table.whole(data), *positions)
-        return self.of_part(term, part, supplementary=present(kept, part.rows, part.columns))
+        aside = present(kept, part.rows, part.columns)
+        return self.of_part(term, part, data.provenance, supplementary=aside)
 
     def self_contained(self, analysis: Analysis) -> Request:
         """The request with a user's model as plain numbers over every cell of the data."""

@@ -6,7 +6,7 @@ import hashlib
 import json
 import os
 from collections.abc import Mapping
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from xca.engine.arguments import changed
 from xca.engine.request import Request
 from xca.errors import ConvergenceWarning, DataError, XcaError, import_extra, warn
 from xca.export.levels import decode, encode
+from xca.export.saved_sample import read_sample, write_sample
 from xca.export.saved_table import CELLS, Variables, read_table, write_table
 from xca.export.sharing import shareable, with_covariates
 from xca.inputs.given import Inputs
@@ -97,6 +98,7 @@ def save(
     inputs, subset, method = request.inputs, request.subset, request.method
     data = with_covariates(solution, covariates)
     variables, of_table = write_table(data, {*request.covariate_names, *as_list(covariates)})
+    of_sample = write_sample(solution.sample, request.said, data, variables)
     variables |= _result_variables(views[0]) | _result_variables(views[1])
     variables |= {
         "axis": ("axis", views[0].axes.to_numpy()),
@@ -121,7 +123,7 @@ def save(
         "supplementary": {n: list(map(encode, v)) for n, v in subset.supplementary.items()},
         "counts": inputs.counts if isinstance(inputs.counts, str | bool) else None,
         "finds_counts": inputs.finds_counts,
-        "frequencies": request.has_frequencies,
+        **of_sample,
         "passive": {n: list(map(encode, v)) for n, v in method.passive.items()},
         "drop": {n: list(map(encode, v)) for n, v in subset.drop.items()},
         "groups": [[encode(group), names] for group, names in method.groups.items()],
@@ -162,6 +164,8 @@ def _open(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
     data = read_table(saved, header)
+    sample = read_sample(saved, header, data)
+    data = replace(data, provenance=replace(data.provenance, sample=sample))
     sides = data.rows, data.columns
     model, metric = header["model"], header["metric"]
     if model == "user":
@@ -179,7 +183,9 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
         for option in ("supplementary", "passive", "drop")
     }
     groups = {decode(group): names for group, names in header.get("groups", ())}
-    options = {name: header.get(name) for name in ("balance", "n_axes", "frequencies")}
+    options = {
+        name: header.get(name) for name in ("balance", "n_axes", "frequencies", "units", "strata")
+    }
     request = request.having(drop=selections.pop("drop"))
     request = changed(request, model=model, metric=metric, groups=groups, **selections, **options)
     return request.having(is_quiet=True, finds_counts=header.get("finds_counts", False))

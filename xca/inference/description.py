@@ -11,8 +11,9 @@ import pandas as pd
 import xarray as xr
 from scipy import sparse
 
+from xca.cures import aside
 from xca.errors import check_flag, listing, shortened
-from xca.inference.permutation.anova_table import stars, statistic_fact, weighting_text
+from xca.inference.permutation.anova_table import stars
 from xca.inference.permutation.design import TestOptions
 from xca.inference.variables import Variable, at_units, find_variables, gaps_note
 from xca.results.clouds import View, active_points, check_axes, split_ties
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
 _MOST_LEVELS = 12
 _CAUTIOUS = (
     "Heavy or very variable points shape the axes. Where a variable follows those, its p is too "
-    "large, and anova() of it as a [...] term has more power."
-)
+    "large."
+) + aside(" As a [...] term in anova(), it has more power.")
 
 
 @shown
@@ -71,6 +72,7 @@ class Description:
     permutations: str = ""
     weights: str = "by mass"
     _is_studentised: bool = False
+    _facts: Sequence[tuple[str, str]] = ()
 
     @property
     def correlation(self) -> xr.DataArray:
@@ -156,13 +158,11 @@ class Description:
                 )
             if count > _MOST_LEVELS:
                 lines.append([f"- and {count - _MOST_LEVELS:,} more", *[""] * (len(header) - 1)])
-        facts = [
-            ("Weights", weighting_text(self.weights)),
-            statistic_fact(self._is_studentised),
-            ("Permutations", self.permutations),
-        ]
         title = f"Covariates of the {self.side} against the {self.principal.name} coordinates"
-        sheets = Sheet(None, facts, "<<"), Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<")
+        sheets = (
+            Sheet(None, self._facts, "<<"),
+            Sheet(header, lines, "<" + ">" * (len(header) - 2) + "<"),
+        )
         key = "A number has its correlations, and a level its centroid and its test values, v."
         return Report(title, [*sheets, key, *[_CAUTIOUS] * self._is_studentised, *self.notes])
 
@@ -226,7 +226,11 @@ def describe(
     by_level = {
         label: values
         for variable in fitted.values()
-        for label, values in zip(variable.coding.labels, variable.level_test_values, strict=False)
+        for label, values in zip(
+            variable.coding.labels,
+            variable.level_test_values(design.take(variable.kept).replicates),
+            strict=False,
+        )
     }
     values = np.reshape(
         [by_level[level] for level in predictors["level"].values], (-1, scores.shape[1])
@@ -253,5 +257,5 @@ def describe(
     measure = "projected" if projected and view.points.side.terms else "principal"
     principal = solution.kept(active_points, view.side)[measure]
     of_map = predictors, principal, view.side, plane
-    words = design.words, units.words, units.is_studentised
+    words = design.words, units.words, units.is_studentised, design.facts(units, solution)
     return Description(*of_map, design.count, tuple(notes), frame, painter, *words)

@@ -43,13 +43,15 @@ def _followers(solution: Solution, view: View, axes: Sequence[int]) -> Iterator[
     if further is None or view.analysis.kind.respondents != people.side:
         return
     units, tests = Units.of(solution, people.side), dict[str, Any]()
+    sampled = units.replicates(solution)
     for name in map(label_text, further.points.factors[VARIABLE].used().levels):
         if solution.answers(people.side, name):
             points = solution.described(people.side, [name])
             variable = at_units(solution, units, points, Atom(name), people.principal, name)
             assert variable.coding.levels is not None
+            own = sampled and sampled.take(variable.kept)
             texts = (f"{name}={label_text(level)}" for level in variable.coding.levels)
-            tests |= dict(zip(texts, variable.level_test_values, strict=True))
+            tests |= dict(zip(texts, variable.level_test_values(own), strict=True))
     found, texts_of = solution.kept(supplementary_points, view.side), further.points.text
     known = [i for i in range(len(further.points)) if texts_of(i) in tests]
     for axis in axes:

@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from xca.cures import advice
-from xca.engine.kind import Kind
-from xca.errors import DataError, XcaError, check_whole, warn
-from xca.utils.arrays import Floats, first_cell
+from xca.errors import DataError, XcaError, check_whole
+from xca.table.table import Table
+from xca.utils.arrays import Floats
 from xca.utils.limits import RESAMPLES
 from xca.utils.progress import progress_bar
 
@@ -23,8 +23,9 @@ _SPARSE_MEAN = 10
 
 
 def generator(seed: Seed) -> np.random.Generator:
+    """No seed is a fixed one, so that the same call gives the same figures."""
     try:
-        return np.random.default_rng(seed)
+        return np.random.default_rng(0 if seed is None else seed)
     except (TypeError, ValueError) as error:
         raise XcaError(
             f"seed must be a whole number, 0 or more, or a NumPy Generator, and is {seed!r}."
@@ -41,34 +42,17 @@ def check_resamples(n_resamples: int, least: int = 1) -> int:
     return count
 
 
-def whole_counts(kind: Kind) -> Floats:
-    """The dense table, if it counts observations that can be drawn again."""
-    kind.require_independent_counts()
-    table = kind.table
+def whole_counts(table: Table) -> Floats:
+    """The dense table of a sample whose units are its counts."""
     counts = table.dense("Resampling the table", copies=12)
-    if bad := first_cell(counts != np.round(counts)):
-        row, column = bad
-        raise DataError(
-            f"The count at {table.cell(row, column)} is {counts[row, column]:.12g}. Resampling "
-            "draws whole observations, so it needs whole counts: weights, rates and proportions "
-            "do not tell the sample's size. Use the raw counts or, under a band model, resample "
-            "whole rows with fit.bootstrap(units='rows')."
-        )
     if table.counts.n >= 2**63:
         raise DataError("The table holds more observations than can be drawn. Use fit.test().")
     return counts
 
 
-def sparseness_notes(counts: Floats, what: str) -> list[str]:
-    """Warn if a table has too few observations to stand in for its population."""
-    if counts.mean() >= _SPARSE_MEAN:
-        return []
-    note = (
-        f"The table has only {counts.mean():.2g} observations a cell, so {what} may be too "
-        "confident. Merge rare levels."
-    )
-    warn(note)
-    return [note]
+def is_sparse(table: Table) -> bool:
+    """Whether a table has too few counts a cell to stand in for its population's terms."""
+    return bool(table.counts.n < _SPARSE_MEAN * np.prod(table.shape, dtype=float))
 
 
 def batches(n_resamples: int, cells: int) -> Iterator[int]:

@@ -11,11 +11,13 @@ from xca.cures import advice, refit
 from xca.engine.analysis import Analysis
 from xca.errors import DataError, ModelError, check_choice
 from xca.inference.permutation.precision import plot_weights, precision_weights
+from xca.inference.replicates import Replicates
 from xca.results.solution import Solution
 from xca.table.counts import Counts
-from xca.table.points import Points, SideName
+from xca.table.points import Points, SideName, other_side
+from xca.table.sample import one_for_each
 from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices
+from xca.utils.arrays import Floats, Indices, first_repeat, number_groups
 from xca.utils.caching import cached_property
 from xca.utils.limits import check_memory
 
@@ -26,6 +28,8 @@ def head_counts(solution: Solution, side: SideName) -> Indices | None:
     """How many people each of the table's points stands for, if some stand for several."""
     analysis = solution.analysis
     if (weights := analysis.kind.whole_weights(side)) is None:
+        return None
+    if analysis.kind.frequencies is None and solution.request.sampling.units:
         return None
     if analysis.kind.frequencies is None:
         raise DataError(
@@ -99,6 +103,15 @@ class Units:
         """The fit's points, with any covariates, as one for each unit."""
         return points if self.heads is None else points.take(self.positions)
 
+    def replicates(self, solution: Solution) -> Replicates | None:
+        """Those of the fit's points, for each of its people. Unless named, they are the people."""
+        if (found := replicates_of(solution, self.side)) is None:
+            return None
+        people = found.take(self.positions)
+        if solution.request.sampling.units or self.heads is None:
+            return people
+        return replace(people, codes=np.arange(self.count), strata=people.strata[people.codes])
+
     def shared(self, weights: Floats) -> Floats:
         """The weights of the fit's points, each shared among its units."""
         return (weights / self._heads)[self.positions]
@@ -166,3 +179,50 @@ def drawn_rows(table: Table, rows: Indices) -> tuple[Table, Indices, Indices]:
     part = replace(table, rows=points, supplementary_rows=None, supplementary_columns=None)
     part, kept, columns = part.with_counts(drawn)
     return part, rows[kept], columns
+
+
+def replicates_of(solution: Solution, side: SideName) -> Replicates | None:
+    """The sampled units that hold a side's points, or the strata that those were sampled in.
+
+    It is None if the points are as good as independent, or if units cut across them.
+    """
+    said = solution.request.sampling
+    if not said.names or side in solution.analysis.kind.levels:
+        return None
+    sample, table = solution.sample, solution.analysis.table.facing(side)
+    places = solution.analysis.sides[side].in_table
+    if sample.units is None or (places < 0).any():
+        return None
+    points, units = sample.units.at_points(table.rows, table.columns)
+    codes, strata = one_for_each(points, units, len(table.rows)), sample.units.strata
+    if codes is None or sample.units.kind == "counts":
+        # Points that each hold several units are larger units themselves.
+        of_points = one_for_each(points, strata[units], len(table.rows))
+        if of_points is None or (said.units and one_for_each(units, points, len(strata)) is None):
+            return None
+        codes, strata = np.arange(len(table.rows)), number_groups([of_points])[0]
+        strata = strata * (np.bincount(strata).min() > 1)
+    sample.check_strata()
+    if not strata.any() and first_repeat([codes]) is None:
+        return None
+    return Replicates(":".join(said.units) or side[:-1], codes[places], strata)
+
+
+def refuse_crossing_units(solution: Solution, side: SideName) -> None:
+    """A side's points cannot be permuted if each unit has counts in several, beside others'."""
+    if not solution.request.sampling.units or (units := solution.sample.units) is None:
+        return
+    for own in (side, other_side(side)):
+        table = solution.analysis.table.facing(own)
+        points, codes = units.at_points(table.rows, table.columns)
+        is_held = one_for_each(points, codes, len(table.rows)) is not None
+        if is_held or (own == side and one_for_each(codes, points, len(units.strata)) is not None):
+            return
+    cure = "Give each respondent a row."
+    if not solution.analysis.kind.levels:
+        cure = "Use fit.decompose().test(), or leave out units=."
+    raise ModelError(
+        f"The units, {':'.join(solution.request.sampling.units)}, cut across the {side}, so the "
+        f"{side} are not independent.",
+        cure,
+    )

@@ -22,6 +22,7 @@ from xca.inference.permutation.design import PermutationDesign
 from xca.inference.permutation.hypothesis import Hypothesis, Response, permutation_p
 from xca.inference.permutation.orderings import Permutations
 from xca.inference.permutation.spreads import spreads
+from xca.inference.replicates import Replicates
 from xca.inference.units import Units
 from xca.inputs.counts import as_numbers
 from xca.results.clouds import View
@@ -52,12 +53,14 @@ class Variable:
         atom = self.coding.atom
         return str(atom) if atom.function else atom.name
 
-    @property
-    def level_test_values(self) -> Floats:
+    def level_test_values(self, units: Replicates | None) -> Floats:
         """Over (level, axis). A number has no levels."""
         count = len(self.coding.labels)
         if not self.coding.is_categorical:
             return self.principal[:0]
+        if units:
+            cloud = Response(Matrix(centred(self.principal, self.masses)))
+            return units.test_values(self.masses, self.hypothesis.bands, count, cloud)
         return group_means(self.principal, self.masses, self.hypothesis.bands, count).test_values
 
     @property
@@ -103,6 +106,10 @@ class Variable:
         self, axes: Sequence[int], design: PermutationDesign, is_studentised: bool
     ) -> float:
         test, size = self.hypothesis, len(self.masses)
+        if design.replicates and (response := self._response(axes)):
+            basis = Pieces.of(self.points, self.masses).kept
+            test = Hypothesis(self.masses, 0 * test.bands, basis[:, :0], basis)
+            return design.score_p(self.name, design.replicates, test, response)
         orderings = design.permutations(self.points, np.column_stack([test.bands, test.residuals]))
         if (response := self._response(axes)) is None:
             return 1.0

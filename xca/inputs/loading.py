@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -69,11 +70,13 @@ def load_file(
     return read_counts(path, plain, counts, covariates, subset, **reading)
 
 
-def _file_sides(form: Array | Records) -> list[list[str]]:
+def _file_sides(form: Array | Records, covariates: Sequence[str]) -> list[list[str]]:
     """The labels that tell a file's rows apart, and its columns."""
     if isinstance(form, Array):
         unique = ([n for n, v in axis.labels.items() if v.is_unique] for axis in form.axes)
         return [own[:1] or list(axis.labels) for own, axis in zip(unique, form.axes, strict=True)]
+    if len(others := {n: v for n, v in form.axis.labels.items() if n not in covariates}) > 1:
+        form = replace(form, axis=replace(form.axis, labels=others))
     if len(names := dimensions(form)[0]) != 2:
         raise DataError(
             f"Plain CA takes a two-way table, and this has the factors {names}.",
@@ -83,11 +86,11 @@ def _file_sides(form: Array | Records) -> list[list[str]]:
 
 
 def load_plain(
-    table: Any, counts: Any, subset: Subset, reading: ReadOptions
+    table: Any, counts: Any, subset: Subset, reading: ReadOptions, covariates: Sequence[str] = ()
 ) -> tuple[Formula, Any]:
     """A two-way table with named sides, and the formula of those names."""
     if is_path(table):
-        table, reading = read_counts(table, None, counts, (), subset, **reading), {}
+        table, reading = read_counts(table, None, counts, covariates, subset, **reading), {}
     elif isinstance(table, xr.Dataset):
         table = count_variable(table, counts)
     elif counts not in (None, getattr(table, "name", None)):
@@ -96,6 +99,8 @@ def load_plain(
             "already. Leave it out, or use ca_wrt_model() with a formula."
         )
     table, sides = (
-        (table, _file_sides(table)) if isinstance(table, Array | Records) else named_sides(table)
+        (table, _file_sides(table, covariates))
+        if isinstance(table, Array | Records)
+        else named_sides(table)
     )
     return formula_of(*map(Side.crossing, sides)), in_memory(table, reading)

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeGuard
 
+import numpy as np
 import pandas as pd
 
 from xca.cures import advice
@@ -38,13 +39,15 @@ from xca.inputs.tabulate.arrays import tabulate_array
 from xca.inputs.tabulate.records import tabulate_records
 from xca.inputs.tabulate.stacks import cells_as_records, stacked
 from xca.inputs.verdict import IN_A_FOLD, Verdict, without_doubts
-from xca.table.points import SIDES, Points
+from xca.table.points import SIDES, Points, SideName
 from xca.table.provenance import End, Label, Note, Provenance
 from xca.table.regroup import regroup
 from xca.table.selection import Listed, Subset
 from xca.table.table import activate
 from xca.table.twoway import TwoWay
 from xca.utils.caching import cached_property
+
+LINE = "(line)"
 
 
 def _is_due(note: Note, table: TwoWay) -> bool:
@@ -78,6 +81,8 @@ class TableBuilder:
     """The variables that `drop` has taken out of the formula."""
     fitted: Provenance | None = None
     """That of a fit for which these are new data. They follow it, and are not searched."""
+    numbers_lines: bool = False
+    """Whether records get a further label, `LINE`, which numbers them."""
 
     def build(self, is_quiet: bool = False) -> TwoWay:
         """The formula's table."""
@@ -103,7 +108,7 @@ class TableBuilder:
 
     def normalise(self) -> Form | TwoWay:
         """The data as an array or as records, less what is dropped or was left out of the fit."""
-        if isinstance(form := self._form, TwoWay):
+        if isinstance(form := self.form, TwoWay):
             return table_less(self._with_gaps_as_asked(form), self.subset.drop)
         form = form_without(numeric(form), self.fitted.left_out if self.fitted else ())
         unstacked = {VARIABLE: list(self.unstacked)} if self.unstacked else {}
@@ -177,14 +182,39 @@ class TableBuilder:
         self.names.require(table, {side: getattr(formula, side).factors for side in SIDES})
         return regroup(table, formula, self.optional)
 
-    def without_dots(self) -> Formula:
-        """The formula with the covariates that each `.` stands for."""
+    def numbered(self) -> TableBuilder:
+        return replace(self, numbers_lines=True)
+
+    def split(self, side: SideName, names: Sequence[str], built: Provenance) -> TwoWay:
+        """The table that was built, with one side's points split by more factors, as the rows."""
+        form, given = self.form, self.inputs
+        if not isinstance(form, TwoWay):
+            form = form_without(numeric(form), built.left_out)
+        if isinstance(form, Records) and form.counts is None:
+            form = replace(form, counts=np.ones(len(form.axis)))
+        sides = {own: getattr(self.formula, own).constrained() for own in SIDES}
+        sides[side] = Side.crossing(dict.fromkeys([*sides[side].factors, *names]))
+        is_kept = self.formula.has_stack or given.missing == "drop"
+        missing = given.missing if is_kept else "zero"
+        inputs = replace(given, data=form, missing=missing, reading={"totals": "keep"}, levels={})
+        subset = Subset(self.subset.drop, is_tried=True)
+        table = TableBuilder(formula_of(*sides.values()), inputs, subset).build(is_quiet=True)
+        return table if side == "rows" else table.T
+
+    def undropped_labels(self, names: Sequence[str]) -> Iterator[dict[str, pd.Index]]:
+        """Some labels, along any axis that has them all, before anything is left out."""
+        for axis in () if isinstance(self._whole, TwoWay) else self._whole.axes:
+            labels = {**axis.labels, **self._borrowed(axis, names)}
+            if labels.keys() >= set(names):
+                yield {name: labels[name] for name in names}
+
+    def without_dots(self, reserved: Collection[str] = ()) -> Formula:
+        """The formula with the covariates that each `.` stands for: all but the `reserved`."""
         bare = formula_of(*(with_dot_as(getattr(self.formula, side), []) for side in SIDES))
         names = replace(self, formula=bare).names
         keys = {name for source in names.given for name in (*source.keys, *source.index)}
-        optional = [
-            name for name in names.all if name not in {*keys, *bare.factors, self.inputs.counts}
-        ]
+        taken = {*keys, *bare.factors, *reserved, self.inputs.counts}
+        optional = [name for name in names.all if name not in taken]
         data = replace(self, formula=bare, optional=optional).build(is_quiet=True)
         table, sides = activate(data, self.subset.supplementary), []
         for points in (table.rows, table.columns):
@@ -203,8 +233,8 @@ class TableBuilder:
         return self.inputs.reading.get("totals") or stated_totals(self.inputs.data)
 
     @cached_property
-    def _form(self) -> Form | TwoWay:
-        """The data less the dropped levels that they carry, with their cells as they come."""
+    def _whole(self) -> Form | TwoWay:
+        """The data in their form, before anything is left out."""
         formula, given = self.formula, self.inputs
         data, counts, named = given.data, given.counts, set(given.named)
         if isinstance(data, TwoWay):
@@ -219,7 +249,18 @@ class TableBuilder:
             known = {*data.frame.index.names, *data.frame.columns.names, *data.frame.columns}
             named |= repeated_in(data.frame, self.inputs.covariates)
         plain = layout_formula(formula, self.sources, known)
-        whole = form_of(data, plain, counts, named - {counts})
+        form = form_of(data, plain, counts, named - {counts})
+        if self.numbers_lines and isinstance(form, Records):
+            labels = {**form.axis.labels, LINE: pd.RangeIndex(len(form.axis))}
+            form = replace(form, axis=replace(form.axis, labels=labels))
+        return form
+
+    @cached_property
+    def form(self) -> Form | TwoWay:
+        """The data less the dropped levels that they carry, with their cells as they come."""
+        formula, whole = self.formula, self._whole
+        if isinstance(whole, TwoWay):
+            return whole
         form = form_less(whole, self.subset.drop, self.is_new)
         notes = without_doubts(form.provenance.notes, self.totals)
         form = self._complete(replace(form, provenance=replace(form.provenance, notes=notes)))
@@ -250,7 +291,7 @@ class TableBuilder:
 
     @cached_property
     def names(self) -> Names:
-        return Names(self.formula, [*own_sources(self._form), *self.inputs.inherited], self.sources)
+        return Names(self.formula, [*own_sources(self.form), *self.inputs.inherited], self.sources)
 
     @property
     def _own_supplementary(self) -> Listed:
@@ -326,7 +367,7 @@ class TableBuilder:
         notes = [*table.provenance.notes, *screening.notes()]
         if not self.is_new:
             notes += absent_notes(self.subset, table, self.names.labels, self.names.all)
-        for axis in self._form.axes if isinstance(self._form, Array) else ():
+        for axis in self.form.axes if isinstance(self.form, Array) else ():
             if not axis.is_named and axis.key in table.provenance.added_up:
                 text = (
                     f"The table does not name its {len(axis):,} labels, such as "

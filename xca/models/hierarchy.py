@@ -52,6 +52,18 @@ def _has_margins_of(rich: Model, simple: Model) -> bool:
     return all(any(set(margin) <= own for own in kept) for margin in simple.generators or ())
 
 
+def classes_over(rich: Model, simple: Model) -> list[Indices]:
+    """The classes of a richer model over a simpler one's table. An exact cell is one too."""
+    table, own = simple.table, rich.table
+    if not _share_sides(simple, rich):
+        margins = (Margin(names, False, False) for names in rich.generators or ())
+        return [margin(table.rows, table.columns) for margin in margins]
+    classes = [classify(own.rows, own.columns) for classify in traits_of(rich).classifiers or ()]
+    if traits_of(rich).exact:
+        classes.append(np.where(_free(rich), -1, np.arange(np.prod(own.shape)).reshape(own.shape)))
+    return [codes[_cells(rich, simple)] for codes in classes]
+
+
 def added_terms(simple: Model, rich: Model) -> str:
     """The interactions that a richer model adds, if both are made of margins."""
     if simple.generators is None or rich.generators is None:

@@ -16,8 +16,6 @@ TOLERANCE = 1e-13
 MOST_CYCLES = 20_000
 # A fit that is still moving after this many cycles may be heading for the boundary.
 _PATIENT_CYCLES = 200
-# The margins of a resample are fitted to within this many observations.
-_BATCH_GAP = 1e-4
 
 
 class Scaling(NamedTuple):
@@ -99,23 +97,6 @@ def fit_margins(
     start = start.copy()
     start[vanishing] = 0
     return _cycles(counts, classes, sizes, start, MOST_CYCLES)._replace(boundary=len(vanishing))
-
-
-def fit_batch(tables: Floats, classes: Sequence[Indices]) -> Floats:
-    """The fits of many lists of cells, one a column, closely enough to rank their deviances."""
-    designs = [_design([codes]) for codes in classes]
-    margins, expected = [design.T @ tables for design in designs], np.ones_like(tables)
-    moving = np.arange(tables.shape[1])
-    for _ in range(_PATIENT_CYCLES):
-        own, gaps = expected[:, moving], np.zeros(len(moving))
-        for design, margin in zip(designs, margins, strict=True):
-            sums = design.T @ own
-            gaps = np.maximum(gaps, np.abs(sums - margin[:, moving]).max(axis=0))
-            own *= design @ divide(margin[:, moving], sums)
-        expected[:, moving] = own
-        if not len(moving := moving[gaps > _BATCH_GAP]):
-            break
-    return expected
 
 
 def leverages(expected: Floats, classes: Sequence[Indices]) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 
 from xca.errors import ModelError
 from xca.models.interface import Classifier, Generators, Traits
-from xca.models.ipf import Scaling, design_rank, fit_batch, fit_margins
+from xca.models.ipf import Scaling, design_rank, fit_margins
 from xca.solve import Matrix
 from xca.table.points import Points, SideName
 from xca.table.table import SupplementaryPoints, Table
@@ -139,13 +139,6 @@ class LogLinear:
     @property
     def has_converged(self) -> bool:
         return self._fitted[2].converged
-
-    def expected_for(self, tables: Floats) -> Floats:
-        """The model fitted anew to each of a batch of tables with the same cells."""
-        free, classes, _ = self._fitted
-        expected = tables.copy()
-        expected[:, free] = fit_batch(np.ascontiguousarray(tables[:, free].T), classes).T
-        return expected
 
     def residual(self) -> Matrix:
         return Matrix(self._counts - self.expected())

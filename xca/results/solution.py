@@ -41,6 +41,7 @@ from xca.results.relations import agreement
 from xca.solve import Spectrum
 from xca.table.names import spelling
 from xca.table.points import SIDES, Points, SideName, locate, side_named
+from xca.table.sample import Sample
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
 from xca.utils.arrays import Floats
@@ -71,6 +72,11 @@ class Solution:
     def whole_inertia(self) -> float:
         """What an axis's share is of: with terms, the inertia before them."""
         return self.analysis.whole.inertia if self.analysis.kind.has_terms else self.spectrum.total
+
+    @property
+    def sample(self) -> Sample:
+        """What was sampled."""
+        return self.data.provenance.sample.sample
 
     def view(self, side: SideName) -> View:
         """One side, as a user names it."""

@@ -8,6 +8,7 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 from xca.errors import DataError
+from xca.table.sample import DeferredSample
 
 Label = Mapping[str, Any]
 
@@ -77,6 +78,7 @@ class Provenance:
     """How many levels were dropped by each column whose labels a saved fit does not hold."""
     is_observed: bool = True
     """False for the table of an interaction, whose counts are a model's, and so no sample."""
+    sample: DeferredSample = field(default_factory=DeferredSample, compare=False)
 
     def dropping(self, found: Mapping[str, list[Any]]) -> Provenance:
         more = {n: list(dict.fromkeys([*self.dropped.get(n, ()), *v])) for n, v in found.items()}

@@ -15,19 +15,20 @@ import xarray as xr
 from xca.cures import advice
 from xca.engine.analysis import Analysis, Method
 from xca.engine.pieces import coded_once
-from xca.errors import ModelError, XcaError, check_level, held_warnings, warn
+from xca.errors import ModelError, XcaError, check_level, held_warnings, listing, shortened, warn
 from xca.inference.bootstrap import bounds
 from xca.inference.bootstrap.refits import Refits
-from xca.inference.bootstrap.samples import Sample, sample_of
+from xca.inference.bootstrap.samples import Resampler, resampler_of
 from xca.inference.bootstrap.term_tests import resampled_terms
 from xca.inference.resampling import (
     Seed,
     check_resamples,
     generator,
+    is_sparse,
     multinomial,
-    sparseness_notes,
     whole_counts,
 )
+from xca.inference.sampled import sampling_note
 from xca.results.clouds import View, axis_index, check_axes, dataset, split_ties
 from xca.results.ellipses import squared_radius
 from xca.results.map_options import MapOptions
@@ -35,7 +36,7 @@ from xca.results.protocols import Painter
 from xca.results.solution import Solution
 from xca.results.terms import Component, split, split_inertias, term_index
 from xca.results.text.report import Report, Sheet, counted, number, shown
-from xca.results.text.wording import brief_name, caveat
+from xca.results.text.wording import brief_name
 from xca.table.points import SIDES, Points
 from xca.table.table import Table
 from xca.utils.arrays import Floats
@@ -49,6 +50,18 @@ _HALVES, _FOLDS = 100, 10
 # A point's covariance has about this many more degrees of freedom than it has effective units.
 # With it, the ellipses of columns cover 94 to 96% at 20 to 150 rows.
 _EXTRA_DF = 3
+# A point gets an ellipse if it rests on more effective units than this. One that is at just two
+# sites was seen to cover 71%.
+_FEWEST_UNITS = 2
+# For independent counts, a point's spread rests on those outside its largest cell. With under 5
+# it has no ellipse, and with under 30 a normal one covers as little as 89%, so it is Hotelling's.
+_FEWEST_COUNTS, _AMPLE_COUNTS = 5, 30
+# With fewer degrees of freedom among the units, intervals for inertias have not been tried.
+_FEWEST_DF = 5
+
+
+def _plural(units: str) -> str:
+    return units if units in (*SIDES, "lines", "counts") else f"levels of {units}"
 
 
 @shown
@@ -66,7 +79,8 @@ class Bootstrap:
     n_axes_above_noise : int or None
         How many leading axes exceed their `noise`; None with `units`.
     units : str or None
-        What was drawn whole. Points that were drawn themselves have NaN for a covariance.
+        What was drawn whole. Points that were drawn themselves have NaN for a covariance, as do
+        those with too few counts or units for an honest ellipse.
     rows, columns : Dataset
         Each point's `principal` coordinates on `axes`, their `covariance` and its `df`. The
         ellipse is (x − principal)' covariance⁻¹ (x − principal) ≤ `squared_radius`.
@@ -149,7 +163,7 @@ class Bootstrap:
             for name, *values in frame.itertuples()
         ]
         sheet = Sheet(["inertia", *frame.columns], lines, "<" + ">" * frame.shape[1])
-        whole = self.units if self.units in SIDES else f"levels of {self.units}"
+        whole = _plural(self.units or "")
         kind = f"resamples of whole {whole}" if self.units else "multinomial resamples"
         reading = (
             "Sampling inflates an inertia by about its bias, so an interval lies mostly below its "
@@ -165,7 +179,7 @@ class Bootstrap:
 
 
 def _cloud(
-    view: View, refits: Refits, axes: tuple[int, ...], level: float, sample: Sample | None
+    view: View, refits: Refits, axes: tuple[int, ...], level: float, sample: Resampler | None
 ) -> xr.Dataset:
     """A side's points with their ellipses.
 
@@ -176,13 +190,18 @@ def _cloud(
     covariance: Floats = np.full((*principal.shape, len(axes)), np.nan)
     df = np.full(len(principal), np.nan)
     if moments := refits.moments.get(view.side):
-        covariance, df[:] = moments.covariance(), np.inf
+        covariance = moments.covariance()
+    if moments and not sample:
+        counts = view.analysis.table.facing(view.side).dense()
+        df = np.append(counts.sum(axis=1) - counts.max(axis=1), np.inf)[view.analysed.in_table]
+        df = np.select([df < _FEWEST_COUNTS, df < _AMPLE_COUNTS], [np.nan, df], np.inf)
     if moments and sample:
         bias, (effective, drawn) = moments.bias(), sample.sizes[view.side]
         covariance = covariance + bias[:, :, None] * bias[:, None, :]
         of_table = np.minimum(drawn - 1, _EXTRA_DF + effective)
+        of_table[(effective < _FEWEST_UNITS + 1e-9) | (of_table < len(axes))] = np.nan
         df = np.append(of_table, len(sample.strata) - 1)[view.analysed.in_table]
-        covariance[df < 1] = np.nan
+    covariance[np.isnan(df)] = np.nan
     variables = {
         "principal": ((view.dim, "axis"), principal),
         "covariance": ((view.dim, "axis", "other_axis"), covariance),
@@ -193,6 +212,20 @@ def _cloud(
     return dataset(variables, **{view.dim: view.points}, axis=index, other_axis=index)
 
 
+def _lacking(
+    solution: Solution, refits: Refits, clouds: Sequence[xr.Dataset], sample: Resampler | None
+) -> list[str]:
+    """The note on the points that have no ellipse, though they were not themselves drawn."""
+    names = [
+        shortened(view.points.text(point), 30)
+        for view, cloud in zip(solution.views, clouds, strict=True)
+        if view.side in refits.moments
+        for point in np.flatnonzero(cloud["squared_radius"].isnull()).tolist()
+    ]
+    fact = f"Too few {'units' if sample else 'counts'} for an honest ellipse"
+    return [f"{fact}: {listing(names, len(names), 6)}."] if names else []
+
+
 def _check_failures(refits: Refits, n_resamples: int) -> None:
     if len(refits.failures) > _MOST_FAILED * n_resamples:
         raise ModelError(
@@ -201,10 +234,10 @@ def _check_failures(refits: Refits, n_resamples: int) -> None:
         )
 
 
-def _terms(analysis: Analysis, units: str | None) -> list[Component]:
+def _terms(analysis: Analysis, has_units: bool) -> list[Component]:
     """The terms of the decomposition, if the fit has one that these resamples can follow."""
     is_simple = analysis.kind.is_whole and not analysis.kind.has_terms
-    if analysis.kind.is_chi2 and (is_simple or units):
+    if analysis.kind.is_chi2 and (is_simple or has_units):
         with suppress(ModelError):
             return split(analysis.table, analysis.method.passive)
     return []
@@ -225,7 +258,7 @@ def _prepared(analysis: Analysis, table: Table) -> Table:
 
 
 def _of_halves(
-    sample: Sample,
+    sample: Resampler,
     method: Method,
     count: int,
     with_terms: bool,
@@ -246,7 +279,7 @@ def _of_halves(
 
 def _by_units(
     solution: Solution,
-    sample: Sample,
+    sample: Resampler,
     refits: Refits,
     method: Method,
     estimates: Floats,
@@ -262,7 +295,7 @@ def _by_units(
     q, halves = bounds.student(level, sample.df), min(_HALVES, n_resamples)
     with_terms, frames = len(estimates) > count, []
     if sample.side and sample.of_points is not None:
-        whole = Analysis.of(sample.table_of(np.ones_like(sample.strata))[0], method)
+        whole = Analysis.of(sample.of_some(sample.strata >= 0)[0], method)
         folds = sample.folds(_FOLDS, rng)[sample.of_points]
         validated = bounds.cross_validated(whole, sample.side, folds, count)
         resampled, chance = np.array(refits.eigenvalues), bounds.by_chance(whole, sample.side)
@@ -310,8 +343,8 @@ def _check_connected(solution: Solution, refits: Refits) -> None:
         )
 
 
-def _caveat(sample: Sample) -> str:
-    units = f"The {sample.name}" if sample.name in SIDES else f"The levels of {sample.name}"
+def _caveat(sample: Resampler) -> str:
+    units = f"The {_plural(sample.name)}"
     return (
         f"{units} are the sampling units{f', inside {sample.within}' * bool(sample.within)}. They "
         "are assumed to be independent. An interval above 0 is no test of an axis."
@@ -333,9 +366,10 @@ def bootstrap(
     method = analysis.method
     if by_label := analysis.nature.by_label:
         method = replace(method, metric=by_label())
-    axes, terms = check_axes(plane, len(eigenvalues), most=2), _terms(analysis, units)
+    axes = check_axes(plane, len(eigenvalues), most=2)
+    sample = resampler_of(solution, units, partial(_prepared, analysis))
+    terms = _terms(analysis, sample is not None)
     count = min(len(eigenvalues), max(MOST_AXES, *axes))
-    sample = None if units is None else sample_of(solution, units, partial(_prepared, analysis))
     followed = [view for view in solution.views if not sample or view.side in sample.sizes]
     refits = Refits(followed, method, count, np.array(axes) - 1)
     estimates = np.array([*eigenvalues[:count], *(term.inertia for term in terms)])
@@ -343,12 +377,17 @@ def bootstrap(
         frame = _by_units(solution, sample, refits, method, estimates, level, n_resamples, seed)
         _check_connected(solution, refits)
         notes, line = list[str](), _caveat(sample)
+        if sample.df < _FEWEST_DF:
+            frame[["low", "high"]] = np.nan
+            notes.append(f"The {len(sample.strata)} units are too few for intervals of inertias.")
     else:
-        counts = whole_counts(analysis.kind)
+        counts = whole_counts(analysis.table)
         frame = _by_counts(counts, terms, refits, estimates, level, n_resamples, seed)
         _check_connected(solution, refits)
-        notes = sparseness_notes(counts, "the intervals and ellipses")
-        line = caveat(analysis.formula, "fit.bootstrap(units='rows'), or 'columns'")
+        notes, line = [], sampling_note(solution.sample)
+        if terms and is_sparse(analysis.table):
+            frame.iloc[count:, frame.columns.get_indexer(["low", "high"])] = np.nan
+            notes.append("The table has too few counts a cell for intervals of its terms.")
     notes += split_ties(solution.spectrum, axes, "the ellipses")
     if refits.failures:
         fact = f"The analysis is not defined for {len(refits.failures)} of the resamples"
@@ -357,7 +396,10 @@ def bootstrap(
     by_axis = frame.iloc[:count].set_axis(axis_index(count))
     by_term = frame.iloc[count:].set_axis(term_index(terms)) if terms else None
     rows, columns = (_cloud(view, refits, axes, level, sample) for view in solution.views)
-    name = sample.name if sample else None
+    name, notes = (
+        sample.name if sample else None,
+        notes + _lacking(solution, refits, (rows, columns), sample),
+    )
     return Bootstrap(
         by_axis, by_term, rows, columns, axes, level, n_resamples, tuple(notes), painter, name, line
     )

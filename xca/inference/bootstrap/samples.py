@@ -3,29 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy import sparse
 
-from xca.errors import DataError, XcaError, suggest, warn
-from xca.formula import Side, formula_of
+from xca.errors import XcaError
+from xca.inference.replicates import Replicates
 from xca.inference.resampling import batches
-from xca.inference.units import Units, drawn_rows
+from xca.inference.sampled import are_frequencies, checked_sample, entries_of
+from xca.inference.units import Units, drawn_rows, replicates_of
+from xca.inputs.sampling import sample_of
 from xca.results.solution import Solution
 from xca.storage import Dense, store
 from xca.table.counts import Counts
-from xca.table.points import SIDES, Points, SideName, other_side, side_named
-from xca.table.regroup import as_factor
-from xca.table.selection import Subset
+from xca.table.points import SIDES, SideName, other_side, side_named
+from xca.table.sample import Entries, Sample
 from xca.table.table import Table
 from xca.table.twoway import merge_points
-from xca.utils.arrays import Floats, Indices, number_groups
+from xca.utils.arrays import Floats, Indices, Mask, divide, first_repeat, number_groups
 from xca.utils.limits import check_memory
 
-_FEW = 10
 # A table of more cells than this is resampled as a sparse one.
 _DENSE_CELLS = 2**20
 
@@ -34,7 +33,7 @@ Drawn = tuple[Table, Indices, Indices]
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class Resampler:
     """Units that are drawn inside strata, and the table that any draw of them gives."""
 
     name: str
@@ -42,8 +41,8 @@ class Sample:
     """Each unit's stratum."""
     within: str
     """What the strata are, in words; empty if there is one."""
-    table_of: Callable[[Indices], Drawn]
-    """Takes how often each unit is drawn."""
+    table_of: Callable[[Indices, Floats], Drawn]
+    """Takes how often each unit is drawn, and by how much its counts are multiplied."""
     sizes: Mapping[SideName, tuple[Floats, Floats]]
     """For each point that stays the same: Kish's effective number of its units, and the number
     of units that are drawn for it."""
@@ -51,20 +50,29 @@ class Sample:
     """The side whose points are the units, or lie in them."""
     of_points: Indices | None = None
     """The unit of each point of that side."""
+    draws_all: bool = False
+    """Whether as many are drawn as there are. One fewer would change what lies inside a band."""
 
     @property
     def df(self) -> int:
         return len(self.strata) - int(self.strata.max()) - 1
 
     def resamples(self, count: int, rng: np.random.Generator, cells: int) -> Iterator[Drawn]:
-        """As many units as each stratum has, drawn from it with replacement."""
+        """One unit fewer than each stratum has, with replacement, rescaled (Rao and Wu 1988)."""
         strata = self.strata
         order, sizes = np.argsort(strata, kind="stable"), np.bincount(strata)
-        starts = np.cumsum(sizes) - sizes
+        draws = sizes if self.draws_all else np.maximum(sizes - 1, 1)
+        starts, own = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(sizes)), draws)
         for size in batches(count, 16 * cells):
             for _ in range(size):
-                drawn = order[starts[strata] + rng.integers(sizes[strata])]
-                yield self.table_of(np.bincount(drawn, minlength=len(strata)))
+                drawn = order[starts[own] + rng.integers(sizes[own])]
+                yield self.table_of(
+                    np.bincount(drawn, minlength=len(strata)), (sizes / draws)[strata]
+                )
+
+    def of_some(self, is_in: Mask) -> Drawn:
+        """The table of some units, each taken once."""
+        return self.table_of(1 * is_in, np.ones(len(is_in)))
 
     def folds(self, count: int, rng: np.random.Generator) -> Indices:
         """Each unit's fold, with every stratum shared out as evenly as it can be."""
@@ -76,7 +84,7 @@ class Sample:
         is_alone = np.bincount(self.strata)[self.strata] == 1
         for _ in range(count):
             folds = self.folds(2, rng)
-            yield from (self.table_of(1 * ((folds == half) | is_alone)) for half in (0, 1))
+            yield from (self.of_some((folds == half) | is_alone) for half in (0, 1))
 
 
 def _lie_inside(units: Indices, groups: Indices) -> bool:
@@ -99,115 +107,149 @@ def _turned(drawn: Drawn, side: SideName) -> Drawn:
     return drawn if side == "rows" else (table.T, columns, rows)
 
 
-def _of_points(table: Table, side: SideName, name: str, units: Indices) -> Sample:
-    """Each unit is one or more of a side's points. It stays in its band, if it lies in one."""
+def _of_points(table: Table, side: SideName, units: Replicates, strata_name: str) -> Resampler:
+    """Each unit is one or more of a side's points. Without strata, it stays in its band."""
     facing = _in_memory(table.facing(side))
-    points, counts, size = facing.rows, facing.counts, int(units.max()) + 1
-    bands = [n for n in points.side.bands if _lie_inside(units, points.factors[n].codes)]
-    strata = points.group(bands)[0][number_groups([units])[1]]
+    points, counts, codes, strata = facing.rows, facing.counts, units.codes, units.strata
+    bands = []
+    if not strata_name:
+        codes, first = number_groups([codes])
+        bands = [n for n in points.side.bands if _lie_inside(codes, points.factors[n].codes)]
+        strata = points.group(bands)[0][first]
     by_unit = counts
-    if size < len(units):
-        by_unit = Counts.unbanded(merge_points(counts.storage, units, None, counts.by_rows))
-    effective = counts.column_totals**2 / by_unit.T.times(np.ones(size), squared=True)
+    if first_repeat([codes]) is not None:
+        by_unit = Counts.unbanded(merge_points(counts.storage, codes, None, counts.by_rows))
+    effective = counts.column_totals**2 / by_unit.T.times(np.ones(by_unit.shape[0]), squared=True)
 
-    def table_of(times: Indices) -> Drawn:
-        return _turned(drawn_rows(facing, np.repeat(np.arange(len(units)), times[units])), side)
+    def table_of(times: Indices, scales: Floats) -> Drawn:
+        part, rows, columns = drawn_rows(facing, np.repeat(np.arange(len(codes)), times[codes]))
+        if np.ptp(scales):
+            part = replace(part, counts=part.counts.scaled(scales[codes[rows]]))
+        return _turned((part, rows, columns), side)
 
-    sizes = {other_side(side): (effective, np.full(len(effective), float(size)))}
-    return Sample(name, strata, "their bands" * bool(bands), table_of, sizes, side, units)
-
-
-def _cells_by_unit(solution: Solution, name: str) -> tuple[Indices, Indices, Indices, Floats]:
-    """The unit, the active row, the active column and the count of each filled cell."""
-    table, builder = solution.analysis.table, solution.request.builder
-    if name not in builder.names.all:
-        known = [*SIDES, *builder.names.all]
-        raise DataError(
-            f"units={name!r} is no side, factor or covariate of this fit. "
-            f"{suggest(name, known, 'choices')} If a saved fit has added it up, pass data= again."
-        )
-    side: SideName = "columns" if "rows" in solution.analysis.kind.levels else "rows"
-    own, opposite = (table.facing(s).rows for s in (side, other_side(side)))
-    formula = formula_of(Side.crossing([*own.side.factors, name]), opposite.side.constrained())
-    needs = dict.fromkeys(SIDES, ())
-    finer = replace(
-        builder, formula=formula, needs=needs, optional=(), subset=Subset(builder.subset.drop)
-    )
-    data = replace(finer, fitted=solution.data.provenance).build(is_quiet=True)
-    cells = sparse.coo_array(data.counts.storage.load())
-    down = own.find(data.rows, own.side.factors)[cells.row]
-    across = opposite.find(data.columns)[cells.col]
-    kept = (down >= 0) & (across >= 0) & (cells.data > 0)
-    units = number_groups([data.rows.factors[name].codes[cells.row[kept]]])[0]
-    rows, columns = (down, across) if side == "rows" else (across, down)
-    return units, rows[kept], columns[kept], cells.data[kept]
+    free = len(strata) - strata.max() if strata_name else len(strata)
+    sizes = {other_side(side): (effective, np.full(len(effective), float(free)))}
+    within = strata_name or "their bands" * bool(bands)
+    return Resampler(units.name, strata, within, table_of, sizes, side, codes, bool(bands))
 
 
-def _summed_table(
-    table: Table, cells: tuple[Indices, Indices, Indices, Floats], times: Indices
-) -> Drawn:
+def _summed_table(table: Table, cells: Entries, times: Indices, scales: Floats) -> Drawn:
     units, rows, columns, counts = cells
-    sums = sparse.coo_array((counts * times[units], (rows, columns)), table.shape)
+    sums = sparse.coo_array((counts * (times * scales)[units], (rows, columns)), table.shape)
     storage = Dense(sums.toarray()) if np.prod(table.shape) <= _DENSE_CELLS else store(sums)
     bands = table.counts.row_codes, table.counts.column_codes
     return table.with_counts(Counts.scan(storage, *bands))
 
 
-def _added_up(solution: Solution, table: Table, name: str) -> Sample:
-    """Each unit is a level that was summed over. It stays in its point or band, if it has one."""
-    units, rows, columns, counts = cells = _cells_by_unit(solution, name)
+def _single_counts(cells: Entries, strata: Indices) -> tuple[Entries, Indices]:
+    """Entries that are frequencies, with one for each count."""
+    cure = "Leave out strata=, which errs on the safe side."
+    check_memory(int(cells.counts.sum()), "One line a count", cure, copies=12)
+    each = np.repeat(cells.units, cells.counts.astype(np.intp))
+    units = np.arange(len(each))
+    return Entries(units, cells.rows[each], cells.columns[each], np.ones(len(each))), strata[each]
+
+
+def _added_up(table: Table, sample: Sample) -> Resampler:
+    """Units that were summed over. Without strata, a level stays in its point or band."""
+    cells, strata = entries_of(sample, table)
+    if are_frequencies(sample):
+        cells, strata = _single_counts(cells, strata)
+    (units, rows, columns, counts), within = cells, ":".join(sample.said.strata)
     choices = {
         "their rows": rows,
         "their columns": columns,
         "their bands of rows": table.counts.row_codes[rows],
         "their bands of columns": table.counts.column_codes[columns],
     }
-    within = next((w for w, own in choices.items() if own.any() and _lie_inside(units, own)), "")
-    first = number_groups([units])[1]
-    strata = number_groups([choices[within][first]])[0] if within else 0 * first
-    sizes = {}
-    for side, points in zip(SIDES, (rows, columns), strict=True):
-        by_unit = sparse.csr_array((counts, (points, units)))
-        effective = by_unit.sum(axis=1) ** 2 / by_unit.multiply(by_unit).sum(axis=1)
-        has_stratum = sparse.csr_array((counts, (points, strata[units]))) > 0
-        sizes[side] = (effective, (has_stratum @ np.bincount(strata)).astype(float))
-    return Sample(name, strata, within, partial(_summed_table, table, cells), sizes)
+    used, first = number_groups([units])
+    for words, own in choices.items() if sample.said.units and not within else ():
+        if own.any() and _lie_inside(used, own):
+            within, units, strata = words, used, number_groups([own[first]])[0]
+            break
+    sizes, free = {}, np.bincount(strata) - 1
+    for side, points, others in zip(SIDES, (rows, columns), (columns, rows), strict=True):
+        telling = counts
+        if first_repeat([units]) is None:
+            # As with counts, a point's spread rests on the lines outside its largest cell.
+            telling = counts * (
+                others != sparse.csr_array((counts, (points, others))).argmax(1)[points]
+            )
+        by_unit = sparse.csr_array((telling, (points, units)))
+        effective = divide(by_unit.sum(axis=1) ** 2, by_unit.multiply(by_unit).sum(axis=1))
+        has_stratum = (
+            sparse.csr_array((counts, (points, strata[units])), (len(effective), len(free))) > 0
+        )
+        sizes[side] = (effective, has_stratum @ free + 1.0)
+    assert sample.units is not None
+    name = ":".join(sample.said.units) or sample.units.kind
+    table_of = partial(_summed_table, table, cells._replace(units=units))
+    return Resampler(name, strata, within, table_of, sizes)
 
 
-def _named_points(solution: Solution, name: str) -> tuple[SideName, Points] | None:
-    """The side whose points each have one level of a factor or covariate, with those levels."""
-    for side in SIDES:
-        with suppress(DataError):
-            if side not in solution.analysis.kind.levels:
-                return side, solution.described(side, [name])
+def _other_units(names: tuple[str, ...]) -> XcaError:
+    return XcaError(
+        f"The fit's units are {':'.join(names)}. Leave out units=, or change the fit's."
+    )
+
+
+def _with_late_units(solution: Solution, units: str) -> Solution:
+    """The fit as if it had been given the units that `bootstrap` is."""
+    request = solution.request
+    if request.sampling.units == (units,):
+        return solution
+    if request.sampling.units:
+        raise _other_units(request.sampling.units)
+    request = request.having(units=(units,))
+    sample = sample_of(request.builder, solution.data, request.said)
+    data = replace(solution.data, provenance=replace(solution.data.provenance, sample=sample))
+    return replace(solution, request=request, data=data)
+
+
+def _drawn_side(solution: Solution) -> SideName | None:
+    """The side whose points each lie in one unit, if there is one."""
+    kind, said = solution.analysis.kind, solution.request.sampling
+    if not said.units:
+        return kind.respondents
+    for side in (side for side in SIDES if side not in kind.levels):
+        table, units = solution.analysis.table.facing(side), solution.sample.units
+        if units and units.of_points(table.rows, table.columns) is not None:
+            return side
     return None
 
 
-def sample_of(solution: Solution, units: str, prepare: Callable[[Table], Table]) -> Sample:
-    """The sample that `units=` names. Its tables are drawn from the fit's, once it is prepared."""
-    if not isinstance(units, str):
+def resampler_of(
+    solution: Solution, units: str | None, prepare: Callable[[Table], Table]
+) -> Resampler | None:
+    """What draws the fit's units, or those that are named late; None if each count is one."""
+    if not isinstance(units, str | None):
         raise XcaError(f"units= is 'rows', 'columns' or the name of a factor, and is {units!r}.")
-    kind, is_side = solution.analysis.kind, units in (*SIDES, "row", "column")
-    named = None if is_side else _named_points(solution, units)
-    if is_side or named:
-        side = named[0] if named else side_named(units)
-        kind.require_units(side)
-        people = Units.of(solution, side)
-        codes: Indices = np.arange(people.count)
-        if named:
-            codes = number_groups([as_factor(people.of_points(named[1]), units).codes])[0]
-        sample = _of_points(prepare(people.table), side, units if named else side, codes)
+    analysis, said = solution.analysis, solution.request.sampling
+    is_side = units in (*SIDES, "row", "column")
+    side = side_named(units) if is_side else None
+    if units is not None and not is_side:
+        solution = _with_late_units(solution, units)
+    elif side and said.units:
+        groups = replicates_of(solution, side)
+        if _drawn_side(solution) != side or (groups and first_repeat([groups.codes]) is not None):
+            raise _other_units(said.units)
+    if side := side or _drawn_side(solution):
+        analysis.kind.require_units(side)
+        people, names = Units.of(solution, side), solution.request.sampling.units
+        drawn = people.replicates(solution) or Replicates.of("", np.arange(people.count))
+        drawn = replace(drawn, name=side if is_side else ":".join(names) or side)
+        strata = ":".join(said.strata) if drawn.strata.any() else ""
+        resampler = _of_points(prepare(people.table), side, drawn, strata)
     else:
-        kind.require_no_gaps()
-        sample = _added_up(solution, prepare(solution.analysis.table), units)
-    if not sample.df:
+        sample = solution.sample
+        sample = sample.settled() if sample.units else checked_sample(sample, analysis)
+        if sample.are_counts:
+            return None
+        analysis.kind.require_no_gaps()
+        resampler = _added_up(prepare(analysis.table), sample)
+    if not resampler.df:
         raise XcaError(
-            f"Each band or point has just one of the units, {sample.name}, so there is nothing to "
-            "draw. Drop the bands, or name smaller units."
+            f"Each band or point has just one of the units, {resampler.name}, so there is nothing "
+            "to draw. Drop the bands, or name smaller units."
         )
-    if len(sample.strata) < _FEW:
-        warn(
-            f"There are only {len(sample.strata)} {sample.name if is_side else 'units'} to draw "
-            "from, so the intervals mean little."
-        )
-    return sample
+    return resampler

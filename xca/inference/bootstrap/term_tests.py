@@ -8,21 +8,28 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from xca.cures import advice, refit
 from xca.engine.pieces import Pieces
 from xca.errors import ModelError, UnknownKeyError
+from xca.inference.additive import TermContrast, refuse_clustered_points
 from xca.inference.resampling import (
     Seed,
+    check_resamples,
     exceeding,
+    generator,
+    is_sparse,
     monte_carlo_p,
     multinomial,
-    sparseness_notes,
     whole_counts,
 )
+from xca.inference.sampled import checked_sample, sampling_note
 from xca.models.bands.expectation import Expectation
 from xca.models.bands.structures import nesting
 from xca.results.terms import Component, term_index
 from xca.results.text.report import Report, Sheet, number, probability, shown
-from xca.results.text.wording import caveat, clustered_test, effect_name
+from xca.results.text.wording import effect_name
+from xca.table.sample import Sample
+from xca.table.table import Table
 from xca.utils.arrays import Floats, divide, sum_columns, sum_rows
 
 
@@ -84,9 +91,10 @@ class TermTests:
     """
 
     _frame: pd.DataFrame
-    n_resamples: int
+    n_resamples: int | None
+    """None for the score test."""
     notes: tuple[str, ...]
-    _caveat: str = ""
+    _sampling: str = ""
     _effects: Sequence[str] = ()
     """Short names for the terms of A*B, whose formulas are long and all alike."""
 
@@ -125,32 +133,54 @@ class TermTests:
             for term, inertia, bias, df, p in frame.itertuples()
         ]
         sheet = Sheet(["term", "inertia", "bias", "df", "p"], lines, "<>>>>")
-        title = f"Tests of the terms, from {self.n_resamples:,} multinomial resamples"
-        return Report(title, [sheet, self._caveat, *self.notes])
+        title = "Score tests of the terms"
+        if self.n_resamples:
+            title = f"Tests of the terms, from {self.n_resamples:,} multinomial resamples"
+        return Report(title, [sheet, self._sampling, *self.notes])
 
 
-def judge_terms(terms: Sequence[Component], n_resamples: int, seed: Seed) -> TermTests:
+def _by_resamples(terms: Sequence[Component], table: Table, count: int, seed: Seed) -> Floats:
     """Compare each ‖S‖² with ‖S* − S‖², which is how large it would be if the term were zero."""
-    formula, kind = terms[-1].whole, terms[-1].analysis().kind
-    kind.require_independent_counts()
-    if terms[-1].method.passive:
-        raise ModelError(
-            "This test is for a whole table, without passive points. Use "
-            f"{clustered_test(formula)}."
-        )
-    counts = whole_counts(kind)
-    inertias, df = np.array([t.inertia for t in terms]), np.array([t.df for t in terms])
-    batches = multinomial(counts, n_resamples, seed)
+    counts = whole_counts(table)
+    batches = multinomial(counts, count, seed)
     gaps = np.concatenate([resampled_terms(terms, counts, tables)[1] for tables in batches])
-    reached = np.array(list(map(exceeding, gaps.T, inertias)))
+    reached = np.array(
+        [exceeding(own, term.inertia) for own, term in zip(gaps.T, terms, strict=True)]
+    )
+    return np.array([gaps.mean(axis=0), monte_carlo_p(reached, count)])
+
+
+def _by_scores(terms: Sequence[Component], sample: Sample) -> Floats:
+    tests = [TermContrast.of(term).test(sample) for term in terms]
+    n = terms[-1].table.counts.n
+    return np.array([(test.design_effect * test.df / n, test.p_value) for test in tests]).T
+
+
+def judge_terms(
+    terms: Sequence[Component], table: Table, sample: Sample, n_resamples: int, seed: Seed
+) -> TermTests:
+    """By resamples if the counts are independent and ample, and else by the score test."""
+    formula, count = table.formula, check_resamples(n_resamples)
+    sample, rng = checked_sample(sample, terms[-1].analysis()), generator(seed)
+    if terms[-1].method.passive:
+        cure = advice("Use {}.", refit(passive=None))
+        raise ModelError("This test is for a whole table, without passive points.", cure)
+    refuse_clustered_points(sample, table)
+    is_drawn = sample.are_counts and not is_sparse(table)
+    bias, p = _by_resamples(terms, table, count, rng) if is_drawn else _by_scores(terms, sample)
+    df = np.array([term.df for term in terms])
     columns = {
-        "inertia": inertias,
-        "bias": np.where(df > 0, gaps.mean(axis=0), 0.0),
+        "inertia": [term.inertia for term in terms],
+        "bias": np.where(df > 0, bias, 0.0),
         "df": df,
-        "p_value": np.where(df > 0, monte_carlo_p(reached, n_resamples), np.nan),
+        "p_value": np.where(df > 0, p, np.nan),
     }
-    notes = sparseness_notes(counts, "the p-values of the finest terms")
+    notes = []
+    if (np.isnan(p) & (df > 0)).any():
+        notes.append("A term in which the units themselves differ has no replicates, and so no p.")
     is_starred = formula.rows.starred or formula.columns.starred
     effects = [effect_name(term.table.formula, formula) for term in terms if is_starred]
     frame = pd.DataFrame(columns, term_index(terms))
-    return TermTests(frame, n_resamples, tuple(notes), caveat(formula), effects)
+    return TermTests(
+        frame, count if is_drawn else None, tuple(notes), sampling_note(sample), effects
+    )

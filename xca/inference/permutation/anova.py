@@ -8,14 +8,14 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from xca.cures import advice, either
+from xca.cures import advice, aside, either
 from xca.engine.analysis import DEFAULT_AXES, Analysis
-from xca.errors import ModelError, XcaError, check_choice, listing, warn
+from xca.errors import ModelError, XcaError, check_choice, listing
 from xca.formula import Side
 from xca.inference.permutation.anova_table import Anova
 from xca.inference.permutation.design import TestOptions
 from xca.inference.permutation.tester import By, Figures, Tester, outer_terms, tested_pieces
-from xca.inference.units import Units
+from xca.inference.units import Units, refuse_crossing_units
 from xca.results.solution import Solution
 from xca.results.terms import band_pieces
 from xca.results.text.wording import subject
@@ -29,9 +29,19 @@ _STEEP = 0.4
 _FEW_CELLS, _LARGE_CELL = 50, 10
 
 
-def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
+def _sampled_side(solution: Solution) -> SideName | None:
+    """The side whose points lie in the units that the fit names."""
+    units = solution.sample.units if solution.request.sampling.units else None
+    for side in SIDES if units else ():
+        table = solution.analysis.table.facing(side)
+        if units and units.of_points(table.rows, table.columns) is not None:
+            return side
+    return None
+
+
+def _unit_sides(solution: Solution, units: UnitSides | None) -> list[SideName]:
     units = side_named(units, "units", [None, "both"])
-    formula = analysis.formula
+    formula = solution.analysis.formula
     if units is None:
         if constrained := [side for side in SIDES if getattr(formula, side).terms]:
             return constrained
@@ -40,6 +50,8 @@ def _unit_sides(analysis: Analysis, units: UnitSides | None) -> list[SideName]:
                 f"{formula} has no bands or [...] terms, so there is nothing to test.",
                 advice("Write B[x] ~ D to test x, or B(A) ~ D with {} for A.", {"units": "rows"}),
             )
+        if side := _sampled_side(solution):
+            return [side]
         raise XcaError(
             f"{formula} has no [...] terms, so say which points are the sampling units, such as",
             advice("sites or documents: {} or {}.", {"units": "rows"}, {"units": "columns"}),
@@ -93,6 +105,13 @@ def _are_cells(points: Points, n: float) -> bool:
     return is_crossed and is_own and len(points) <= _FEW_CELLS and n >= _LARGE_CELL * len(points)
 
 
+def _has_interactions(analysis: Analysis) -> bool:
+    """Whether `interactions()` takes this fit."""
+    kind, formula = analysis.kind, analysis.formula
+    is_own = set(formula.covariates) <= set(formula.factors)
+    return kind.is_part_of_plain and is_own and analysis.table.counts.are_whole()
+
+
 def _are_presences(units: Units) -> bool:
     """Whether every count of a table that is no survey is 0 or 1."""
     counts = units.table.facing(units.side).counts
@@ -108,27 +127,29 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
     notes = design.notes
     if unmoved := list(dict.fromkeys(name for tester in testers for name in tester.unmoved)):
         notes.append(design.why_unmoved(unmoved))
-    elif not design.used:
+    elif not (
+        design.used or design.scored or design.unreplicated or any(t.confounded for t in testers)
+    ):
         notes.append(
             f"There is no test: the terms, or else what they leave of the {units.side}, have no df "
             "or no inertia."
         )
     if confounded := list(dict.fromkeys(name for t in testers for name in t.confounded)):
-        notes.append(design.why_confounded(confounded, testers[0].fitted.points))
-        if design.blocks is not None:
-            warn(notes[-1])
+        notes.append(design.why_confounded(confounded))
+        if not design.used:
+            raise ModelError(notes[-1])
     if disputed := list(dict.fromkeys(text for tester in testers for text in tester.disputed)):
         notes.append(
             f"The common and the rare {units.side} disagree, as a share by mass and by precision "
-            f"shows: {listing(disputed, len(disputed), 3)}. F is by mass, and p by precision. To "
-            + advice("test under the fit's own masses, pass {weights}.", weights="mass")
+            f"shows: {listing(disputed, len(disputed), 3)}. F is by mass, and p by precision."
+            + aside(advice(" To test under the fit's own masses, pass {weights}.", weights="mass"))
         )
     if (slope := max((s for tester in testers for s in tester.slopes), default=0)) > _STEEP:
         notes.append(
             f"The totals of the {units.side} follow a term steeply, by a factor of "
             f"{np.exp(slope):.1f} for each standard deviation. If the counts are overdispersed, "
-            "p can then be too small or too large by a factor of several, so do not lean on "
-            + advice("one near your threshold, or leave out {weights}.", weights="mass")
+            "p can then be too small or too large by a factor of several."
+            + aside(advice(" For a p that allows for it, leave out {weights}.", weights="mass"))
         )
     if _are_presences(units):
         notes.append(
@@ -138,18 +159,11 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
         )
     if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
         notes.append(f"A term inside an interaction has no margin of its own: {', '.join(inner)}.")
-    if _are_cells(units.table.rows, units.table.counts.n):
-        notes.append(
-            f"Only {len(units.table.rows)} {units.side} are permuted, and each stands for many "
-            "observations. If those are independent, "
-            + either("fit.interactions()", "--interactions")
-            + " is the test, and has far more power."
-        )
-    if side.depth > 2 and design.plots is None:
-        notes.append(
-            f"Every band is tested against the {units.side}. If the inner bands are the "
-            f"replicates, make them the units: {side.outer(side.depth - 1)}."
-        )
+    if design.used and _are_cells(units.table.rows, units.table.counts.n):
+        fact = f"Only {len(units.table.rows)} {units.side} are permuted, each of many observations."
+        test = either("fit.interactions()", "--interactions")
+        cure = advice(" If those are independent, {} has far more power.", test)
+        notes.append(fact + aside(cure) if _has_interactions(units.analysis) else fact)
     return notes
 
 
@@ -157,10 +171,11 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
     """Test the pieces of one or both sides by permuting their predictors."""
     analysis = solution.analysis
     check_choice("by", by, ("term", "margin", "axis", "model"))
-    sides = _unit_sides(analysis, units)
+    sides = _unit_sides(solution, units)
     for side in sides:
         _check(analysis, side, by)
         _refuse_clusters(solution, side)
+        refuse_crossing_units(solution, side)
     samples, designs = zip(*options.designs(solution, sides), strict=True)
     most_axes = len(solution.spectrum.s) if analysis.kind.has_terms else 0
     most_axes = solution.request.n_axes or most_axes or DEFAULT_AXES
@@ -191,8 +206,20 @@ def anova(solution: Solution, by: By, units: UnitSides | None, options: TestOpti
         tuple(notes),
         "; ".join(dict.fromkeys(sample.words for sample in samples)),
         subject(solution),
-        samples[0].is_studentised,
+        "p"
+        if any(d.scored for d in designs)
+        else "Pr(>T)"
+        if samples[0].is_studentised
+        else "Pr(>F)",
+        _joined([d.facts(units, solution) for units, d in zip(samples, designs, strict=True)]),
     )
+
+
+def _joined(facts: Sequence[Sequence[tuple[str, str]]]) -> list[tuple[str, str]]:
+    """The facts of each side's tests, with those of one title together."""
+    every = list(dict.fromkeys(fact for own in facts for fact in own))
+    titles = dict.fromkeys(title for title, _ in every)
+    return [(title, "; ".join(text for own, text in every if own == title)) for title in titles]
 
 
 def side_with_terms(analysis: Analysis, side: SideName | None, call: str) -> SideName:
@@ -213,6 +240,7 @@ def side_with_terms(analysis: Analysis, side: SideName | None, call: str) -> Sid
 def tester_of(solution: Solution, side: SideName, options: TestOptions) -> Tester:
     """The tests of one side's terms, against the other side as the fit has it."""
     _refuse_clusters(solution, side)
+    refuse_crossing_units(solution, side)
     ((units, design),) = options.designs(solution, [side])
     return Tester(units, design, _opposite_pieces(solution.analysis, side, "model", False)[0])
 

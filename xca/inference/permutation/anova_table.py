@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -36,17 +37,6 @@ def statistic_fact(is_studentised: bool) -> tuple[str, str]:
     if is_studentised:
         return "Statistic", "T, the inertia over that of noise: units may differ in spread"
     return "Statistic", "the inertia, which assumes that the units vary alike"
-
-
-def design_facts(
-    units: str, weights: str, permutations: str, is_studentised: bool
-) -> list[tuple[str, str]]:
-    return [
-        ("Units", units),
-        ("Weights", weighting_text(weights)),
-        statistic_fact(is_studentised),
-        ("Permutations", permutations),
-    ]
 
 
 def _piece_name(piece: Side, whole: Side, is_rest: bool) -> str:
@@ -100,7 +90,8 @@ class Anova:
     notes: tuple[str, ...]
     weights: str = "by mass"
     _subject: str = ""
-    _is_studentised: bool = False
+    _p_title: str = "p"
+    _facts: Sequence[tuple[str, str]] = ()
 
     @property
     def p_value(self) -> pd.Series:
@@ -150,7 +141,7 @@ class Anova:
             "p_rows": ("p rows", chance),
             "F_columns": ("F columns", ratio),
             "p_columns": ("p columns", chance),
-            "p_value": ("Pr(>T)" if self._is_studentised else "Pr(>F)", chance),
+            "p_value": (self._p_title, chance),
         }
         shown = {name: style for name, style in styles.items() if name in frame}
         names = _line_names(frame.index, self.formula, self.units)
@@ -161,8 +152,12 @@ class Anova:
         header = ["", *(title for title, _ in shown.values()), ""]
         of_both = "rows and columns; p is the larger of the two"
         units = of_both if self.units == "both" else self.units
-        design = design_facts(units, self.weights, self.permutations, self._is_studentised)
-        facts = [("Tests", _ORDER[self.by]), *design]
+        facts = [("Tests", _ORDER[self.by]), ("Units", units), *self._facts]
+        if "Sampled" in dict(facts) and self.units != "both":
+            del facts[1]
         sheets = Sheet(None, facts, "<<"), Sheet(header, lines, "<" + ">" * len(shown) + "<")
         key = "Signif. codes: " + ", ".join(f"{mark} {level}" for mark, level in _STARS.items())
-        return Report(f"Permutation test of {self._subject}", [*sheets, key, *self.notes])
+        return Report(
+            f"{'Test' if self._p_title == 'p' else 'Permutation test'} of {self._subject}",
+            [*sheets, key, *self.notes],
+        )

@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from xca.cures import advice
+from xca.cures import advice, aside, refit
 from xca.errors import DataError, XcaError, listing
 from xca.formula import Predictor
+from xca.inference.permutation.anova_table import statistic_fact, weighting_text
+from xca.inference.permutation.hypothesis import Hypothesis, Response
 from xca.inference.permutation.orderings import Permutations, own_orderings
+from xca.inference.replicates import Replicates
 from xca.inference.resampling import Seed, check_resamples, generator
 from xca.inference.units import Units
 from xca.results.solution import Solution
@@ -48,6 +51,13 @@ class PermutationDesign:
     listed: Indices | None = None
     used: list[Permutations] = field(default_factory=list)
     """The orderings that it has handed out, for the printout."""
+    replicates: Replicates | None = None
+    """The fit's units, if they hold several points or lie in strata. Then nothing moves."""
+    has_units: bool = False
+    """Whether the fit names its units, so that its bands are not taken for them."""
+    scored: dict[str, list[str]] = field(default_factory=dict)
+    """The terms that got the score test, by the name of their units."""
+    unreplicated: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         if self.blocks is None or self.plots is None:
@@ -65,7 +75,27 @@ class PermutationDesign:
     def take(self, units: Indices) -> PermutationDesign:
         """The design for some of the units."""
         blocks, plots = (p and p.take(units) for p in (self.blocks, self.plots))
-        return replace(self, blocks=blocks, plots=plots)
+        replicates = self.replicates and self.replicates.take(units)
+        return replace(self, blocks=blocks, plots=plots, replicates=replicates)
+
+    @property
+    def is_open(self) -> bool:
+        """Whether neither the fit nor the call has said what moves."""
+        return not self.has_units and all(
+            own is None for own in (self.blocks, self.plots, self.listed)
+        )
+
+    def score_p(self, name: str, units: Replicates, test: Hypothesis, response: Response) -> float:
+        """The score test's p-value, of which a record is kept for the printout."""
+        if np.isnan(p_value := units.p_value(test, response)):
+            self.unreplicated.append(name)
+        else:
+            self.scored.setdefault(units.name, []).append(name)
+        return p_value
+
+    def blocks_as_units(self, points: Points) -> Replicates:
+        name = self.blocks.side if self.blocks else ":".join(points.side.bands[-1:])
+        return Replicates.of(str(name), self._blocks(points))
 
     def _plots(self, points: Points) -> Indices:
         return np.arange(len(points)) if self.plots is None else self.plots.combinations
@@ -101,15 +131,16 @@ class PermutationDesign:
 
         return [t for t in points.side.terms if any(is_of_blocks(atom.name) for atom in t.atoms)]
 
-    def why_confounded(self, names: Sequence[str], points: Points) -> str:
-        """The note on terms that are tested inside blocks, though the blocks are the replicates."""
-        blocks = self.blocks or Points.crossed({n: points.factors[n] for n in points.side.bands})
-        instead = advice(" in place of {within}") if self.blocks else ""
-        return (
-            f"Part of {listing(names, len(names), 5)} is constant inside each {blocks.side}. If "
-            f"each {blocks.side} has a trend of its own, p is then far too small. To exchange "
-            + advice("whole levels, use {between}{}.", instead, between=_argument(blocks))
+    def why_confounded(self, names: Sequence[str]) -> str:
+        """The note on terms that have no test inside blocks, as the blocks are the replicates."""
+        assert self.blocks is not None
+        fact = (
+            f"Part of {listing(names, len(names), 5)} is constant inside each {self.blocks.side}, "
+            "which may have a trend of its own, so there is no test inside them."
         )
+        cure = " In place of {within}, use {between} or {}."
+        whole = _argument(self.blocks)
+        return fact + aside(advice(cure, refit(units=whole), between=whole))
 
     def why_unmoved(self, names: Sequence[str]) -> str:
         """The note on terms that this design leaves where they are."""
@@ -118,11 +149,11 @@ class PermutationDesign:
             plot = self.plots.side
             fact = f"Exchanging each {plot} whole cannot move, and so does not test: {named}."
             within = {"within": _argument(self.plots)}
-            return advice("{} For what varies inside a {}, use {}.", fact, str(plot), within)
+            return fact + aside(advice(" For what varies inside a {}, use {}.", str(plot), within))
         assert self.blocks is not None
         fact = f"What is constant inside each {self.blocks.side} cannot move, and so is not tested"
         between = {"between": _argument(self.blocks)}
-        return advice("{}: {}. To exchange whole levels, use {}.", fact, named, between)
+        return f"{fact}: {named}." + aside(advice(" To exchange whole levels, use {}.", between))
 
     def cells(self, points: Points) -> Indices | None:
         """Each unit's plot, crossed with the terms' covariates that vary inside the plots.
@@ -176,6 +207,8 @@ class PermutationDesign:
     @property
     def words(self) -> str:
         """Which orderings the tests went through."""
+        if self.scored and not self.used:
+            return "none"
         if self.listed is not None:
             return f"{len(self.listed):,} given orderings of the {self.side}"
         kinds = dict.fromkeys(
@@ -190,14 +223,31 @@ class PermutationDesign:
 
     @property
     def notes(self) -> list[str]:
-        """A warning of so few orderings that no p-value can reach 5%."""
+        """On the score test, and on so few orderings that no p-value can reach 5%."""
+        notes = []
+        for units, names in self.scored.items():
+            named = listing(own := dict.fromkeys(names), len(own), 5)
+            notes.append(f"The score test, with each {units} as a unit, gives the p of: {named}.")
+        if names := list(dict.fromkeys(self.unreplicated)):
+            named = listing(names, len(names), 5)
+            notes.append(
+                f"These give each unit an effect of its own, and so have no test: {named}."
+            )
         least = 1 + min((permutations.count for permutations in self.used), default=self.count)
-        if least >= 20 or self.count < 19 or self.listed is not None:
-            return []
-        return [
-            f"A test has only {least} different ordering(s) of {self.moved}, so its p-value "
-            f"cannot be under {1 / least:.2g}."
-        ]
+        if least < 20 and self.count >= 19 and self.listed is None:
+            notes.append(
+                f"A test has only {least} different ordering(s) of {self.moved}, so its p-value "
+                f"cannot be under {1 / least:.2g}."
+            )
+        return notes
+
+    def facts(self, units: Units, solution: Solution) -> list[tuple[str, str]]:
+        """How the tests were made."""
+        facts = [("Sampled", solution.sample.words)] if solution.request.sampling.units else []
+        facts.append(("Weights", weighting_text(units.words)))
+        if self.used or not self.scored:
+            facts += [statistic_fact(units.is_studentised), ("Permutations", self.words)]
+        return facts
 
 
 def _argument(levels: Points) -> str | list[str]:
@@ -248,6 +298,25 @@ def _listed(samples: Sequence[Units], given: Any) -> dict[SideName, Indices]:
     return {u.side: own_orderings(by_side[u.side], u.count, orders[u.side]) for u in samples}
 
 
+def _following(solution: Solution, units: Units, design: PermutationDesign) -> PermutationDesign:
+    """The design under the fit's units. One that the call gives must keep those whole, or apart."""
+    names = solution.request.sampling.units
+    if (found := units.replicates(solution)) is None:
+        return replace(design, has_units=bool(names))
+    if design.is_open:
+        return replace(design, has_units=True, replicates=found)
+    blocks, plots = (None if p is None else p.combinations for p in (design.blocks, design.plots))
+    moved = np.arange(units.count) if plots is None else plots
+    keeps_whole = _is_constant(moved, number_groups([found.codes])[0])
+    stays_inside = blocks is not None and _is_constant(found.codes, blocks)
+    if design.listed is None and not (keeps_whole or stays_inside):
+        raise XcaError(
+            f"This design would break up the fit's units, {found.name}.",
+            advice("Leave out {within} and {between}, or pass {}.", {"between": list(names)}),
+        )
+    return replace(design, has_units=True)
+
+
 @dataclass(frozen=True)
 class TestOptions:
     """The arguments that every permutation test takes."""
@@ -283,5 +352,6 @@ class TestOptions:
         for side, units in zip(sides, samples, strict=True):
             limits = blocks.get(side), plots.get(side), listed.get(side)
             design = PermutationDesign(side, count, seed, *limits)
+            design = _following(solution, units, design)
             found.append((replace(units, plots=plots.get(side)), design))
         return found

@@ -13,7 +13,7 @@ import pandas as pd
 from xca.errors import FormulaError, XcaError, listing, suggest
 from xca.formula import Atom, Formula, Predictor, Side
 from xca.inference.permutation.anova import notes_on, side_with_terms, tester_of
-from xca.inference.permutation.anova_table import design_facts, stars
+from xca.inference.permutation.anova_table import stars
 from xca.inference.permutation.design import TestOptions
 from xca.inference.permutation.tester import Tester
 from xca.results.map_options import as_list
@@ -203,6 +203,6 @@ def partition(
         solution.analysis.formula,
         (*notes, *notes_on([tester], "model")),
         frame.rename_axis("part"),
-        design_facts(side, tester.units.words, tester.design.words, tester.units.is_studentised),
+        [("Units", side), *tester.design.facts(tester.units, solution)],
         painter,
     )

@@ -11,10 +11,11 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 import pandas as pd
 
+from xca.cures import aside
 from xca.errors import XcaError
 from xca.formula import Predictor, Side
 from xca.inference.permutation.anova import notes_on, side_with_terms, tester_of
-from xca.inference.permutation.anova_table import design_facts, stars
+from xca.inference.permutation.anova_table import stars
 from xca.inference.permutation.design import TestOptions
 from xca.inference.permutation.hypothesis import Hypothesis, permutation_p
 from xca.inference.permutation.regression import Regression
@@ -95,9 +96,12 @@ def _p_of_best(tester: Tester, candidates: Sequence[Points], best: int) -> float
     """How often the best of the candidates, under one ordering of them all, does as well.
 
     Each one's statistic is standardised over the orderings, so that many levels are no advantage.
-    This is the maximum statistic of Westfall and Young (1993).
+    This is the maximum statistic of Westfall and Young (1993). The score test has no orderings, so
+    its p is multiplied by the number of candidates.
     """
     weighted, design, scores = tester.weighted, tester.design, []
+    if any(tester.replicates(points.side, points) for points in candidates):
+        return min(len(candidates) * tester.line(candidates[best].side)["p_value"], 1.0)
     models = [weighted.hypothesis(points) for points in candidates]
     # As if every unit had a value of its own, which gives all the candidates the same orderings.
     distinct = np.arange(len(weighted.masses), dtype=float)[:, None]
@@ -157,7 +161,7 @@ def _select(tester: Tester, alpha: float) -> tuple[dict[Predictor, list[float]],
         term, model = terms[best], models[best]
         if adjusted_left[best] >= left / (1 - chance):
             return chosen, "No other term raises the adjusted share."
-        if (p := _p_of_best(tester, points, best)) > alpha:
+        if not (p := _p_of_best(tester, points, best)) <= alpha:
             return chosen, f"The next term would be {term}, with p = {probability(p)}."
         chance = fitted.chance(model.bands, np.hstack([model.conditions, model.tested]), design)
         left -= inertias[best]
@@ -188,8 +192,12 @@ def step(
     facts = [
         ("Chosen", str(final.analysis.formula)),
         ("Among", f"{counted(len(whole.terms), 'term')}, at alpha = {alpha:g}"),
-        *design_facts(side, tester.units.words, tester.design.words, tester.units.is_studentised),
+        ("Units", side),
+        *tester.design.facts(tester.units, solution),
     ]
-    caveat = "These p-values allow for the choice. Those of the chosen fit's anova() do not."
-    notes = notes_on([tester], "model") if tester.design.used or tester.unmoved else []
-    return Steps(tuple(frame.index), wrap(final), (f"{reason} {caveat}", *notes), frame, facts)
+    caveat = " These p-values allow for the choice." + aside(
+        " Those of the chosen fit's anova() do not."
+    )
+    has_tried = tester.design.used or tester.design.scored or tester.unmoved or tester.confounded
+    notes = notes_on([tester], "model") if has_tried else []
+    return Steps(tuple(frame.index), wrap(final), (reason + caveat, *notes), frame, facts)

@@ -14,6 +14,7 @@ from xca.inference.permutation.hypothesis import Hypothesis, permutation_p
 from xca.inference.permutation.orderings import Permutations
 from xca.inference.permutation.regression import Regression
 from xca.inference.permutation.spreads import spreads
+from xca.inference.replicates import Replicates
 from xca.inference.units import Units
 from xca.results.terms import band_pieces, rest_piece, term_pieces
 from xca.results.text.report import percent
@@ -49,6 +50,10 @@ def tested_pieces(side: Side, by: By, with_bands: bool) -> list[Side]:
     ]
 
 
+def _own_name(piece: Side) -> str:
+    return " + ".join(map(str, piece.terms)) or str(piece)
+
+
 def _axes_of(regression: Regression, model: Hypothesis) -> tuple[Floats, Floats]:
     """A model's eigenvalues, descending, and its basis turned to their axes."""
     values, vectors = np.linalg.eigh(model.observed(regression.response))
@@ -70,7 +75,7 @@ class Tester:
     slopes: list[float] = field(default_factory=list)
     """In a test by mass, how steeply the log totals follow each tested term."""
     confounded: list[str] = field(default_factory=list)
-    """The tested terms with a covariate that is constant inside each block."""
+    """The terms that `within=` cannot test, as part of them is constant inside each block."""
     disputed: list[str] = field(default_factory=list)
     """The terms whose share the units' weights change much, each with both shares."""
 
@@ -109,10 +114,37 @@ class Tester:
             if self.weighted is not fitted:
                 hypothesis = self.weighted.hypothesis(points)
                 self._compare_shares(piece, line["inertia"], hypothesis)
-            hypothesis = self.ready(points, hypothesis)
-            orderings, scale = self._orderings(points, hypothesis), line["inertia"] + fitted.rest
-            line["p_value"] = hypothesis.p_value(self.weighted.response, orderings, scale)
+            line["p_value"] = self._p_value(
+                piece, points, hypothesis, line["inertia"] + fitted.rest
+            )
         return line
+
+    def _p_value(self, piece: Side, points: Points, test: Hypothesis, scale: float) -> float:
+        if units := self.replicates(piece, points):
+            return self.design.score_p(_own_name(piece), units, test, self.weighted.response)
+        test = self.ready(points, test)
+        return test.p_value(self.weighted.response, self._orderings(points, test), scale)
+
+    def replicates(self, piece: Side, points: Points) -> Replicates | None:
+        """The units of a piece's score test; None if its points can be permuted.
+
+        They are the fit's. If it names none, its nesting says: an outer band has the bands inside
+        it, and a term with a covariate of whole bands has those.
+        """
+        design, whole = self.design, self.fitted.points
+        if not design.is_open:
+            return design.replicates
+        if set(piece.factors) < set(whole.side.bands):
+            depths = (whole.side.outer(depth) for depth in range(1, whole.side.depth))
+            inner = next(own for own in depths if set(own.factors) > set(piece.factors))
+            return Replicates.of(":".join(inner.groups[-1]), whole.group(inner.factors)[0])
+        return self._blocks_as_units(points)
+
+    def _blocks_as_units(self, points: Points) -> Replicates | None:
+        if not self.design.of_blocks(points):
+            return None
+        units = self.design.blocks_as_units(points)
+        return units if units.can_test(self.fitted.hypothesis(points)) else None
 
     def _figures(self, inertia: float, df: int) -> Figures:
         rest, rest_df = self.fitted.rest, self.fitted.rest_df
@@ -124,7 +156,10 @@ class Tester:
     def can_move(self, piece: Side, points: Points) -> bool:
         unmoved = self.design.unmoved(points)
         self.unmoved.extend(str(term if piece.terms else piece) for term in unmoved)
-        self.confounded.extend(str(t) for t in self.design.of_blocks(points) if t not in unmoved)
+        mixed = [str(term) for term in self.design.of_blocks(points) if term not in unmoved]
+        if mixed and self.design.blocks is not None and self._blocks_as_units(points):
+            self.confounded.extend(mixed)
+            return False
         return len(unmoved) < len(points.side.terms)
 
     def _compare_shares(self, piece: Side, inertia: float, weighted: Hypothesis) -> None:
@@ -132,8 +167,8 @@ class Tester:
         by_mass = inertia / self.fitted.response.inertia
         by_precision = float(divide(np.trace(weighted.observed(response)), response.inertia))
         if max(by_mass, by_precision) > _DISPUTED * min(by_mass, by_precision) + 1e-9:
-            name = " + ".join(map(str, piece.terms)) or str(piece)
-            self.disputed.append(f"{name} ({percent(by_mass)} against {percent(by_precision)})")
+            shares = f"{percent(by_mass)} against {percent(by_precision)}"
+            self.disputed.append(f"{_own_name(piece)} ({shares})")
 
     def ready(self, points: Points, hypothesis: Hypothesis) -> Hypothesis:
         """A hypothesis on the weighted table, as this design and this statistic need it."""
@@ -159,11 +194,16 @@ class Tester:
         lines = [self._figures(float(value), 1) for value in values[values > least][:most]]
         if lines and not np.isnan(lines[0]["F"]) and self.can_move(piece, points):
             model, rest, p = self.weighted.hypothesis(points), self.weighted.rest, 0.0
-            values, basis = _axes_of(self.weighted, model)
+            (values, basis), units = _axes_of(self.weighted, model), self.replicates(piece, points)
             for axis, line in enumerate(lines):
                 conditions = np.hstack([model.conditions, basis[:, :axis]])
                 later = replace(model, conditions=conditions, tested=basis[:, axis:])
-                later, response = self.ready(points, later), self.weighted.response
+                response = self.weighted.response
+                if units:
+                    own = self.design.score_p(f"axis {axis + 1}", units, later, response)
+                    line["p_value"] = p = float(np.maximum(p, own))
+                    continue
+                later = self.ready(points, later)
                 orderings = self._orderings(points, later)
                 inertias, first = later.permuted_first_axis(response, orderings)
                 if self.units.is_studentised:

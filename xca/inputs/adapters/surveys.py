@@ -108,9 +108,16 @@ def _formula(unit: list[str], names: list[str]) -> Formula:
 
 
 def survey_formula(
-    data: Any, variables: Iterable[str] | None, counts: Any, supplementary: Iterable[Any]
+    data: Any,
+    variables: Iterable[str] | None,
+    counts: Any,
+    supplementary: Iterable[Any],
+    reserved: Collection[str] = (),
 ) -> tuple[Formula, Any, Any]:
-    """The formula for multiple CA, the data under those names, and their column of weights."""
+    """The formula for multiple CA, the data under those names, and their column of weights.
+
+    The `reserved` columns are no variables unless they are listed.
+    """
     listed = [variables] if isinstance(variables, str) else list(map(str, variables or ()))
     further = list(map(str, supplementary))
     if isinstance(data, xr.DataArray) and data.ndim > 1:
@@ -124,12 +131,12 @@ def survey_formula(
     # The rows of a header make one name, as in "opinion:A".
     names = [":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in data.frame.columns]
     data = replace(data, frame=data.frame.set_axis(pd.Index(names, object), axis=1))
-    data = data.respelt((), [*listed, *further, *([counts] if isinstance(counts, str) else ())])
+    data = data.respelt((), [*listed, *further, *reserved, *[counts] * isinstance(counts, str)])
     is_open = counts is None
     if is_open:
-        data, counts = with_weights(data, listed)
+        data, counts = with_weights(data, [*listed, *reserved])
     frame = data.frame
-    names = [name for name in frame if name != counts] if variables is None else listed
+    names = [n for n in frame if n not in (counts, *reserved)] if variables is None else listed
     names = list(dict.fromkeys([*names, *further]))
     for name in names if variables is None and is_open and not counts else ():
         is_numeric = name in list(frame) and frame.dtypes[[name]].iloc[0].kind in "iuf"

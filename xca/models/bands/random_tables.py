@@ -7,23 +7,19 @@ from itertools import product
 import numpy as np
 
 from xca.errors import XcaError
-from xca.models.bands.expectation import Structure
 from xca.models.interface import Sampler
-from xca.table.table import Table
-from xca.utils.arrays import Floats, members
+from xca.utils.arrays import Floats, Indices, members
 
 # SciPy's sampler of tables with given margins holds an array as long as the table's total.
 _MOST_DRAWN = 5 * 10**7
 
 
-def block_sampler(table: Table, structure: Structure, counts: Floats) -> Sampler:
-    """Draw with fixed margins in each block inside which the model is independence."""
+def block_sampler(row_bands: Indices, column_bands: Indices, counts: Floats) -> Sampler:
+    """Draw with fixed margins in each block that these bands of rows and columns make."""
     from scipy.stats import random_table
 
-    row_bands = members(table.counts.row_codes * structure.rows)
-    column_bands = members(table.counts.column_codes * structure.columns)
     draws = []
-    for rows, columns in product(row_bands, column_bands):
+    for rows, columns in product(members(row_bands), members(column_bands)):
         block = counts[np.ix_(rows, columns)].astype(np.int64)
         r, c = block.sum(axis=1), block.sum(axis=0)
         if r.sum() > _MOST_DRAWN:

@@ -74,9 +74,11 @@ def band_traits(structure: Structure, table: Table) -> Traits:
     formula = table.formula
     bands = {"rows": ":".join(formula.rows.bands), "columns": ":".join(formula.columns.bands)}
     can_draw = structure != INTERNAL and table.excluded is None
+    down = table.counts.row_codes * structure.rows
+    across = table.counts.column_codes * structure.columns
     return Traits(
         words=_WORDS[NAMES[structure]].format(**bands),
         margins=kept_margins(structure, formula),
         structure=structure,
-        sampler=partial(block_sampler, table, structure) if can_draw else None,
+        sampler=partial(block_sampler, down, across) if can_draw else None,
     )

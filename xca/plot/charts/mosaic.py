@@ -16,7 +16,7 @@ from xca.plot.static.style import LITERAL, SMALL, apart, literal_legend, new_axe
 from xca.results.text.report import visible
 from xca.table.points import Points, label_text
 from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices
+from xca.utils.arrays import Floats, Indices, members
 
 _MOST_ROWS, _MOST_COLUMNS = 80, 30
 _BREAKS = (-4, -2, 2, 4)
@@ -29,6 +29,8 @@ _SHADES = {
 }
 # The share of each side that goes to the gaps between its tiles.
 _GAPS = 0.16
+# In inches: the least height of a row, which its label needs, and the further gap between bands.
+_LINE, _BAND_GAP = 0.135, 0.14
 
 
 def _order_and_gaps(points: Points) -> tuple[Indices, Floats]:
@@ -46,6 +48,18 @@ def _tiles(sizes: Floats, gaps: Floats) -> tuple[Floats, Floats]:
     return np.cumsum(lengths + gaps, axis=-1) - lengths, lengths
 
 
+def _rows(totals: Floats, gaps: Floats, bands: Indices) -> tuple[Floats, Floats, float]:
+    """Where each row starts and how high it is, from 0 to 1; and the whole height in inches.
+
+    A thin row is padded to the height of its label, so that every label lies level with its row.
+    """
+    inches = float(np.clip(0.2 * len(totals), 4, 10))
+    heights = inches * _tiles(totals, gaps)[1]
+    slots = np.maximum(heights + inches * gaps[1:].min(initial=0.03), _LINE)
+    ends = np.cumsum(slots + _BAND_GAP * np.append(0, np.diff(bands) != 0))
+    return (ends - (slots + heights) / 2) / ends[-1], heights / ends[-1], float(ends[-1])
+
+
 def _name(
     ax: Axes, edge: str, points: Points, order: Indices, middles: Floats, room: float
 ) -> None:
@@ -55,8 +69,9 @@ def _name(
         shortened(visible(", ".join(label_text(label[n]) for n in inner or [outer])), 40)
         for label in map(points.label, order)
     ]
-    is_upright = edge == "y" or max(map(len, texts)) * len(texts) < 50
-    places = apart(middles, room if edge == "y" or not is_upright else 0.9 / len(texts))
+    longest = max(map(len, texts))
+    is_upright = edge == "y" or longest * len(texts) < 50
+    places = middles if edge == "y" else apart(middles, 0.018 * longest if is_upright else room)
     axis = ax.yaxis if edge == "y" else ax.xaxis
     axis.set_ticks(places, texts, fontsize=SMALL, rotation=0 if is_upright else 90, **LITERAL)
     axis.set_label_text(visible(", ".join(inner or [outer])), **LITERAL)
@@ -65,7 +80,7 @@ def _name(
         ax.plot(*(ends if edge == "y" else ends[::-1]), color=GREY, lw=0.5)
     if inner:
         factor = points.factors[outer].take(order).used()
-        centres = np.bincount(factor.codes, middles) / np.bincount(factor.codes)
+        centres = np.array([middles[own][[0, -1]].mean() for own in members(factor.codes)])
         far = ax.secondary_yaxis("right") if edge == "y" else ax.secondary_xaxis("bottom")
         names = [shortened(visible(label_text(level)), 24) for level in factor.levels]
         far.set_ticks(apart(centres, room), names, fontsize=SMALL + 1, **LITERAL)
@@ -85,8 +100,10 @@ def mosaic(table: Table, residuals: xr.DataArray, ax: Axes | None) -> Axes:
         )
     (rows, down), (columns, across) = map(_order_and_gaps, (table.rows, table.columns))
     counts, values = (cells[np.ix_(rows, columns)] for cells in (table.dense(), residuals.values))
-    (tops, heights), (lefts, widths) = _tiles(counts.sum(axis=1), down), _tiles(counts, across)
-    inches = float(np.clip(0.22 * height, 4, 14))
+    outer, *inner = table.rows.side.factors
+    bands = table.rows.factors[outer].codes[rows] * bool(inner)
+    tops, heights, inches = _rows(counts.sum(axis=1), down, bands)
+    lefts, widths = _tiles(counts, across)
     ax = new_axes(ax, (9, inches + 1.3))
     shades = np.array(list(_SHADES.values()))[np.digitize(np.nan_to_num(values), _BREAKS)]
     i, k = np.nonzero(counts)
@@ -96,15 +113,17 @@ def mosaic(table: Table, residuals: xr.DataArray, ax: Axes | None) -> Axes:
     i, k = np.nonzero((counts == 0) & ~np.isnan(values))
     dots = {"c": shades[i, k], "edgecolors": "#555555", "linewidths": 0.4}
     ax.scatter(lefts[i, k], tops[i] + heights[i] / 2, 14, **dots)
-    ax.set(xlim=(-0.025, 1.01), ylim=(1.01, -0.025))
-    _name(ax, "y", table.rows, rows, tops + heights / 2, 0.13 / inches)
+    for own in (bands == band for band in np.unique(bands) if inner):
+        ax.plot([1.012] * 2, [tops[own].min(), (tops + heights)[own].max()], color=GREY, lw=1.2)
+    ax.set(xlim=(-0.025, 1.02), ylim=(1.01, -0.025))
+    _name(ax, "y", table.rows, rows, tops + heights / 2, 0.99 * _LINE / inches)
     _name(ax, "x", table.columns, columns, lefts[0] + widths[0] / 2, 0.022)
     ax.xaxis.tick_top()
     ax.xaxis.set_label_position("top")
     ax.tick_params(length=0)
     ax.spines[:].set_visible(False)
     entries = [(Patch(fc=c, ec="#555555", lw=0.4), name) for name, c in _SHADES.items()]
-    title = f"{str(residuals.name).capitalize()} residual (red: more)"
+    title = "Standardised residual (red: more)"
     below = ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans)
     place = {"loc": "upper center", "bbox_to_anchor": (0.5, 0), "bbox_transform": below}
     literal_legend(ax, entries, title, ncols=len(entries), **place)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from xca.engine.groups import atom_of
 from xca.errors import XcaError, check_choice
-from xca.inference.units import head_counts
+from xca.inference.units import head_counts, replicates_of
 from xca.plot.scene import dots, shapes, triplot
 from xca.plot.scene.captions import (
     MOST_LABELS,
@@ -221,8 +221,8 @@ def _add_ellipses(
             named = {tuple(label.xy) for label in scene.labels}
             own[[tuple(xy) not in named for xy in cloud.xy]] = np.nan
         parts.append((cloud, own * scale[:, :, None] * scale[:, None, :]))
-    shapes.add_ellipses(scene, parts)
-    note = f"{100 * options['ellipses'].level:g}% confidence regions"
+    which = shapes.add_ellipses(scene, parts)
+    note = f"{100 * options['ellipses'].level:g}% confidence regions" + f", {which}" * bool(which)
     is_named = any(label.face == "italic" for label in scene.labels)
     scene.notes.append(f"{note}, the widest named in italics" if is_named else note)
 
@@ -258,7 +258,10 @@ def _add_outlines(
             )
         heads = head_counts(fit.solution, cloud.side) if kind == "mean" else None
         places = fit.solution.view(cloud.side).analysed.in_table
-        shapes.add_outlines(scene, cloud, kind, level, None if heads is None else heads[places])
+        is_named = kind == "mean" and fit.solution.request.sampling.units
+        units = replicates_of(fit.solution, cloud.side) if is_named else None
+        heads, codes = None if heads is None else heads[places], units.codes if units else None
+        shapes.add_outlines(scene, cloud, kind, level, heads, codes)
     notes = {
         "ellipse": f"{100 * level:g}% concentration ellipses",
         "mean": f"means, with {100 * level:g}% confidence ellipses",

@@ -19,6 +19,8 @@ CROWD = 2000
 """Above this many points, a cloud is drawn as a density rather than point by point."""
 
 
+# An ellipse widens the view by at most this share of the points' span.
+_MOST_REACH = 0.25
 LINE = 0.16
 """The distance between two lines of a dot plot. The two lanes of a crowd are 1 apart."""
 
@@ -156,10 +158,14 @@ class Scene:
         return sorted(self.labels, key=lambda label: -label.rank)
 
     def spots(self) -> Floats:
-        """The points and the corners of everything drawn, and the origin."""
-        rims = [oval.rim() for oval in self.ovals]
+        """The origin, the points and the corners of everything drawn. An ellipse may be cut off."""
         corners = np.array([[0, 0], [self.square or 0] * 2], dtype=float)
-        return np.vstack([corners, *(part.xy for part in self._parts()), *rims])
+        spots = np.vstack([corners, *(part.xy for part in self._parts())])
+        low, high = np.nanmin(spots, axis=0), np.nanmax(spots, axis=0)
+        reach = _MOST_REACH * (high - low).max()
+        return np.vstack(
+            [spots, *(np.clip(o.rim(), low - reach, high + reach) for o in self.ovals)]
+        )
 
     def bounds(self) -> Floats:
         """The lowest and the highest corner of the spots."""

@@ -20,9 +20,12 @@ from xca.plot.scene.palette import GREY
 from xca.results.ellipses import squared_radius
 from xca.table.order import in_sequence, lack_of_order, natural_order
 from xca.table.points import Points, SideName
-from xca.utils.arrays import Floats, Indices, Mask, members, number_groups
+from xca.utils.arrays import Floats, Indices, Mask, members, number_groups, sum_by, sum_rows
 
 MOST_ELLIPSES = 200
+# Of more ellipses than this, only those are drawn that can be read: none with a radius over this
+# share of the points' span, and about so many in one place.
+_ALL_DRAWN, _WIDEST, _MOST_LAYERS = 16, 0.25, 3
 _FEW_ELLIPSES = 8
 _FEW_OUTLINES = 4
 _FEWEST_DF = 1.5
@@ -109,31 +112,42 @@ def _hull(xy: Floats) -> Floats:
 
 
 def add_outlines(
-    scene: Scene, cloud: Cloud, kind: str, level: float, heads: Indices | None
+    scene: Scene,
+    cloud: Cloud,
+    kind: str,
+    level: float,
+    heads: Indices | None,
+    units: Indices | None,
 ) -> None:
     """Round each group its convex hull, or the ellipse that holds `level` of a normal cloud.
 
     The ellipse has the mean and the covariance of the group's points, weighted by their masses.
     That of the "mean" is Hotelling's, for the effective number of points, of which a point with
-    several `heads` makes as many. Two points are only joined.
+    several `heads` makes as many, and the points in one of the sampled `units` make one. Two points
+    are only joined.
     """
     groups = np.unique(cloud.groups[cloud.groups >= 0])
     # Many filled shapes make mud, so those are bare, and each has its name.
     is_crowded = len(groups) > _FEW_OUTLINES
     for group in groups:
         part, key = cloud.take(cloud.groups == group), cloud.keys[group]
-        centre = at = np.average(part.xy, axis=0, weights=part.masses)
-        distinct = len(np.unique(part.xy.round(9), axis=0))
+        xy, masses = part.xy, part.masses
+        people = 1 if heads is None or units is not None else heads[part.places]
+        if units is not None:
+            codes = number_groups([units[part.places]])[0]
+            masses = sum_by(codes, part.masses)
+            xy = sum_rows(part.masses[:, None] * part.xy, codes, len(masses)) / masses[:, None]
+        centre = at = np.average(xy, axis=0, weights=masses)
+        distinct = len(np.unique(xy.round(9), axis=0))
         shape = np.full((2, 2), np.nan)
         if kind == "hull" or (distinct == 2 and kind == "ellipse"):
             hull = _hull(part.xy)
             scene.strokes.append(Stroke(key, hull, "line" if is_crowded else "area", 1.1))
             at = hull[np.linalg.norm(hull, axis=1).argmax()]
         elif distinct > 2:
-            shape, df = np.cov(part.xy.T, aweights=part.masses, bias=True), np.inf
+            shape, df = np.cov(xy.T, aweights=masses, bias=True), np.inf
             if kind == "mean":
-                squares = part.masses**2 / (1 if heads is None else heads[part.places])
-                df = part.masses.sum() ** 2 / squares.sum() - 1
+                df = masses.sum() ** 2 / np.sum(masses**2 / people) - 1
                 # As the effective size nears two, the ellipse grows beyond any map.
                 df = df if df > _FEWEST_DF else np.nan
                 shape /= df
@@ -176,11 +190,28 @@ def _tie(scene: Scene, oval: Oval, label: Caption | None, is_wide: bool) -> None
         scene.strokes.append(Stroke(oval.key, spoke, width=0.5, opacity=oval.opacity))
 
 
-def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> None:
+def _holds(oval: Oval, spots: Floats) -> Floats:
+    gaps = spots - oval.centre
+    return np.sum(gaps @ np.linalg.pinv(oval.shape) * gaps, axis=1) <= 1
+
+
+def _readable(ovals: list[Oval], bounds: Floats) -> list[Oval]:
+    """From the narrowest up, each ellipse that is not too wide, and lies where few others do."""
+    radii = np.array([np.linalg.norm(oval.radii()[1]) for oval in ovals])
+    widest = max(_WIDEST * np.ptp(bounds, axis=0).max(), np.sort(radii)[_FEW_ELLIPSES // 2])
+    kept: list[int] = []
+    for place in (place for place in np.argsort(radii, kind="stable") if radii[place] <= widest):
+        spots = np.vstack([ovals[place].centre, ovals[place].rim(9)])
+        if np.max(sum(_holds(ovals[other], spots) * 1 for other in kept)) < _MOST_LAYERS:
+            kept.append(place)
+    return [ovals[place] for place in sorted(kept)]
+
+
+def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> str:
     """A confidence region for each point that has one, from its cloud's `confidence_shapes`.
 
-    Among many, the wider an ellipse is the fainter it is drawn. If only a few points are labelled,
-    theirs stand out instead.
+    Of many, only those that can be read are drawn, and the wider the fainter. If only a few points
+    are labelled, theirs are drawn. It returns what a reader must know of that choice.
     """
     ovals = []
     for cloud, shapes in parts:
@@ -196,22 +227,28 @@ def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> None:
     if not ovals:
         raise XcaError(
             "No point that is shown has an ellipse: a bootstrap that draws whole rows or columns "
-            "has them only for the other side. Change show= or select=."
+            "has them only for the other side, and a point with few counts has none. Change "
+            "show= or select=."
         )
+    names, count = {(tuple(label.xy), label.key): label for label in scene.labels}, len(ovals)
+    named = [oval for oval in ovals if (tuple(oval.centre), oval.key) in names]
+    is_picked, which = 0 < len(named) <= len(names) <= _FEW_ELLIPSES < count, ""
+    if scene.is_plane and is_picked:
+        ovals, which = named, "for the named points"
+    elif scene.is_plane and count > _ALL_DRAWN:
+        ovals = _readable(ovals, scene.bounds())
+        which = f"for {len(ovals)} of {count:,} points" * (len(ovals) < count)
     sizes = np.sqrt([np.trace(oval.shape) for oval in ovals])
     typical = np.quantile(sizes, 0.4) if len(ovals) > _FEW_ELLIPSES else sizes.max()
     wide = max(1.6 * typical, np.sort(sizes)[-_FEW_ELLIPSES // 2 :][0])
-    names = {(tuple(label.xy), label.key): label for label in scene.labels}
-    is_picked = 0 < len(names) <= _FEW_ELLIPSES < len(ovals)
     for oval, size in zip(ovals, sizes, strict=True):
         if not scene.is_plane:
             ends = oval.centre + np.outer([-size, size], [1, 0])
             scene.strokes.append(Stroke(oval.key, ends, width=5, opacity=0.3))
             continue
         label, weight = names.get((tuple(oval.centre), oval.key)), min(typical / (size or 1), 1)
-        if is_picked:
-            weight = 1 if label else 0
         fill, opacity = (0.1 if weight > 0.8 else 0.0), max(0.85 * weight, 0.3)
         scene.ovals.append(oval._replace(width=0.4 + 0.5 * weight, opacity=opacity, fill=fill))
-        if len(ovals) > _FEW_ELLIPSES and not is_picked:
+        if len(ovals) > _FEW_ELLIPSES:
             _tie(scene, scene.ovals[-1], label, size >= wide)
+    return which

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from itertools import zip_longest
 from typing import Any, NamedTuple, TypeVar
 
+from xca.cures import for_paper
 from xca.results.text import markup
 
 WIDTH = 100
@@ -73,8 +74,10 @@ class Report:
     def marked_up(
         self, title: str, text: Callable[[str], str], table: Callable[..., str], gap: str
     ) -> str:
+        """For a paper, and so without the advice."""
+        kept = (p if isinstance(p, Sheet) else for_paper(p) for p in self.parts)
         parts = (
-            table(*p.in_words()) if isinstance(p, Sheet) else text(visible(p)) for p in self.parts
+            table(*p.in_words()) if isinstance(p, Sheet) else text(visible(p)) for p in kept if p
         )
         return gap.join([title % text(visible(self.title)), *parts]) + "\n"
 

@@ -14,7 +14,6 @@ from xca.formula import Formula
 from xca.metrics import metric_option
 from xca.results.solution import Solution
 from xca.results.text.report import Report, Sheet, counted, number, percent, probability
-from xca.results.text.wording import caveat
 
 _EIGENVALUES = 3
 
@@ -53,7 +52,9 @@ def fit_lines(solutions: Mapping[str, Solution]) -> pd.DataFrame:
     return pd.DataFrame.from_dict(lines, orient="index").astype({"df": "Int64"})
 
 
-def comparison_report(frame: pd.DataFrame, rv: pd.Series, formula: Formula) -> Report:
+def comparison_report(
+    frame: pd.DataFrame, notes: list[str], rv: pd.Series, formula: Formula
+) -> Report:
     """The fits' lines, and the tests of those that are nested."""
     top = frame["inertia"].max()
 
@@ -96,8 +97,7 @@ def comparison_report(frame: pd.DataFrame, rv: pd.Series, formula: Formula) -> R
     if steps:
         titles = ["nested models", "adds", "fall in deviance", "df", "p"]
         parts.append(Sheet(titles, steps, "<<>>>"))
-    if fitted:
-        parts.append(f"Each p needs ample counts. {caveat(formula)}")
+    parts += notes
     parts.append(
         "A share is of the inertia under independence in the same metric. RV compares the "
         f"rows' map with that of {frame.index[0]}."

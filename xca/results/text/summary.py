@@ -172,6 +172,11 @@ def _data_facts(solution: Solution) -> list[tuple[str, str]]:
         facts.append(("Dropped", "; ".join(dropped)))
     if summed := list(dict.fromkeys(data.provenance.added_up)):
         facts.append(("Added up", f"over {listing(summed, len(summed))}"))
+    said = solution.request.sampling
+    if said.names and solution.sample.units:
+        facts.append(("Sampled", solution.sample.words))
+    elif said.frequencies is not None:
+        facts.append(("Sampled", f"each {'count' if said.frequencies else 'line'} is a unit"))
     return facts
 
 

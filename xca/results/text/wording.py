@@ -8,7 +8,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from xca.cures import advice, anova_call, either
+from xca.cures import advice, either
 from xca.engine.analysis import Analysis, Method
 from xca.errors import listing, shortened
 from xca.formula import VARIABLE, Formula, Side, spell
@@ -212,25 +212,6 @@ def product_notes(table: Table, internal: float) -> list[str]:
         f"{a}:{d}, even where {b} and {d} are independent in every block. "
         + advice("Use {model} for the map, and {} for the tests.", tests, model="intra-block")
     ]
-
-
-def clustered_test(formula: Formula) -> str:
-    """The call that tests a formula's bands or terms with whole points as the units."""
-    if formula.rows.terms or formula.columns.terms:
-        return anova_call()
-    for side in SIDES:
-        own = getattr(formula, side)
-        if own.nested_in:
-            return anova_call(units=side)
-    if formula.covariates or formula.rows.is_stack:
-        return anova_call() + " of a formula with [...] terms"
-    return "give each unit a row, then " + anova_call(units="rows")
-
-
-def caveat(formula: Formula, call: str = "") -> str:
-    """The line that goes under every result of multinomial sampling."""
-    call = call or clustered_test(formula)
-    return advice("Assumes independent observations. If clustered: {}.", call)
 
 
 def effect_name(term: Formula, whole: Formula) -> str:

@@ -1,0 +1,189 @@
+"""What one log-linear model adds to another, as the score test takes it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from xca.errors import ModelError
+from xca.models.interface import Model, traits_of
+from xca.models.ipf import leverages
+from xca.models.loglinear import Margin
+from xca.score.blocks import block_leverages
+from xca.score.cells import Lines, UnitCells, cluster_leverages
+from xca.utils.arrays import Floats, Indices, Mask, divide, number_groups, sum_by
+from xca.utils.caching import cached_property
+
+MOST_CELLS = 2**21
+# Up to this many cells the projections are written down, and nothing is estimated.
+_WRITTEN = 500
+_EXACT, _ROUGH, _MOST_STEPS = 1e-10, 1e-3, 20_000
+
+
+def _squares(x: Floats) -> Floats:
+    return np.einsum("ij,ij->j", x, x)
+
+
+@dataclass(frozen=True, eq=False)
+class Span:
+    """The indicators of a model's classes, among cells that are scaled by the roots."""
+
+    design: Any
+    transposed: Any
+
+    @classmethod
+    def of(cls, classes: Sequence[Indices], roots: Floats) -> Span:
+        """A cell of the class -1 is in none."""
+        parts = []
+        for codes in classes:
+            own = number_groups([codes + 1])[0]
+            values = (codes >= 0) * roots / np.sqrt(sum_by(own, roots**2))[own]
+            parts.append(sparse.csr_array((values, own, np.arange(len(own) + 1))))
+        design = sparse.hstack(parts, "csr")
+        return cls(design, design.T.tocsr())
+
+    def project(self, vectors: Floats, tolerance: float) -> Floats:
+        """The least squares fit of each column, by conjugate gradients."""
+        rest, least = vectors.copy(), tolerance**2 * _squares(vectors)
+        direction = self.transposed @ rest
+        sizes = _squares(direction)
+        for _ in range(_MOST_STEPS):
+            if not (is_moving := sizes > least).any():
+                return vectors - rest
+            step = self.design @ direction
+            step *= divide(sizes * is_moving, _squares(step))
+            rest -= step
+            gradient, before = self.transposed @ rest, sizes
+            sizes = _squares(gradient)
+            direction = gradient + divide(sizes * is_moving, before) * direction
+        raise ModelError("The score test has not converged. Merge rare levels.")
+
+
+@dataclass(frozen=True, eq=False)
+class ModelStep:
+    """From a model to a larger one, over the cells that the smaller leaves free and possible."""
+
+    smaller: Model
+    larger: Sequence[Indices] | None
+    """The classes of the larger model, over the table. None is the saturated model."""
+    df: int
+    probes = 16
+
+    @cached_property
+    def _expected(self) -> Floats:
+        return self.smaller.expected()
+
+    @cached_property
+    def cells(self) -> Mask:
+        table, exact = self.smaller.table, traits_of(self.smaller).exact
+        possible = self._expected > 0
+        return possible & ~exact(table.rows, table.columns) if exact else possible
+
+    @cached_property
+    def roots(self) -> Floats:
+        return np.sqrt(self._expected[self.cells])
+
+    @cached_property
+    def _classes(self) -> list[Indices]:
+        table, classifiers = self.smaller.table, traits_of(self.smaller).classifiers or ()
+        return [classify(table.rows, table.columns)[self.cells] for classify in classifiers]
+
+    @cached_property
+    def _spans(self) -> tuple[Span, Span | None]:
+        larger = self.larger and Span.of([own[self.cells] for own in self.larger], self.roots)
+        return Span.of(self._classes, self.roots), larger or None
+
+    def _projected(self, vectors: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        """H y for the smaller model, and P y."""
+        smaller, larger = self._spans
+        fitted = smaller.project(vectors, tolerance)
+        rest = vectors - fitted
+        return fitted, larger.project(rest, tolerance) if larger else rest
+
+    @property
+    def _is_written(self) -> bool:
+        return len(self.roots) <= _WRITTEN
+
+    @cached_property
+    def _sketches(self) -> tuple[Floats, Floats]:
+        """H and P; or, of a large table, matrices whose squares they are on average."""
+        if self._is_written:
+            return self._projected(np.eye(len(self.roots)), _EXACT)
+        signs = np.random.default_rng(2).choice([-1.0, 1.0], (len(self.roots), self.probes))
+        fitted, added = self._projected(signs / np.sqrt(self.probes), _ROUGH)
+        return fitted, added * np.sqrt(self.df / np.sum(added**2))
+
+    def times(self, vectors: Floats, is_rough: bool = False) -> Floats:
+        if self._is_written:
+            return self._sketches[1] @ vectors
+        return self._projected(vectors, _ROUGH if is_rough else _EXACT)[1]
+
+    @cached_property
+    def statistic(self) -> float:
+        residuals = self.smaller.table.dense()[self.cells] / self.roots - self.roots
+        added = self._projected(residuals[:, None], _EXACT)[1] if self.larger else residuals
+        return float(np.sum(added**2))
+
+    def squares(self, vectors: Any) -> Floats:
+        return np.sum((vectors @ self._sketches[1]) ** 2, axis=1)
+
+    @cached_property
+    def _curvatures(self) -> Floats:
+        """The leverage of one count in each cell.
+
+        The expected counts are the exponential of the parameters. So the parameters' errors, x,
+        add m x² / 2 to them, and some of that lies in what is tested. It adds ½ tr(P C) to X², for
+        C = (H ∘ H) / sqrt(m m'). Under independence that is df / n.
+        """
+        (fitted, added), roots = self._sketches, self.roots[:, None]
+        shares = np.sum(added**2, axis=1)
+        if self._is_written:
+            gains = np.sum(added @ (fitted**2 / roots / roots.T) * added, axis=1)
+            return divide(gains / 2, np.where(shares > 1e-9, shares, 0))
+        products = fitted * np.roll(fitted, 1, axis=1) / roots
+        gains = self.probes * np.sum(self.times(products, True) ** 2, axis=1)
+        # One cell's estimate is rough, so cells that expect about as much share theirs.
+        alike = np.log2(self.roots / self.roots.min()).round().astype(np.intp)
+        return divide(sum_by(alike, gains) / 2, sum_by(alike, shares))[alike]
+
+    def leverages(self, sample: UnitCells) -> Floats:
+        table, generators = self.smaller.table, self.smaller.generators or ((),)
+        common = tuple(name for name in generators[0] if all(name in own for own in generators))
+        blocks = Margin(common, False, False)(table.rows, table.columns)[self.cells]
+        rows, columns = (number_groups([own, blocks])[0] for own in np.nonzero(self.cells))
+        if traits_of(self.smaller).structure or self._is_by_blocks(generators):
+            return block_leverages(sample, rows, columns, blocks, self.roots**2)
+        if sample.are_single:
+            weights = 1.0 if sample.are_frequencies else sample.counts
+            own = weights * self._curvatures[sample.cells]
+            return sum_by(sample.units, own, len(sample.strata))
+        of_cells = leverages(self.roots**2, self._classes)
+        sides = [
+            Lines(lines, divide(sum_by(lines, of_cells) - 1, np.bincount(lines) - 1))
+            for lines in (rows, columns)
+        ]
+        return cluster_leverages(sample, blocks, sides)
+
+    def _is_by_blocks(self, generators: Sequence[Sequence[str]]) -> bool:
+        """Whether the smaller model is independence inside each of some blocks."""
+        table = self.smaller.table
+        is_whole = set().union(*generators) == set(table.formula.factors)
+        return len(generators) == 2 and is_whole and table.excluded is None
+
+    def is_replicated(self, sample: UnitCells) -> bool:
+        if self.larger is None:
+            return sample.repeat_in(sample.cells)
+
+        def is_kept(classes: Indices) -> bool:
+            counts = (
+                [len(number_groups(codes)[1]) for codes in ([own + 1], [own + 1, classes])]
+                for own in self._classes
+            )
+            return any(alone == both for alone, both in counts)
+
+        every = (classes[self.cells] + 1 for classes in self.larger)
+        return all(sample.repeat_in(own[sample.cells]) for own in every if not is_kept(own))

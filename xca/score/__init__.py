@@ -1,0 +1,1 @@
+"""The score test, on plain arrays. docs/methods.md gives its steps."""
