@@ -134,6 +134,7 @@ def coverage(table: str, n: int | None = None) -> list[Any]:
         )
     rates, count = 100 * np.mean(inside, axis=0), population.eigenvalues.size
     axis_1, others, terms = f"{rates[0]:.1f}", _span(rates[1:count]), _span(rates[count:])
+    terms = terms if boot.terms["low"].notna().any() else "none given"
     return [table, f"{n:,}", rate(ellipses), axis_1, others, terms, rate(extra)]
 
 

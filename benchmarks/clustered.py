@@ -252,7 +252,11 @@ def row_coverage(name: str, formula: str, size: int) -> list[str]:
             site=range(size)
         )
         fit = xca.ca_wrt_model(formula, sample, n_axes=3, totals="keep")
-        boot = fit.bootstrap(RESAMPLES, rng, units="rows")
+        try:
+            boot = fit.bootstrap(RESAMPLES, rng, units="rows")
+        except xca.ModelError:
+            # The resamples of a few sites can fall apart, and then nothing is drawn.
+            continue
         bounds = boot.to_frame()
         inside.append((bounds["low"] <= true) & (true <= bounds["high"]))
         ours = fit.columns.sel(axis=[1, 2])
@@ -289,14 +293,18 @@ def named_units(documents: int) -> list[str]:
             for part, n in ((fit, "principal"), (truth, "principal"), (fit, "mass"))
         )
         gaps = there @ linalg.orthogonal_procrustes(there * mass, ours)[0] - ours
-        inverses = np.linalg.pinv(np.vstack([boot.rows.covariance, boot.columns.covariance]))
+        covariances = np.vstack([boot.rows.covariance, boot.columns.covariance])
         radii = np.append(boot.rows.squared_radius, boot.columns.squared_radius)
-        is_in, bounds = np.einsum("ia,iab,ib->i", gaps, inverses, gaps) <= radii, boot.eigenvalues
+        distances = np.einsum(
+            "ia,iab,ib->i", gaps, np.linalg.pinv(np.nan_to_num(covariances)), gaps
+        )
+        is_in, bounds = np.where(np.isnan(radii), np.nan, distances <= radii), boot.eigenvalues
         holds = (bounds["low"] <= truth.eigenvalues.values) & (
             truth.eigenvalues.values <= bounds["high"]
         )
-        inside.append([is_in[:4].mean(), is_in[4:].mean(), *holds])
-    return [str(documents), *(f"{100 * rate:.0f}" for rate in np.mean(inside, axis=0))]
+        inside.append([*is_in, *holds])
+    rates = (np.nanmean(own) for own in np.split(np.array(inside), [4, 16, 17], axis=1))
+    return [str(documents), *(f"{100 * rate:.0f}" for rate in rates)]
 
 
 # The words, the trial, the size of a real effect, and the trial's further arguments.

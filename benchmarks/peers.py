@@ -70,3 +70,7 @@ def with_decorana(counts: np.ndarray) -> dict[str, Measured]:
 
 def with_loglin(counts: np.ndarray) -> dict[str, Measured]:
     return _in_r("stats", counts, *counts.shape, call="loglin")
+
+
+def with_svychisq(people: np.ndarray) -> dict[str, Measured]:
+    return _in_r("survey", people, len(people), call="svychisq")

@@ -234,7 +234,7 @@ def _covered(truth: xca.Fit, fit: xca.Fit, boot: Any) -> pd.DataFrame:
 
 
 def ellipses(words: str, design: str) -> list[str]:
-    """Rows of 3 to 600 people: the share of points with an ellipse, and those ellipses' coverage."""
+    """Rows of 3 to 600 people: the share of points with an ellipse, and their coverage."""
     rng, found = np.random.default_rng(2024), []
     for _ in range(SAMPLES):
         profiles = np.exp(0.5 * rng.normal(size=(10, 2)) @ rng.normal(size=(2, 6)))

@@ -14,7 +14,7 @@ import tracemalloc
 from collections.abc import Callable
 from dataclasses import replace
 from importlib.metadata import version
-from itertools import combinations
+from itertools import combinations, product
 from typing import Any
 
 import bare
@@ -22,7 +22,15 @@ import numpy as np
 import pandas as pd
 import tables
 import xarray as xr
-from peers import with_ade4, with_decorana, with_loglin, with_prince, with_svds, with_vegan
+from peers import (
+    with_ade4,
+    with_decorana,
+    with_loglin,
+    with_prince,
+    with_svds,
+    with_svychisq,
+    with_vegan,
+)
 from scipy import sparse
 from tables import FORMULA, Design, labelled, matrix
 from timing import Measured, Run, in_turn, report, spread
@@ -201,13 +209,13 @@ def row_bootstrap(rounds: int) -> None:
 
 
 def interactions(rounds: int) -> None:
-    for shape in ((8, 6, 5, 7, 4), (80, 6, 5, 7, 4)):
+    for shape, mean in product(((8, 6, 5, 7, 4), (80, 6, 5, 7, 4)), (30, 9)):
         rng = np.random.default_rng(0)
         pairs = (
             rng.normal(0, 0.2, [n if k in pair else 1 for k, n in enumerate(shape)])
             for pair in combinations(range(5), 2)
         )
-        counts = rng.poisson(30 * np.exp(sum(pairs))).astype(float)
+        counts = rng.poisson(mean * np.exp(sum(pairs))).astype(float)
         table = xr.DataArray(
             counts, dict(zip("ABCDE", map(range, shape), strict=True)), list("ABCDE")
         )
@@ -216,7 +224,28 @@ def interactions(rounds: int) -> None:
             return -np.sort(-xca.interactions("A:B:C ~ D:E", table).to_frame()["deviance"])
 
         measured = in_turn({"xca": run}, rounds) | with_loglin(counts)
-        judge(f"the 21 interactions of a table of {shape}", measured, measured["xca"].figures)
+        title = f"the 21 interactions of a table of {shape}, with about {mean} a cell"
+        judge(title, measured, measured["xca"].figures)
+
+
+def survey(rounds: int) -> None:
+    rng, size = np.random.default_rng(0), 1_000_000
+    stratum, psu = np.divmod(rng.integers(2000, size=size), 20)
+    answers = {"a": rng.integers(5, size=size), "b": rng.integers(6, size=size)}
+    people = pd.DataFrame({"stratum": stratum, "psu": psu, **answers})
+    people["w"] = rng.lognormal(0, 0.8, size)
+
+    def fitted() -> xca.Fit:
+        return xca.ca_wrt_model("a ~ b", people, counts="w", units="psu", strata="stratum")
+
+    fit = fitted()
+    runs: dict[str, Run] = {
+        "xca, test()": lambda: np.array([fit.test().p_value]),
+        "xca, fit and test()": lambda: np.array([fitted().test().p_value]),
+    }
+    measured = in_turn(runs, rounds) | with_svychisq(people.to_numpy(float))
+    gaps = {name: abs(own.figures[0] - fit.test().p_value) for name, own in measured.items()}
+    report("a million weighted lines in 2,000 clusters; the gap is in p", measured, gaps)
 
 
 def detrend(rounds: int) -> None:
@@ -288,6 +317,7 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "anova": anova,
     "row-bootstrap": row_bootstrap,
     "interactions": interactions,
+    "survey": survey,
     "detrend": detrend,
     "step": step,
     "scaling": scaling,

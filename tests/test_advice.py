@@ -225,7 +225,6 @@ OPTIONS = {
     "tables of simultaneous": (partial(xca.simultaneous, NESTED, SCHOOLS), "Both sides", {}),
     "logarithm of zero": (partial(trees, ZERO, metric="log-ratio"), "no logarithm", {}),
     "negative expected count": (partial(schools, metric="hellinger"), "negative count", {}),
-    "small expected counts": (lambda **o: trees(TREES // 10).test(**o), "are rough", {}),
     "units": (
         lambda **o: deaths().anova(n_resamples=9, **o),
         "sampling units",
@@ -345,8 +344,6 @@ QUOTED = {
         partial(deaths, metric="taguchi"),
         methodcaller("anova", units="columns", n_resamples=9),
     ),
-    "bootstrap of shares": (partial(trees, TREES / 7), methodcaller("bootstrap", 19)),
-    "bootstrap of an MCA": (partial(xca.mca, ANSWERS), methodcaller("bootstrap", 19)),
     "rows with excluded cells": (partial(trees, GAP, missing="exclude"), BY_ROWS),
     "passive rows": (partial(trees, TREES, passive={"site": ["s1"]}), BY_ROWS),
     "adjusted inertias": (partial(trees, TREES), attrgetter("adjusted")),

@@ -15,6 +15,7 @@ from tests.regression import Community, community, survey
 
 SITES = community()
 SITES = SITES.assign(dose=pd.Categorical.from_codes(np.arange(24) % 3, ["none", "low", "high"]))
+SITES = SITES.assign(pond=SITES.sites["region"].str[0] + (np.arange(24) // 6).astype(str))
 SQUARE = Community(
     SITES.counts[:6, :6] + 1,
     SITES.sites[:6].assign(site=list("uvwxyz")),
@@ -28,6 +29,7 @@ CROSSED = Community(
 )
 PEOPLE = survey(size=60).rename(index="r{:02}".format)
 PEOPLE = PEOPLE.assign(x=PEOPLE["age"], g=PEOPLE["sex"], heads=1 + np.arange(60) % 3)
+PEOPLE = PEOPLE.assign(psu=np.arange(60) % 10)
 GAPS = PEOPLE.assign(A=PEOPLE["A"].mask(np.arange(60) % 7 == 0))
 ASIDE, MCA = {"site": ["s0003"]}, "respondent ~ A + B + C"
 
@@ -81,6 +83,16 @@ KINDS = {
     "double": Kind("site[x + g] ~ species[t + h]"),
     "starred": Kind("g*region ~ species"),
     "merged": Kind("g:region ~ species"),
+    "summed units": Kind("g:region ~ species", options={"units": "site"}),
+    "units in strata": Kind("site[x + g] ~ species", options={"units": "pond", "strata": "region"}),
+    "nested units": Kind("site(pond(region)) ~ species"),
+    "weighted lines": Kind("A(sex) ~ C", PEOPLE, {"counts": "w"}),
+    "clustered survey": Kind(
+        "A:sex ~ B", PEOPLE, {"counts": "w", "units": "psu", "strata": "heads"}
+    ),
+    "clustered mca": Kind(
+        "respondent[age + sex] ~ A + B + C", PEOPLE, {"counts": "w", "units": "psu"}
+    ),
     "subset": Kind("site ~ species", options={"passive": {"h": ["low"], "site": ["s0001"]}}),
     "groups": Kind(
         "site ~ species",
@@ -158,6 +170,8 @@ QUESTIONS = {
     "detrend": lambda fit, s: fit.detrend(1).to_frame()["decorana_value"],
     "interpret": lambda fit, s: fit.interpret(1, s.column).to_frame().droplevel("cloud"),
     "test": lambda fit, s: fit.test().to_frame().reset_index(drop=True),
+    "test p": lambda fit, s: fit.test().p_value,
+    "decompose test": lambda fit, s: fit.decompose().test(19).to_frame(),
     "test residuals": lambda fit, s: fit.test().residuals,
     "interactions": lambda fit, s: np.sort(fit.interactions(2).to_frame().to_numpy(), axis=0),
     "project_rows": lambda fit, s: _placed(fit, s.row),

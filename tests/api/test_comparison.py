@@ -37,7 +37,10 @@ def test_only_nested_models_get_a_difference_of_deviances(mobility, schools):
         "[group score][shift score]",
         "[group shift][group score][shift score]",
     ]
-    fits = [xca.ca_wrt_model("group ~ shift:score", schools, model) for model in models]
+    fits = [
+        xca.ca_wrt_model("group ~ shift:score", schools, model, frequencies=True)
+        for model in models
+    ]
     frame = xca.compare(*fits).to_frame()
     assert frame["against"].isna().tolist() == [True, True, False]
     last = frame.iloc[-1]
@@ -74,9 +77,16 @@ def test_empty_margins_do_not_inflate_the_df_of_a_step():
     close([step["deviance_difference"], step["df_difference"]], [margin.statistic, margin.dof])
 
 
-def test_p_values_from_counts_that_are_not_whole_warn(schools):
-    with pytest.warns(xca.XcaWarning, match="not whole"):
-        xca.compare(SCHOOLS, schools / 7).to_frame()
+def test_counts_that_are_not_whole_are_compared_without_tests(schools):
+    found = xca.compare(SCHOOLS, schools / 7)
+    frame = found.to_frame()
+    assert frame[["p_value", "model_p_value", "aic", "bic"]].isna().all(axis=None)
+    close(
+        7 * frame["deviance"].dropna(),
+        xca.compare(SCHOOLS, schools).to_frame()["deviance"].dropna(),
+    )
+    assert "not clear what was sampled. Some counts are not whole" in " ".join(str(found).split())
+    assert "not whole" not in found.to_latex()
 
 
 def test_models_can_be_listed_after_the_data_and_must_be_a_list(mortality):

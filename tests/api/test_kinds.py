@@ -218,12 +218,6 @@ def test_an_updated_survey_finds_its_weights_again(tmp_path):
     assert xca.mca(people, counts=False).update(data=lines.reset_index()).n == 3 * len(lines)
 
 
-def test_frequencies_on_a_plain_table_get_a_note():
-    assert "changes nothing" in " ".join(
-        str(SITES.fit("site ~ species", frequencies=True).summary()).split()
-    )
-
-
 def test_own_orderings_under_frequencies_are_of_the_people():
     fit = xca.ca_wrt_model("respondent[age] ~ A + B", PEOPLE, counts="heads", frequencies=True)
     with pytest.raises(xca.XcaError, match=r"120 units.*the people"):
@@ -270,3 +264,25 @@ def test_shuffling_the_lines_of_records_changes_no_figure(kind):
     orders = (np.random.default_rng(seed).permutation for seed in (1, 2))
     fits = (own.call(own.formula, as_records(kind, order), **options) for order in orders)
     check_same(*map(answers, fits), but=RANDOM | BY_POSITION)
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_no_advice_gets_into_a_paper_and_the_same_call_gives_the_same_figures(name):
+    fit, few = fitted(name), {"n_resamples": 19}
+    calls = [
+        fit.summary,
+        fit.decompose,
+        fit.test,
+        fit.interactions,
+        lambda: xca.compare(fit, fit),
+        lambda: fit.decompose().test(19),
+        lambda: fit.anova(**few),
+        lambda: fit.step(1.0, **few),
+        lambda: fit.describe("x", **few),
+        lambda: fit.bootstrap(3),
+    ]
+    for call in calls:
+        with contextlib.suppress(xca.XcaError):
+            paper = call().to_latex()
+            assert not re.search(r"\w\(\)|fit\.[a-z]|\b(units|within|between|drop|passive)=", paper)
+            assert paper == call().to_latex()

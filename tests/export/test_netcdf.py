@@ -169,3 +169,11 @@ def test_a_label_that_could_not_be_read_back_is_not_saved(path):
     with pytest.raises(xca.DataError, match="cannot be saved"):
         xca.ca(pd.DataFrame([[9, 1], [4, 4]], days)).save(path)
     assert not path.exists()
+
+
+def test_a_version_5_file_keeps_its_units_and_strata():
+    fit = xca.load(Path(__file__).parent / "version_5_units.nc")
+    assert "31 units (psu), in 15 strata (stratum)" in str(fit)
+    design = {"counts": "weight", "units": "psu", "strata": "stratum"}
+    wanted = xca.ca_wrt_model("race ~ cholesterol", xca.datasets.nhanes(), **design)
+    close(fit.test().p_value, wanted.test().p_value)

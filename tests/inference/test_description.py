@@ -126,3 +126,9 @@ def test_a_factor_of_very_many_levels_needs_no_column_for_each():
     found = fit.describe("factor(k)", axes=1, n_resamples=3)
     close(found.centroid.sel(axis=1), means)
     close(found.r2.item(), r.sum(axis=1) @ means**2 / fit.eigenvalues[0])
+
+
+def test_a_fits_own_clusters_have_no_p_value_as_text_either():
+    fit = xca.ca(xca.datasets.dune())
+    labels = fit.cluster(3).labels.to_series().astype(str).rename("type")
+    assert fit.describe(labels, n_resamples=9).p_value.isna().all()

@@ -61,8 +61,8 @@ def test_a_term_of_the_decomposition_keeps_them():
 def test_what_cannot_be_frequencies_is_refused():
     with pytest.raises(xca.DataError, match=r"not whole.*frequencies=False"):
         xca.mca(survey(), ["A", "B"], counts="w", frequencies=True)
-    with pytest.raises(xca.DataError, match="no stack"):
-        xca.ca_wrt_model("A ~ B", LINES, frequencies=False)
+    with pytest.raises(xca.DataError, match="without lines"):
+        xca.ca(xca.datasets.hair_eye(), frequencies=False)
     with pytest.raises(xca.XcaError, match="True or False"):
         of_lines(frequencies="Freq")
     many = LINES.assign(Freq=np.int64(10**12))

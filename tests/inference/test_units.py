@@ -38,7 +38,7 @@ def test_respondents_can_be_resampled():
 @pytest.mark.parametrize("call", [xca.Fit.test, lambda fit: fit.bootstrap(9, seed=0)])
 def test_a_multinomial_printout_says_what_it_assumes(call):
     text = str(call(SITES.fit("site ~ species")))
-    assert any("independent observations" in s and "units=" in s for s in text.splitlines())
+    assert "taken to be independent. If they come in clusters" in " ".join(text.split())
 
 
 def test_rows_are_drawn_inside_their_bands():
@@ -51,9 +51,9 @@ def test_rows_are_drawn_inside_their_bands():
 
 
 def test_a_point_that_a_resample_lacks_stays_out_of_its_ellipse():
-    """A species of one site lies far out whenever it is drawn, and never at the origin."""
+    """A species of three sites lies far out whenever it is drawn, and never at the origin."""
     counts = np.repeat([[90.0, 10, 0], [10, 90, 0]], 30, axis=0)
-    counts[0, 2] = 0.01
+    counts[:3, 2] = 0.01
     boot = xca.ca(counts, n_axes=1).bootstrap(49, seed=0, units="rows")
     rare = boot.columns.isel(column=2)
     assert abs(rare.principal.item()) > 0.9 and np.sqrt(rare.covariance.item()) < 0.2

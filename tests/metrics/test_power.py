@@ -123,3 +123,7 @@ def test_a_zero_in_a_late_block_is_named():
     table.counts[2345, 7] = 0
     with pytest.raises(xca.ModelError, match=r"B='b2345'.*D='d7' is zero"):
         table.fit("independence", metric="log-ratio")
+
+
+def test_a_metrics_name_may_be_spelt_loosely():
+    assert xca.ca(xca.datasets.hair_eye(), metric=" Log_Ratio").metric == "log-ratio"

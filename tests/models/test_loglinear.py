@@ -117,7 +117,7 @@ def test_a_model_that_has_not_converged_is_refused_unless_it_was_saved(
             call(*arguments)
     with pytest.warns(xca.ConvergenceWarning):
         assert "has not converged" in str(xca.load(tmp_path / "fit.nc").summary())
-    terms = xca.interactions(*arguments[:2])
+    terms = xca.interactions(*arguments[:2], frequencies=True)
     assert terms.to_frame()["p_value"].isna().any() and "not converged" in terms.notes[0]
 
 

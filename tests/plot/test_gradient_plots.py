@@ -75,9 +75,11 @@ def test_lines_go_through_supplementary_points_and_not_into_missing():
     gaps = xca.datasets.science()[["A", "B"]].replace(
         {1: "best", 2: "good", 3: None, 4: "poor", 5: "worst"}
     )
-    ax = xca.mca(gaps.assign(B=gaps["B"].str.upper()), missing="level").plot(
-        show="columns", lines="level"
-    )
+    gaps, order = gaps.assign(B=gaps["B"].str.upper()), ["best", "good", "poor", "worst"]
+    with pytest.raises(xca.DataError, match="Give each variable of text its order in levels="):
+        xca.mca(gaps, missing="level").plot(show="columns", lines="level")
+    levels = {"A": order, "B": list(map(str.upper, order))}
+    ax = xca.mca(gaps, missing="level", levels=levels).plot(show="columns", lines="level")
     assert [len(line) for line in paths(ax)] == [4, 4]
     assert {"A=missing", "B=missing", "good"} <= {text.get_text() for text in ax.texts}
 

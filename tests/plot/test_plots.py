@@ -220,7 +220,8 @@ def test_among_many_ellipses_the_widest_are_faint_and_named(ica):
     boot = ica.bootstrap(49, 0)
     ax = boot.plot()
     narrowest, *_, widest = sorted(ax.patches, key=lambda ellipse: ellipse.width)
-    assert len(ax.patches) == 40
+    assert 20 < len(ax.patches) < 40
+    assert f"for {len(ax.patches)} of 40 points" in ax.artists[-1].txt.get_text()
     assert widest.get_facecolor()[3] == 0 < narrowest.get_facecolor()[3]
     assert widest.zorder < narrowest.zorder
     owner = np.abs(ica.rows.principal[:, :2] - np.array(widest.center)).sum("axis").argmin("row")

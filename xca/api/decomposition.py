@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
+from xca.cures import aside
 from xca.errors import FormulaError, UnknownKeyError, suggest
 from xca.formula import Formula
 from xca.inference.bootstrap.term_tests import TermTests, judge_terms
@@ -175,6 +176,9 @@ class Decomposition(Mapping[str, FitT]):
             names = [*(effect_name(term, self.formula) for term in self._terms), lines[-1][0]]
             lines = [[name, *line[1:-1]] for name, line in zip(names, lines, strict=True)]
             sheet = Sheet(["effect", "inertia", "share", "df"], lines, "<>>>")
-            notes = ["Each effect is taken after those above it. to_frame() has their formulas."]
+            notes = [
+                "Each effect is taken after those above it."
+                + aside(" to_frame() has their formulas.")
+            ]
         title = f"Decomposition of the inertia of {self.formula}"
         return Report(title, [sheet, *notes, *self._notes])

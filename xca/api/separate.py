@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xca.cures import aside
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
 from xca.errors import ModelError, UnknownKeyError, check_choice, suggest
@@ -241,7 +242,9 @@ class Separate(Mapping[Any, FitT]):
             )
             lines.append([name, number(float(results["inertia"][place])), number(first), *related])
         header = ["part", "inertia", "axis 1", "r with global 1", "axis 2: r with global 2"]
-        more = [f"to_frame() has all {len(self):,} parts."] * (len(self) > _MOST_LINES)
+        more: list[str] = [
+            f"These are {_MOST_LINES} of {len(self):,} parts." + aside(" to_frame() has them all.")
+        ] * (len(self) > _MOST_LINES)
         if any(self._solved(key).spectrum.is_tied[:2].any() for key in self):
             more.append("Axes with equal eigenvalues have no direction, and so no correlation.")
         title = f"Separate analyses of the {self._by.replace('_', ' ')}"

@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from xca.clustering.markers import labelled, marker_figures
 from xca.clustering.ward import ward_linkage
+from xca.cures import aside
 from xca.errors import DataError, XcaError, check_flag, check_whole, listing, shortened
 from xca.results.clouds import View, check_axes, split_ties
 from xca.results.frames import free_name
@@ -292,7 +293,9 @@ class Clusters:
     def _report(self) -> Report:
         parts: list[Sheet | str] = [self._facts(), self._member_sheet()]
         if self.n_clusters > MOST_SUGGESTED:
-            parts.append(f"These are the first {MOST_SUGGESTED}. See to_frame() and markers.")
+            parts.append(
+                f"These are the first {MOST_SUGGESTED}." + aside(" See to_frame() and markers.")
+            )
         elif self.n_clusters > 1:
             parts += [
                 self._marker_sheet(),

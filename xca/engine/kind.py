@@ -132,14 +132,13 @@ class Kind:
         """The cells must be a multinomial sample, which those of a stack are not."""
         if not self.levels:
             return
-        first = "" if self.facing_levels else "Make the respondents the rows."
-        draw = f"fit.bootstrap(units={self.facing_levels or 'rows'!r})"
+        cure = "Fit the respondents with terms, as in respondent[age] ~ A + B, and test those."
+        if self.respondents:
+            cure = "Resample whole respondents with fit.bootstrap(), or give them terms to test."
         raise ModelError(
             "A stack counts each respondent once for every variable, so its counts are not "
             "independent observations.",
-            first,
-            advice("Resample whole respondents with {},", draw),
-            advice("or test terms such as respondent[age] ~ A + B with {}.", anova_call()),
+            cure,
         )
 
     def require_model_alone(self, call: str) -> None:

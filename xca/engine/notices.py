@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from xca.cures import advice
+from xca.cures import advice, aside
 from xca.engine.analysis import Analysis
 from xca.engine.pieces import Pieces
 from xca.errors import listing, quoted
@@ -32,7 +32,7 @@ def _of_terms(analysis: Analysis, side: SideName) -> list[str]:
     effect = "constrain nothing" if pieces.is_constrained else "leave nothing"
     return [
         f"The terms have as many degrees of freedom as the {len(pieces.points):,} {side} allow, "
-        f"so they {effect}, and there is no test. Use fewer terms."
+        f"so they {effect}, and there is no test." + aside(" Use fewer terms.")
     ]
 
 
@@ -52,7 +52,7 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         named = listing(names, len(lone), 5)
         notes.append(
             f"A variable with one level tells nothing apart, and shrinks the eigenvalues: {named}. "
-            + advice("Pass {drop}.", drop={VARIABLE: names[:5]})
+            + aside(advice("Pass {drop}.", drop={VARIABLE: names[:5]}))
         )
     extra = table.supplementary_rows
     if extra and (
@@ -61,7 +61,7 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         notes.append(
             f"The supplementary level {extra.points.text(parted[0])} leaves a gap in its variable, "
             "as a missing answer does. "
-            + advice("To keep it in the margins, use {passive} instead.")
+            + aside(advice("To keep it in the margins, use {passive} instead."))
         )
     is_rare = shares < np.minimum(_RARE, _RARE_OF_MEAN / sizes[codes])
     # Among a few groups of respondents, a rare level is no more than any light point of a table.
@@ -72,8 +72,13 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         variable, level = points.label(int(rare[0])).values()
         level = literal(level)
         notes.append(
-            f"Very rare levels can build axes of their own: {named}. Merge each with another, or "
-            + advice("make it passive, as in {passive}.", passive={variable: [level]})
+            f"Very rare levels can build axes of their own: {named}. "
+            + aside(
+                advice(
+                    "Merge each with another, or make it passive, as in {passive}.",
+                    passive={variable: [level]},
+                )
+            )
         )
     return notes
 

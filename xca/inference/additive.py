@@ -149,8 +149,7 @@ class TermContrast:
         if sample.are_single:
             of_cells = (down.leverages / down.totals)[rows] - 1 / self.table.counts.n
             of_cells += (across.leverages / across.totals)[columns]
-            weights = 1.0 if sample.are_frequencies else sample.counts
-            return sum_by(sample.units, weights * of_cells[sample.cells], len(sample.strata))
+            return sample.of_single(of_cells)
         blocks = number_groups([down.bands[rows], across.bands[columns]])[0]
         sides = []
         for own, points in ((down, rows), (across, columns)):

@@ -64,8 +64,14 @@ def unit_cells(sample: Sample, table: Table, cells: Mask | None = None) -> UnitC
     return UnitCells(*found, strata, are_frequencies(sample))
 
 
+def doubt_note(doubt: str) -> str:
+    return "There is no p-value, as it is not clear what was sampled. " + aside(doubt)
+
+
 def sampling_note(sample: Sample) -> str:
     """The line that goes under every test of a table's counts."""
+    if sample.doubt:
+        return doubt_note(sample.doubt)
     if sample.said.units or sample.said.frequencies:
         return f"Sampled: {sample.words}."
     cure = advice(" If they come in clusters, name those in {units}.")

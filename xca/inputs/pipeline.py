@@ -188,7 +188,15 @@ class TableBuilder:
     def split(self, side: SideName, names: Sequence[str], built: Provenance) -> TwoWay:
         """The table that was built, with one side's points split by more factors, as the rows."""
         form, given = self.form, self.inputs
-        if not isinstance(form, TwoWay):
+        if isinstance(form, TwoWay):
+            form = self.names.turned(form)
+            described = attach(getattr(form, side), self.names.sources, (), names)
+            form = (
+                replace(form, rows=described)
+                if side == "rows"
+                else replace(form, columns=described)
+            )
+        else:
             form = form_without(numeric(form), built.left_out)
         if isinstance(form, Records) and form.counts is None:
             form = replace(form, counts=np.ones(len(form.axis)))

@@ -87,7 +87,7 @@ def _side_of(builder: TableBuilder, names: tuple[str, ...]) -> SideName:
             f"The units and strata, {', '.join(names)}, are factors of both sides of {formula}. "
             "Give each unit a label of its own, in a column that the formula does not use."
         )
-    beside = [s.columns.keys() for s in known.own if s.columns.keys() & own]
+    beside = [s.columns.keys() for s in known.sources if s.columns.keys() & own]
     is_across = any(labels & columns and not labels & rows for labels in beside)
     return "columns" if own & columns or is_across else "rows"
 

@@ -7,8 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from xca.cures import advice
-from xca.errors import DataError, ModelError, check_choice
+from xca.errors import ModelError, check_choice
 from xca.formula import LEVEL, VARIABLE
 from xca.metrics.interface import Nature, Positions
 from xca.metrics.power import Ratios, check_exponent
@@ -79,9 +78,6 @@ def _require_order(points: Points, name: str) -> None:
     factor = points.factors[name]
     if factor.has_order or len(factor.levels) < 3:
         return
-    if points.side.is_stack:
-        cure = advice("Give each variable of text its order in {levels}.")
-        raise DataError("This metric cumulates the answers, and text has no order.", cure)
     raise lack_of_order("This metric", name, list(factor.levels))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.cures import advice
+from xca.cures import advice, aside
 from xca.engine.analysis import Analysis
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError, XcaError, check_whole, warn
@@ -268,7 +268,7 @@ def split_ties(spectrum: Spectrum, axes: Sequence[int], what: str) -> list[str]:
         if 0 < np.isin(run + 1, axes).sum() < len(run):
             note = (
                 f"{tie_text(spectrum, run)} Only some are used here, which makes {what} arbitrary. "
-                "Use all of those axes or none."
+                + aside("Use all of those axes or none.")
             )
             return [note]
     return []

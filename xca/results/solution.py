@@ -40,7 +40,7 @@ from xca.results.predictors import fitted_points
 from xca.results.relations import agreement
 from xca.solve import Spectrum
 from xca.table.names import spelling
-from xca.table.points import SIDES, Points, SideName, locate, side_named
+from xca.table.points import SIDES, Points, SideName, level_text, locate, side_named
 from xca.table.sample import Sample
 from xca.table.table import Table
 from xca.table.twoway import TwoWay
@@ -165,9 +165,11 @@ class Solution:
 
     def is_own_clustering(self, name: object, values: Any) -> bool:
         """Whether some points' values are the labels of clusters that these data have given."""
-        is_coded = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype)
+        is_numbers = np.asarray(values).dtype.kind in "iuf"
+        is_coded = isinstance(getattr(values, "dtype", None), pd.CategoricalDtype) or not is_numbers
         found = (c for c in self.request.inputs.clusterings if is_coded or c.name == name)
-        return any(np.array_equal(labels, np.asarray(values, object)) for labels in found)
+        texts = [level_text(value) for value in np.asarray(values, object)]
+        return any(list(map(level_text, labels)) == texts for labels in found)
 
     def answers(self, side: SideName, variable: str) -> Answers | None:
         """What one side's points answered, if they are respondents and this is in their stack."""

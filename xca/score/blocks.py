@@ -19,8 +19,7 @@ def block_leverages(
     """A unit's leverage is its share of its block."""
     totals = sum_by(blocks, counts)[blocks]
     if sample.are_single:
-        weights = 1.0 if sample.are_frequencies else sample.counts
-        return sum_by(sample.units, weights / totals[sample.cells], len(sample.strata))
+        return sample.of_single(1 / totals)
     sides = [Lines(codes, sum_by(codes, counts / totals)) for codes in (rows, columns)]
     return cluster_leverages(sample, blocks, sides)
 

@@ -14,9 +14,11 @@ from xca.utils.arrays import Floats, Indices, divide, number_groups, sum_by
 # The scores are written down if the units are this few, or if so few vectors span them.
 _FEW_UNITS, _FEW_VECTORS = 500, 48
 # They are also written down if that takes no more numbers than this, for the cells or the units.
-_CHEAP = 2**19
+_CHEAP = 2**18
 _SPARE_VECTORS = 5
-_BATCH = 2**22
+# An estimated trace is within about 3% once the probes times the scores' rank come to this.
+_ENOUGH, _FEWEST_PROBES = 4000, 8
+_BATCH = 2**19
 
 
 class UnitCells(NamedTuple):
@@ -40,10 +42,15 @@ class UnitCells(NamedTuple):
         """Whether no unit has counts in two cells."""
         return self.are_frequencies or np.bincount(self.units).max(initial=0) <= 1
 
+    def of_single(self, leverages: Floats) -> Floats:
+        """The leverages of such units, from that of one count in each cell."""
+        weights = 1.0 if self.are_frequencies else self.counts
+        return sum_by(self.units, weights * leverages[self.cells], len(self.strata))
+
     def repeat_in(self, classes: Indices) -> bool:
         """Whether some class of the entries has counts of two units."""
         pairs, own = (number_groups(codes)[1] for codes in ([classes, self.units], [classes]))
-        return self.are_frequencies or len(pairs) > len(own)
+        return len(pairs) > len(own)
 
 
 class Contrast(Protocol):
@@ -85,25 +92,39 @@ class Lines(NamedTuple):
     """Each line's leverage, as the points of one side have it."""
 
 
+def _leverages_in_blocks(
+    units: Indices, lines: Indices, shares: Floats, side: Lines, blocks: Indices
+) -> Floats:
+    """From each unit's share of each of its lines. A unit here is its part in one block."""
+    trace, held = sum_by(units, shares * side.leverages[lines]), sum_by(units, shares)
+    of_lines = blocks[number_groups([side.codes])[1]]
+    block = of_lines[lines[number_groups([units])[1]]]
+    parameters, size = sum_by(of_lines, side.leverages)[block], np.bincount(of_lines)[block]
+    # A unit that is spread over all the lines has the same share of every parameter, and its
+    # leverage is that share, not their sum.
+    spread = (held**2 / sum_by(units, shares**2) - 1) / np.maximum(size - 1, 1)
+    shared = trace / (1 + np.maximum(parameters - 1, 0) * spread)
+    # A unit with a parameter of its own spends a leverage of 1 on it, outside its score.
+    has_own = np.isclose(held, np.bincount(units)) & (trace > 1 - 1e-6)
+    return np.where(has_own, (trace - 1) / np.maximum(held - 1, 1), shared)
+
+
 def cluster_leverages(sample: UnitCells, blocks: Indices, sides: list[Lines]) -> Floats:
     """For units of several cells: their shares of the lines, times the lines' leverages.
 
     The lines are those of the side of which a unit spans less. Its leverages in different blocks
     are averaged, since each shrinks only the part of the score that lies there.
     """
-    size, pairs = len(sample.strata), number_groups([sample.units, blocks[sample.cells]])[0]
+    parts = number_groups([sample.units, blocks[sample.cells]])[0]
     weights = sample.counts / sum_by(sample.units, sample.counts)[sample.units]
     spans, found = [], []
     for side in sides:
         lines = side.codes[sample.cells]
-        shares = sample.counts / sum_by(lines, sample.counts)[lines]
-        trace, held = sum_by(pairs, shares * side.leverages[lines]), sum_by(pairs, shares)
-        pieces = number_groups([pairs, lines])[1]
-        is_whole = np.isclose(held, np.bincount(pairs[pieces]))
-        # A unit with a parameter of its own spends a leverage of 1 on it, outside its score.
-        own = np.where(is_whole & (trace > 1 - 1e-6), (trace - 1) / np.maximum(held - 1, 1), trace)
-        found.append(sum_by(sample.units, weights * own[pairs], size))
-        spans.append(len(pieces) / len(number_groups([lines])[1]))
+        pairs, first = number_groups([parts, lines])
+        shares = sum_by(pairs, sample.counts) / sum_by(lines, sample.counts)[lines[first]]
+        own = _leverages_in_blocks(parts[first], lines[first], shares, side, blocks)
+        found.append(sum_by(sample.units, weights * own[parts], len(sample.strata)))
+        spans.append(len(first) / len(side.leverages))
     return np.mean([h for h, span in zip(found, spans, strict=True) if span == min(spans)], axis=0)
 
 
@@ -126,7 +147,7 @@ def kinds_of(sample: UnitCells, contrast: Contrast) -> tuple[Any, Flips]:
 
 def _products(vectors: Any, contrast: Contrast, x: Floats, is_rough: bool = False) -> Floats:
     """G x, for the Gram matrix G of the scores."""
-    step = max(1, _BATCH // vectors.shape[1])
+    step = max(4, _BATCH // vectors.shape[1])
     parts = (x[:, start : start + step] for start in range(0, x.shape[1], step))
     return np.hstack([vectors @ contrast.times(vectors.T @ part, is_rough) for part in parts])
 
@@ -162,14 +183,13 @@ def _estimated(vectors: Any, contrast: Contrast, flips: Flips) -> ScoreTest:
         products = _products(vectors, contrast, flips.centred_transposed(scales * x), True)
         return scales * flips.centred(products) - diagonal[:, None] * x
 
-    rng, step = np.random.default_rng(1), max(1, _BATCH // len(flips))
+    rng, step = np.random.default_rng(1), max(4, _BATCH // len(flips))
+    probes = min(contrast.probes, max(_ENOUGH // min(contrast.df, len(flips)), _FEWEST_PROBES))
     squares, cube = np.zeros(len(flips)), 0.0
-    for start in range(0, contrast.probes, step):
-        once = off_diagonal(
-            rng.choice([-1.0, 1.0], (len(flips), min(step, contrast.probes - start)))
-        )
-        squares += np.sum(once**2, axis=1) / contrast.probes
-        cube += np.sum(once * off_diagonal(once)) / contrast.probes
+    for start in range(0, probes, step):
+        once = off_diagonal(rng.choice([-1.0, 1.0], (len(flips), min(step, probes - start))))
+        squares += np.sum(once**2, axis=1) / probes
+        cube += np.sum(once * off_diagonal(once)) / probes
     return flips.refer(contrast.statistic, contrast.df, diagonal, squares, cube)
 
 
@@ -184,4 +204,5 @@ def score_test(sample: UnitCells, contrast: Contrast) -> ScoreTest:
         found = flips.test(contrast.statistic, contrast.df, _scores(vectors, contrast, count))
     else:
         found = _estimated(vectors, contrast, flips)
-    return found if contrast.is_replicated(sample) else found._replace(p_value=np.nan)
+    is_replicated = sample.are_frequencies or contrast.is_replicated(sample)
+    return found if is_replicated else found._replace(p_value=np.nan)

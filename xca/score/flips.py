@@ -113,7 +113,7 @@ class Flips:
         triples = 3 * pairs - 2 + 2 * divide(sixth, second**3, 1.0)
         a, b = float(diagonal.sum()), squares.sum() + pairs @ diagonal**2
         c = cube + 3 * (pairs * diagonal) @ squares + triples @ diagonal**3
-        if b <= (_ROUNDING * a) ** 2:
+        if min(statistic, np.sqrt(max(b, 0))) <= _ROUNDING * a:
             return ScoreTest(statistic, df, 1.0, a / df)
         excess, skew = (statistic - a) / np.sqrt(b), c / b**1.5
         if skew > _ROUNDING:

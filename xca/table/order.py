@@ -12,6 +12,7 @@ import pandas as pd
 
 from xca.cures import advice
 from xca.errors import DataError
+from xca.formula import LEVEL
 from xca.table.points import Factor, label_text, literal
 from xca.utils.numerals import is_number, numbers_in
 
@@ -105,6 +106,9 @@ def is_alphabetical(levels: pd.Index) -> bool:
 
 def lack_of_order(what: str, name: str, levels: Sequence[Any]) -> DataError:
     """The refusal of something that needs an order which the data do not give."""
+    if name == LEVEL:
+        cure = advice("Give each variable of text its order in {levels}.")
+        return DataError(f"{what} needs the order of the answers, and text has none.", cure)
     listed = {name: list(map(literal, levels))}
     cure = advice("Pass {levels}, with these in their order.", levels=listed)
     if len(str(listed)) > 250:

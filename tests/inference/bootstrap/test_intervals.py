@@ -69,9 +69,10 @@ def test_resamples_that_fall_apart_are_refused_unless_the_table_is_apart_already
         xca.ca(counts, totals="keep").bootstrap(20, 0)
 
 
-def test_a_thin_table_is_noted():
-    with pytest.warns(xca.XcaWarning, match="observations a cell"):
-        assert xca.ca(sample(0, mean=4).counts).bootstrap(5, 0).notes
+def test_a_thin_table_has_no_intervals_for_its_terms():
+    thin, ample = (xca.ca(sample(0, mean=mean).counts).bootstrap(5, 0) for mean in (4, 40))
+    assert thin.terms[["low", "high"]].isna().all(axis=None) and "too few counts" in thin.notes[0]
+    assert thin.eigenvalues.notna().all(axis=None) and ample.terms.notna().all(axis=None)
 
 
 @pytest.mark.parametrize("level", [0, 1.5, "0.9"])

@@ -10,7 +10,7 @@ from tests.naive import close
 from tests.regression import community
 from xca.inference.bootstrap import bounds
 from xca.inference.bootstrap.refits import _Moments
-from xca.inference.bootstrap.samples import sample_of
+from xca.inference.bootstrap.samples import resampler_of
 from xca.results.ellipses import squared_radius
 
 
@@ -31,23 +31,27 @@ def area(boot):
 @pytest.mark.parametrize(("concentration", "ratio"), [(50, 1050 / 51), (1e9, 1)])
 def test_documents_widen_the_ellipses_by_their_overdispersion(concentration, ratio):
     fit = xca.ca_wrt_model("author ~ word", texts(concentration), totals="keep")
-    found = area(fit.bootstrap(199, 0, units="document")) / area(fit.bootstrap(199, 0))
+    found = area(fit.bootstrap(199, 0, units="document")) / area(
+        fit.update(frequencies=True).bootstrap(199, 0)
+    )
     assert found == pytest.approx(ratio, rel=0.3)
 
 
 def test_documents_are_drawn_inside_their_authors():
     data = texts(50)
     fit = xca.ca_wrt_model("author ~ word", data, totals="keep")
-    sample, times = sample_of(fit._solution, "document", lambda table: table), np.arange(48) % 3
+    sample, times = resampler_of(fit._solution, "document", lambda table: table), np.arange(48) % 3
     close(sample.strata, np.arange(48) // 12)
     wanted = (data * xr.DataArray(times, dims="document")).groupby("author").sum()
-    close(sample.table_of(times)[0].counts.storage.load(), wanted)
+    close(sample.table_of(times, np.ones(len(times)))[0].counts.storage.load(), wanted)
 
 
 def test_a_ponds_samples_stay_together():
     sites = community(0, (36, 8)).assign(pond=np.arange(36) // 3)
     fit, times = sites.fit("site ~ species"), np.arange(12) % 3
-    table = sample_of(fit._solution, "pond", lambda table: table).table_of(times)[0]
+    table = resampler_of(fit._solution, "pond", lambda table: table).table_of(
+        times, np.ones(len(times))
+    )[0]
     close(table.counts.storage.load(), np.repeat(sites.counts, np.repeat(times, 3), axis=0))
 
 
@@ -118,7 +122,7 @@ def test_a_term_with_a_large_bias_reaches_down_by_one_and_a_half_times_it():
 
 def test_the_quantile_is_students_on_the_units_less_their_strata():
     fit = xca.ca_wrt_model("author ~ word", texts(50), totals="keep")
-    sample = sample_of(fit._solution, "document", lambda table: table)
+    sample = resampler_of(fit._solution, "document", lambda table: table)
     close(bounds.student(0.9, sample.df), stats.t.interval(0.9, 48 - 4)[1])
 
 

@@ -41,7 +41,7 @@ def test_a_resample_may_have_empty_rows_and_columns():
     fit = table.fit()
     assert fit.decompose().test(99, 0).p_value.between(0, 1).all()
     boot = fit.bootstrap(99, 0)
-    assert np.isfinite(boot.rows.covariance).all()
+    assert np.isnan(boot.rows.covariance[:, 0, 0]).values.nonzero()[0].tolist() == [5]
     assert np.isfinite(boot.eigenvalues.to_numpy()).all()
 
 
@@ -86,7 +86,7 @@ def test_a_metric_that_fails_on_many_resamples_is_refused():
 def test_counts_that_are_not_whole_are_refused(hair_eye):
     fit = xca.ca(hair_eye / 7)
     for resample in (fit.bootstrap, fit.decompose().test, fit.test):
-        with pytest.raises(xca.DataError, match=r"hair='fair'.*whole counts"):
+        with pytest.raises(xca.DataError, match=r"not whole.*raw counts.*units="):
             resample(n_resamples=9)
 
 
@@ -108,11 +108,6 @@ def test_an_interval_within_noise_reaches_above_the_resamples_mean(ica):
     weak = ica.bootstrap(199, 0).eigenvalues.query("estimate <= noise")
     assert len(weak) >= 3
     assert (weak["high"] > weak["estimate"] + weak["bias"]).all()
-
-
-def test_a_sparse_table_warns():
-    with pytest.warns(xca.XcaWarning, match="observations a cell"):
-        xca.ca([[3, 1], [1, 4]]).decompose().test(9)
 
 
 @pytest.mark.parametrize("scale", [None, 1e-3, 1e3])

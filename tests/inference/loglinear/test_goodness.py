@@ -20,20 +20,13 @@ def test_intra_block_is_the_sum_of_its_blocks_own_tests(convert):
     fit = xca.ca_wrt_model(NESTED, table.data(convert), "ibca")
     test = fit.test()
     close([test.pearson, test.deviance, test.df], wanted)
-    close(test.p_value, stats.chi2.sf(wanted[0], wanted[2]))
+    close(test.pearson_p_value, stats.chi2.sf(wanted[0], wanted[2]))
     assert abs(test.pearson - fit.n * fit.total_inertia) > 1
 
 
 def test_the_internal_model_points_to_the_test_of_its_term(ica):
     with pytest.raises(xca.ModelError, match=r"decompose\(\).test\(\)"):
         ica.test()
-
-
-def test_small_and_fractional_counts_warn(hair_eye):
-    with pytest.warns(xca.XcaWarning, match="4 of 4 under 5"):
-        xca.ca([[1, 2], [3, 1]]).test()
-    with pytest.warns(xca.XcaWarning, match="not whole"):
-        xca.ca(hair_eye * 1.1).test()
 
 
 @pytest.mark.parametrize("alpha", [0, 0.5])

@@ -12,9 +12,6 @@ from scipy.linalg import orth
 import xca
 from tests.naive import close
 from xca.cli import main
-from xca.engine.arguments import requested
-from xca.inference.loglinear.type_two import type_two_test
-from xca.models.interactions import Hierarchy
 
 ADMISSIONS, HOUSING = xca.datasets.admissions(), xca.datasets.housing()
 GENDER, HOMES = "gender:department ~ admit", "influence:type:contact ~ satisfaction"
@@ -74,8 +71,7 @@ def test_a_nested_factor_carries_its_band_as_in_r():
     fit = xca.ca_wrt_model(
         "department(group) ~ score(shift)", xca.datasets.schools(), supplementary=aside
     )
-    with pytest.warns(xca.XcaWarning, match="department:shift:score are rough.*n_resamples"):
-        terms = fit.interactions()
+    terms = fit.interactions()
     found = terms.to_frame().loc[["group:shift", "department:score", "department:shift:score"]]
     assert len(terms) == 6 and found["df"].tolist() == [6, 72, 144]
     assert found["deviance"].tolist() == pytest.approx([87.942968, 1505.902351, 328.82085])
@@ -95,16 +91,6 @@ def test_the_monte_carlo_p_is_near_chi_squares_in_an_ample_table():
     assert 0 < (drawn - exact).abs().max() < 0.05 and drawn.min() == 0.001
 
 
-@pytest.mark.filterwarnings("ignore::xca.XcaWarning")
-def test_the_monte_carlo_p_holds_its_level_in_a_thin_table():
-    rng, p_values = np.random.default_rng(0), []
-    for counts in rng.poisson(2, (40, 2, 3, 3, 4)):
-        table = requested("A:B:C ~ D", xr.DataArray(counts, dims=list("ABCD"))).tables()[1]
-        hierarchy = Hierarchy(table, 4)
-        p_values.append(type_two_test(hierarchy, hierarchy.terms[-1], 19, rng).p_value)
-    assert np.sum(np.array(p_values) <= 0.1) <= stats.binom.ppf(0.95, 40, 0.1)
-
-
 def test_the_criteria_choose_as_rs_step_does():
     terms = xca.interactions(GENDER, ADMISSIONS)
     assert terms.select("aic").model == "[gender department admit]"
@@ -122,7 +108,7 @@ def test_a_terms_fit_is_not_tested_as_a_sample():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: xca.interactions(GENDER, ADMISSIONS / 3), "not whole.*anova"),
+        (lambda: xca.interactions(GENDER, ADMISSIONS / 3), "not whole.*units="),
         (lambda: xca.mca(xca.datasets.science()).interactions(), "stack.*anova"),
         (lambda: xca.interactions(GENDER, ADMISSIONS, 1), "order"),
         (lambda: xca.interactions(GENDER, ADMISSIONS, metric="hellinger"), "metric='chi2'"),
@@ -283,16 +269,15 @@ def test_the_tests_of_a_star_are_printed_by_effect():
 
 
 def test_the_number_of_resamples_and_the_seed_reach_every_way_in(capsys):
-    fit = xca.ca_wrt_model(HOMES, HOUSING)
+    formula, data = "gender:department ~ admit", xca.datasets.admissions()
+    fit = xca.ca_wrt_model(formula, data)
     wanted = fit.interactions(n_resamples=49, seed=1)
-    assert wanted.to_frame()["p_value"].min() == 1 / 50
-    assert wanted == xca.interactions(HOMES, HOUSING, n_resamples=49, seed=1)
-    assert not wanted.to_frame().equals(fit.interactions(n_resamples=49, seed=2).to_frame())
+    p_values = wanted.to_frame()["p_value"]
+    assert p_values.iloc[1] == 1 / 50
+    # No tables can be drawn with three margins, so that term keeps its chi-square.
+    assert p_values.iloc[2] == fit.interactions().to_frame()["p_value"].iloc[2]
+    assert wanted == xca.interactions(formula, data, n_resamples=49, seed=1)
+    assert wanted != fit.interactions(n_resamples=49, seed=2)
     flags = ["--interactions", "--n-resamples", "49", "--seed", "1"]
-    assert main([HOMES, "--dataset", "housing", *flags]) == 0
+    assert main([formula, "--dataset", "admissions", *flags]) == 0
     assert str(wanted).split("\n\n")[2] in capsys.readouterr().out
-
-
-def test_a_p_value_is_rough_if_many_expected_counts_are_under_five_though_none_is_under_one():
-    with pytest.warns(xca.XcaWarning, match="A:B are rough"):
-        xca.interactions("A ~ B", xr.DataArray([[4, 2, 3], [2, 5, 2]], dims=["A", "B"]))

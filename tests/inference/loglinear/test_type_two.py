@@ -33,10 +33,8 @@ def test_the_one_term_of_a_two_way_table_is_its_plain_ca():
         ([1, 30, 30, 30, 30], [1, 1], False),
     ],
 )
-def test_a_term_is_thin_if_over_a_fifth_of_its_cells_expect_under_five(
-    rows, columns, is_thin, recwarn
-):
-    assert bool(terms(np.outer(rows, columns)).notes) == bool(recwarn) == is_thin
+def test_a_term_is_thin_if_over_a_fifth_of_its_cells_expect_under_five(rows, columns, is_thin):
+    assert ("score" in str(terms(np.outer(rows, columns)))) == is_thin
 
 
 def test_a_term_without_df_has_no_figures(recwarn):
@@ -53,5 +51,5 @@ def test_aic_keeps_a_term_whose_deviance_is_over_twice_its_df():
 
 def test_a_seed_alone_asks_for_999_tables():
     found = terms([[30, 20], [22, 28]], seed=0)
-    assert "from 999 tables" in str(found)
+    assert "of 999 tables" in str(found)
     assert found == terms([[30, 20], [22, 28]], seed=0) != terms([[30, 20], [22, 28]])

@@ -115,11 +115,10 @@ def test_describe_takes_the_same_designs():
 @pytest.mark.parametrize(
     ("design", "tested", "cure"),
     [
-        ({"within": "pond"}, [False, True, True], "between='pond'"),
+        ({"within": "pond"}, [False, True, False], "between='pond'"),
         ({"between": "pond"}, [True, False, True], "within='pond'"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Part of dose.week is constant")
 def test_a_term_that_the_design_cannot_move_has_no_p_value(design, tested, cure):
     found = experiment().fit("site[dose * week] | x ~ species").anova(seed=0, **design)
     assert found.p_value.notna().tolist() == [*tested, False]
@@ -141,8 +140,9 @@ def test_plots_whose_labels_start_again_in_each_block_get_the_call():
     assert last_p(found) == last_p(fit.anova(within="block", between="pond"))
 
 
-def test_within_warns_of_a_term_with_a_covariate_of_whole_blocks():
+def test_within_refuses_a_term_with_a_covariate_of_whole_blocks():
     fit = experiment().fit("site[dose:week] | week + factor(pond) ~ species")
-    with pytest.warns(xca.XcaWarning, match="constant inside each pond.*between='pond'"):
+    with pytest.raises(xca.ModelError, match=r"inside each pond.*between='pond'.*units='pond'"):
         fit.anova(within="pond", seed=0)
+    assert fit.update(units="pond").anova().p_value.notna().any()
     assert not experiment().fit("site[x] ~ species").anova(within="pond", seed=0).notes

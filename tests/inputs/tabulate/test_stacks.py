@@ -155,7 +155,11 @@ def test_passive_levels_count_in_the_margins_only(passive, left_out):
 )
 @pytest.mark.parametrize("formula", ["respondent ~ A + B", "sex ~ A + B", "A + B ~ A + B"])
 def test_multinomial_inference_refuses_a_stack(formula, call):
-    with pytest.raises(xca.ModelError, match=r"once for every variable.*units='rows'"):
+    if call is xca.Fit.bootstrap and formula.startswith("respondent"):
+        fit = xca.ca_wrt_model(formula, FRAME)
+        assert fit.bootstrap(9).to_frame().equals(fit.bootstrap(9, units="rows").to_frame())
+        return
+    with pytest.raises(xca.ModelError, match=r"once for every variable.*respondents"):
         call(xca.ca_wrt_model(formula, FRAME))
 
 

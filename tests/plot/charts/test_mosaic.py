@@ -1,5 +1,7 @@
 """Where the mosaic puts its tiles and their names."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,16 +35,24 @@ def corners(ax):
 
 def test_the_tiles_fill_the_square_and_each_has_the_area_of_its_count():
     left, top, right, bottom = corners(mosaic()).T.reshape(4, 4, 4)
-    close([left[:, 0], top[0], right[:, -1], bottom[-1]], [[0] * 4, [0] * 4, [1] * 4, [1] * 4])
+    close([left[:, 0], right[:, -1]], [[0] * 4, [1] * 4])
+    assert 0 < top[0, 0] < 0.01 and 0.99 < bottom[-1, 0] < 1
     areas = (right - left) * (bottom - top)
     close(areas / areas.sum(), COUNTS / COUNTS.sum())
-    for gaps in (left[0, 1:] - right[0, :-1], top[1:, 0] - bottom[:-1, 0]):
-        close(gaps, [0.012, 0.03, 0.012])
+    close(left[0, 1:] - right[0, :-1], [0.012, 0.03, 0.012])
+    inside, between, _ = top[1:, 0] - bottom[:-1, 0]
+    assert between > 3 * inside > 0
 
 
-def test_many_gaps_take_no_more_than_a_sixth_of_a_side():
-    _, top, _, bottom = corners(plain(np.full((20, 2), 9), ["x", "y"]))[::2].T
-    close((bottom - top).sum(), 0.84)
+def test_a_thin_row_has_its_label_level_with_it_and_clear_of_the_next():
+    counts = np.repeat([[900, 900], [1, 1]], [2, 30], axis=0)
+    ax = plain(counts, ["x", "y"])
+    _, top, _, bottom = corners(ax)[::2].T
+    close(ax.get_yticks(), (top + bottom) / 2)
+    close((bottom - top) / (bottom - top).sum(), counts[:, 0] / counts[:, 0].sum())
+    ax.figure.draw_without_rendering()
+    boxes = [label.get_window_extent() for label in ax.get_yticklabels()]
+    assert all(upper.y0 > lower.y1 - 1 for upper, lower in pairwise(boxes))
 
 
 def test_names_stand_at_the_middles_of_their_tiles_and_bands_on_the_far_edge():
@@ -57,8 +67,12 @@ def test_names_stand_at_the_middles_of_their_tiles_and_bands_on_the_far_edge():
     titles = ax.get_ylabel(), far_right.get_ylabel(), ax.get_xlabel(), below.get_xlabel()
     assert titles == ("b", "a", "d", "c")
     # A short line leads from each name to its tile.
-    close([line.get_ydata()[1] for line in ax.lines[:4]], down)
-    close([line.get_xdata()[1] for line in ax.lines[4:]], across)
+    close([line.get_ydata()[1] for line in ax.lines[2:6]], down)
+    close([line.get_xdata()[1] for line in ax.lines[6:]], across)
+    # A rule runs down each band.
+    close(
+        [line.get_ydata() for line in ax.lines[:2]], np.column_stack([top[::2, 0], bottom[1::2, 0]])
+    )
     assert ax.get_legend().get_window_extent().y1 < below.bbox.y0
 
 

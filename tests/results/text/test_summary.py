@@ -8,7 +8,6 @@ import pytest
 
 import xca
 from tests.naive import sample
-from xca.results.text.wording import clustered_test
 
 DATA, DUNE = sample(0), xca.datasets.dune()
 
@@ -66,10 +65,6 @@ def test_a_crossed_sides_decomposition_names_its_effects():
     lines = str(xca.decompose("gender*department ~ admit", xca.datasets.admissions())).split("\n")
     assert lines[2].split() == ["effect", "inertia", "share", "df"]
     assert re.fullmatch(r"total \(plain CA\) +0\.\d+ +100.0% +11", lines[6])
-
-
-def test_a_stack_of_rows_is_told_to_test_terms():
-    assert clustered_test(xca.Formula("A + B ~ C")) == "fit.anova() of a formula with [...] terms"
 
 
 @pytest.mark.parametrize(("height", "has_arch"), [(9, False), (10, True)])

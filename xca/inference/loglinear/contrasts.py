@@ -21,45 +21,65 @@ from xca.utils.caching import cached_property
 MOST_CELLS = 2**21
 # Up to this many cells the projections are written down, and nothing is estimated.
 _WRITTEN = 500
-_EXACT, _ROUGH, _MOST_STEPS = 1e-10, 1e-3, 20_000
+# How closely a projection is solved: to be written down, for the scores, and for an estimate.
+_EXACT, _CLOSE, _ROUGH = 1e-12, 1e-6, 0.02
+_PLAIN_SWEEPS, _MOST_STEPS = 6, 20_000
 
 
-def _squares(x: Floats) -> Floats:
-    return np.einsum("ij,ij->j", x, x)
+def _products(x: Floats, y: Floats) -> Floats:
+    return np.einsum("ij,ij->j", x, y)
 
 
 @dataclass(frozen=True, eq=False)
 class Span:
     """The indicators of a model's classes, among cells that are scaled by the roots."""
 
-    design: Any
-    transposed: Any
+    bases: Sequence[Any]
+    """An orthonormal one for each margin, and its transpose."""
 
     @classmethod
     def of(cls, classes: Sequence[Indices], roots: Floats) -> Span:
         """A cell of the class -1 is in none."""
-        parts = []
-        for codes in classes:
-            own = number_groups([codes + 1])[0]
-            values = (codes >= 0) * roots / np.sqrt(sum_by(own, roots**2))[own]
-            parts.append(sparse.csr_array((values, own, np.arange(len(own) + 1))))
-        design = sparse.hstack(parts, "csr")
-        return cls(design, design.T.tocsr())
+        bases = []
+        for own in (codes + 1 for codes in classes):
+            values = (own > 0) * roots / np.sqrt(sum_by(own, roots**2))[own]
+            bases.append(sparse.csr_array((values, own, np.arange(len(own) + 1))))
+        return cls([(basis, basis.T.tocsr()) for basis in bases])
 
-    def project(self, vectors: Floats, tolerance: float) -> Floats:
-        """The least squares fit of each column, by conjugate gradients."""
-        rest, least = vectors.copy(), tolerance**2 * _squares(vectors)
-        direction = self.transposed @ rest
-        sizes = _squares(direction)
+    def _sweep(self, rest: Floats, bases: Sequence[Any]) -> Floats:
+        """Take each margin's fit out of some columns in turn, and return the squares that went."""
+        gone = np.zeros(rest.shape[1])
+        for basis, transposed in bases:
+            parameters = transposed @ rest
+            rest -= basis @ parameters
+            gone += _products(parameters, parameters)
+        return gone
+
+    def _there_and_back(self, vectors: Floats) -> Floats:
+        self._sweep(rest := vectors.copy(), [*self.bases, *self.bases[-2::-1]])
+        return rest
+
+    def residuals(self, vectors: Floats, tolerance: float) -> Floats:
+        """What least squares leave of each column. Most margins are nearly orthogonal."""
+        rest, least = vectors.copy(), tolerance**2 * _products(vectors, vectors)
+        for _ in range(_PLAIN_SWEEPS):
+            if (self._sweep(rest, self.bases) <= least).all() or len(self.bases) == 1:
+                return rest
+        return rest - self._fitted(rest, least)
+
+    def _fitted(self, vectors: Floats, least: Floats) -> Floats:
+        """By conjugate gradients. A sweep T keeps the residual, so (I − T) fit = (I − T) y."""
+        fitted = np.zeros_like(vectors)
+        gap = direction = vectors - self._there_and_back(vectors)
+        sizes = _products(gap, gap)
         for _ in range(_MOST_STEPS):
             if not (is_moving := sizes > least).any():
-                return vectors - rest
-            step = self.design @ direction
-            step *= divide(sizes * is_moving, _squares(step))
-            rest -= step
-            gradient, before = self.transposed @ rest, sizes
-            sizes = _squares(gradient)
-            direction = gradient + divide(sizes * is_moving, before) * direction
+                return fitted
+            change = direction - self._there_and_back(direction)
+            length = divide(sizes * is_moving, _products(direction, change))
+            fitted, gap, before = fitted + length * direction, gap - length * change, sizes
+            sizes = _products(gap, gap)
+            direction = gap + divide(sizes * is_moving, before) * direction
         raise ModelError("The score test has not converged. Merge rare levels.")
 
 
@@ -71,7 +91,11 @@ class ModelStep:
     larger: Sequence[Indices] | None
     """The classes of the larger model, over the table. None is the saturated model."""
     df: int
-    probes = 16
+
+    @cached_property
+    def probes(self) -> int:
+        """Enough for the estimate of the statistic's mean to be within a sixth of its deviation."""
+        return int(np.clip(36 * np.mean(1 / np.maximum(self.roots**2, 1)), 6, 32))
 
     @cached_property
     def _expected(self) -> Floats:
@@ -98,11 +122,10 @@ class ModelStep:
         return Span.of(self._classes, self.roots), larger or None
 
     def _projected(self, vectors: Floats, tolerance: float) -> tuple[Floats, Floats]:
-        """H y for the smaller model, and P y."""
+        """What the smaller model leaves of y, and P y."""
         smaller, larger = self._spans
-        fitted = smaller.project(vectors, tolerance)
-        rest = vectors - fitted
-        return fitted, larger.project(rest, tolerance) if larger else rest
+        rest = smaller.residuals(vectors, tolerance)
+        return rest, rest - larger.residuals(rest, tolerance) if larger else rest
 
     @property
     def _is_written(self) -> bool:
@@ -112,20 +135,21 @@ class ModelStep:
     def _sketches(self) -> tuple[Floats, Floats]:
         """H and P; or, of a large table, matrices whose squares they are on average."""
         if self._is_written:
-            return self._projected(np.eye(len(self.roots)), _EXACT)
+            rest, added = self._projected(identity := np.eye(len(self.roots)), _EXACT)
+            return identity - rest, added
         signs = np.random.default_rng(2).choice([-1.0, 1.0], (len(self.roots), self.probes))
-        fitted, added = self._projected(signs / np.sqrt(self.probes), _ROUGH)
-        return fitted, added * np.sqrt(self.df / np.sum(added**2))
+        rest, added = self._projected(signs, _ROUGH)
+        return (signs - rest) / np.sqrt(self.probes), added * np.sqrt(self.df / np.sum(added**2))
 
     def times(self, vectors: Floats, is_rough: bool = False) -> Floats:
         if self._is_written:
             return self._sketches[1] @ vectors
-        return self._projected(vectors, _ROUGH if is_rough else _EXACT)[1]
+        return self._projected(vectors, _ROUGH if is_rough else _CLOSE)[1]
 
     @cached_property
     def statistic(self) -> float:
         residuals = self.smaller.table.dense()[self.cells] / self.roots - self.roots
-        added = self._projected(residuals[:, None], _EXACT)[1] if self.larger else residuals
+        added = self.times(residuals[:, None]) if self.larger else residuals
         return float(np.sum(added**2))
 
     def squares(self, vectors: Any) -> Floats:
@@ -144,28 +168,31 @@ class ModelStep:
         if self._is_written:
             gains = np.sum(added @ (fitted**2 / roots / roots.T) * added, axis=1)
             return divide(gains / 2, np.where(shares > 1e-9, shares, 0))
-        products = fitted * np.roll(fitted, 1, axis=1) / roots
-        gains = self.probes * np.sum(self.times(products, True) ** 2, axis=1)
+        products = self.probes * fitted[:, :-1:2] * fitted[:, 1::2] / roots
+        gains = np.mean(self.times(products, True) ** 2, axis=1)
         # One cell's estimate is rough, so cells that expect about as much share theirs.
         alike = np.log2(self.roots / self.roots.min()).round().astype(np.intp)
         return divide(sum_by(alike, gains) / 2, sum_by(alike, shares))[alike]
 
     def leverages(self, sample: UnitCells) -> Floats:
         table, generators = self.smaller.table, self.smaller.generators or ((),)
+        is_by_blocks = traits_of(self.smaller).structure or self._is_by_blocks(generators)
+        if sample.are_single and not is_by_blocks:
+            return sample.of_single(self._curvatures)
         common = tuple(name for name in generators[0] if all(name in own for own in generators))
         blocks = Margin(common, False, False)(table.rows, table.columns)[self.cells]
         rows, columns = (number_groups([own, blocks])[0] for own in np.nonzero(self.cells))
-        if traits_of(self.smaller).structure or self._is_by_blocks(generators):
+        if is_by_blocks:
             return block_leverages(sample, rows, columns, blocks, self.roots**2)
-        if sample.are_single:
-            weights = 1.0 if sample.are_frequencies else sample.counts
-            own = weights * self._curvatures[sample.cells]
-            return sum_by(sample.units, own, len(sample.strata))
-        of_cells = leverages(self.roots**2, self._classes)
-        sides = [
-            Lines(lines, divide(sum_by(lines, of_cells) - 1, np.bincount(lines) - 1))
-            for lines in (rows, columns)
-        ]
+        of_cells, sides = leverages(expected := self.roots**2, self._classes), []
+        for lines in (rows, columns):
+            # A line's own total takes these shares. Clustered counts vary most where they are
+            # large, so the rest of the cells' leverages is averaged by the expected counts.
+            shares = expected / sum_by(lines, expected)[lines]
+            beyond, room = (sum_by(lines, expected * (x - shares)) for x in (of_cells, 1))
+            sides.append(
+                Lines(lines, divide(beyond, np.where(room > 1e-9 * expected.min(), room, 0)))
+            )
         return cluster_leverages(sample, blocks, sides)
 
     def _is_by_blocks(self, generators: Sequence[Sequence[str]]) -> bool:

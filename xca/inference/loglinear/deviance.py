@@ -8,11 +8,10 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from xca.cures import aside
 from xca.errors import DataError, ModelError, XcaError, listing
 from xca.inference.loglinear.choice import SCORE, Tested, by_deviance, criterion_scale
 from xca.inference.loglinear.contrasts import MOST_CELLS
-from xca.inference.sampled import checked_sample, sampling_note
+from xca.inference.sampled import checked_sample, doubt_note, sampling_note
 from xca.models.discrepancy import Discrepancy
 from xca.models.hierarchy import added_parameters, added_terms, classes_over, is_nested
 from xca.models.interface import Model, discrepancy
@@ -72,9 +71,7 @@ def deviance_steps(solutions: Mapping[str, Solution]) -> tuple[pd.DataFrame, lis
             sample = checked_sample(said.sample, said.analysis)
             effect, size = criterion_scale(sample, models[richest_first[-1]])
         except DataError as error:
-            notes = [
-                "There are no tests, as it is not clear what was sampled. " + aside(error.message)
-            ]
+            notes = [doubt_note(error.message)]
     lines, tests = [], {}
     for name, model in models.items():
         simpler = (other for other in richest_first if name in df and df[other] > df[name])

@@ -93,6 +93,7 @@ class GoodnessOfFit:
     @cached_property
     def _residuals(self) -> xr.Dataset:
         assert self._model
+        self._sample.settled()
         if traits_of(self._model).structure == INTERNAL:
             raise ModelError("The internal model can expect negative counts. Use fit.residuals.")
         return cell_residuals(self._model, self._sample)
@@ -160,7 +161,9 @@ class GoodnessOfFit:
             _DEVIANCE: (self.deviance, self.deviance_p_value),
         }
         tests = {name: tests[name] for name in self._holding}
-        if self._sample.are_counts or np.isnan(self.design_effect):
+        if self._sample.doubt:
+            tests = {_PEARSON: (self.pearson, np.nan), _DEVIANCE: (self.deviance, np.nan)}
+        elif self._sample.are_counts or np.isnan(self.design_effect):
             tests[self.method] = self.statistic, self.p_value
         else:
             name = f"{self.method}, X2 over its design effect"
@@ -209,7 +212,7 @@ def _of_model(
     analysis: Analysis, sample: Sample, n_resamples: int | None, seed: Seed, df: int | None
 ) -> GoodnessOfFit:
     model, found = analysis.model, discrepancy(analysis.model)
-    is_ample = sample.are_counts and not is_thin(found)
+    is_ample = sample.are_counts and not (sample.doubt or is_thin(found))
     method, statistic, alpha, effect, notes = _PEARSON, found.pearson, 1.0, 1.0, list[str]()
     if (is_ample or n_resamples) and analysis.kind.is_independence:
         alpha = analysis.nature.alpha
@@ -221,6 +224,8 @@ def _of_model(
         require_counts(sample)
         p_value = _monte_carlo(analysis, alpha, statistic, n_resamples, seed)
         method += f", Monte Carlo of {n_resamples:,}"
+    elif sample.doubt:
+        p_value = effect = np.nan
     elif df and not is_ample:
         tested, method = scored(sample, model, None, df), _SCORE
         if tested.lack == NO_REPLICATES:
@@ -273,7 +278,10 @@ def goodness_of_fit(
     """Test an analysis's model, or its terms if it has any."""
     analysis, model = solution.analysis, solution.analysis.model
     analysis.kind.require_whole_table("test()")
-    sample = checked_sample(solution.sample, analysis)
+    # A model that is fitted by iteration is also wanted for its deviance, which needs no sample.
+    is_described = solution.sample.doubt and not analysis.traits.structure
+    is_described = is_described and n_resamples is None and seed is None
+    sample = solution.sample if is_described else checked_sample(solution.sample, analysis)
     if df is not None and model.df is not None:
         raise XcaError(
             f"df= is for a model of your own; {model.name} has {model.df}. Leave it out."

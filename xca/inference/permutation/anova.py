@@ -154,8 +154,8 @@ def notes_on(testers: Sequence[Tester], by: By) -> list[str]:
     if _are_presences(units):
         notes.append(
             f"The counts are presences, so p assumes that the {units.side} were searched equally "
-            "hard. A deeper sample has more of the rare ones, which is taken for an effect. If "
-            "effort follows a term, test the counts themselves, or thin them to one depth first."
+            "hard. A deeper sample has more of the rare ones, which is taken for an effect."
+            + aside(" If effort follows a term, test the counts, or thin them to one depth first.")
         )
     if by == "margin" and (inner := [str(t) for t in side.terms if t not in outer_terms(side)]):
         notes.append(f"A term inside an interaction has no margin of its own: {', '.join(inner)}.")

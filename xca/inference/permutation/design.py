@@ -138,9 +138,11 @@ class PermutationDesign:
             f"Part of {listing(names, len(names), 5)} is constant inside each {self.blocks.side}, "
             "which may have a trend of its own, so there is no test inside them."
         )
-        cure = " In place of {within}, use {between} or {}."
         whole = _argument(self.blocks)
-        return fact + aside(advice(cure, refit(units=whole), between=whole))
+        cure = advice(
+            " In place of {within}, use {between} or {}.", refit(units=whole), between=whole
+        )
+        return fact + aside(cure)
 
     def why_unmoved(self, names: Sequence[str]) -> str:
         """The note on terms that this design leaves where they are."""

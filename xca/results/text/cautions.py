@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from xca.cures import advice, refit, sentences
+from xca.cures import advice, aside, refit, sentences
 from xca.engine.analysis import Analysis
 from xca.errors import listing, shortened
 from xca.formula import LEVEL, VARIABLE
@@ -58,8 +58,8 @@ def _arch(views: Sequence[View]) -> list[str]:
         if (share := second @ x @ np.linalg.lstsq(x, second, rcond=None)[0]) > 0.5:
             return [
                 f"The {view.side} form an arch: {share:.0%} of axis 2 is a parabola of axis 1. One "
-                "long gradient does that, so axis 2 may mean nothing of its own. See the gradient "
-                "with fit.plot.ordered(), or straighten it with fit.detrend()."
+                "long gradient does that, so axis 2 may mean nothing of its own."
+                + aside(" See the gradient with fit.plot.ordered(), or undo it with fit.detrend().")
             ]
     return []
 
@@ -244,4 +244,4 @@ def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:
     if not notes:
         return []
     chosen = [np.unique(np.concatenate(side)) for side in zip(*builders, strict=True)]
-    return [sentences(*notes, _advice(views, chosen, supplementary))]
+    return [sentences(*notes, aside(_advice(views, chosen, supplementary)))]

@@ -8,7 +8,7 @@ from itertools import combinations, islice, product
 
 import numpy as np
 
-from xca.cures import advice, either
+from xca.cures import advice, aside, either
 from xca.engine.analysis import Analysis, Method
 from xca.errors import listing, shortened
 from xca.formula import VARIABLE, Formula, Side, spell
@@ -210,7 +210,9 @@ def product_notes(table: Table, internal: float) -> list[str]:
         f"Only {number(inside, internal)} of the internal inertia, {number(internal)}, is "
         f"association inside the blocks. The internal term also holds the product of {b}:{c} and "
         f"{a}:{d}, even where {b} and {d} are independent in every block. "
-        + advice("Use {model} for the map, and {} for the tests.", tests, model="intra-block")
+        + aside(
+            advice("Use {model} for the map, and {} for the tests.", tests, model="intra-block")
+        )
     ]
 
 
