@@ -141,3 +141,9 @@ def test_a_new_level_that_looks_like_a_fitted_one_is_refused():
     assert not fitted.transform(unseen[:4]).any() and "5 line" in refusal(
         lambda: fitted.transform(unseen)
     )
+
+
+def test_a_fold_may_leave_famd_one_variable_that_varies():
+    frame = pd.DataFrame({"x": np.sin(np.arange(30)), "rare": ["no"] * 30})
+    found = np.asarray(xca.sklearn.FAMD(n_components=1).fit_transform(frame))[:, 0]
+    assert abs(np.corrcoef(found, frame["x"])[0, 1]) == pytest.approx(1)

@@ -268,3 +268,36 @@ def test_the_command_takes_the_same_flags(capsys, tmp_path):
     assert str(survey().test()) in capsys.readouterr().out
     assert main(["management ~ species", "--dataset", "dune", "--test"]) == 1
     assert "--units 'site'" in capsys.readouterr().err
+
+
+def test_a_gap_in_a_factor_does_not_hide_it_and_lists_are_passed_over():
+    lines = SITES.assign(site=SITES["site"].astype(str).mask(SITES.index == 0))
+    lines.insert(0, "tags", [None, *[["a"]] * 599])
+    fit = xca.ca_wrt_model(
+        "management ~ species", lines.drop(columns="n")[SITES["n"] > 0], counts=False
+    )
+    assert fit.test().df == 87
+    with pytest.raises(xca.DataError, match="added up over 'site'"):
+        xca.ca_wrt_model("management ~ species", lines.drop(columns="tags")).test()
+
+
+def test_a_point_without_a_unit_is_refused_though_gaps_are_dropped():
+    ponds = DUNE.assign_coords(pond=("site", [np.nan, *np.arange(19) // 2]))
+    covariates = ponds["pond"].to_series()
+    for data, options in ((ponds, {}), (DUNE, {"covariates": covariates})):
+        with pytest.raises(xca.DataError, match=r"label.* pond|pond.* label"):
+            xca.ca_wrt_model("management ~ species", data, units="pond", missing="drop", **options)
+
+
+@pytest.mark.parametrize("formula", ["management ~ species", "species ~ management"])
+def test_sites_are_seen_in_an_array_that_crosses_them_with_their_groups(formula):
+    crossed = SITES.set_index(["site", "management", "species"])["n"].to_xarray().fillna(0)
+    with pytest.raises(xca.DataError, match="added up over 'site'"):
+        xca.ca_wrt_model(formula, crossed).test()
+
+
+def test_the_cells_of_an_array_can_be_a_surveys_weighted_lines(tmp_path):
+    fit = xca.mca(xca.datasets.housing(), frequencies=False)
+    fit.save(tmp_path / "fit.nc")
+    assert str(xca.load(tmp_path / "fit.nc").bootstrap(9)) == str(fit.bootstrap(9))
+    assert "each line is a unit" in str(fit)

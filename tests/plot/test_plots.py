@@ -242,3 +242,8 @@ def test_in_a_crowd_the_labelled_and_the_outlying_points_keep_their_size():
     central, other = np.argsort(np.linalg.norm(xy, axis=1))[:2]
     ax = fit.plot(labels=[central])
     assert look_at(ax, xy[7])[1] == look_at(ax, xy[central])[1] > 4 * look_at(ax, xy[other])[1]
+
+
+def test_the_circle_of_correlations_is_whole_wherever_the_arrows_point():
+    ax = xca.mfact("cause ~ age(year)", xca.datasets.mortality()).plot.correlations()
+    assert max(ax.get_xlim()[0], ax.get_ylim()[0]) < -1

@@ -18,6 +18,7 @@ from xca.formula import VARIABLE, Side, formula_of
 from xca.inputs.adapters.frames import Frame
 from xca.inputs.adapters.surveys import STAND_INS, survey_formula
 from xca.inputs.loading import files_in, load_survey
+from xca.inputs.verdict import IN_A_FOLD
 from xca.results.solution import solve
 from xca.table.provenance import End, Note
 from xca.table.selection import listed_levels
@@ -96,7 +97,8 @@ def famd(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[O
         raise DataError(f"There is no column {unknown[0]!r}. {hint}")
     constants = [n for n in names if n not in further and data.frame[n].nunique(dropna=False) < 2]
     notes = []
-    if constants and len(names) - len(constants) >= 2:
+    fewest = 1 if reading.get("totals") == IN_A_FOLD else 2
+    if constants and len(names) - len(constants) >= fewest:
         names, notes = [n for n in names if n not in constants], [constants_note(constants)]
     numbers = [name for name in names if _is_quantity(data.frame[name])]
     if aside := [name for name in further if name in numbers]:

@@ -11,7 +11,7 @@ from xca.cures import advice, anova_call, refit
 from xca.engine.analysis import Analysis, Method
 from xca.errors import DataError
 from xca.inference.sampled import unit_cells
-from xca.inputs.sampling import BEYOND_CHANCE
+from xca.inputs.clusters import BEYOND_CHANCE
 from xca.results.terms import Component, rest_piece
 from xca.score.cells import Lines, UnitCells, cluster_leverages, score_test
 from xca.score.flips import ScoreTest

@@ -257,11 +257,13 @@ class TableBuilder:
             known = {*data.frame.index.names, *data.frame.columns.names, *data.frame.columns}
             named |= repeated_in(data.frame, self.inputs.covariates)
         plain = layout_formula(formula, self.sources, known)
-        form = form_of(data, plain, counts, named - {counts})
-        if self.numbers_lines and isinstance(form, Records):
-            labels = {**form.axis.labels, LINE: pd.RangeIndex(len(form.axis))}
-            form = replace(form, axis=replace(form.axis, labels=labels))
-        return form
+        return self._with_line_numbers(form_of(data, plain, counts, named - {counts}))
+
+    def _with_line_numbers(self, form: Form) -> Form:
+        if not (self.numbers_lines and isinstance(form, Records)):
+            return form
+        labels = {**form.axis.labels, LINE: pd.RangeIndex(len(form.axis))}
+        return replace(form, axis=replace(form.axis, labels=labels))
 
     @cached_property
     def form(self) -> Form | TwoWay:
@@ -274,7 +276,7 @@ class TableBuilder:
         form = self._complete(replace(form, provenance=replace(form.provenance, notes=notes)))
         form = ordered_form(form, self._levels, self._scales)
         if isinstance(form, Array) and has_respondents(formula) and RESPONDENT not in form.names:
-            return cells_as_respondents(numeric(form))
+            return self._with_line_numbers(cells_as_respondents(numeric(form)))
         return form
 
     def _complete(self, form: Form) -> Form:

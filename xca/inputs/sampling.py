@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,12 +10,11 @@ import numpy as np
 
 from xca.cures import advice, refit, sentences
 from xca.errors import DataError, XcaError, quoted, suggest
+from xca.inputs.clusters import cluster_doubt
 from xca.inputs.counts import COUNT_NAMES
 from xca.inputs.forms import Axis, Records
 from xca.inputs.labels import fold
 from xca.inputs.pipeline import LINE, TableBuilder
-from xca.score.blocks import BlockResiduals
-from xca.score.cells import UnitCells, score_test
 from xca.table.points import SIDES, Factor, Points, SideName
 from xca.table.sample import (
     DeferredSample,
@@ -26,17 +24,11 @@ from xca.table.sample import (
     UnitCounts,
     UnitKind,
     filled_cells,
-    one_for_each,
 )
 from xca.table.twoway import TwoWay
-from xca.utils.arrays import Indices, first_repeat, number_groups, sum_by
+from xca.utils.arrays import first_repeat
 
-# Levels differ by more than chance below this p. It is the share of sound tables that are refused.
-BEYOND_CHANCE = 0.001
-# A column whose levels cross the rows and the columns nearly always shows it in so many entries.
-_GLANCE = 2000
-# Lines are the cells of a finer table if a level has at least so many of them, on average.
-_CELLS_A_LEVEL = 3
+_SMALL = 2**22
 _DATA_AGAIN = "The fit keeps only its table, and not the lines. Pass data= again too."
 
 
@@ -111,6 +103,8 @@ def _unit_counts(
     strata: tuple[str, ...],
 ) -> UnitCounts:
     finer = builder.split(_side_of(builder, names), names, data.provenance)
+    if finer.counts.n < (1 - 1e-9) * data.counts.n:
+        raise DataError(f"Some counts have no label in {', '.join(names)}. Give each one.")
     units, first = finer.rows.group(names)
     labels = Points.crossed({name: finer.rows.factors[name].take(first) for name in names})
     is_listed = kind == "levels" or (kind == "lines" and strata)
@@ -119,43 +113,6 @@ def _unit_counts(
     counts = finer.counts
     parts = finer.rows, finer.columns, counts.storage, counts.row_totals
     return UnitCounts(kind, *parts, units, labels.group(strata)[0])
-
-
-def _differ(levels: Indices, points: Indices, others: Indices, entries: Entries) -> bool:
-    """Whether the levels inside a point have profiles that differ by more than chance."""
-    cells, first = number_groups([levels, others])
-    counts = sum_by(cells, entries.counts)
-    contrast = BlockResiduals.of(levels[first], others[first], points[first], counts)
-    sample = UnitCells.of_counts(np.arange(len(counts)), counts)
-    return score_test(sample, contrast).p_value < BEYOND_CHANCE
-
-
-def _nested(levels: Indices, entries: Entries) -> Iterator[tuple[str, Indices, Indices]]:
-    """Each side in whose single points the levels lie: a noun, its points and the other's."""
-    size = int(levels.max(initial=0)) + 1
-    sides = ("row", entries.rows, entries.columns), ("column", entries.columns, entries.rows)
-    for noun, points, others in sides:
-        glances = (slice(_GLANCE), slice(None))
-        if all(one_for_each(levels[at], points[at], size) is not None for at in glances):
-            yield noun, points, others
-
-
-def _cluster_doubt(name: str, levels: Indices, entries: Entries, are_whole: bool) -> str:
-    """The doubt on a factor that was added up, if its levels may be what was sampled."""
-    for noun, points, others in _nested(levels, entries):
-        fact = f"The counts were added up over {name!r}, whose levels each lie in one {noun}"
-        cure = advice("If those were sampled, use {}.", refit(units=name))
-        count, cells, pairs = (
-            len(number_groups(codes)[1]) for codes in ([levels], [points, others], [levels, others])
-        )
-        # A column that only names the table's own cells gathers nothing.
-        if are_whole and not count == cells == pairs and _differ(levels, points, others, entries):
-            other = advice("If each count was, use {}.", refit(frequencies=True))
-            return sentences(f"{fact} and differ by more than chance.", cure, other)
-        if not are_whole and _CELLS_A_LEVEL * count <= pairs == len(levels):
-            other = advice("If each line was, use {}.", refit(frequencies=False))
-            return sentences(f"{fact}.", cure, other)
-    return ""
 
 
 def _summed_labels(axis: Axis, builder: TableBuilder) -> list[str]:
@@ -170,10 +127,15 @@ def _doubt_on_lines(builder: TableBuilder, data: TwoWay, lines: UnitCounts, whol
     numbers[lines.units] = lines.parts.factors[LINE].values()
     places = form.axis.labels[LINE].get_indexer(numbers[entries.units])
     for name in _summed_labels(form.axis, builder):
-        levels = form.axis.codes(name)[places]
-        # A column that only numbers the lines gathers nothing, and a gap is no level.
-        is_factor = first_repeat([levels]) is not None and levels.all()
-        if is_factor and (doubt := _cluster_doubt(name, levels, entries, whole)):
+        try:
+            levels = form.axis.codes(name)[places]
+        except TypeError:
+            # Lists are no labels.
+            continue
+        known = Entries(*(own[levels > 0] for own in entries))
+        # A column that only numbers the lines gathers nothing.
+        is_factor = first_repeat([levels := levels[levels > 0]]) is not None
+        if is_factor and (doubt := cluster_doubt(name, levels, known, whole)):
             return doubt
     return ""
 
@@ -221,12 +183,15 @@ def _doubt_on_cells(builder: TableBuilder, data: TwoWay) -> str:
     """The same for an array, or the table of an earlier fit, that the formula adds up."""
     names = [name for name in data.provenance.added_up if name in builder.names.labels]
     for name in dict.fromkeys(names) if names and data.counts.are_whole() else ():
-        if name not in builder.formula.factors and not builder.names.labels[name].hasnans:
-            units = _unit_counts(builder, data, "levels", (name,), ())
-            if len(units.parts) == len(number_groups([units.units])[1]):
-                entries = units.entries(data.rows, data.columns)
-                if doubt := _cluster_doubt(name, entries.units, entries, True):
-                    return doubt
+        if name in builder.formula.factors or builder.names.labels[name].hasnans:
+            continue
+        units = _unit_counts(builder, data, "levels", (name,), ())
+        # A large table is only read if the totals show that each level lies in one point.
+        is_small = np.prod(units.storage.shape, dtype=float) <= _SMALL
+        if is_small or first_repeat([units.units[units.totals > 0]]) is None:
+            entries = units.entries(data.rows, data.columns)
+            if doubt := cluster_doubt(name, entries.units, entries, True):
+                return doubt
     return ""
 
 

@@ -1,1 +1,1 @@
-"""The score test, on plain arrays. docs/methods.md gives its steps."""
+"""The score test, on plain arrays. docs/inference.md gives its steps."""

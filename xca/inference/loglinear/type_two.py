@@ -11,7 +11,7 @@ import pandas as pd
 from scipy import special
 
 from xca.cures import advice, aside
-from xca.errors import listing
+from xca.errors import ModelError, listing
 from xca.inference.loglinear.choice import Tested, by_deviance, criterion_scale
 from xca.inference.loglinear.contrasts import ModelStep
 from xca.inference.resampling import Seed, batches, exceeding, generator, monte_carlo_p
@@ -121,6 +121,10 @@ def _notes(tests: Mapping[str, TermTest]) -> list[str]:
 def selected(hierarchy: Hierarchy, sample: Sample, is_bic: bool) -> Collection[Interaction]:
     """The terms that are left once dropping none lowers AIC, or BIC."""
     effect, size = criterion_scale(sample, hierarchy.model(()))
+    if not effect > 0:
+        raise ModelError(
+            "This table has no design effect to weigh its deviances by. Fit fewer levels."
+        )
     penalty = float(np.log(size)) if is_bic else 2.0
 
     @cache

@@ -101,7 +101,8 @@ def _p_of_best(tester: Tester, candidates: Sequence[Points], best: int) -> float
     """
     weighted, design, scores = tester.weighted, tester.design, []
     if any(tester.replicates(points.side, points) for points in candidates):
-        return min(len(candidates) * tester.line(candidates[best].side)["p_value"], 1.0)
+        alone = tester.line(candidates[best].side).get("p_value", np.nan)
+        return min(len(candidates) * alone, 1.0)
     models = [weighted.hypothesis(points) for points in candidates]
     # As if every unit had a value of its own, which gives all the candidates the same orderings.
     distinct = np.arange(len(weighted.masses), dtype=float)[:, None]

@@ -19,7 +19,7 @@ CROWD = 2000
 """Above this many points, a cloud is drawn as a density rather than point by point."""
 
 
-# An ellipse widens the view by at most this share of the points' span.
+# A point's confidence ellipse widens the view by at most this share of the points' span.
 _MOST_REACH = 0.25
 LINE = 0.16
 """The distance between two lines of a dot plot. The two lanes of a crowd are 1 apart."""
@@ -76,6 +76,8 @@ class Oval(NamedTuple):
     width: float = 0.9
     opacity: float = 0.8
     fill: float = 0.08
+    may_be_cut: bool = False
+    """Whether the view keeps to the points, however far this reaches."""
 
     def radii(self) -> Floats:
         """The minor and the major radius, as vectors."""
@@ -158,14 +160,16 @@ class Scene:
         return sorted(self.labels, key=lambda label: -label.rank)
 
     def spots(self) -> Floats:
-        """The origin, the points and the corners of everything drawn. An ellipse may be cut off."""
+        """The origin, the points and the corners of everything drawn."""
         corners = np.array([[0, 0], [self.square or 0] * 2], dtype=float)
         spots = np.vstack([corners, *(part.xy for part in self._parts())])
         low, high = np.nanmin(spots, axis=0), np.nanmax(spots, axis=0)
         reach = _MOST_REACH * (high - low).max()
-        return np.vstack(
-            [spots, *(np.clip(o.rim(), low - reach, high + reach) for o in self.ovals)]
+        rims = (
+            np.clip(oval.rim(), low - reach, high + reach) if oval.may_be_cut else oval.rim()
+            for oval in self.ovals
         )
+        return np.vstack([spots, *rims])
 
     def bounds(self) -> Floats:
         """The lowest and the highest corner of the spots."""

@@ -222,7 +222,8 @@ def add_ellipses(scene: Scene, parts: Sequence[tuple[Cloud, Floats]]) -> str:
                 f"{MOST_ELLIPSES} with labels=, show=, select= or min_contribution=."
             )
         ovals += [
-            Oval(cloud.key(point), cloud.xy[point], shapes[point]) for point in known.tolist()
+            Oval(cloud.key(point), cloud.xy[point], shapes[point], may_be_cut=True)
+            for point in known.tolist()
         ]
     if not ovals:
         raise XcaError(

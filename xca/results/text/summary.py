@@ -172,7 +172,7 @@ def _data_facts(solution: Solution) -> list[tuple[str, str]]:
         facts.append(("Dropped", "; ".join(dropped)))
     if summed := list(dict.fromkeys(data.provenance.added_up)):
         facts.append(("Added up", f"over {listing(summed, len(summed))}"))
-    said = solution.request.sampling
+    said = solution.request.said
     if said.names and solution.sample.units:
         facts.append(("Sampled", solution.sample.words))
     elif said.frequencies is not None:
