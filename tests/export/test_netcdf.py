@@ -161,7 +161,7 @@ def test_dates_from_before_standard_time_come_back(path, zone):
     days = [pd.Timestamp(datetime.datetime(year, 6, 1, tzinfo=zone)) for year in (1830, 1850, 2000)]
     fit = xca.ca(pd.DataFrame([[9, 1], [4, 4], [2, 7]], pd.Index(days, name="day")))
     fit.save(path)
-    assert list(xca.load(path).rows.day.values) == list(fit.rows.day.values)
+    assert list(xca.load(path).rows.indexes["row"]) == days
 
 
 def test_a_label_that_could_not_be_read_back_is_not_saved(path):

@@ -59,7 +59,7 @@ def test_one_refusal_names_every_suspect_and_one_drop_cures_them_all():
     assert drop["site"] == [3] and sorted(drop["species"]) == ["id", "plants", "year"]
     cured = xca.ca(SPOILT, drop=drop)
     close(cured.eigenvalues, xca.ca(DUNE.drop(index=3)).eigenvalues)
-    assert xca.ca(SPOILT, totals="keep").n == SPOILT.sum(axis=None)
+    assert xca.ca(SPOILT, totals="keep").n == SPOILT.to_numpy().sum()
 
 
 def test_the_commands_cures_work_as_typed(tmp_path, capsys):
@@ -113,7 +113,7 @@ def test_a_misspelt_drop_is_refused_with_the_list_that_was_meant(listed, meant):
 
 def test_a_long_stop_list_and_one_that_suited_earlier_data_may_miss():
     stop_list = [f"word{i}" for i in range(9)]
-    assert xca.ca(HAIR, drop={"hair": [*stop_list, "redd"]}).n == HAIR.sum(axis=None)
+    assert xca.ca(HAIR, drop={"hair": [*stop_list, "redd"]}).n == HAIR.to_numpy().sum()
     assert "'red'" in refusal(lambda: xca.ca(HAIR, drop={"hair": [*stop_list, "Red"]}))
     assert xca.ca(HAIR, drop={"hair": ["red"]}).update(data=HAIR.drop("red")).rows.sizes["row"] == 4
 
@@ -139,7 +139,7 @@ def test_a_few_repeated_lines_of_a_full_table_are_a_slip_and_many_are_weights():
     long = HAIR.stack().rename("count").reset_index()
     fit = lambda frame: xca.ca_wrt_model("hair ~ eye", frame)  # noqa: E731
     assert "position 20 repeats position 0" in refusal(lambda: fit(pd.concat([long, long[:2]])))
-    assert fit(pd.concat([long, long[:3]])).n == HAIR.sum(axis=None) + long["count"][:3].sum()
+    assert fit(pd.concat([long, long[:3]])).n == HAIR.to_numpy().sum() + long["count"][:3].sum()
     assert not refusal(lambda: fit(long.iloc[[0, 5, 10, 15, 16, 16]]))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy import sparse
+from scipy import sparse, stats
 
 import xca
 from tests.naive import close
@@ -74,11 +74,10 @@ def test_the_moments_are_those_of_all_the_flips():
     sums = np.sum((np.array(list(product([-1, 1], repeat=9))) @ scores) ** 2, axis=1)
     flips, spread = Flips.of(np.zeros(9, int), np.zeros(9)), sums - sums.mean()
     df = 8 * sums.var() ** 3 / np.mean(spread**3) ** 2
-    # Where the statistic is 0 on the chi-square's scale, p just reaches 1.
-    lowest = sums.mean() - sums.std() * np.sqrt(df / 2)
-    found = [flips.test(lowest + gap, 2, scores) for gap in (-1e-6, 0.5)]
-    assert found[0].p_value == 1 > found[1].p_value
-    close(found[0].design_effect, sums.mean() / 2)
+    for z in (0.0, 1.0, 3.0):
+        found = flips.test(sums.mean() + z * sums.std(), 2, scores)
+        close(found.p_value, stats.chi2.sf(df + z * np.sqrt(2 * df), df))
+    close(found.design_effect, sums.mean() / 2)
 
 
 def test_scores_that_are_orthogonal_cannot_reject():

@@ -109,7 +109,7 @@ def test_a_terms_fit_is_not_tested_as_a_sample():
     ("call", "message"),
     [
         (lambda: xca.interactions(GENDER, ADMISSIONS / 3), "not whole.*units="),
-        (lambda: xca.mca(xca.datasets.science()).interactions(), "stack.*anova"),
+        (lambda: xca.mca(xca.datasets.science()).interactions(), "stack.*bootstrap"),
         (lambda: xca.interactions(GENDER, ADMISSIONS, 1), "order"),
         (lambda: xca.interactions(GENDER, ADMISSIONS, metric="hellinger"), "metric='chi2'"),
         (lambda: xca.interactions(GENDER, ADMISSIONS)["gender:admt"], "'gender:admit'"),

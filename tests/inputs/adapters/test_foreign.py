@@ -137,10 +137,10 @@ def test_whole_number_codes_of_polars_are_labels_where_the_formula_names_them():
 
 
 @pytest.mark.filterwarnings("ignore:.*not unique")
-def test_repeated_names_of_an_anndata_get_a_warning():
+def test_repeated_names_of_an_anndata_are_refused():
     data = cells()
     data.obs_names = list("abca")
-    with pytest.warns(xca.XcaWarning, match="make_unique"):
+    with pytest.raises(xca.XcaError, match="make_unique"):
         xca.ca(data)
 
 

@@ -172,9 +172,8 @@ def _added_up(table: Table, sample: Sample) -> Resampler:
         telling = counts
         if first_repeat([units]) is None:
             # As with counts, a point's spread rests on the lines outside its largest cell.
-            telling = counts * (
-                others != sparse.csr_array((counts, (points, others))).argmax(1)[points]
-            )
+            largest = np.ravel(sparse.csr_array((counts, (points, others))).argmax(axis=1))
+            telling = counts * (others != largest[points])
         by_unit = sparse.csr_array((telling, (points, units)))
         effective = divide(by_unit.sum(axis=1) ** 2, by_unit.multiply(by_unit).sum(axis=1))
         has_stratum = (
