@@ -43,10 +43,10 @@ class Decomposition(Mapping[str, FitT]):
     def __init__(
         self,
         terms: Sequence[Component],
+        fit: Callable[[Formula], FitT],
+        notes: Sequence[str],
         table: Table,
         sample: DeferredSample,
-        fit: Callable[[Formula], FitT],
-        notes: Sequence[str] = (),
     ) -> None:
         self._terms = {term.table.formula: term for term in terms}
         self._table, self._sample, self._fit, self._notes = table, sample, fit, tuple(notes)

@@ -1263,4 +1263,4 @@ def decomposition_of(
     terms = split(table, request.method.passive, request.has_frequencies)
     if not request.method.passive:
         notes = [*notes, *product_notes(terms[-1].table, terms[-1].inertia)]
-    return Decomposition(terms, table, data.provenance.sample, fit_term, notes)
+    return Decomposition(terms, fit_term, notes, table, data.provenance.sample)

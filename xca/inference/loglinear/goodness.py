@@ -81,8 +81,8 @@ class GoodnessOfFit:
     deviance_p_value: float
     method: str
     n_resamples: int | None
-    design_effect: float
     notes: tuple[str, ...]
+    design_effect: float
     _title: str = ""
     _holding: tuple[str, ...] = ()
     """Which of the textbook's tests hold."""
@@ -239,8 +239,8 @@ def _of_model(
     holding = (_PEARSON, _DEVIANCE)[: is_ample * (1 + deviance_holds(model, found, df or 0))]
     of_pearson, of_deviance = (np.nan if found.fractional else chi2_p(x, df) for x in found[:2])
     figures = found.pearson, found.deviance, df, statistic, p_value, of_pearson, of_deviance
-    said = (*notes, *model.notes), f"Test of the model {model.name}", holding
-    return GoodnessOfFit(model.name, *figures, method, n_resamples, effect, *said)
+    said = (*notes, *model.notes), effect, f"Test of the model {model.name}", holding
+    return GoodnessOfFit(model.name, *figures, method, n_resamples, *said)
 
 
 def _no_replicates(analysis: Analysis) -> ModelError:
@@ -268,7 +268,7 @@ def _of_terms(analysis: Analysis, sample: Sample) -> GoodnessOfFit:
         "the terms of" if table.rows.side.terms or table.columns.side.terms else "what is left by"
     )
     return GoodnessOfFit(
-        name, *figures, method, None, effect, (), f"Test of {what} {table.formula}"
+        name, *figures, method, None, (), effect, f"Test of {what} {table.formula}"
     )
 
 
