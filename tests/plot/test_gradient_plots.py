@@ -1,6 +1,5 @@
 """The ordered table, curves, trajectories, surfaces and shapes, and labels in other scripts."""
 
-import re
 import warnings
 from itertools import pairwise
 
@@ -11,12 +10,11 @@ import xarray as xr
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 from scipy import spatial
-from scipy.interpolate import RBFInterpolator
 
 import xca
 from tests.naive import close
 from tests.regression import community
-from xca.plot.scene.surfaces import _spline
+from xca.plot.scene.smoothing import smoothed
 
 DUNE = xca.datasets.dune()
 FIT = xca.ca(DUNE)
@@ -101,8 +99,7 @@ def test_the_surface_of_noise_claims_no_fit():
     note = next(
         a for a in xca.ca(noisy).plot(surface="h", labels=False).artists if hasattr(a, "txt")
     )
-    fitted, validated = map(float, re.findall(r"\d\.\d+", note.txt.get_text()))
-    assert fitted < 0.2 and validated < 0.05
+    assert note.txt.get_text().count("no contours of h") == 1
 
 
 def test_shapes_are_a_second_grouping():
@@ -221,9 +218,10 @@ def test_a_picture_is_drawn_on_the_axes_that_are_given(draw):
     assert draw(ax) is ax and ax.has_data()
 
 
-def test_a_crowd_at_few_places_has_the_spline_of_all_its_points():
+def test_a_crowd_at_few_places_has_a_surface_near_their_means():
     rng = np.random.default_rng(0)
     places = np.mgrid[:4, :4].reshape(2, -1).T.astype(float)
     xy = np.repeat(places, rng.integers(5, 60, 16), axis=0)
-    values = np.sin(xy).prod(axis=1) + rng.normal(size=len(xy))
-    close(_spline(xy, values, 30.0)(places), RBFInterpolator(xy, values, smoothing=30.0)(places))
+    values = 5 * np.sin(xy).prod(axis=1) + rng.normal(size=len(xy))
+    wanted = 5 * np.sin(places).prod(axis=1)
+    assert np.abs(smoothed(xy, values).at(places) - wanted).max() < 0.6

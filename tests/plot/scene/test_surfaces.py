@@ -26,7 +26,7 @@ def test_the_contours_of_a_bowl_are_its_circles_in_any_unit(unit):
     assert np.abs(np.subtract(heights, [float(label.text) for label in scene.labels])).max() < 0.4
     drawn = np.vstack([stroke.xy for stroke in scene.strokes])
     assert (spatial.Delaunay(unit * XY).find_simplex(drawn) >= 0).all()
-    assert scene.notes == ["contours of depth: r² 1.00, cross-validated 1.00"]
+    assert scene.notes == ["contours of depth, in boxes: adjusted r² 1.00"]
     close(scene.most_labels, 5 + len(scene.labels))
 
 

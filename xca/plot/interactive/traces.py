@@ -203,7 +203,11 @@ def _decorations(
         text, is_asked = shortened(label.text, 48), scene.most_labels is None or label.rank >= 2
         if position := _text_position(page, label.xy, text, is_asked):
             font = {"size": FONT_SIZE, "color": scene.palette.for_text(label.key.colour)}
-            font |= {"bold": {"weight": "bold"}, "italic": {"style": "italic"}}.get(label.face, {})
+            font |= {
+                "bold": {"weight": "bold"},
+                "italic": {"style": "italic"},
+                "boxed": {"style": "italic", "lineposition": "under+over"},
+            }.get(label.face, {})
             # The unseen marker keeps the text clear of the real one.
             look = {"mode": "markers+text", "marker": {"size": 9, "opacity": 0}}
             look |= {"textfont": font | {"shadow": "auto"}, "hoverinfo": "skip"}

@@ -95,7 +95,7 @@ class Caption(NamedTuple):
     xy: Floats
     text: str
     key: Key
-    face: Literal["normal", "bold", "italic"] = "normal"
+    face: Literal["normal", "bold", "italic", "boxed"] = "normal"
 
 
 class ColourBar(NamedTuple):

@@ -61,18 +61,21 @@ class Lettering(Artist):
     def _text(self, place: int, label: Caption) -> Text:
         if place not in self._texts:
             like = self._stand_ins.get(wrapped(label.text)) or Text(text=wrapped(label.text))
+            box: dict[str, Any] = {"fc": background(self._ax), "alpha": 0.6, "lw": 0, "pad": 0}
+            if label.face == "boxed":
+                box |= {"ec": label.key.colour, "alpha": 0.9, "lw": 0.6, "pad": 1.2}
             text = self._texts[place] = Text(
                 text=like.get_text(),
                 fontfamily=like.get_fontfamily(),
                 color=self._scene.palette.for_text(label.key.colour),
-                fontsize=SMALL,
+                fontsize=SMALL - (label.face == "boxed"),
                 fontweight="bold" if label.face == "bold" else "normal",
-                fontstyle="italic" if label.face == "italic" else "normal",
+                fontstyle="italic" if label.face in ("italic", "boxed") else "normal",
                 ha="center",
                 va="center",
                 linespacing=1.0,
                 zorder=2.5,
-                bbox={"fc": background(self._ax), "alpha": 0.6, "lw": 0, "pad": 0},
+                bbox=box,
                 in_layout=False,
                 transform=self._ax.transData,
                 **LITERAL,
