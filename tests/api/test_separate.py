@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import xarray as xr
 
 import xca
 from tests.naive import close, sample
@@ -64,3 +65,14 @@ def test_a_tables_first_eigenvalue_times_its_share_is_what_mfact_divides_by(mort
     fit = xca.mfact("cause ~ age(year)", mortality)
     part = fit.separate()[1979]
     close(part.eigenvalues[0] * part.n / fit.n, 1 / fit.column_bands.balance_weight[0])
+
+
+def test_only_a_long_list_of_parts_is_cut():
+    def printed(bands):
+        counts = 1 + np.random.default_rng(0).poisson(9, (bands, 3, 4))
+        table = xr.DataArray(
+            counts, dict(zip("abc", map(range, counts.shape), strict=True)), list("abc")
+        )
+        return " ".join(str(xca.ca_wrt_model("b(a) ~ c", table, totals="keep").separate()).split())
+
+    assert "30 of 31 parts" in printed(31) and "parts." not in printed(30)

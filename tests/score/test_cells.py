@@ -163,3 +163,15 @@ def test_margins_that_are_far_from_orthogonal_are_still_projected_out():
     margins, places = [(0, 1), (0, 2), (1, 2)], np.indices(roots.shape).reshape(3, -1)
     span = contrasts.Span.of([5 * places[i] + places[k] for i, k in margins], roots.ravel())
     close(span.residuals(np.eye(60), 1e-12), np.eye(60) - hat(roots**2, margins), 1e-7)
+
+
+def test_a_statistic_of_zero_still_has_its_design_effect():
+    found = Flips.of(np.zeros(4, int), np.zeros(4)).test(
+        0.0, 2, np.array([[1.0, 0], [-1, 0], [0, 2], [0, -2]])
+    )
+    assert (found.p_value, found.design_effect) == (1, pytest.approx(5))
+
+
+def test_a_cell_that_the_model_fits_exactly_has_no_standardised_residual(mobility):
+    residuals = xca.ca(mobility, model="quasi-independence").test().residuals
+    assert np.isnan(np.diag(residuals["adjusted"])).all()
