@@ -182,6 +182,10 @@ say("catdes", who$quanti[[3]][1, c(2, 3, 1)], who$category[[3]]["sex=2", c("Mod/
 rim <- coord.ellipse(data.frame(science$sex, survey$ind$coord[, 1:2]), bary = TRUE, npoint = 2001)$res
 say("plotellipses", diff(range(rim[rim[, 1] == 1, 2])))
 
+mixed <- FAMD(type.convert(env, as.is = FALSE), sup.var = 1, graph = FALSE)
+say("FAMD", abs(c(mixed$quanti.var$coord["manure", 2], mixed$quali.var$coord["NM", 2])),
+    mixed$var$coord["use", 2], first(mixed$quanti.sup$coord))
+
 # The Hellinger RDA
 
 say("rda", rda(decostand(Y, "hellinger") ~ thickness + management, env)$CCA$eig)

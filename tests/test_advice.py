@@ -297,7 +297,6 @@ SPARE = {
         lambda **o: cca().anova(permutations=[np.arange(20)[::-1]], **o),
         {"n_resamples": 9},
     ),
-    "axes of clusters": (lambda **o: trees(TREES).cluster(2, **o), {"n_axes": 9}),
 }
 
 

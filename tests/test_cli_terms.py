@@ -102,3 +102,16 @@ def test_the_output_holds_the_interactions(suffix):
         ".nc": lambda: xca.load(path) and xr.load_dataset(path)["interactions_deviance"],
     }
     close(read[suffix](), xca.interactions(formula, xca.datasets.admissions()).to_frame().deviance)
+
+
+def test_the_command_imputes_and_counts_axes(tmp_path, capsys):
+    answers = xca.datasets.science()[[*"ABCD"]]
+    answers.assign(A=answers["A"].mask(answers.index % 9 == 0)).to_csv(
+        tmp_path / "a.csv", index=False
+    )
+    call = ["respondent ~ A + B + C + D", str(tmp_path / "a.csv")]
+    assert main(call) == 1 and "--missing 'impute'" in capsys.readouterr().err
+    assert main([*call, "--missing", "impute", "--n-axes", "auto"]) == 0
+    printed = " ".join(capsys.readouterr().out.split())
+    assert "from 2 axes" in printed and "standing out from noise: 2 axes" in printed
+    assert main([*call, "--n-axes", "some"]) == 1 and "'auto'" in capsys.readouterr().err

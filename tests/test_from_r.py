@@ -479,7 +479,7 @@ def test_a_survey_is_read_as_in_factominer():
     found = fit.describe(["sex", "edu"], axes=1, n_resamples=1)
     assert [first(found.test_value), found.r2["edu"]] == from_r([0.8474424348, 0.028839055958])
     years = SCIENCE["age"].rename("years").rename_axis("respondent")
-    clusters = fit.cluster(3)
+    clusters = fit.cluster(3, n_axes=5)
     assert list(clusters.describe(years).to_frame().loc[3, "years"]) == from_r(
         [3.723004695, 3.491389208, 2.40046299]
     )
@@ -493,3 +493,17 @@ def test_a_survey_is_read_as_in_factominer():
     n = np.sum(SCIENCE["sex"] == 1)
     radius = 2 * (n - 1) / (n - 2) * stats.f.ppf(0.95, 2, n - 2) / stats.chi2.ppf(0.95, 2)
     assert width == pytest.approx(0.1542393449 * np.sqrt(radius), rel=1e-6)
+
+
+def test_famd_as_in_factominer():
+    fit = xca.famd(xca.ca(DUNE).covariates(), supplementary={"variable": ["thickness"]})
+    on_2 = fit.columns.principal.sel(axis=2)
+    found = [
+        abs(on_2.sel(variable="manure").item()),
+        abs(on_2.sel(variable="management", level="NM").item()) * root(fit),
+        fit.correlation_ratios.sel(variable="use", axis=2).item(),
+        first(fit.supplementary_columns.principal),
+    ]
+    assert found == from_r(
+        [0.000825780300805, 0.725582221239513, 0.077928629881531, 0.4943676052307]
+    )

@@ -27,6 +27,7 @@ from xca.api.scaling import metric_scaling
 from xca.api.separate import Separate
 from xca.api.tables import as_table, read_covariates, read_table
 from xca.clustering.clusters import Clusters
+from xca.engine.imputation import Impute
 from xca.errors import ConvergenceWarning, DataError, FormulaError, ModelError, XcaError, XcaWarning
 from xca.formula import Formula
 from xca.inference.bootstrap.intervals import Bootstrap
@@ -58,6 +59,7 @@ __all__ = [
     "Formula",
     "FormulaError",
     "GoodnessOfFit",
+    "Impute",
     "Interactions",
     "LabelledMatrix",
     "ModelError",

@@ -13,6 +13,7 @@ from functools import partial
 from typing import Any, NoReturn
 
 import xca
+from xca.api.fit import fit_of, solution_of
 from xca.cures import for_command
 from xca.engine.arguments import plain_request, requested
 from xca.engine.notices import notices
@@ -67,6 +68,10 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"xca: error: {message}. See xca --help.\n")
 
 
+def _axes(text: str) -> int | str:
+    return int(text) if text.lstrip("-").isdecimal() else text
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="xca",
@@ -86,8 +91,13 @@ def _parser() -> argparse.ArgumentParser:
     add("--model", help="a name such as intra-block, or [A B][B C]; by default the nesting's")
     add("--metric", default="chi2", help=", ".join(METRICS))
     add("--balance", choices=("rows", "columns", "both"), help="whose bands are reweighted")
-    add("--n-axes", type=int, metavar="N", help="how many axes to keep")
-    add("--missing", choices=(*MISSING_CHOICES, "level"), default="raise", help="what a gap is")
+    add("--n-axes", type=_axes, metavar="N", help="how many axes to keep; auto for the real ones")
+    add(
+        "--missing",
+        choices=(*MISSING_CHOICES, "level", "impute"),
+        default="raise",
+        help="what a gap is",
+    )
     repeated = partial(add, action="append", default=[])
     for name, meaning in _SELECTIONS.items():
         repeated(f"--{name}", metavar="FACTOR=LEVEL", help=f"{meaning}; repeat it for more")
@@ -179,7 +189,8 @@ def _run(arguments: argparse.Namespace) -> tuple[str, list[str]]:
         raise XcaError(f"--{unused[0].replace('_', '-')} is for --anova. Add that flag.")
     if arguments.order is not None and not arguments.interactions:
         raise XcaError("--order is for --interactions. Add that flag.")
-    fit = xca.Fit(solution := solve(_request(arguments)))
+    fit = fit_of(solve(_request(arguments)))
+    solution = solution_of(fit)
     views: list[Any] = [fit.summary()]
     with suppress(xca.ModelError):
         views.append(fit.decompose())

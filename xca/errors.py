@@ -156,10 +156,10 @@ def check_whole(option: str, value: object, least: int = 1) -> int:
     return int(value)
 
 
-def check_level(level: object) -> float:
-    """The value of `level=`."""
+def check_level(level: object, option: str = "level", usual: float = 0.95) -> float:
+    """The value of an option that must be a probability."""
     if not (isinstance(level, Real) and 0 < float(level) < 1):
-        raise XcaError(f"level must lie between 0 and 1, as 0.95 does, and is {level!r}.")
+        raise XcaError(f"{option} must lie between 0 and 1, as {usual} does, and is {level!r}.")
     return float(level)
 
 

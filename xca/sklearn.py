@@ -12,6 +12,7 @@ from scipy import sparse
 from xca.api.calls import ca, mca
 from xca.api.fit import Fit, solution_of
 from xca.api.mixed import famd
+from xca.engine.imputation import Impute
 from xca.engine.signs import rule_signs
 from xca.errors import DataError, check_choice, check_whole, import_extra
 from xca.inputs.adapters.foreign import as_pandas
@@ -199,8 +200,8 @@ class MCA(_Transformer):
     ----------
     n_components : int
         How many axes.
-    missing : {"raise", "level", "zero"}
-        What a missing answer is, as for `mca`.
+    missing : {"raise", "impute", "level", "zero"} or Impute
+        What a missing answer is, as for `mca`. New lines are imputed from the fitted axes alone.
     passive : dict, optional
         Levels that build no axis, as ``{"level": ["missing"]}``.
     totals : {None, "keep"}
@@ -221,7 +222,7 @@ class MCA(_Transformer):
         self,
         n_components: int = 2,
         *,
-        missing: Literal["raise", "level", "zero"] = "raise",
+        missing: Literal["raise", "impute", "level", "zero"] | Impute = "raise",
         passive: Selection | None = None,
         totals: Literal["keep"] | None = None,
     ) -> None:
@@ -301,7 +302,7 @@ class FAMD(MCA):
     Parameters
     ----------
     n_components, missing, passive
-        As for `MCA`. A number cannot be missing.
+        As for `MCA`. A number can be missing only if it is imputed.
 
     Attributes
     ----------

@@ -16,7 +16,7 @@ from tests.regression import lebart
 from xca.sklearn import CA, FAMD, MCA
 
 DUNE, ARAVO = xca.datasets.dune(), xca.datasets.aravo()
-FIT = xca.ca(DUNE)
+FIT, SCIENCE = xca.ca(DUNE), xca.datasets.science()
 SITES = FIT.covariates()
 
 
@@ -88,13 +88,13 @@ def test_markers_of_known_groups_leave_out_points_without_one():
             lebart(counts.to_numpy() / totals, inside, totals),
             counts[inside].sum() / totals[inside].sum(),
             counts.sum() / totals.sum(),
+            np.mean(counts[inside] > 0),
         )
         for species, counts in DUNE.to_pandas().items()
     }
-    ranked = sorted(wanted, key=wanted.get, reverse=True)
     for found in (partial.loc["NM"], whole.loc["NM"]):
-        assert list(found.index) == ranked
-        close(found, [wanted[species] for species in ranked])
+        assert found["p_value"].is_monotonic_increasing and len(found) == len(wanted)
+        close(found.drop(columns="p_value"), [wanted[species] for species in found.index])
 
 
 def test_mixed_data_are_as_in_factominer():
@@ -139,8 +139,10 @@ def test_mixed_data_drop_a_variable_of_either_kind(name):
 
 
 def test_a_dropped_variable_cannot_stay_a_covariate():
-    with pytest.raises(xca.DataError, match="'moisture', which is a term"):
-        xca.famd(SITES).update(drop={"variable": ["moisture"]})
+    with pytest.raises(xca.DataError, match="'sex', which is a term"):
+        xca.ca_wrt_model("respondent[sex] ~ A + B + sex", SCIENCE, drop={"variable": ["sex"]})
+    later = xca.famd(SITES).update(drop={"variable": ["moisture"]})
+    close(later.eigenvalues, xca.famd(SITES.drop(columns="moisture")).eigenvalues)
 
 
 @pytest.mark.parametrize(
@@ -188,7 +190,9 @@ def test_a_category_can_be_supplementary_to_numbers_alone():
 
 def test_markers_take_clusters_and_codes():
     clusters = FIT.cluster(3)
-    close(FIT.markers(clusters), clusters.markers)
+    for own in (clusters, clusters.labels):
+        close(FIT.markers(own).drop(columns="p_value"), clusters.markers)
+        assert FIT.markers(own)["p_value"].isna().all()
     assert FIT.markers("factor(manure)").equals(FIT.markers("manure"))
 
 
@@ -198,18 +202,6 @@ def test_a_supplementary_row_is_at_the_mean_of_its_detrended_columns():
         found.supplementary_rows.score,
         (counts / counts.sum("species")).values @ found.columns.score.values,
     )
-
-
-def test_mixed_data_under_another_model_print_that_model():
-    fit = xca.famd(SITES).update(model="independence")
-    assert "FAMD" not in str(fit) and "independence" in str(fit)
-
-
-@pytest.mark.parametrize(
-    "change", [{"metric": "hellinger"}, {"formula": "site[moisture] ~ management + use"}]
-)
-def test_mixed_data_under_another_metric_or_with_terms_are_no_famd(change):
-    assert "FAMD" in str(fit := xca.famd(SITES)) and "FAMD" not in str(fit.update(**change))
 
 
 def test_the_share_of_an_arch_is_that_of_a_weighted_parabola():

@@ -171,7 +171,7 @@ def test_a_term_and_a_band_answer_as_their_own_fits(name):
         check_same(answers(band), answers(north.fit(kind.formula, "independence")))
 
 
-@pytest.mark.parametrize("name", ["specific", "incomplete", "constrained mca", "burt"])
+@pytest.mark.parametrize("name", ["specific", "incomplete", "imputed", "constrained mca", "burt"])
 def test_frequencies_answer_as_repeated_lines(name):
     kind = KINDS[name]
     lines = replace(kind, options=kind.options | {"counts": "heads", "frequencies": True})

@@ -30,7 +30,7 @@ def planted(count, seed=0):
 
 
 def test_the_dune_meadows_have_factominers_tree_and_clusters():
-    found = xca.ca([[int(digit) for digit in site] for site in DUNE["counts"]]).cluster()
+    found = xca.ca([[int(digit) for digit in site] for site in DUNE["counts"]]).cluster(n_axes=19)
     close(found.heights, DUNE["heights"])
     assert found.labels.values.tolist() == DUNE["cluster"]
     assert same_partition(hierarchy.fcluster(found.linkage, 4, "maxclust"), DUNE["cluster"])
@@ -43,7 +43,7 @@ def test_the_dune_meadows_have_factominers_tree_and_clusters():
 )
 def test_the_heights_add_up_to_the_inertia_of_the_axes_used(options, side):
     fit = sample(3, least=1).fit(**options)
-    close(fit.cluster(side=side).heights.sum(), fit.total_inertia)
+    close(fit.cluster(side=side, n_axes=fit.eigenvalues.size).heights.sum(), fit.total_inertia)
     close(fit.cluster(side=side, n_axes=2).heights.sum(), fit.eigenvalues[:2].sum())
 
 
@@ -93,13 +93,13 @@ def test_the_smallest_table_is_printed_and_drawn(count):
 
 def test_with_equal_totals_a_test_value_is_that_of_a_mean_drawn_without_replacement():
     counts = np.random.default_rng(0).multinomial(50, [0.1, 0.2, 0.3, 0.4], 30)
-    found = xca.ca(counts).cluster(3)
+    found = xca.ca(counts).cluster(3, n_axes=3)
     for label in (1, 2, 3):
         inside = counts[found.labels.values == label]
         variance = counts.var(axis=0) / len(inside) * (30 - len(inside)) / 29
         wanted = (inside.mean(axis=0) - counts.mean(axis=0)) / np.sqrt(variance)
         close(found.markers.loc[label, "test_value"].sort_index(), wanted)
-    close(xca.ca(100 * counts).cluster(3).markers, found.markers)
+    close(xca.ca(100 * counts).cluster(3, n_axes=3).markers, found.markers)
 
 
 @pytest.mark.parametrize("side", ["rows", "columns"])
@@ -141,7 +141,7 @@ def test_a_factor_called_cluster_keeps_its_name_and_labels_stay_text():
         ({"n_clusters": 0}, "whole number"),
         ({"n_clusters": 2.5}, "whole number"),
         ({"n_clusters": 6}, "has 5 rows"),
-        ({"n_axes": 4}, "has 3 axes. Leave it out"),
+        ({"n_axes": 4}, "has 3 axes. Ask for fewer"),
         ({"side": "hair"}, "rows"),
     ],
 )

@@ -177,3 +177,35 @@ def test_a_version_5_file_keeps_its_units_and_strata():
     design = {"counts": "weight", "units": "psu", "strata": "stratum"}
     wanted = xca.ca_wrt_model("race ~ cholesterol", xca.datasets.nhanes(), **design)
     close(fit.test().p_value, wanted.test().p_value)
+
+
+def test_version_4_files_of_mixed_data_open_as_they_were():
+    sites, folder = xca.ca(xca.datasets.dune()).covariates(), Path(__file__).parent
+    aside, numbers = {"variable": ["use"], "site": [3]}, ["thickness", "moisture", "manure"]
+    old, new = (
+        xca.load(folder / "version_4_numbers.nc"),
+        xca.famd(sites, numbers, supplementary=aside),
+    )
+    assert str(old.summary()) == str(new.summary()) and old.formula == new.formula and old.n == 19
+    pd.testing.assert_frame_equal(old.to_frame(), new.to_frame(), atol=1e-10)
+    close(old.update(data=sites[1:]).eigenvalues, new.update(data=sites[1:]).eigenvalues)
+    with_gaps = xca.load(folder / "version_4_mixed_gaps.nc")
+    assert with_gaps.columns.principal.values[0, 0] == pytest.approx(0.671000364626963)
+    assert with_gaps.update(n_axes=1).eigenvalues.item() == pytest.approx(1.62192491)
+
+
+def test_a_version_5_file_keeps_its_numbers_and_its_gaps():
+    fit, sites = (
+        xca.load(Path(__file__).parent / "version_5_mixed.nc"),
+        xca.ca(xca.datasets.dune()).covariates(),
+    )
+    sites.loc[3, "use"], sites.loc[7, "moisture"] = None, None
+    wanted = xca.famd(sites, missing=xca.Impute(2))
+    assert str(fit) == str(wanted)
+    np.testing.assert_allclose(fit.project_rows(sites).principal, wanted.rows.principal, atol=1e-6)
+
+
+def test_a_version_4_file_keeps_a_model_of_the_users_own(hair_eye):
+    fit = xca.load(Path(__file__).parent / "version_4_own_model.nc")
+    assert fit.model == "user"
+    close(fit.update(n_axes=2).eigenvalues, xca.ca(hair_eye).eigenvalues[:2])

@@ -9,9 +9,9 @@ from typing import Any, Literal, Unpack
 import xarray as xr
 
 from xca.api.decomposition import Decomposition
-from xca.api.fit import Fit, decomposition_of
+from xca.api.fit import Fit, decomposition_of, fit_of
 from xca.api.interactions import Interactions
-from xca.engine.arguments import Options, plain_request, requested, survey_request
+from xca.engine.arguments import MissingOption, Options, plain_request, requested, survey_request
 from xca.engine.groups import GroupsOption
 from xca.errors import DataError, ModelError, UnknownArgumentError, XcaError, check_arguments
 from xca.export.netcdf import read
@@ -47,8 +47,8 @@ def ca_wrt_model(
     passive: Selection | None = None,
     metric: MetricOption = "chi2",
     balance: Balance = None,
-    n_axes: int | None = None,
-    missing: Missing | Literal["level"] = "raise",
+    n_axes: int | Literal["auto"] | None = None,
+    missing: MissingOption = "raise",
     **reading: Unpack[ReadOptions],
 ) -> Fit:
     """Correspondence analysis of what a model leaves unexplained in a table.
@@ -99,12 +99,14 @@ def ca_wrt_model(
         "taguchi", "double-cumulative", or one of the general forms.
     balance : {None, "rows", "columns", "both"}
         Whose bands are reweighted by their first eigenvalue.
-    n_axes : int, optional
-        By default all the axes if one side has at most 200 points, and else 10.
-    missing : {"raise", "zero", "exclude", "drop", "level"}
+    n_axes : int or "auto", optional
+        By default all the axes if one side has at most 200 points, and else 10. "auto" keeps as
+        many as `Fit.count_axes` finds, and at least one.
+    missing : {"raise", "zero", "exclude", "drop", "level", "impute"} or Impute
         What a NaN cell is: an error, a zero, or a structural zero, as an absent line then is too.
-        In a stack, what a missing answer is: an error, no answer, or a "level" of its own. "drop"
-        leaves out the lines of records, and the points, that have a gap in something that is used.
+        In a stack, what a missing answer is: an error, no answer, or a "level" of its own.
+        "impute" fills a survey's gaps from its other answers. "drop" leaves out the lines of
+        records, and the points, that have a gap in something that is used.
     **reading
         For a path, the options of `read_table`. One applies to any data: by default whatever
         seems to be no counts, or a slip, is refused. ``totals="drop"`` leaves every total out, and
@@ -138,7 +140,9 @@ def ca_wrt_model(
     subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
     method = {"model": model, "metric": metric, "balance": balance, "n_axes": n_axes}
     sampling = {"frequencies": frequencies, "units": units, "strata": strata}
-    return Fit(solve(requested(formula, data, **inputs, **sampling, **subset, **method, **reading)))
+    return fit_of(
+        solve(requested(formula, data, **inputs, **sampling, **subset, **method, **reading))
+    )
 
 
 def model_matrix(
@@ -271,6 +275,10 @@ def interactions(
     """
     check_arguments(options, Options.__optional_keys__ - {"model"})
     request = requested(formula, data, **options)
+    if request.is_auto:
+        raise XcaError(
+            "The map of an interaction has no noise to count its axes by. Give a number."
+        )
     return Interactions(request, request.tables(), Fit, order, n_resamples, seed)
 
 
@@ -299,7 +307,7 @@ def ca(table: Any, **options: Unpack[Options]) -> Fit:
     array([0.36])
     """
     check_arguments(options, Options.__optional_keys__)
-    return Fit(solve(plain_request(table, **options)))
+    return fit_of(solve(plain_request(table, **options)))
 
 
 def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Options]) -> Fit:
@@ -314,7 +322,8 @@ def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Op
         By default every column but the weights.
     **options
         Those of `ca_wrt_model`. `counts` names a column of survey weights, or of
-        `frequencies`, and ``supplementary={"variable": [...]}`` places whole variables.
+        `frequencies`, and ``supplementary={"variable": [...]}`` places whole variables. One
+        of those that has too many different numbers to be levels is placed as a number.
 
     Returns
     -------
@@ -344,7 +353,7 @@ def mca(frame: Any, variables: Iterable[str] | None = None, **options: Unpack[Op
             meant = {VARIABLE: as_list(names)}
             raise DataError(f"{option}= needs a dict. For whole variables, pass {option}={meant}.")
     check_arguments(options, Options.__optional_keys__)
-    return Fit(solve(survey_request(frame, variables, **options)))
+    return fit_of(solve(survey_request(frame, variables, **options)))
 
 
 def _tables_side(method: str, formula: str | Formula, model: ModelOption) -> SideName:
@@ -413,7 +422,7 @@ def mfact(
         raise ModelError(
             f"mfact() balances the {balance}. For another balance, use ca_wrt_model()."
         )
-    return Fit(solve(requested(parsed, data, groups=groups, **options)))
+    return fit_of(solve(requested(parsed, data, groups=groups, **options)))
 
 
 def simultaneous(

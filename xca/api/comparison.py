@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.api.fit import Fit, solution_of
+from xca.api.fit import Fit, fit_of, solution_of
 from xca.engine.arguments import Options, changed, requested
 from xca.engine.request import Request
 from xca.errors import DataError, ModelError, UnknownKeyError, XcaError, suggest, warn
@@ -270,7 +270,7 @@ def _listed_models(request: Request, models: Any) -> Comparison:
         raise XcaError("models= is a list, such as ['independence', '[A B][B C]'].")
     request, data, table = request.built()
     tables = data, table
-    fits = tuple(Fit(solve(changed(request, model=model), tables)) for model in models)
+    fits = tuple(fit_of(solve(changed(request, model=model), tables)) for model in models)
     return Comparison(_names(fits, {}))
 
 
@@ -280,7 +280,7 @@ def _every_model(request: Request) -> Comparison:
     tables, fits, refusals = (data, table), {}, {}
     for name in available_models(tables[1]):
         try:
-            fits[name] = Fit(solve(changed(request, model=name), tables))
+            fits[name] = fit_of(solve(changed(request, model=name), tables))
         except ModelError as error:
             refusals[name] = error
     if not fits:

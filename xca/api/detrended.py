@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
@@ -10,13 +11,17 @@ import xarray as xr
 
 from xca.engine.detrending import detrended_axes
 from xca.errors import ModelError, XcaError, check_whole
+from xca.inference.description import Description, describe
+from xca.inference.permutation.design import TestOptions
+from xca.inference.resampling import Seed
+from xca.inference.units import Weighting
 from xca.results.clouds import axis_index, dataset
 from xca.results.map_options import MapOptions
 from xca.results.solution import Solution
 from xca.results.text.report import Report, Sheet, number, shown
 from xca.results.text.wording import subject, table_text
 from xca.table.counts import Counts
-from xca.table.points import Points
+from xca.table.points import SIDES, Points, SideName
 from xca.utils.arrays import Floats
 
 if TYPE_CHECKING:
@@ -26,7 +31,7 @@ if TYPE_CHECKING:
     from xca.plot.scene.drawable import Drawable
 
 _OF_AN_SVD = (
-    "scaling", "min_cos2", "min_goodness", "shares", "ellipses", "predictors", "projected",
+    "scaling", "min_cos2", "min_goodness", "shares", "ellipses", "projected",
 )  # fmt: skip
 _MOST_SEGMENTS = 10_000
 _SPLIT = (
@@ -48,7 +53,7 @@ def _map_options(given: Any) -> MapOptions:
     if refused:
         raise XcaError(
             f"A detrended map has its own scale and no cos2, so it cannot take this {refused[0]}=. "
-            "Leave it out. For a covariate, use color= or surface=."
+            "Leave it out. For a covariate, use describe(), color= or surface=."
         )
     options: Any = {"magnify": False, **given}
     return options
@@ -63,7 +68,7 @@ class Detrended:
 
     Attributes
     ----------
-    rows, columns, supplementary_rows : Dataset
+    rows, columns, supplementary_rows, supplementary_columns : Dataset
         `score` over (`row` or `column`, `axis`), and `mass`.
 
     Examples
@@ -87,7 +92,10 @@ class Detrended:
         n_axes, segments = check_whole("n_axes", n_axes), check_whole("segments", segments, 3)
         if segments > _MOST_SEGMENTS:
             raise XcaError(f"segments is at most {_MOST_SEGMENTS:,}. The usual number is 26.")
-        values, y = detrended_axes(counts, first, n_axes, segments)
+        aside = table.supplementary_columns
+        further = Counts.unbanded(aside.storage) if aside else None
+        values, y = detrended_axes(counts, further, first, n_axes, segments)
+        y, of_further = np.split(y, [len(table.columns)])
         x = counts.times(y) / counts.row_totals[:, None]
         r, c = counts.row_totals / counts.n, counts.column_totals / counts.n
         self.rows = _scores("row", table.rows, x, r)
@@ -96,6 +104,10 @@ class Detrended:
         if extra := table.supplementary_rows:
             placed = Counts.unbanded(extra.storage).times(y) / extra.totals[:, None]
             self.supplementary_rows = _scores("row", extra.points, placed, extra.totals / counts.n)
+        self.supplementary_columns = self.columns.isel(column=[])
+        if aside:
+            masses = aside.totals / counts.n
+            self.supplementary_columns = _scores("column", aside.points, of_further, masses)
         figures = {
             "eigenvalue": r @ x**2 / (c @ y**2),
             "decorana_value": values,
@@ -121,6 +133,40 @@ class Detrended:
         """
         return self._frame.copy()
 
+    def describe(
+        self,
+        variables: Any,
+        side: SideName | None = None,
+        *,
+        axes: Sequence[int] | int | None = None,
+        within: str | Sequence[str] | None = None,
+        between: str | Sequence[str] | None = None,
+        weights: Weighting = "precision",
+        n_resamples: int = 999,
+        seed: Seed = None,
+    ) -> Description:
+        """Relate covariates to the detrended axes, each alone, and test them by permutation.
+
+        Parameters
+        ----------
+        variables, side, axes, within, between, weights, n_resamples, seed
+            As for `Fit.describe`.
+
+        Returns
+        -------
+        Description
+            Its `plot` draws them on the detrended map.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).detrend().describe("moisture").p_value.item()
+        0.002
+        """
+        options = TestOptions(within, between, weights, n_resamples, seed)
+        scores = {own: getattr(self, own)["score"].rename("detrended") for own in SIDES}
+        return describe(self._solution.intact, self.plot, variables, side, axes, scores, options)
+
     def plot(self, ax: Axes | None = None, **options: Unpack[MapOptions]) -> Axes:
         """Draw the map of the scores.
 
@@ -128,7 +174,8 @@ class Detrended:
         ----------
         ax : Axes, optional
         **options
-            Those of `Fit.plot`, but for scalings, cos2, predictors and bootstrap ellipses.
+            Those of `Fit.plot`, but for scalings, cos2 and bootstrap ellipses. `predictors`
+            takes the result of `describe`.
 
         Returns
         -------
@@ -172,7 +219,7 @@ class Detrended:
 
         scores = {"rows": self.rows, "columns": self.columns}
         scores["supplementary_rows"] = self.supplementary_rows
-        scores["supplementary_columns"] = self.columns.isel(column=[])
+        scores["supplementary_columns"] = self.supplementary_columns
         return Drawable(self._fit, self._solution, DetrendedAxes(scores, self._frame))
 
     def _report(self) -> Report:

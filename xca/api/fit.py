@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -16,15 +16,16 @@ from xca.api.detrended import Detrended
 from xca.api.interactions import Interactions
 from xca.api.separate import Parts, Separate
 from xca.clustering.clusters import Clusters, cluster
-from xca.clustering.markers import groups_of, known_markers
+from xca.clustering.markers import known_markers
 from xca.clustering.membership import describe_clusters
 from xca.engine.arguments import Changes
 from xca.engine.request import Request
-from xca.errors import ModelError, XcaError
+from xca.errors import ModelError, XcaError, check_flag
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.formula import Formula
 from xca.inference.bootstrap.intervals import Bootstrap, bootstrap
+from xca.inference.counting import count_axes, with_counted_axes
 from xca.inference.description import Description, describe
 from xca.inference.interpretation import interpret
 from xca.inference.loglinear.goodness import GoodnessOfFit, goodness_of_fit
@@ -35,7 +36,7 @@ from xca.inference.permutation.partition import Partition, partition
 from xca.inference.permutation.steps import Steps, step
 from xca.inference.permutation.tester import By
 from xca.inference.resampling import Seed
-from xca.inference.units import Units, Weighting, replicates_of
+from xca.inference.units import Units, Weighting
 from xca.inference.variables import correlate
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.files.options import ReadOptions
@@ -44,6 +45,7 @@ from xca.metrics.balance import Balance
 from xca.results import clouds, matrices, multiple, relations
 from xca.results.coefficients import coefficients
 from xca.results.frames import covariate_frame, point_frame
+from xca.results.imputed import imputed_frame
 from xca.results.map_options import MapOptions
 from xca.results.partials import partial_points
 from xca.results.predictors import predictor_frame, predictors
@@ -107,8 +109,10 @@ class Fit:
 
     @property
     def n(self) -> float:
-        """The total of the active counts."""
-        return self._solution.analysis.table.counts.n
+        """The total of the active counts; for mixed data, that of the lines' weights."""
+        analysis = self._solution.analysis
+        weights = analysis.kind.line_weights("rows") if analysis.kind.is_mixed else None
+        return analysis.table.counts.n if weights is None else float(weights.sum())
 
     @property
     def total_inertia(self) -> float:
@@ -210,8 +214,20 @@ class Fit:
 
     @property
     def correlation_ratios(self) -> xr.DataArray:
-        """The squared correlation ratios of a stack's variables, over (`variable`, `axis`)."""
+        """The squared correlation ratios of a stack's variables, over (`variable`, `axis`).
+
+        A number has its squared correlations.
+        """
         return self._solution.kept(multiple.correlation_ratios)
+
+    @property
+    def imputed(self) -> pd.DataFrame:
+        """Under ``missing="impute"``, the variables with each gap's number or likeliest level.
+
+        A supplementary variable keeps its gaps. The axes use each level's share of a gap, so a
+        fit of this frame has other ones, and its tests would take guesses for answers.
+        """
+        return imputed_frame(self._solution.intact)
 
     @property
     def observed(self) -> xr.DataArray:
@@ -314,6 +330,37 @@ class Fit:
         kinds = [*SIDES, *(f"supplementary_{side}" for side in SIDES)]
         return point_frame({kind: getattr(self, kind) for kind in kinds}, axes, measures, long)
 
+    def count_axes(self, alpha: float = 0.05, *, seed: Seed = None) -> int:
+        """How many axes stand out from noise, however many the fit keeps.
+
+        Each axis is tested in turn against what those before it leave, with its signs flipped at
+        random. An axis that one or two points build is passed over. A small table, and one that
+        says what was sampled in its cells, is resampled instead. `[...]` terms go to `anova`.
+
+        Parameters
+        ----------
+        alpha : float
+            The chance that an axis of noise is counted, from 0.001.
+        seed : int or numpy.random.Generator, optional
+            For other draws. Without it, the same call gives the same number.
+
+        Returns
+        -------
+        int
+
+        References
+        ----------
+        Hong, Sheng and Dobriban (2020), Selecting the number of components in PCA via random
+        signflips.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.dune()).count_axes()
+        2
+        """
+        return count_axes(self._solution.intact, alpha, seed)
+
     def cluster(
         self,
         n_clusters: int | None = None,
@@ -331,10 +378,12 @@ class Fit:
         ----------
         n_clusters : int, optional
             By default the cut, from 2 to 20, with the largest ratio between successive costs.
+            One or two outliers then join the nearest cluster. A number cuts the tree as it is.
         side : {"rows", "columns"}
             Whose points are clustered.
         n_axes : int, optional
-            How many of the first axes the distances use; by default all that the fit keeps.
+            How many of the first axes the distances use; by default those that stand out from
+            noise, as in `count_axes`, and at least two. Where that cannot be told, it is all.
         consolidate : bool
             Refines the cut by k-means, under the masses.
 
@@ -356,12 +405,16 @@ class Fit:
         view = self._solution.intact.view(side)
         heads = Units.of(self._solution, view.side).people
         who = partial(describe_clusters, self._solution, view.side)
-        found = cluster(view, n_clusters, n_axes, consolidate, heads, _Painter(self), who)
+        found = cluster(
+            self._solution, view.side, n_clusters, n_axes, consolidate, heads, _Painter(self), who
+        )
         labels = pd.Series(found.labels.values, name=found.labels.name)
         self._solution.request.inputs.clusterings.append(labels)
         return found
 
-    def markers(self, by: Any, side: SideName | None = None) -> pd.DataFrame:
+    def markers(
+        self, by: Any, side: SideName | None = None, *, n_resamples: int = 999, seed: Seed = None
+    ) -> pd.DataFrame:
         """For each known group of one side, the other side's points from most to least typical.
 
         Parameters
@@ -371,11 +424,22 @@ class Fit:
             a value is in no group.
         side : {"rows", "columns"}, optional
             By default the side that `by` describes.
+        n_resamples : int
+            How often the groups are permuted among the points, or among the fit's `units`.
+        seed : int or numpy.random.Generator, optional
+            For other draws. Without it, the same call gives the same figures.
 
         Returns
         -------
         DataFrame
-            As `Clusters.markers`: `test_value`, `share` and `expected`, by group and point.
+            By group and point, the figures of `Clusters.markers`, and the `p_value` by which they
+            are ranked. It allows for the number of points, so that a group with no marker has one
+            under 0.05 only once in twenty. It is NaN for a fit's own clusters, and where its
+            `units` cut across the points.
+
+        References
+        ----------
+        Westfall and Young (1993), Resampling-based multiple testing.
 
         Examples
         --------
@@ -383,11 +447,7 @@ class Fit:
         >>> xca.ca(xca.datasets.dune()).markers("management").loc["NM"].index[0]
         'Salirepe'
         """
-        side, groups = groups_of(self._solution.intact, by, side)
-        heads = Units.of(self._solution, side).people
-        is_by_lines = heads is None or self._solution.request.sampling.units
-        units = replicates_of(self._solution, side) if is_by_lines else None
-        return known_markers(self._solution.view(side), groups, heads, units)
+        return known_markers(self._solution.intact, by, side, n_resamples, seed)
 
     def detrend(self, n_axes: int = 4, *, segments: int = 26) -> Detrended:
         """Detrended CA: the axes without their arch, in units of the columns' turnover.
@@ -495,7 +555,7 @@ class Fit:
         >>> xca.ca(xca.datasets.mobility()).update(model="symmetry").model
         'symmetry'
         """
-        return Fit(self._solution.updated(changes))
+        return fit_of(self._solution.updated(changes))
 
     def reconstruct(self, n_axes: int | None = None) -> xr.DataArray:
         """The counts that the model and the first axes give.
@@ -570,7 +630,7 @@ class Fit:
         *,
         counts: CountsOption = None,
         covariates: Any = None,
-        missing: Missing | Literal["level"] | None = None,
+        missing: Missing | Literal["level", "impute"] | None = None,
         unseen: Literal["raise", "ignore"] = "raise",
         **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
@@ -618,7 +678,7 @@ class Fit:
         *,
         counts: CountsOption = None,
         covariates: Any = None,
-        missing: Missing | Literal["level"] | None = None,
+        missing: Missing | Literal["level", "impute"] | None = None,
         unseen: Literal["raise", "ignore"] = "raise",
         **reading: Unpack[ReadOptions],
     ) -> xr.Dataset:
@@ -745,9 +805,14 @@ class Fit:
         0.001
         """
         options = TestOptions(within, between, weights, n_resamples, seed)
-        return describe(
-            self._solution.intact, _Painter(self), variables, side, axes, projected, options
-        )
+        projected = check_flag("projected", projected)
+        measures = {
+            own: "projected" if projected and getattr(self.formula, own).terms else "principal"
+            for own in SIDES
+        }
+        scores = {own: getattr(self, own)[measure] for own, measure in measures.items()}
+        draw = _Painter(self).map
+        return describe(self._solution.intact, draw, variables, side, axes, scores, options)
 
     def predictors(self, side: SideName = "rows") -> pd.DataFrame:
         """One side's `[...]` terms against the axes, with a line for each number and level.
@@ -1240,6 +1305,11 @@ class _Painter:
         return venn(*parts)
 
 
+def fit_of(solution: Solution) -> Fit:
+    """The fit of a call that has just been solved, less any axes that it asks to be rid of."""
+    return Fit(with_counted_axes(solution))
+
+
 def solution_of(fit: Fit, reads_counts: bool = True) -> Solution:
     """All that a fit holds, for the other public classes."""
     return fit._solution.intact if reads_counts else fit._solution
@@ -1260,7 +1330,7 @@ def decomposition_of(
             "Leave out metric=, or use fit.update(metric='chi2').decompose().",
         )
     fit_term = partial(_fit_term, request.having(model=None), data)
-    terms = split(table, request.method.passive, request.has_frequencies)
+    terms = split(table, replace(request.method, frequencies=request.has_frequencies))
     if not request.method.passive:
         notes = [*notes, *product_notes(terms[-1].table, terms[-1].inertia)]
     return Decomposition(terms, fit_term, notes, table, data.provenance.sample)

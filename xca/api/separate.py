@@ -67,6 +67,11 @@ class Separate(Mapping[Any, FitT]):
         check_choice("by", by, (None, "blocks", "row_bands", "column_bands"))
         check_choice("weights", weights, (None, "own", "global"))
         views, analysis = solution.views, solution.analysis
+        if analysis.kind.is_mixed or analysis.kind.is_imputed:
+            raise ModelError(
+                "separate() is for tables, and each band here is one variable. Use "
+                "fit.correlation_ratios."
+            )
         self._views, self._fit = views, fit
         self._request = solution.request.having(model=None)
         self._provenance = solution.data.provenance

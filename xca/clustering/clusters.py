@@ -4,73 +4,48 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import islice
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
-from xca.clustering.markers import labelled, marker_figures
+from xca.clustering.cuts import (
+    MOST_SUGGESTED,
+    TIE,
+    Cut,
+    branches,
+    centroids,
+    consolidated,
+    outlying_nodes,
+    suggested_cut,
+    with_outliers_joined,
+)
+from xca.clustering.markers import labelled, marker_figures, ranked
 from xca.clustering.ward import ward_linkage
 from xca.cures import aside
 from xca.errors import DataError, XcaError, check_flag, check_whole, listing, shortened
+from xca.inference.counting import count_axes
 from xca.results.clouds import View, check_axes, split_ties
 from xca.results.frames import free_name
 from xca.results.protocols import Painter
+from xca.results.solution import Solution
+from xca.results.strays import builders
 from xca.results.text.printout import Printout
 from xca.results.text.report import Report, Sheet, counted, number, percent, shown
 from xca.results.text.wording import active_formula
 from xca.table.coordinates import coordinates, point_index
 from xca.table.points import Points, SideName, other_side
-from xca.utils.arrays import Floats, Indices, divide, members, sum_by, sum_rows
+from xca.utils.arrays import Floats, Indices, Mask, divide, members
 from xca.utils.caching import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_POINTS = 100_000
-MOST_SUGGESTED = 20
 _MEMBERS_SHOWN, _MARKERS_SHOWN = 5, 3
-# Costs that differ by less than this share of the dearest are equal but for rounding.
-_TIE = 1e-12
-_MOST_ROUNDS = 1000
-
-
-def suggested_number(heights: Floats) -> int:
-    """The cut whose cheapest undone join is the most times dearer than its dearest kept one."""
-    if len(heights) < 2:
-        return len(heights) + 1
-    most = min(max((len(heights) + 1) // 2, 2), MOST_SUGGESTED)
-    dearest = heights[::-1][:most] + _TIE * heights[-1]
-    return 2 + int(np.argmax(divide(dearest[:-1], dearest[1:]).round(9)))
-
-
-def _cut(linkage: Floats, n_clusters: int) -> Indices:
-    """Each point's group when the dearest joins are undone. Ties do not change their number."""
-    count = len(linkage) + 1
-    roots = np.arange(2 * count - 1)
-    for join in reversed(range(count - n_clusters)):
-        roots[linkage[join, :2].astype(np.intp)] = roots[count + join]
-    return np.unique(roots[:count], return_inverse=True)[1]
-
-
-def _centroids(points: Floats, masses: Floats, codes: Indices) -> Floats:
-    sums = sum_rows(masses[:, None] * points, codes, int(codes.max()) + 1)
-    return divide(sums, sum_by(codes, masses)[:, None])
-
-
-def _consolidated(points: Floats, masses: Floats, codes: Indices) -> Indices:
-    """Lloyd's k-means under the masses, from some groups. It stops before it would empty one."""
-    for _ in range(_MOST_ROUNDS):
-        centroids = _centroids(points, masses, codes)
-        distances, nearest = KDTree(centroids).query(points)
-        is_nearer = distances < (1 - 1e-9) * np.linalg.norm(points - centroids[codes], axis=1)
-        moved = np.where(is_nearer, nearest, codes)
-        if not is_nearer.any() or len(np.unique(moved)) < len(centroids):
-            break
-        codes = moved
-    return codes
+_FEW_POINTS = 15
 
 
 @shown
@@ -83,7 +58,7 @@ class Clusters:
     side : {"rows", "columns"}
         Whose active points are clustered.
     n_clusters : int
-        Where the tree is cut.
+        How many clusters there are.
     n_axes : int
         How many axes the distances are measured on.
     is_consolidated : bool
@@ -105,6 +80,9 @@ class Clusters:
     _heads: Indices | None
     """How many people each point stands for, if the points are lines of frequencies."""
     _describe: Callable[[Indices, Any], Printout]
+    _n_branches: int
+    """Where the tree is cut. Beyond `n_clusters`, they are outliers, which join those."""
+    _why_these_axes: str
     is_consolidated: bool = False
 
     @property
@@ -126,13 +104,25 @@ class Clusters:
         return self._view.principal[:, : self.n_axes]
 
     @cached_property
+    def _outlying_nodes(self) -> Mask:
+        return outlying_nodes(self._linkage, self._view.masses, self._heads)
+
+    @cached_property
+    def _nodes(self) -> Indices:
+        return branches(self._linkage, self._n_branches)
+
+    @property
+    def _is_outlier(self) -> Mask:
+        return self._outlying_nodes[self._nodes] & (self._n_branches > self.n_clusters)
+
+    @cached_property
     def _cuts(self) -> tuple[Indices, Indices]:
-        """Each point's cluster in the tree, and at last. They count along the first axis."""
-        groups = last = _cut(self._linkage, self.n_clusters)
+        """Each point's cluster before any k-means, and at last. They count along the first axis."""
+        points, masses = self._principal, self._view.masses
+        groups = last = with_outliers_joined(points, masses, self._nodes, self._is_outlier)
         if self.is_consolidated:
-            last = _consolidated(self._principal, self._view.masses, groups)
-        centroids = _centroids(self._principal, self._view.masses, last)
-        numbers = np.argsort(np.lexsort(centroids.round(9).T[::-1]))
+            last = consolidated(points, masses, groups)
+        numbers = np.argsort(np.lexsort(centroids(points, masses, last).round(9).T[::-1]))
         return numbers[groups], numbers[last]
 
     @property
@@ -141,8 +131,8 @@ class Clusters:
 
     @cached_property
     def _squared_distances(self) -> Floats:
-        centroids = _centroids(self._principal, self._view.masses, self._codes)
-        return np.sum((self._principal - centroids[self._codes]) ** 2, axis=1)
+        centres = centroids(self._principal, self._view.masses, self._codes)
+        return np.sum((self._principal - centres[self._codes]) ** 2, axis=1)
 
     @property
     def _others(self) -> Points:
@@ -163,14 +153,15 @@ class Clusters:
 
     @cached_property
     def _markers(self) -> pd.DataFrame:
-        return marker_figures(self._view, self._codes, self._heads)
+        return ranked(marker_figures(self._view, self._codes, self._heads))
 
     @property
     def markers(self) -> pd.DataFrame:
         """For each cluster, the points of the other side, from the most to the least typical.
 
         `share` is the point's share of the cluster's counts, and `expected` that under the model.
-        In a stack they are shares of the variable's answers, and so of the cluster's people.
+        `present` is the share of the cluster's points that have any of it.
+        In a stack, shares are of the variable's answers, and so of the cluster's people.
         `test_value` is the cluster's mean residual less the overall mean, in standard errors.
         It counts points and not individuals, and so does not grow with the counts. It gives no
         p-value: the clusters were made to differ.
@@ -244,18 +235,20 @@ class Clusters:
         >>> ax = xca.ca(xca.datasets.hair_eye()).cluster(2).plot()
         """
         most = check_whole("most", most, least=2)
-        return self._painter.dendrogram(
-            self.linkage, self._cuts[0], self._view.points, self._view.masses, ax, most
-        )
+        codes, view = np.where(self._is_outlier, -1, self._cuts[0]), self._view
+        tree = self.linkage, codes, self._n_branches
+        return self._painter.dendrogram(*tree, view.points, view.masses, ax, most)
 
     def _facts(self) -> Sheet:
         heights, solved = self.heights, self._view.solved
-        inertia, suggested = np.sum(solved.s[: self.n_axes] ** 2), suggested_number(heights)
-        axes = f"{self.n_axes}, with {percent(float(inertia) / solved.total)} of the fit's inertia"
+        inertia = np.sum(solved.s[: self.n_axes] ** 2)
+        suggested = suggested_cut(self._linkage, self._outlying_nodes).n_clusters
+        share = percent(float(inertia) / solved.total)
+        axes = f"{self.n_axes}{self._why_these_axes}, with {share} of the fit's inertia"
         if heights.sum() < (1 - 1e-6) * inertia:
             axes += f". The {self.side} are not centred, and the tree splits only their spread"
         between = heights[len(heights) + 1 - self.n_clusters :].sum()
-        if self.is_consolidated:
+        if self.is_consolidated or self._is_outlier.any():
             between = heights.sum() - self._view.masses @ self._squared_distances
         share = percent(float(divide(between, heights.sum(), np.nan)))
         origin = "as suggested" if suggested == self.n_clusters else f"suggested: {suggested}"
@@ -286,7 +279,7 @@ class Clusters:
         best = self._markers.query("test_value > 1e-6").groupby(level=0).head(_MARKERS_SHOWN)
         lines = [
             [str(code + 1), shortened(self._others.text(k), 50), f"{value:.1f}", *map(_share, rest)]
-            for (code, k), value, *rest in best.itertuples()
+            for (code, k), value, *rest, _ in best.itertuples()
         ]
         return Sheet(["cluster", "marked by", "test value", "share", "expected"], lines, "><>>>")
 
@@ -302,8 +295,14 @@ class Clusters:
                 f"A test value ranks the {other_side(self.side)}. Its units are whole {self.side}, "
                 "not the counts in them. It is no test, as the clusters were made to differ.",
             ]
-        heights, kept = self.heights, len(self._codes) - self.n_clusters
-        if 0 < kept < len(heights) and heights[kept] - heights[kept - 1] <= _TIE * heights[-1]:
+        if len(outliers := np.flatnonzero(self._is_outlier).tolist()):
+            names = (shortened(self._view.points.text(i), 33) for i in outliers)
+            parts.append(
+                "These lie apart, but are too few for a cluster, and have joined the nearest: "
+                f"{listing(names, len(outliers), _MEMBERS_SHOWN)}."
+            )
+        heights, kept = self.heights, len(self._codes) - self._n_branches
+        if 0 < kept < len(heights) and heights[kept] - heights[kept - 1] <= TIE * heights[-1]:
             parts.append(
                 "The cut falls between two joins of equal cost, so other clusters would do as "
                 "well. Choose another n_clusters."
@@ -320,13 +319,33 @@ def _share(value: float) -> str:
     return f"{100 * value:.2g}%" if 1e-6 < abs(value) < 1e-3 else percent(round(value, 9) + 0.0)
 
 
-def _axes_used(view: View, n_axes: int | None) -> int:
-    s = view.solved.s
-    check_axes(1, len(s))
-    count = len(s) if n_axes is None else check_whole("n_axes", n_axes)
+def _real_axes(solution: Solution) -> tuple[int, str]:
+    """Those of a fit's axes that stand out from noise, and at least two; and that in words."""
+    kept, count = len(solution.spectrum.s), solution.request.counted
+    if kept <= 2:
+        return kept, ""
+    try:
+        count = count_axes(solution, 0.05, None, kept) if count is None else count
+    except XcaError:
+        return kept, " (all that are kept, as their noise is not known)"
+    if (
+        not count
+        and not solution.analysis.kind.levels
+        and min(solution.analysis.table.shape) <= _FEW_POINTS
+    ):
+        # Groups that are each marked by one of a few columns cannot be told from noisy columns.
+        return kept, " (all, as none stands out from the others)"
+    # The count passes over the axes that one or two points build, so those come on top.
+    axes = (a for a in range(kept) if not any(len(builders(v, a)) for v in solution.views))
+    last = [0, *(axis + 1 for axis in islice(axes, count))][-1]
+    return max(last, count, 2), f" ({count or 'none'} clear of noise)"
+
+
+def _axes_used(view: View, n_axes: int) -> int:
+    s, count = view.solved.s, check_whole("n_axes", n_axes)
     if count > len(s):
         is_whole = np.sum(s**2) >= (1 - 1e-9) * view.solved.total
-        cure = "Leave it out to use all." if is_whole else f"Use fit.update(n_axes={count}) first."
+        cure = "Ask for fewer." if is_whole else f"Use fit.update(n_axes={count}) first."
         raise XcaError(
             f"n_axes is {count}, but the fit has {counted(len(s), 'axis', 'axes')}. {cure}"
         )
@@ -334,7 +353,8 @@ def _axes_used(view: View, n_axes: int | None) -> int:
 
 
 def cluster(
-    view: View,
+    solution: Solution,
+    side: SideName,
     n_clusters: int | None,
     n_axes: int | None,
     consolidate: bool,
@@ -344,19 +364,26 @@ def cluster(
 ) -> Clusters:
     """Join one side's active points by Ward's method, on their principal coordinates."""
     consolidate = check_flag("consolidate", consolidate)
-    size, n_axes = len(view.points), _axes_used(view, n_axes)
+    view = solution.view(side)
+    size, why = len(view.points), ""
+    check_axes(1, len(view.axes))
+    n_axes = None if n_axes is None else _axes_used(view, n_axes)
     if n_clusters is not None and (n_clusters := check_whole("n_clusters", n_clusters)) > size:
         raise XcaError(
             f"n_clusters is {n_clusters}, but the fit has {counted(size, view.dim)}. Ask for fewer."
         )
     if size > MOST_POINTS:
-        points = f"fit.{view.side}.principal.values[:, :{n_axes}]"
+        points = f"fit.{view.side}.principal.values[:, :{n_axes or len(view.axes)}]"
         raise DataError(
             f"Ward's method takes at most {MOST_POINTS:,} points, as its time grows with the "
             f"square of their number, and the fit has {size:,} {view.side}. Cluster a fit of a "
             "sample. Or use k-means, which takes any number but gives them equal masses: "
             f"scipy.cluster.vq.kmeans2({points}, {n_clusters or 5}, minit='++')[1]"
         )
+    if n_axes is None:
+        n_axes, why = _real_axes(solution)
     linkage = ward_linkage(view.principal[:, :n_axes], view.masses)
-    n_clusters = n_clusters or suggested_number(linkage[:, 2])
-    return Clusters(n_clusters, n_axes, view, linkage, painter, heads, describe, consolidate)
+    outlying = outlying_nodes(linkage, view.masses, heads)
+    cut = Cut(n_clusters, n_clusters) if n_clusters else suggested_cut(linkage, outlying)
+    of_tree = view, linkage, painter, heads, describe, cut.n_branches
+    return Clusters(cut.n_clusters, n_axes, *of_tree, why, consolidate)

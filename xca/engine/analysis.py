@@ -9,8 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from xca.cures import advice
+from xca.engine.flips import Margin, count_in_answers
 from xca.engine.groups import Grouped, Groups
+from xca.engine.imputation import Imputation, Impute
 from xca.engine.kind import Kind
+from xca.engine.numbers import Numbers
 from xca.engine.operators import LowRank, picked
 from xca.engine.sides import AnalysedSide, projected
 from xca.engine.signs import rule_rotation, rule_signs
@@ -27,7 +30,7 @@ from xca.solve import Operator, Spectrum, decompose_operator
 from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.selection import Listed
 from xca.table.table import SupplementaryPoints, Table
-from xca.utils.arrays import Floats, Mask, divide
+from xca.utils.arrays import Floats, Mask, divide, sum_by
 from xca.utils.caching import cached_property
 
 ALL_AXES_UP_TO = 200
@@ -45,6 +48,15 @@ class Method:
     groups: Grouped = field(default_factory=dict)
     frequencies: bool | None = None
     """A request fills this in from its `Sampling`. It changes only degrees of freedom."""
+    is_mixed: bool = False
+    """Whether it is a factor analysis of mixed data, which gives each variable the mass 1."""
+    impute: Impute | None = None
+
+    @property
+    def of_terms(self) -> Method:
+        """What the terms of a decomposition keep of it."""
+        balance = self.balance if self.is_mixed else None
+        return replace(self, model=None, metric=METRICS["chi2"], balance=balance, groups={})
 
 
 class Placed(NamedTuple):
@@ -80,6 +92,12 @@ def _check_terms(table: Table, model: Model, analysed: AnalysedSide, side: SideN
         )
 
 
+def _unit_masses(table: Table, geometry: Geometry, analysed: AnalysedSide) -> list[Floats]:
+    """The band factors that give each variable of the columns' stack the mass 1."""
+    masses = sum_by(table.columns.band_codes, geometry.weights[1])
+    return [np.ones(1), 1 / masses[table.columns.bands.find(analysed.points.bands)]]
+
+
 @dataclass(frozen=True, eq=False)
 class Analysis:
     """The matrix S that is to be decomposed, and all that went into it."""
@@ -94,9 +112,28 @@ class Analysis:
     unbalanced: Operator
     band_factors: list[Floats]
     notes: tuple[str, ...] = ()
+    numbers: Numbers | None = None
+    imputation: Imputation | None = None
+    """If there is one, S is that of its completed table, while `table` keeps the gaps."""
 
     @classmethod
     def of(cls, table: Table, method: Method) -> Analysis:
+        if method.impute is None:
+            return cls._of_complete(table, method)
+        if (count := method.impute.n_axes) is None:
+            given = cls._of_complete(table, replace(method, impute=None, passive={}))
+            heads = given.kind.whole_weights("rows") if method.frequencies else None
+            lines = Margin(np.arange(len(table.rows)), np.sqrt(given.masses("rows"))[:, None])
+            count = count_in_answers(given.residual, lines, table.columns.band_codes, heads)
+        imputation = Imputation.of(table, count)
+        analysis = cls._of_complete(imputation.table, replace(method, impute=Impute(count)))
+        # The points keep their gaps, so that a number is described by the values that were given.
+        rows = analysis.sides["rows"]
+        sides = {**analysis.sides, "rows": replace(rows, points=table.rows.take(rows.in_table))}
+        return replace(analysis, table=table, sides=sides, imputation=imputation)
+
+    @classmethod
+    def _of_complete(cls, table: Table, method: Method) -> Analysis:
         model = fit_model(method.model, table)
         geometry = method.metric.geometry(table, model)
         if (method.balance or method.groups) and nature_of(
@@ -111,7 +148,9 @@ class Analysis:
             )
             for side, weights in zip(SIDES, geometry.weights, strict=True)
         }
-        s = picked(geometry.residual, sides["rows"].kept, sides["columns"].kept)
+        s, numbers = geometry.residual, Numbers.of(table.rows, table.columns, geometry.weights)
+        s = numbers.added_to(s, table.rows, np.sqrt(geometry.weights[0])) if numbers else s
+        s = picked(s, sides["rows"].kept, sides["columns"].kept)
         if tables:
             shared = other_side(tables)
             points, weights = sides[shared].points, sides[shared].weights
@@ -125,8 +164,25 @@ class Analysis:
             sides[side] = sides[side].with_pieces(_turned(s, side), side, noise, is_free)
         unbalanced = projected(s, sides)
         weighted = [(analysed.points, analysed.weights) for analysed in sides.values()]
-        factors, notes = band_factors(method.balance, unbalanced, weighted, noise)
-        return cls(table, method, model, geometry, sides, s, unbalanced, factors, notes)
+        factors, notes = (
+            (_unit_masses(table, geometry, sides["columns"]), ())
+            if method.is_mixed
+            else band_factors(method.balance, unbalanced, weighted, noise)
+        )
+        return cls(table, method, model, geometry, sides, s, unbalanced, factors, notes, numbers)
+
+    @cached_property
+    def as_given(self) -> Analysis:
+        """The analysis with nothing imputed. Tests read this one."""
+        if self.imputation is None:
+            return self
+        return self._of_complete(self.table, replace(self.method, impute=None))
+
+    @property
+    def method_by_label(self) -> Method:
+        """The method for a resample, whose points may lie elsewhere."""
+        by_label = self.nature.by_label
+        return replace(self.method, metric=by_label()) if by_label else self.method
 
     @property
     def unconverged(self) -> list[str]:
@@ -169,6 +225,8 @@ class Analysis:
             is_balanced=bool(self.balance),
             cumulated=self.nature.ordered,
             frequencies=self.method.frequencies,
+            is_mixed=self.method.is_mixed,
+            is_imputed=self.imputation is not None,
         )
 
     @property
@@ -257,8 +315,12 @@ class Analysis:
     ) -> Placed:
         """Further points of one side, in the space of its active points."""
         analysed, opposite = self.sides[side], self.sides[other_side(side)]
+        if self.imputation and side == "rows":
+            extra = self.imputation.further(extra)
         residual = self.model.residual_of(side, extra, mirror)
         positions, masses = self.geometry.place(side, extra, residual)
+        if self.numbers and side == "rows":
+            positions = self.numbers.added_to(positions, extra.points, 1.0)
         positions = picked(positions, None, opposite.kept)
         if opposite.groups:
             positions = opposite.groups.beside(positions, extra.points, 1.0)
@@ -282,7 +344,9 @@ class Analysis:
         points, factors = self.points(side), self.band_factors[SIDES.index(side)]
         if not further.side.bands:
             return float(factors[0])
-        return np.append(factors, 1.0)[points.bands.find(further, points.side.bands)]
+        # A further variable of mixed data has the mass of an active one that everyone has.
+        of_new = factors.min() if self.method.is_mixed else 1.0
+        return np.append(factors, of_new)[points.bands.find(further, points.side.bands)]
 
     def counts_from(self, s: Floats) -> Floats:
         """The table that would have this matrix for S."""

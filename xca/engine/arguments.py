@@ -6,11 +6,14 @@ from typing import Any, Literal
 
 import xarray as xr
 
+from xca.cures import advice
 from xca.engine.groups import GroupsOption, listed_groups
+from xca.engine.imputation import Impute
 from xca.engine.request import SAME_TABLE, Request
-from xca.errors import DataError, check_arguments, check_flag, check_whole
-from xca.formula import VARIABLE, Formula
+from xca.errors import DataError, ModelError, check_arguments, check_choice, check_flag, check_whole
+from xca.formula import VARIABLE, Formula, is_plain_survey, with_numbers
 from xca.inputs.adapters.foreign import as_pandas
+from xca.inputs.adapters.mixed import as_mixed, with_further_numbers
 from xca.inputs.adapters.normalise import snapshot
 from xca.inputs.adapters.surveys import survey_formula, with_weights
 from xca.inputs.counts import CountsOption, Missing
@@ -29,6 +32,8 @@ from xca.models import ModelOption, model_name
 from xca.table.selection import Selection, Subset, check_apart, listed_levels
 from xca.table.twoway import TwoWay
 
+MissingOption = Missing | Literal["level", "impute"] | Impute
+
 
 class Options(ReadOptions, total=False):
     """The options of `ca_wrt_model`."""
@@ -45,8 +50,8 @@ class Options(ReadOptions, total=False):
     levels: Selection | None
     metric: MetricOption
     balance: Balance
-    n_axes: int | None
-    missing: Missing | Literal["level"]
+    n_axes: int | Literal["auto"] | None
+    missing: MissingOption
 
 
 class Changes(Options, total=False):
@@ -55,6 +60,13 @@ class Changes(Options, total=False):
     formula: str | Formula
     data: Any
     groups: GroupsOption | None
+
+
+def _checked_axes(value: Any) -> Any:
+    if isinstance(value, str):
+        check_choice("n_axes", value, ("auto",))
+        return value
+    return None if value is None else check_whole("n_axes", value)
 
 
 # How each argument is checked and made safe from later changes.
@@ -70,8 +82,11 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "frequencies": lambda v: None if v is None else check_flag("frequencies", v),
     "units": partial(listed_names, option="units"),
     "strata": partial(listed_names, option="strata"),
-    "n_axes": lambda v: None if v is None else check_whole("n_axes", v),
+    "n_axes": _checked_axes,
 }
+
+
+_FIXED_FOR_MIXED = frozenset(("formula", "model", "metric", "balance", "groups"))
 
 
 def reading_from(options: dict[str, Any]) -> Any:
@@ -101,13 +116,23 @@ def plain_request(table: Any, **options: Any) -> Request:
     return changed(loaded.having(files=files_in(table)), **options)
 
 
-def survey_request(frame: Any, variables: Iterable[str] | None, **options: Any) -> Request:
-    """The request for the multiple CA of a frame or a file."""
+def survey_request(
+    frame: Any, variables: Iterable[str] | None, is_mixed: bool = False, **options: Any
+) -> Request:
+    """The request for the multiple CA of a frame or a file, or for its analysis as mixed data."""
     reading, given = reading_from(options), options.pop("counts", None)
-    further = listed_levels(options.get("supplementary")).get(VARIABLE, ())
+    further = list(map(str, listed_levels(options.get("supplementary")).get(VARIABLE, ())))
     data, reserved = load_survey(frame, reading), design_names(options)
     formula, data, counts = survey_formula(data, variables, given, further, reserved)
+    categories = listed_orders(options.get("levels"))
+    if is_mixed:
+        dropped = listed_levels(options.get("drop"), "drop").get(VARIABLE, ())
+        vouched = [*further, *map(str, dropped)] if variables is None else formula.columns.variables
+        formula, data = as_mixed(formula, data, categories, vouched)
+    else:
+        formula = with_further_numbers(formula, data, further, categories)
     loaded = Request(formula).having(data=data, counts=counts, reading=reading)
+    loaded = loaded.having(is_mixed=is_mixed, balance="columns" if is_mixed else None)
     return changed(loaded.having(finds_counts=given is None, files=files_in(frame)), **options)
 
 
@@ -130,16 +155,41 @@ def changed(request: Request, **changes: Any) -> Request:
     return new
 
 
+def _with_axes_and_gaps(new: Request, options: dict[str, Any]) -> Request:
+    """`n_axes="auto"` and an `Impute` are each kept as two fields."""
+    is_auto = options["n_axes"] == "auto" if "n_axes" in options else new.is_auto
+    new = new.having(n_axes=None if is_auto else new.n_axes, is_auto=is_auto, counted=None)
+    if "missing" not in options:
+        return new
+    missing = options["missing"]
+    missing = Impute() if isinstance(missing, str) and missing == "impute" else missing
+    if isinstance(missing, Impute):
+        return new.having(missing="impute", impute=missing)
+    return new.having(impute=None)
+
+
 def _with_options(old: Request, options: dict[str, Any], reading: ReadOptions) -> Request:
     """The options in their places, checked against one another. No data are looked at."""
+    if old.method.is_mixed and (fixed := options.keys() & _FIXED_FOR_MIXED):
+        raise ModelError(
+            f"famd() has its own {min(fixed)}. Leave that out, or for other variables call famd() "
+            "again."
+        )
     new = old.having(**{name: value for name, value in options.items() if name != "covariates"})
-    written = options.get("formula") or old.written or old.formula
+    new = _with_axes_and_gaps(new, options)
+    written = old.written or old.formula
+    written = with_numbers(options.get("formula", written), written.columns.numbers)
     constants = old.constants if options.keys() <= SAME_TABLE else ()
     is_tried = "drop" not in options and old.inputs.data is not None and bool(old.subset.drop)
     new = new.having(is_quiet=False, is_tried=is_tried).unstacking(written, constants)
     formula = new.formula
     if isinstance(new.method.model, str):
         model_name(new.method.model, formula)
+    if new.method.impute and not is_plain_survey(formula):
+        raise ModelError(
+            f"Imputing is for a survey's answers, as in mca() and famd(), and not for {formula}.",
+            advice("Pass {} or {}.", {"missing": "drop"}, {"missing": "zero"}),
+        )
     check_apart(new.subset.supplementary, new.method.passive)
     check_unused(new.subset.drop, [*new.needs["rows"], *new.needs["columns"]])
     return new.having(

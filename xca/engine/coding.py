@@ -16,7 +16,7 @@ from xca.table.order import lack_of_order, own_order, sorted_order
 from xca.table.points import Points, as_index, level_text, locate
 from xca.table.regroup import as_covariate, refuse_gaps
 from xca.utils.arrays import Floats, first_true
-from xca.utils.numerals import how_to_convert, is_number, numbers_in
+from xca.utils.numerals import how_to_convert, numbers_in
 
 TRANSFORMS: dict[str, Any] = {"log": np.log, "log1p": np.log1p, "sqrt": np.sqrt}
 # Text that is all whole numbers is taken for codes, up to this many.
@@ -29,7 +29,7 @@ def _refuse_remarks(points: Points, name: str, values: pd.CategoricalIndex) -> N
     """Text that is mostly numbers was meant as numbers."""
     texts = values.categories.astype(str).str.strip()
     bare = numbers_in(_SIGN_OR_UNIT.sub("", text) for text in texts)
-    is_bare = np.array(list(map(is_number, texts)))[values.codes]
+    is_bare = ~np.isnan(numbers_in(texts))[values.codes]
     with_unit = ~np.isnan(bare)[values.codes] & ~is_bare
     otherwise = f"If these are levels, write factor({spell(name)})."
     call = how_to_convert(texts)

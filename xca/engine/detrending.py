@@ -1,7 +1,8 @@
 """Detrended CA (Hill and Gauch 1980), with the strict convergence of Oksanen and Minchin (1997).
 
 With P the row profiles and y the columns' scores, the rows' scores are always x = P y. Only
-products with the table are needed, so a sparse one stays sparse.
+products with the table are needed, so a sparse one stays sparse. Supplementary columns follow the
+others in y. They are averaged and rescaled as those are, and take no part in x.
 """
 
 from __future__ import annotations
@@ -49,9 +50,24 @@ def _smoothed(sums: Floats) -> Floats:
 @dataclass(frozen=True, eq=False)
 class _Averaging:
     counts: Counts
+    further: Counts | None
+    """The supplementary columns, as rows."""
 
     def to_rows(self, y: Floats) -> Floats:
-        return self.counts.times(y) / self.counts.row_totals
+        return self.counts.times(y[: self.counts.shape[1]]) / self.counts.row_totals
+
+    def _detrended_rows(self, y: Floats, earlier: Sequence[Indices]) -> Floats:
+        x = self.to_rows(y)
+        for segments in (*earlier, *earlier[-2::-1]):
+            x = _detrended(x, self.counts.row_totals, segments)
+        return x
+
+    def with_further(self, value: float, y: Floats, earlier: Sequence[Indices]) -> Floats:
+        """An axis's scores before rescaling, followed by those of the supplementary columns."""
+        if self.further is None:
+            return y
+        means = self.further.times(self._detrended_rows(y, earlier)) / self.further.row_totals
+        return np.append(y, means / value)
 
     @cached_property
     def _diversity(self) -> Floats:
@@ -90,10 +106,7 @@ class _Averaging:
         counts, roots = self.counts, np.sqrt(self.counts.column_totals)
 
         def there_and_back(u: Floats) -> Floats:
-            x = self.to_rows(u.ravel() / roots)
-            for segments in (*earlier, *earlier[-2::-1]):
-                x = _detrended(x, counts.row_totals, segments)
-            return counts.T.times(x) / roots
+            return counts.T.times(self._detrended_rows(u.ravel() / roots, earlier)) / roots
 
         size = len(roots)
         if size <= _FEW_COLUMNS:
@@ -111,15 +124,16 @@ class _Averaging:
 
 @team()
 def detrended_axes(
-    counts: Counts, first: tuple[float, Floats], n_axes: int, segments: int
+    counts: Counts, further: Counts | None, first: tuple[float, Floats], n_axes: int, segments: int
 ) -> tuple[Floats, Floats]:
     """Each axis's eigenvalue before rescaling, and the columns' scores about the rows' mean.
 
     `first` is the eigenvalue and the columns' scores of the first axis of plain CA.
     """
-    averaging, (value, y) = _Averaging(counts), first
+    averaging, (value, y) = _Averaging(counts, further), first
     values, scores, earlier = list[float](), list[Floats](), list[Indices]()
     while value > _NOTHING:
+        y = averaging.with_further(value, y, earlier)
         y = y if value > _DISJUNCT else averaging.rescaled(y)
         x = averaging.to_rows(y)
         values.append(value)

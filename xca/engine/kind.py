@@ -11,7 +11,7 @@ from xca.cures import advice, anova_call, refit
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError
 from xca.models.bands.expectation import Structure
-from xca.models.bands.structures import INDEPENDENCE, STRUCTURES
+from xca.models.bands.structures import INDEPENDENCE
 from xca.table.points import SIDES, SideName, other_side
 from xca.table.respondents import respondent_weights
 from xca.table.table import Table
@@ -39,6 +39,9 @@ class Kind:
     """The sides whose order the metric uses."""
     frequencies: bool | None
     """Whether a line's weight is its number of people; None if that has not been said."""
+    is_mixed: bool = False
+    """Whether it is a factor analysis of mixed data."""
+    is_imputed: bool = False
     _weights: dict[SideName, Floats | None] = field(default_factory=dict, init=False)
 
     @cached_property
@@ -100,15 +103,6 @@ class Kind:
         return any(analysed.groups for analysed in self.sides.values())
 
     @property
-    def is_mixed(self) -> bool:
-        """Whether the rows are respondents, and each of their numbers is a balanced group."""
-        groups = self.sides["columns"].groups
-        is_each = groups and groups.bands == tuple(c.atom.name for c in groups.codings)
-        is_by_table = self.structure == STRUCTURES["intra-column"]
-        is_mfact = self.is_chi2 and self.is_balanced and is_by_table
-        return bool(is_each and is_mfact and not self.has_terms and self.respondents == "rows")
-
-    @property
     def is_independence(self) -> bool:
         """Whether the model is independence in every cell, with none excluded."""
         return self.structure == INDEPENDENCE and self.table.excluded is None
@@ -133,7 +127,9 @@ class Kind:
         if not self.levels:
             return
         cure = "Fit the respondents with terms, as in respondent[age] ~ A + B, and test those."
-        if self.respondents:
+        if self.is_mixed or self.is_imputed:
+            cure = "Use fit.count_axes(), or resample whole lines with fit.bootstrap()."
+        elif self.respondents:
             cure = "Resample whole respondents with fit.bootstrap(), or give them terms to test."
         raise ModelError(
             "A stack counts each respondent once for every variable, so its counts are not "
@@ -164,7 +160,16 @@ class Kind:
                 f"fit.update(passive=None).{call}."
             )
 
+    def require_counts(self, what: str) -> None:
+        """The columns must all be counts, as the numbers of mixed data are not."""
+        if self.table.columns.is_number.any():
+            raise ModelError(
+                f"{what} is for counts and levels, and some of these variables are numbers. "
+                "fit.residuals has their standardised values."
+            )
+
     def require_all_points(self) -> None:
+        self.require_counts("Rebuilding the table")
         if not self.is_whole:
             raise ModelError(
                 "With passive points or groups the axes do not span the table, so they cannot "
@@ -203,6 +208,8 @@ class Kind:
             )
 
     def require_orthogonal_pieces(self) -> None:
+        if self.is_mixed:
+            raise ModelError("Mixed data have no terms to test. Use fit.describe() for covariates.")
         if self.is_balanced or self.has_groups or (self.structure and self.structure.blocks):
             raise ModelError(
                 "anova() splits the inertia into orthogonal pieces, which a balance, groups and "

@@ -8,6 +8,7 @@ import numpy as np
 
 from xca.cures import advice, aside
 from xca.engine.analysis import Analysis
+from xca.engine.numbers import moments, values_of
 from xca.engine.pieces import Pieces
 from xca.errors import listing, quoted
 from xca.formula import VARIABLE
@@ -43,7 +44,7 @@ def _of_stack(analysis: Analysis, side: SideName) -> list[str]:
         return []
     codes = points.band_codes
     sizes, shares = np.bincount(codes), totals / sum_by(codes, totals)[codes]
-    is_lone = sizes == 1
+    is_lone = (sizes == 1) & (sum_by(codes, 1.0 * points.is_number) == 0)
     if kept is not None:
         # Whoever makes that level passive has dealt with it.
         is_lone &= np.isin(np.arange(len(sizes)), codes[kept])
@@ -112,6 +113,8 @@ def constant_variables(table: Table, passive: Listed) -> tuple[str, ...]:
         codes, is_passive = own.rows.band_codes, marked(own.rows, passive)
         totals = sum_by(codes, own.counts.row_totals)
         is_constant = (np.bincount(codes) == 1) & np.isclose(totals, totals.max())
+        spreads = moments(values_of(own.columns, own.rows), own.counts.column_totals)[1]
+        is_constant[codes[own.rows.is_number]] = spreads == 0
         is_constant[codes[is_passive]] = False
         if extra := own.supplementary_rows:
             parted = own.rows.bands.find(extra.points, [VARIABLE])

@@ -12,7 +12,7 @@ from xca.cures import advice
 from xca.engine.analysis import Analysis, Method
 from xca.engine.groups import atom_of
 from xca.engine.notices import constant_variables, constants_note, doubts
-from xca.errors import DataError, held_warnings, listing, quoted, warn
+from xca.errors import DataError, ModelError, held_warnings, listing, quoted, warn
 from xca.formula import VARIABLE, Formula
 from xca.inputs.adapters.surveys import has_respondents
 from xca.inputs.dropping import formula_less
@@ -20,15 +20,18 @@ from xca.inputs.given import Inputs
 from xca.inputs.pipeline import TableBuilder
 from xca.inputs.sampling import sample_of
 from xca.inputs.verdict import IN_A_FOLD, Verdict
+from xca.metrics import METRICS
 from xca.models import model_name
 from xca.models.bands.structures import STRUCTURES, tables_side
 from xca.table.coordinates import cell_array
 from xca.table.points import SIDES, SideName, other_side
 from xca.table.provenance import Provenance
+from xca.table.respondents import answers_given
 from xca.table.sample import Sampling
 from xca.table.selection import Subset, check_selection, marked, present, selectors
 from xca.table.table import Table, activate, part_of, vanished_notes
 from xca.table.twoway import TwoWay
+from xca.utils.arrays import first_true
 
 SAME_TABLE = frozenset(("model", "metric", "balance", "n_axes"))
 """The arguments that cannot change the table."""
@@ -44,6 +47,10 @@ class Request:
     sampling: Sampling = field(default_factory=Sampling)
     method: Method = field(default_factory=Method)
     n_axes: int | None = None
+    is_auto: bool = False
+    """Whether `n_axes` is to be the number of real axes."""
+    counted: int | None = None
+    """That number, once it has been found."""
     written: Formula | None = None
     """The formula as it was given, if variables have been taken out of it."""
     constants: tuple[str, ...] = ()
@@ -109,7 +116,8 @@ class Request:
     @property
     def covariate_names(self) -> frozenset[str]:
         """The covariates that the fit uses."""
-        return frozenset((*self.needs["rows"], *self.needs["columns"], *self.selectors))
+        numbers = self.formula.columns.numbers
+        return frozenset((*self.needs["rows"], *self.needs["columns"], *self.selectors, *numbers))
 
     def built(self) -> tuple[Request, TwoWay, Table]:
         """The tables, and the request less any variable that tells no two respondents apart."""
@@ -152,8 +160,28 @@ class Request:
             cure = advice("Correct them, or pass {} for weights.", as_weights)
             raise DataError("Frequencies count people, and some of these are not whole.", cure)
 
+    def _check_survey(self, table: Table) -> None:
+        """Numbers and imputed answers are for respondents by variables, and nothing more."""
+        method, columns = self.method, table.columns
+        if not method.is_mixed and (place := first_true(columns.is_number)) is not None:
+            raise ModelError(
+                f"{columns.text(place)!r} is a number, which an MCA takes only as a supplementary "
+                "variable. Use xca.famd() to make it active."
+            )
+        if method.impute is None:
+            return
+        is_usual = isinstance(method.model, str | None) and method.model in (None, "intra-column")
+        is_reweighted = method.groups or (method.balance and not method.is_mixed)
+        is_plain = is_usual and method.metric == METRICS["chi2"] and not is_reweighted
+        if not is_plain or answers_given(table) is None:
+            raise ModelError(
+                "Imputing needs one row a respondent, and the usual model, metric and weights.",
+                advice("Pass {missing} instead.", missing="zero"),
+            )
+
     def analyse(self, table: Table) -> Analysis:
         """The request's method on a table."""
+        self._check_survey(table)
         analysis = Analysis.of(table, replace(self.method, frequencies=self.has_frequencies))
         if not self.is_quiet:
             Verdict(self.builder.totals).on(doubts(analysis))
@@ -165,6 +193,8 @@ class Request:
         It has the same covariates, passive points and sample.
         """
         data = replace(data, provenance=replace(data.provenance, sample=whole.sample))
+        options |= {"impute": self.method.impute, "is_mixed": self.method.is_mixed}
+        options |= {"balance": "columns"} if self.method.is_mixed else {}
         options.setdefault("passive", present(self.method.passive, data.rows, data.columns))
         names, old = self.builder.names, self.inputs
         sources: Any = {"covariates": tuple(names.given), "inherited": tuple(names.own)}

@@ -130,12 +130,14 @@ class _Sheets:
         with suppress(ModelError):
             frames["decomposition"] = self.fit.decompose().to_frame()
         frames |= self.tests
+        has_numbers = self.fit.columns.coords.get("is_number", np.False_).any()
+        cells = ["residuals"] if has_numbers else ["observed", "expected", "residuals"]
         return {
             "summary": partial(_report_lines, summary.report),
             "eigenvalues": partial(self._frame, "eigenvalues", summary.to_frame().reset_index()),
             **{name: writer for side in SIDES for name, writer in self._of_side(side)},
             **{name: partial(self._frame, name, own.reset_index()) for name, own in frames.items()},
-            **{name: partial(self._cells, name) for name in ("observed", "expected", "residuals")},
+            **{name: partial(self._cells, name) for name in cells},
         }
 
 

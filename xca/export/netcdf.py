@@ -15,9 +15,11 @@ import xarray as xr
 
 from xca.engine.analysis import Analysis
 from xca.engine.arguments import changed
+from xca.engine.imputation import Impute
 from xca.engine.request import Request
 from xca.errors import ConvergenceWarning, DataError, XcaError, import_extra, warn
 from xca.export.levels import decode, encode
+from xca.export.older_mixed import as_mixed
 from xca.export.saved_sample import read_sample, write_sample
 from xca.export.saved_table import CELLS, Variables, read_table, write_table
 from xca.export.sharing import shareable, with_covariates
@@ -119,7 +121,10 @@ def save(
         "metric": _metric_entry(analysis, variables),
         "balance": method.balance,
         "n_axes": request.n_axes,
+        "counted": request.counted,
         "missing": inputs.missing,
+        "imputed_axes": analysis.imputation.n_axes if analysis.imputation else None,
+        "is_mixed": method.is_mixed,
         "supplementary": {n: list(map(encode, v)) for n, v in subset.supplementary.items()},
         "counts": inputs.counts if isinstance(inputs.counts, str | bool) else None,
         "finds_counts": inputs.finds_counts,
@@ -187,7 +192,11 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
         name: header.get(name) for name in ("balance", "n_axes", "frequencies", "units", "strata")
     }
     request = request.having(drop=selections.pop("drop"))
+    if header.get("imputed_axes") is not None:
+        options["missing"] = Impute(header["imputed_axes"])
     request = changed(request, model=model, metric=metric, groups=groups, **selections, **options)
+    counted, is_mixed = header.get("counted"), header.get("is_mixed", False)
+    request = request.having(is_mixed=is_mixed, is_auto=counted is not None, counted=counted)
     return request.having(is_quiet=True, finds_counts=header.get("finds_counts", False))
 
 
@@ -198,6 +207,7 @@ def read(path: str | os.PathLike[str]) -> Solution:
         saved = _open(path)
         header = json.loads(saved["header"].item())
         request = _request(saved, header)
+        request = request if "is_mixed" in header else as_mixed(request)
         names = "row_vectors", "singular_value", "column_vectors", "row_squares", "column_squares"
         u, s, v, rows, columns = (saved[name].to_numpy() for name in names)
     except XcaError:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from xca.errors import DataError
 from xca.export.levels import decode, decode_levels, encode, encode_levels
-from xca.formula import Formula, Side
+from xca.formula import Formula, Side, with_numbers
 from xca.storage import store
 from xca.table.counts import Counts
 from xca.table.points import Factor, Points
@@ -67,6 +67,7 @@ def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[
         "levels": {},
         "column_levels": {},
         "covariates": {},
+        "numbers": data.columns.side.numbers,
         "notes": provenance.texts,
         "shown": provenance.shown,
         "unordered": [
@@ -103,7 +104,8 @@ def _covariate(numbers: Any, entry: dict[str, Any], side: Side) -> pd.Index:
 
 def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
     """The table of a file of any version."""
-    formula, sides = Formula(header["formula"]), list[Points]()
+    formula = with_numbers(Formula(header["formula"]), header.get("numbers", ()))
+    sides = list[Points]()
     levels = [header["levels"], header["levels"] | header.get("column_levels", {})]
     for dim, side, own in zip(CELLS, (formula.rows, formula.columns), levels, strict=True):
         codes = zip(side.factors, saved[f"{dim}_codes"].to_numpy().astype(np.intp), strict=True)

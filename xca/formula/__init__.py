@@ -1,6 +1,14 @@
 """Text to an immutable `Formula`. A formula is parsed, never evaluated."""
 
-from xca.formula.formula import Formula, as_canonical, error_at, formula_of, unconstrained
+from xca.formula.formula import (
+    Formula,
+    as_canonical,
+    error_at,
+    formula_of,
+    is_plain_survey,
+    unconstrained,
+    with_numbers,
+)
 from xca.formula.syntax import DOT, LEVEL, VARIABLE, Atom, Predictor, Side
 from xca.formula.tokens import point_at, spell, tokenize
 
@@ -15,8 +23,10 @@ __all__ = [
     "as_canonical",
     "error_at",
     "formula_of",
+    "is_plain_survey",
     "point_at",
     "spell",
     "tokenize",
     "unconstrained",
+    "with_numbers",
 ]

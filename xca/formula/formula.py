@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from xca.cures import sentences
 from xca.errors import FormulaError, suggest
@@ -111,6 +111,20 @@ def formula_of(rows: Side, columns: Side) -> Formula:
     formula = object.__new__(Formula)
     formula.__dict__.update(rows=rows, columns=columns, _text=f"{rows} ~ {columns}", _places={})
     return formula
+
+
+def is_plain_survey(formula: Formula) -> bool:
+    """Whether the columns are a stack, and the rows are none, with no bands or terms on either."""
+    rows, columns = formula.rows, formula.columns
+    return columns.is_stack and not (rows.bands or rows.predictors or columns.predictors)
+
+
+def with_numbers(formula: Formula, names: Collection[str]) -> Formula:
+    """The formula in which those of some names that the columns stack are numbers."""
+    numbers = tuple(own[0] for own in formula.columns.stack if len(own) == 1 and own[0] in names)
+    if numbers == formula.columns.numbers:
+        return formula
+    return formula_of(formula.rows, replace(formula.columns, numbers=numbers))
 
 
 def error_at(formula: Formula, name: str, message: str) -> FormulaError:

@@ -69,6 +69,8 @@ class Side:
     """Whether its band is one that a method added, and that is not written."""
     starred: Crossings = ()
     """The parts of the innermost group, if `*` joins them. Only a decomposition heeds it."""
+    numbers: tuple[str, ...] = ()
+    """The variables of a stack that are numbers, and so one point each. It is not written."""
 
     @classmethod
     def crossing(cls, factors: Iterable[str]) -> Side:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -12,14 +12,13 @@ import xarray as xr
 from scipy import sparse
 
 from xca.cures import aside
-from xca.errors import check_flag, listing, shortened
+from xca.errors import listing, shortened
 from xca.inference.permutation.anova_table import stars
 from xca.inference.permutation.design import TestOptions
 from xca.inference.variables import Variable, at_units, find_variables, gaps_note
-from xca.results.clouds import View, active_points, check_axes, split_ties
+from xca.results.clouds import View, check_axes, split_ties
 from xca.results.map_options import MapOptions
 from xca.results.predictors import Columns, relate
-from xca.results.protocols import Painter
 from xca.results.solution import Solution
 from xca.results.text.report import Report, Sheet, probability, shown
 from xca.table.points import SideName
@@ -68,7 +67,7 @@ class Description:
     n_resamples: int
     notes: tuple[str, ...]
     _frame: pd.DataFrame
-    _painter: Painter
+    _map: Callable[..., Axes]
     permutations: str = ""
     weights: str = "by mass"
     _is_studentised: bool = False
@@ -134,8 +133,8 @@ class Description:
         >>> import xca
         >>> ax = xca.ca(xca.datasets.dune()).describe("moisture", seed=0).plot(show="rows")
         """
-        own = {"axes": self.axes[:2], "projected": self.principal.name == "projected"}
-        return self._painter.map(**{**own, **options, "predictors": self})
+        own = {"projected": True} if self.principal.name == "projected" else {}
+        return self._map(**{"axes": self.axes[:2], **own, **options, "predictors": self})
 
     def _report(self) -> Report:
         plane, lines = self.predictors.sel(axis=list(self.axes)), []
@@ -191,20 +190,21 @@ def _columns(
 
 def describe(
     solution: Solution,
-    painter: Painter,
+    draw: Callable[..., Axes],
     variables: Any,
     side: SideName | None,
     axes: Sequence[int] | int | None,
-    projected: bool,
+    coordinates: Mapping[SideName, xr.DataArray],
     options: TestOptions,
 ) -> Description:
-    """Fit each variable alone to some axes, and permute it among the points."""
+    """Fit each variable alone to a side's `coordinates`, and permute it among the points."""
     view, points, atoms = find_variables(solution, variables, side)
-    plane = check_axes(axes, len(view.axes), most=2 if axes is None else None)
+    principal = coordinates[view.side]
+    scores = principal.to_numpy()
+    plane = check_axes(axes, scores.shape[1], most=2 if axes is None else None)
     units, design = options.designs(solution, [view.side])[0]
     clusters = [n for n, v in points.covariates.items() if solution.is_own_clustering(n, v)]
     builders = {*solution.builders(view.side), *clusters}
-    scores = view.projected if check_flag("projected", projected) else view.principal
     fitted, places, lines, unmoved = {}, {}, [], []
     for atom in atoms:
         variable = at_units(solution, units, points, atom, scores, variables)
@@ -248,14 +248,13 @@ def describe(
         frame[f"correlation_{axis}"] = predictors["correlation"].sel(axis=axis).to_pandas()
     frame["n"] = [len(variable.kept) for variable in fitted.values()]
     notes = gaps_note(frame["n"].to_dict(), units.count, view.side)
-    notes += [*design.notes, *split_ties(view.solved, plane, "r2 and p")]
+    notes += design.notes
+    notes += split_ties(view.solved, plane, "r2 and p") if principal.name != "detrended" else []
     if unmoved:
         notes.append(design.why_unmoved(unmoved))
     if used := [atom.name for atom in atoms if atom.name in builders]:
         named = listing(used, len(used))
         notes.append(f"These built the axes or were found on them, and so have no test: {named}.")
-    measure = "projected" if projected and view.points.side.terms else "principal"
-    principal = solution.kept(active_points, view.side)[measure]
     of_map = predictors, principal, view.side, plane
     words = design.words, units.words, units.is_studentised, design.facts(units, solution)
-    return Description(*of_map, design.count, tuple(notes), frame, painter, *words)
+    return Description(*of_map, design.count, tuple(notes), frame, draw, *words)

@@ -30,6 +30,7 @@ def _builders(solution: Solution, view: View, axis: int) -> Iterator[list[Any]]:
     figures = np.column_stack([found[name] for name in ("principal", "contribution", "cos2")])
     totals = view.analysis.table.facing(view.side).counts.row_totals
     counts, shares = np.append(totals, np.nan)[view.analysed.in_table], figures[:, 1]
+    counts[view.points.is_number] = np.nan
     order = np.argsort(-shares.round(12), kind="stable")
     # If all contribute alike, all build the axis.
     is_large = shares > (1 + 1e-9) / len(shares) if np.ptp(shares) > 1e-9 else shares > 0
@@ -38,7 +39,7 @@ def _builders(solution: Solution, view: View, axis: int) -> Iterator[list[Any]]:
 
 
 def _followers(solution: Solution, view: View, axes: Sequence[int]) -> Iterator[list[Any]]:
-    """The supplementary levels of a survey whose respondents stand apart on an axis."""
+    """The supplementary levels and numbers of a survey that go with an axis."""
     people, further = view.opposite, view.analysis.table.facing(view.side).supplementary_rows
     if further is None or view.analysis.kind.respondents != people.side:
         return
@@ -52,13 +53,18 @@ def _followers(solution: Solution, view: View, axes: Sequence[int]) -> Iterator[
             own = sampled and sampled.take(variable.kept)
             texts = (f"{name}={label_text(level)}" for level in variable.coding.levels)
             tests |= dict(zip(texts, variable.level_test_values(own), strict=True))
+        elif name in further.points.side.numbers:
+            points = solution.described(people.side, [name])
+            variable = at_units(solution, units, points, Atom(name), people.principal, name)
+            tests[name] = variable.number_test_values(sampled and sampled.take(variable.kept))
+    counts = np.where(further.points.is_number, np.nan, further.totals)
     found, texts_of = solution.kept(supplementary_points, view.side), further.points.text
     known = [i for i in range(len(further.points)) if texts_of(i) in tests]
     for axis in axes:
         principal, cos2 = (found[name].values[:, axis - 1] for name in ("principal", "cos2"))
         values = {i: v for i in known if abs(v := tests[texts_of(i)][axis - 1]) > TELLING}
         for i in sorted(values, key=lambda i: -abs(values[i])):
-            figures = [further.totals[i], principal[i], np.nan, cos2[i], values[i]]
+            figures = [counts[i], principal[i], np.nan, cos2[i], values[i]]
             yield [axis, f"supplementary_{view.side}", texts_of(i), *figures]
 
 

@@ -69,6 +69,14 @@ class Replicates:
         statistic = float(np.sum(scores.sum(axis=0) ** 2))
         return self._flips(test).test(statistic, scores.shape[1], scores).p_value
 
+    def in_errors(self, test: Hypothesis, y: Response) -> Floats:
+        """For a term of one df, its score with each column of Y, in standard errors."""
+        if not self.can_test(test):
+            return np.full(y.y.shape[1], np.nan)
+        scores = self._scores(test, y)
+        errors = np.sqrt(self._flips(test).variances(scores))
+        return divide(scores.sum(axis=0), errors * (errors > 1e-12 * errors.max()))
+
     def test_values(self, masses: Floats, groups: Indices, count: int, y: Response) -> Floats:
         """For each group and column of Y, the group's mean less the overall, in standard errors."""
         found = np.full((count, y.y.shape[1]), np.nan)
@@ -76,8 +84,5 @@ class Replicates:
             is_in = groups == group
             q = (np.sqrt(masses) * (is_in - masses[is_in].sum() / masses.sum()))[:, None]
             test = Hypothesis(masses, 0 * groups, q[:, :0], q / np.linalg.norm(q))
-            if self.can_test(test):
-                scores = self._scores(test, y)
-                errors = np.sqrt(self._flips(test).variances(scores))
-                found[group] = divide(scores.sum(axis=0), errors * (errors > 1e-12 * errors.max()))
+            found[group] = self.in_errors(test, y)
         return found

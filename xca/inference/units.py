@@ -49,7 +49,7 @@ def head_counts(solution: Solution, side: SideName) -> Indices | None:
 def _follows_totals(analysis: Analysis, side: SideName) -> bool:
     """Whether the metric weights a side's points by their totals."""
     totals = analysis.table.facing(side).counts.row_totals
-    weights = analysis.geometry.weights[side == "columns"]
+    weights = analysis.as_given.geometry.weights[side == "columns"]
     return np.allclose(weights / weights.sum(), totals / totals.sum(), rtol=1e-9, atol=0)
 
 
@@ -208,16 +208,23 @@ def replicates_of(solution: Solution, side: SideName) -> Replicates | None:
     return Replicates(":".join(said.units) or side[:-1], codes[places], strata)
 
 
-def refuse_crossing_units(solution: Solution, side: SideName) -> None:
-    """A side's points cannot be permuted if each unit has counts in several, beside others'."""
+def units_cut_across(solution: Solution, side: SideName) -> bool:
+    """Whether each named unit has counts in several of a side's points, beside other units'."""
     if not solution.request.sampling.units or (units := solution.sample.units) is None:
-        return
+        return False
     for own in (side, other_side(side)):
         table = solution.analysis.table.facing(own)
         points, codes = units.at_points(table.rows, table.columns)
         is_held = one_for_each(points, codes, len(table.rows)) is not None
         if is_held or (own == side and one_for_each(codes, points, len(units.strata)) is not None):
-            return
+            return False
+    return True
+
+
+def refuse_crossing_units(solution: Solution, side: SideName) -> None:
+    """Points that the units cut across cannot be permuted."""
+    if not units_cut_across(solution, side):
+        return
     cure = "Give each respondent a row."
     if not solution.analysis.kind.levels:
         cure = "Use fit.decompose().test(), or leave out units=."

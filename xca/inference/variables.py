@@ -63,6 +63,16 @@ class Variable:
             return units.test_values(self.masses, self.hypothesis.bands, count, cloud)
         return group_means(self.principal, self.masses, self.hypothesis.bands, count).test_values
 
+    def number_test_values(self, units: Replicates | None) -> Floats:
+        """A number's correlation with each axis, in standard errors."""
+        if units is None:
+            return self.correlations[0] * np.sqrt(
+                self.masses.sum() ** 2 / np.sum(self.masses**2) - 1
+            )
+        cloud = Response(Matrix(centred(self.principal, self.masses)))
+        found = units.in_errors(self.hypothesis, cloud) if self.df else np.nan
+        return np.abs(found) * np.sign(self.correlations[0])
+
     @property
     def correlations(self) -> Floats:
         """A number's correlation with each axis."""

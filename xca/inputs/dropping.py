@@ -81,7 +81,8 @@ def formula_less(formula: Formula, drop: Listed) -> tuple[Formula, list[str]]:
         stack = tuple(names for names in side.stack if ":".join(names) not in unwanted)
         if len(stack) < min(2, len(side.stack)):
             raise DataError(_DROP, f"leaves {side} with fewer than two variables. List fewer.")
-        return replace(side, stack=stack)
+        numbers = tuple(name for name in side.numbers if name not in unwanted)
+        return replace(side, stack=stack, numbers=numbers)
 
     sides = less(formula.rows), less(formula.columns)
     return (formula_of(*sides) if found else formula), list(dict.fromkeys(found))
@@ -93,7 +94,7 @@ def check_unused(drop: Listed, covariates: Sequence[str]) -> None:
         raise DataError(
             _DROP,
             f"lists the variable {used[0]!r}, which is a term of the formula or is in "
-            "groups=. Leave it out there instead, or pass that drop= to famd() itself.",
+            "groups=. Leave it out there instead.",
         )
 
 

@@ -18,7 +18,7 @@ class Inputs:
     counts: CountsOption = None
     finds_counts: bool = False
     """Whether `counts` was found among a survey's columns, and is to be found again in new ones."""
-    missing: Missing | Literal["level"] = "raise"
+    missing: Missing | Literal["level", "impute"] = "raise"
     levels: Listed = field(default_factory=dict)
     reading: ReadOptions = field(default_factory=ReadOptions)
     covariates: tuple[Source, ...] = ()

@@ -15,7 +15,7 @@ from xca.formula import Formula, Side, formula_of
 from xca.inputs.adapters.arrays import count_variable
 from xca.inputs.adapters.normalise import native, snapshot
 from xca.inputs.adapters.plain import USE_A_FORMULA, named_sides
-from xca.inputs.adapters.surveys import RESPONDENT, STAND_INS
+from xca.inputs.adapters.surveys import RESPONDENT
 from xca.inputs.covariates.names import layout_formula
 from xca.inputs.covariates.sources import Source
 from xca.inputs.files.options import ReadOptions
@@ -62,7 +62,7 @@ def load_file(
     plain = layout_formula(formula, sources)
     if formula.has_stack and not reading.get("layout") and reading.get("blank") != "zero":
         found = load_survey(path, reading).respelt(plain.factors, ())
-        lacking = set(plain.factors) - {*found.frame.columns, RESPONDENT, *STAND_INS}
+        lacking = set(plain.factors) - {*found.frame.columns, RESPONDENT}
         is_counts = all(dtype.kind in "iuf" for dtype in found.frame.dtypes.iloc[-2:])
         if not lacking or RESPONDENT in plain.factors or not is_counts:
             return found

@@ -73,7 +73,9 @@ def new_table(
     own, opposite = getattr(formula, side), getattr(formula, other_side(side)).constrained()
     # New respondents need not have answered the supplementary variables.
     spare = builder.subset.supplementary.get(VARIABLE, ())
-    opposite = replace(opposite, stack=tuple(v for v in opposite.stack if ":".join(v) not in spare))
+    stack = tuple(names for names in opposite.stack if ":".join(names) not in spare)
+    numbers = tuple(name for name in opposite.numbers if name not in spare)
+    opposite = replace(opposite, stack=stack, numbers=numbers)
     known = (replace(s, is_fallback=True) for s in (*builder.names.given, *kept_sources(fitted)))
     sources = (*given_sources(given, reading, own.factors, builder.inputs.named), *known)
     data = data if is_path(data) else in_memory(data, reading)
@@ -96,7 +98,8 @@ def new_table(
         taken = {*opposite.variables, *builder.inputs.named, counts}
         names = [(str(name),) for name in new.inputs.data.frame if name not in taken]
         if names and not set(own.variables) <= set(map(str, new.inputs.data.frame)):
-            new = replace(new, formula=under(replace(own, stack=tuple(names))))
+            numbers = tuple(name for name in own.numbers if (name,) in names)
+            new = replace(new, formula=under(replace(own, stack=tuple(names), numbers=numbers)))
     if fitted.provenance.withheld.keys() & new.names.all:
         fitted.provenance.refuse_withheld("Leave those lines out, and that column too.")
     needs = {side: [n for n in builder.needs[side] if n in new.names.all], other_side(side): []}

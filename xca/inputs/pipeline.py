@@ -19,7 +19,6 @@ from xca.inputs.adapters.surveys import (
     cells_as_respondents,
     has_respondents,
     with_respondents,
-    with_stand_ins,
 )
 from xca.inputs.counts import MISSING_CHOICES
 from xca.inputs.covariates.dot import with_dot_as, written_out
@@ -205,7 +204,8 @@ class TableBuilder:
         is_kept = self.formula.has_stack or given.missing == "drop"
         missing = given.missing if is_kept else "zero"
         inputs = replace(given, data=form, missing=missing, reading={"totals": "keep"}, levels={})
-        subset = Subset(self.subset.drop, is_tried=True)
+        spare = {n: v for n, v in self.subset.supplementary.items() if n == VARIABLE}
+        subset = Subset(self.subset.drop, spare, is_tried=True)
         table = TableBuilder(formula_of(*sides.values()), inputs, subset).build(is_quiet=True)
         return table if side == "rows" else table.T
 
@@ -251,7 +251,6 @@ class TableBuilder:
         if isinstance(data, Frame):
             own = named.difference(*(source.columns for source in self.inputs.covariates))
             data = data.respelt(self._variables, own | {counts} if isinstance(counts, str) else own)
-            data = with_stand_ins(data, self._variables)
             if has_respondents(formula):
                 data, counts = with_respondents(data, counts, [*self._variables, *named])
             known = {*data.frame.index.names, *data.frame.columns.names, *data.frame.columns}
@@ -369,7 +368,8 @@ class TableBuilder:
         return found
 
     def _stacked(self, records: Records) -> TwoWay:
-        return stacked(records, self.formula, self.inputs.missing, self.is_new, self.totals)
+        spare = list(map(str, self.subset.supplementary.get(VARIABLE, ())))
+        return stacked(records, self.formula, self.inputs.missing, self.is_new, self.totals, spare)
 
     def _judged(self, table: TwoWay, screening: Screening) -> TwoWay:
         """The verdict comes last and once, so that one refusal names all that is in doubt."""

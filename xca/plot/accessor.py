@@ -38,6 +38,7 @@ class FitPlots:
         scaling : {"symmetric", "asymmetric", "row-principal", "column-principal", "contribution"}
             "symmetric" has both sides in principal coordinates. "asymmetric" is "row-principal",
             with standard columns; "contribution" multiplies those by the root of their mass.
+            The levels of mixed data are by default at their members' centroids.
         magnify : bool or float
             Enlarges the smaller cloud to the other's size, or by this factor, and says so on the
             map. By default it does if that takes a factor of 4 or more and `scaling` is not given.
@@ -68,7 +69,8 @@ class FitPlots:
             A second grouping, by shape, of up to eight groups.
         surface : str or Series
             A numeric covariate, for the contours of a thin-plate spline inside the points' hull.
-            Cross-validation chooses its smoothness, and the map states its r².
+            REML chooses its smoothness, and the map states its r². Unless permuting the values
+            gives p ≤ 0.01, there are no contours, and the map says so.
         outline : {"hull", "ellipse", "mean"}
             Draws round each group of `color` its convex hull, or its concentration ellipse; or
             its mean, with Hotelling's confidence ellipse.
@@ -90,6 +92,8 @@ class FitPlots:
         projected : bool
             Draws the points where their own counts put them (`projected`, the WA scores), and not
             where the predictors fit them (`principal`, the LC scores).
+        sort : bool
+            Puts the lines of a dot plot in the order of the axis, inside their bands.
         legend : bool
 
         Returns
@@ -115,7 +119,7 @@ class FitPlots:
         others = ", ".join(name for name in dir(self) if not name.startswith("_"))
         return f"<Call fit.plot() for the map, or one of its methods: {others}>"
 
-    def scree(self, ax: Axes | None = None, *, most: int = 20) -> Axes:
+    def scree(self, ax: Axes | None = None, *, most: int = 20, count: bool | int = False) -> Axes:
         """A bar for each eigenvalue, with its share of the inertia.
 
         Parameters
@@ -123,6 +127,8 @@ class FitPlots:
         ax : Axes, optional
         most : int
             How many of the first eigenvalues are drawn.
+        count : bool or int
+            Marks the axes that stand out from noise: as many as `Fit.count_axes` finds, or so many.
 
         Returns
         -------
@@ -135,7 +141,7 @@ class FitPlots:
         >>> len(fit.plot.scree().patches)
         3
         """
-        return bars.scree(self._fit, ax, most)
+        return bars.scree(self._fit, ax, most, count)
 
     def contributions(
         self, axis: int = 1, side: SideName | None = None, *, most: int = 12, ax: Axes | None = None
@@ -286,12 +292,17 @@ class FitPlots:
         return legible(heatmap.ordered_table(self._fit, ax, axis))
 
     def curves(
-        self, along: str, by: str | None = None, axis: int = 1, *, ax: Axes | None = None
+        self,
+        along: str,
+        by: str | None = None,
+        axis: int = 1,
+        *,
+        reference: Any = None,
+        ax: Axes | None = None,
     ) -> Axes:
         """An axis against a covariate such as time, with the other side's scores beside it.
 
-        For ``site[dose:week] | week``, with both as factors, these are principal response curves,
-        about the mean of all the doses.
+        For ``site[dose:week] | week``, with both as factors, these are principal response curves.
 
         Parameters
         ----------
@@ -300,6 +311,9 @@ class FitPlots:
         by : str, optional
             Each of its values gets a curve; by default the covariate that `along` interacts with.
         axis : int
+        reference : optional
+            The value of `by` that is the control. Each curve is then its difference from that one,
+            and has no point where that has none.
         ax : Axes, optional
 
         Returns
@@ -316,7 +330,7 @@ class FitPlots:
         >>> xca.ca(xca.datasets.dune()).plot.curves("manure", by="use").get_xlabel()
         'manure'
         """
-        return legible(curves.curves(self._fit, ax, along, by, axis))
+        return legible(curves.curves(self._fit, ax, along, by, axis, reference))
 
     def correlations(
         self, variables: Any = None, *, axes: Sequence[int] | None = None, ax: Axes | None = None
@@ -326,8 +340,8 @@ class FitPlots:
         Parameters
         ----------
         variables : str, list of str, Series, DataFrame, DataArray or Dataset, optional
-            As for `Fit.correlate`. By default the numeric variables of the fit's groups and
-            ``[...]`` terms, and the first axes of each band's own analysis.
+            As for `Fit.correlate`. By default the numbers of the fit's stack, groups and ``[...]``
+            terms, and the first axes of each table's own analysis.
         axes : int or pair of int
             By default (1, 2).
         ax : Axes, optional
@@ -376,7 +390,7 @@ class FitPlots:
         return circles.table_map(self._fit, ax, side, axes)
 
     def variables(self, *, axes: Sequence[int] | None = None, ax: Axes | None = None) -> Axes:
-        """The map of an MCA's variables, each at its squared correlation ratios with two axes.
+        """The map of a survey's variables, each at its `correlation_ratios` with two axes.
 
         Parameters
         ----------

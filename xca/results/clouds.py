@@ -11,6 +11,7 @@ import xarray as xr
 
 from xca.cures import advice, aside
 from xca.engine.analysis import Analysis
+from xca.engine.numbers import moments, values_of
 from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError, XcaError, check_whole, warn
 from xca.results.text.report import counted
@@ -121,6 +122,25 @@ def squared_cosines(principal: Floats, squared_distances: Floats) -> Floats:
     return np.minimum(cos2, 1.0, out=cos2)
 
 
+def number_correlations(lines: View, columns: Points) -> Floats:
+    """Those of the numbers among some columns with the axes, each over the lines that have it."""
+    found = np.empty((int(columns.is_number.sum()), len(lines.axes)))
+    for place, values in enumerate(values_of(lines.points, columns).T):
+        kept = ~np.isnan(values)
+        x, masses = np.column_stack([values, lines.principal])[kept], lines.masses[kept]
+        means, deviations = moments(x, masses)
+        z = divide(x - means, deviations, np.nan)
+        found[place] = (masses * z[:, 0]) @ z[:, 1:] / masses.sum()
+    return np.clip(found, -1, 1)
+
+
+def _marking_numbers(found: xr.Dataset, view: View, points: Points) -> xr.Dataset:
+    """With a coordinate that tells a stack's numbers from its levels, if it has any."""
+    if not view.points.side.numbers:
+        return found
+    return found.assign_coords(is_number=(view.dim, points.is_number.copy()))
+
+
 def active_points(view: View) -> xr.Dataset:
     """The coordinates, contributions and squared cosines of the active points."""
     dim, distances = view.dim, divide(view.inertias, view.masses)
@@ -139,7 +159,7 @@ def active_points(view: View) -> xr.Dataset:
         variables["goodness"] = ((dim, "axis"), _goodness(view, view.principal, whole))
     found, analysed = dataset(variables, **{dim: view.points}, axis=view.axes), view.analysed
     if analysed.groups is None:
-        return found
+        return _marking_numbers(found, view, view.points)
     is_level = analysed.is_covariate
     is_level[analysed.is_covariate] = analysed.groups.is_level
     marks = {"is_covariate": analysed.is_covariate, "is_level": is_level}
@@ -169,6 +189,9 @@ def further_points(
         if len(s):
             principal = placed.positions.times(view.spectrum.v) * (distances > 0)[:, None]
             projected = placed.own.times(view.spectrum.v) if view.points.side.terms else principal
+        if points.is_number.any():
+            principal[points.is_number] = number_correlations(view.opposite, points)
+            distances[points.is_number] = 1
         if (first := first_true(placed.is_unfitted)) is not None:
             principal[placed.is_unfitted], distances[placed.is_unfitted] = np.nan, np.nan
             assert view.analysed.pieces
@@ -191,7 +214,7 @@ def further_points(
         whole = distances if own is None else own.squares()[0]
         variables["projected"] = ((dim, "axis"), projected)
         variables["goodness"] = ((dim, "axis"), _goodness(view, principal, whole))
-    return dataset(variables, **{dim: points}, axis=view.axes)
+    return _marking_numbers(dataset(variables, **{dim: points}, axis=view.axes), view, points)
 
 
 def supplementary_points(view: View) -> xr.Dataset:
@@ -205,7 +228,7 @@ def band_aids(view: View) -> xr.Dataset:
     masses, inertias = sum_by(codes, view.masses), sum_by(codes, view.inertias)
     contribution = sum_rows(view.spectrum.u**2, codes, len(bands))
     on_axis = contribution * view.spectrum.s**2
-    moments = sum_rows(view.masses[:, None] * view.principal, codes, len(bands))
+    sums = sum_rows(view.masses[:, None] * view.principal, codes, len(bands))
     factors = view.analysis.band_factors[SIDES.index(view.side)]
     weights = view.analysis.nature.band_weights.get(view.side, factors)
     variables = {
@@ -214,7 +237,7 @@ def band_aids(view: View) -> xr.Dataset:
         "axis_inertia": (("band", "axis"), on_axis),
         "contribution": (("band", "axis"), contribution),
         "quality": (("band", "axis"), divide(on_axis, inertias[:, None], np.nan)),
-        "centroid": (("band", "axis"), divide(moments, masses[:, None])),
+        "centroid": (("band", "axis"), divide(sums, masses[:, None])),
         "balance_weight": (("band",), weights.copy()),
     }
     return dataset(variables, band=bands, axis=view.axes)

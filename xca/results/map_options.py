@@ -46,6 +46,7 @@ class MapOptions(TypedDict, total=False):
     predictors: Any
     max_p: float | None
     projected: bool
+    sort: bool
     legend: bool
 
 
@@ -110,7 +111,7 @@ def checked(options: MapOptions) -> MapOptions:
     if magnify is None and "scaling" in options:
         # A scaling is chosen for what it says of the two clouds' relative positions.
         every["magnify"] = False
-    for name in ("projected", "label_variables"):
+    for name in ("projected", "label_variables", "sort"):
         if every[name] is not None:
             check_flag(name, every[name])
     check_choice("scaling", every["scaling"], get_args(Scaling))

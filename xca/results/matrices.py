@@ -18,12 +18,14 @@ def cells(table: Table, values: Floats, name: str) -> xr.DataArray:
 
 
 def observed(view: View) -> xr.DataArray:
+    view.analysis.kind.require_counts("The observed table")
     table = view.analysis.table
     excluded = False if table.excluded is None else table.excluded
     return cells(view.analysis.table, np.where(excluded, np.nan, table.dense()), "observed")
 
 
 def expected(view: View) -> xr.DataArray:
+    view.analysis.kind.require_counts("The expected table")
     return cells(view.analysis.table, view.analysis.model.expected(), "expected")
 
 

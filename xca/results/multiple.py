@@ -11,8 +11,7 @@ from scipy import sparse
 
 from xca.errors import ModelError
 from xca.formula import LEVEL, VARIABLE
-from xca.inputs.adapters.surveys import STAND_INS
-from xca.results.clouds import View, axis_index, dataset
+from xca.results.clouds import View, axis_index, dataset, number_correlations
 from xca.solve import decompose_operator
 from xca.storage import Storage, Swept
 from xca.table.points import Points, SideName
@@ -30,7 +29,8 @@ class Answers(NamedTuple):
 
 def given_answers(data: TwoWay, respondents: Points, variable: str) -> Answers | None:
     """A variable of the columns' stack, as the table has it; None unless each row has one level."""
-    if variable not in map(":".join, data.columns.side.stack):
+    side = data.columns.side
+    if variable not in map(":".join, side.stack) or variable in side.numbers:
         return None
     columns = np.flatnonzero(data.columns.factors[VARIABLE].values() == variable)
     cells = sparse.csr_array(data.counts.storage.take(None, columns).load())
@@ -57,6 +57,8 @@ def _mca_eigenvalues(view: View) -> tuple[Floats, SideName]:
             "Adjusted inertias are for multiple CA, with one line a respondent, as in "
             "respondent ~ A + B + C, or for its Burt table. Use fit.explained."
         )
+    if analysis.kind.is_mixed:
+        raise ModelError("Adjusted inertias are for multiple CA. Mixed data have fit.explained.")
     facing = table.facing(side)
     sizes = np.bincount(facing.counts.column_codes, facing.counts.column_totals)
     is_complete = (
@@ -107,7 +109,8 @@ def _level_sums(by_respondent: Storage, scores: Floats) -> Floats:
 def correlation_ratios(view: View) -> xr.DataArray:
     """η²: the share of an axis's variance that lies between a variable's levels.
 
-    It is taken over the other side's points, among those that have a level of the variable.
+    It is taken over the other side's points, among those that have a value of the variable. For a
+    number it is the squared correlation.
     """
     stacks = [v for v in (view.opposite, view) if v.side in view.analysis.kind.levels]
     if not stacks:
@@ -133,9 +136,10 @@ def correlation_ratios(view: View) -> xr.DataArray:
     centre = by_variable(first) ** 2 / by_variable(sizes)
     between = by_variable(divide(first**2, sizes)) - centre
     ratios = np.clip(divide(between, by_variable(second) - centre, np.nan), 0, 1)
+    ratios[variable.codes[levels.is_number]] = number_correlations(units, levels) ** 2
     is_active = np.isin(np.arange(len(ratios)), variable.codes[: len(table.columns)])
     index = pd.Index(variable.levels, name=VARIABLE)
     dims = VARIABLE, "axis"
     found = dataset({"correlation_ratio": (dims, ratios)}, variable=index, axis=view.axes)
     found = found.assign_coords(is_active=(VARIABLE, is_active))
-    return found["correlation_ratio"].drop_sel({VARIABLE: list(STAND_INS)}, errors="ignore")
+    return found["correlation_ratio"]

@@ -12,7 +12,7 @@ import xarray as xr
 from xca.engine.design import Design
 from xca.engine.pieces import Pieces
 from xca.errors import DataError, ModelError, listing, shortened
-from xca.results.clouds import Variables, View, dataset
+from xca.results.clouds import Variables, View, axis_index, dataset
 from xca.results.frames import flat_frame
 from xca.results.relations import correlations
 from xca.results.text.report import Sheet
@@ -65,7 +65,7 @@ def relate(view: View, scores: Floats, columns: Columns, more: Variables) -> xr.
     }
     kinds = {"predictor": ~is_level, "level": is_level}
     dims = {dim: pd.Index(labels[is_own], object) for dim, is_own in kinds.items()}
-    found = dataset(variables, **dims, axis=view.axes)
+    found = dataset(variables, **dims, axis=axis_index(scores.shape[1]))
     return found.assign_coords(
         term=("predictor", terms[~is_level]), level_term=("level", terms[is_level])
     )

@@ -13,6 +13,7 @@ import xarray as xr
 
 from xca.engine.analysis import Analysis
 from xca.engine.arguments import changed
+from xca.engine.imputation import Impute
 from xca.engine.request import SAME_TABLE, Request
 from xca.errors import DataError
 from xca.formula import VARIABLE, Side, formula_of
@@ -117,9 +118,26 @@ class Solution:
         if data is None:
             unused = {} if unseen == "raise" else {"unseen": unseen}
             return self._predict(self.view(side), covariates, {**options, **unused})
+        options = {**options, "missing": self._missing_in_new(side, options["missing"])}
         data = new_table(self.request.builder, self.data, side, data, covariates, options)
         points = new_points(self.analysis.table, data, side, unseen)
+        if side == "columns" and points.points.is_number.any():
+            raise DataError("New numbers are placed by their correlations. Use fit.correlate().")
         return further_points(self.view(side), points, None)
+
+    def _missing_in_new(self, side: SideName, missing: Any) -> Any:
+        """New lines are completed by the fit's own imputation, if and only if it has one."""
+        has_own = self.analysis.imputation is not None and side_named(side) == "rows"
+        if has_own and missing not in (None, "impute", "raise", "drop"):
+            raise DataError(
+                "This fit imputes the gaps of new lines as it did its own. Leave out missing=."
+            )
+        if not has_own and (missing == "impute" or isinstance(missing, Impute)):
+            raise DataError(
+                "Only the new lines of an imputed fit can be imputed. Use "
+                "fit.update(missing='impute').project_rows(), or pass missing='drop'."
+            )
+        return missing
 
     def principal_of(self, data: Any, labels: pd.Index) -> Floats:
         """New rows, each on the line of its label. One with no known counts is at 0."""
@@ -154,6 +172,7 @@ class Solution:
         formula, data = formula_of(rows, columns), self.data
         data = replace(data, rows=data.rows.under(rows), columns=data.columns.under(columns))
         request = replace(self.request, formula=formula, written=None, n_axes=n_axes, is_quiet=True)
+        request = replace(request, is_auto=False, counted=None)
         table = self.analysis.table.under(rows, columns)
         return solve(request, (replace(data, formula=formula), table))
 
@@ -189,6 +208,8 @@ class Solution:
             return attach(view.points, known.sources, (), known.all)
         found = {name: self.answers(view.side, name) for name in names if name not in as_given}
         stacked = {name: answers.levels for name, answers in found.items() if answers}
+        numbers = view.opposite.points.side.numbers
+        stacked |= {n: view.points.covariates[n] for n in names if n in numbers}
         points = known.described(view.points, view.side, [n for n in names if n not in stacked])
         return replace(points, covariates={**points.covariates, **stacked})
 

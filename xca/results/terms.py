@@ -15,7 +15,7 @@ from xca.engine.sides import AnalysedSide
 from xca.errors import ModelError
 from xca.formula import Atom, Formula, Predictor, Side
 from xca.table.points import SIDES, Points, SideName
-from xca.table.selection import Listed, marked
+from xca.table.selection import marked
 from xca.table.table import Table
 from xca.utils.arrays import Floats, Indices
 from xca.utils.caching import cached_property
@@ -132,16 +132,14 @@ def _written_out(table: Table) -> Table:
     return replace(table, rows=rows, columns=columns)
 
 
-def split(
-    table: Table, passive: Listed | None = None, frequencies: bool | None = None
-) -> list[Component]:
+def split(table: Table, method: Method) -> list[Component]:
     """Sabatier's terms (Pardo et al. 2013, equation 21), for any nesting and any covariates."""
     if table.excluded is not None:
         raise ModelError(
             "The inertia does not split into terms when cells are excluded. Compare log-linear "
             "models with xca.compare instead, or use missing='zero'."
         )
-    method = Method(passive=passive or {}, frequencies=frequencies)
+    method = method.of_terms
     whole, table = table.formula, _written_out(table)
     for side in SIDES:
         points = table.facing(side).rows
@@ -168,7 +166,8 @@ def _bases(analysed: AnalysedSide) -> list[Floats]:
 
 def _by_pieces(analysis: Analysis) -> Floats:
     """The inertia of each piece of the rows with each of the columns. The last are the rests."""
-    s, (down, across) = analysis.unconstrained, (_bases(analysis.sides[side]) for side in SIDES)
+    s = analysis.residual if analysis.kind.is_mixed else analysis.unconstrained
+    down, across = (_bases(analysis.sides[side]) for side in SIDES)
     found = np.zeros((len(down) + 1, len(across) + 1))
     for i, u in enumerate(down):
         fitted = s.transposed_times(u) if u.shape[1] else np.empty((s.shape[1], 0))
@@ -180,11 +179,11 @@ def _by_pieces(analysis: Analysis) -> Floats:
     return np.maximum(found, 0)
 
 
-def split_inertias(table: Table, passive: Listed) -> Floats:
+def split_inertias(table: Table, method: Method) -> Floats:
     """The inertias of `split`, from one analysis for each depth of bands and not for each term."""
     table = _written_out(table)
     rows, columns = ([*band_pieces(p.side), p.side] for p in (table.rows, table.columns))
-    parts = [[Component.of(table, a, b, Method(passive=passive)) for b in columns] for a in rows]
+    parts = [[Component.of(table, a, b, method.of_terms) for b in columns] for a in rows]
     return np.block([[_by_pieces(part.analysis()) for part in line] for line in parts]).T.ravel()
 
 

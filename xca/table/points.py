@@ -11,8 +11,8 @@ import pandas as pd
 
 from xca.cures import advice
 from xca.errors import DataError, check_choice, quoted
-from xca.formula import Side
-from xca.utils.arrays import Floats, Indices, number_groups
+from xca.formula import VARIABLE, Side
+from xca.utils.arrays import Floats, Indices, Mask, number_groups
 from xca.utils.caching import cached_property
 
 SideName = Literal["rows", "columns"]
@@ -234,6 +234,14 @@ class Points:
         return self.band_codes * self.side.is_stack
 
     @cached_property
+    def is_number(self) -> Mask:
+        """Which points of a stack are numbers, and not levels."""
+        if not self.side.numbers:
+            return np.zeros(len(self), dtype=bool)
+        variables = self.factors[VARIABLE]
+        return variables.levels.isin(self.side.numbers)[variables.codes]
+
+    @cached_property
     def bands(self) -> Points:
         """One point a band, in the order of `band_codes`."""
         return self.merged(self.side.outer(self.side.depth - 1))[0]
@@ -283,6 +291,8 @@ class Points:
     def text(self, position: int) -> str:
         """One point as a printout names it: ``Bogotá (P5)``, ``A=3``."""
         label = self.label(position)
+        if self.is_number[position]:
+            return label_text(label[VARIABLE])
         if self.side.is_stack:
             return "=".join(map(label_text, label.values()))
         parts = [":".join(label_text(label[name]) for name in g) for g in self.side.groups[::-1]]

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -105,7 +106,9 @@ def is_ambiguous(texts: Sequence[str]) -> bool:
 def how_to_convert(values: Iterable[Any], name: str = "column") -> str:
     """The pandas call that makes numbers of the text in a column or a frame, for an error."""
     texts = [text for v in values if isinstance(v, str) and is_number(text := v.strip())]
-    mark, used = decimal_mark(texts), set("".join(texts))
+    mark = decimal_mark(texts)
+    # The comma of a stray "6,1" separates no thousands, and removing it would give 61.
+    used = set("".join(compress(texts, ~np.isnan(parse(texts, mark)))))
     changes = dict.fromkeys(sorted(used.intersection(_gaps(mark, None))), "")
     changes |= {old: new for old, new in ((mark, "."), ("−", "-")) if old in used and old != new}
     if not changes:

@@ -30,7 +30,7 @@ def test_a_number_with_few_people_at_each_value_is_pointed_to_describe():
         xca.mca(frame, supplementary={"variable": ["years"]})
     assert xca.mca(frame, ["A", "B"]).describe(["years"], n_resamples=1).correlation.size
     with pytest.raises(xca.DataError, match="describe"):
-        xca.mca(SURVEY.assign(years=np.arange(871) % 60), supplementary={"variable": ["years"]})
+        xca.mca(SURVEY.assign(years=np.arange(871) % 60))
 
 
 @pytest.mark.parametrize(

@@ -122,7 +122,7 @@ def test_a_new_respondent_is_at_the_mean_of_the_levels_chosen():
 
 
 def test_a_missing_answer_is_an_error_that_names_the_ways_out():
-    with pytest.raises(xca.DataError, match=r"'A' has 13 .*respondent=0.*'level'.*'zero'"):
+    with pytest.raises(xca.DataError, match=r"'A' has 13 .*respondent=0.*'zero'.*'level'"):
         xca.mca(GAPS, ABC)
 
 

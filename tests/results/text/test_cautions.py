@@ -113,9 +113,10 @@ def test_plain_ca_of_a_connected_table_needs_no_pass(hair_eye, monkeypatch):
 
 
 @pytest.mark.parametrize("model", BAND_MODELS)
-def test_the_datasets_get_no_caution(schools, model):
+def test_the_datasets_get_no_caution_but_for_one_site(schools, model):
     assert not said(xca.ca_wrt_model(SCHOOLS, schools, model))
-    assert not said(xca.ca_wrt_model("species(order) ~ site(date)", xca.datasets.ardeche(), model))
+    text = said(xca.ca_wrt_model("species(order) ~ site(date)", xca.datasets.ardeche(), model))
+    assert not text or text.startswith("Axis 1 is built mostly by the columns D (apr83) and D")
 
 
 def with_rare_rows(*rows):
@@ -183,10 +184,13 @@ def test_a_point_with_no_level_of_its_own_gets_other_advice_that_works(formula):
     assert again.project_rows(frame.iloc[[9]]).squared_distance.item() > 1
 
 
-def test_a_heavy_point_may_build_an_axis():
+def test_a_point_may_build_an_axis_only_if_its_mass_explains_that():
     counts = with_rare_rows(9).counts
     counts[9] *= 30
-    assert xca.ca(counts).rows.contribution[9, 0] > 0.9 and not said(xca.ca(counts))
+    assert xca.ca(counts).rows.contribution[9, 0] > 0.9
+    assert "the row 9 (92% of the axis, 7.6% of the mass)" in said(xca.ca(counts))
+    counts[9] *= 4
+    assert xca.ca(counts).rows.contribution[9, 0] > 0.7 and "Axis 1" not in said(xca.ca(counts))
     # The nonsymmetric metric gives the commonest of 150 columns the same mass as the others.
     counts = np.random.default_rng(0).poisson(5, (10, 150))
     counts[:, 0] = 100 * np.arange(10, 0, -1)

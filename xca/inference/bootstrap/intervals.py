@@ -182,7 +182,7 @@ def _terms(analysis: Analysis, has_units: bool) -> list[Component]:
     is_simple = analysis.kind.is_whole and not analysis.kind.has_terms
     if analysis.kind.is_chi2 and (is_simple or has_units):
         with suppress(ModelError):
-            return split(analysis.table, analysis.method.passive)
+            return split(analysis.table, replace(analysis.method, frequencies=None))
     return []
 
 
@@ -191,7 +191,10 @@ def _prepared(analysis: Analysis, table: Table) -> Table:
 
     def prepared(points: Points, totals: Floats) -> Points:
         method, points = analysis.method, coded_once(points, totals)
-        kept = points.covariates.keys() if method.groups else method.passive.keys()
+        kept = {
+            *(points.covariates if method.groups else method.passive),
+            *table.columns.side.numbers,
+        }
         return replace(points, covariates={n: v for n, v in points.covariates.items() if n in kept})
 
     rows = prepared(table.rows, table.counts.row_totals)
@@ -213,7 +216,7 @@ def _of_halves(
     for table, *_ in sample.halves(halves, rng):
         with suppress(XcaError), held_warnings():
             s = Analysis.of(table, method).spectrum(count).s if count else np.empty(0)
-            terms = split_inertias(table, method.passive) if with_terms else ()
+            terms = split_inertias(table, method) if with_terms else ()
             found.append([*np.pad(s**2, (0, count - len(s))), *terms])
     if not found:
         raise ModelError("The analysis is not defined for half of the units. Use more of them.")
@@ -306,9 +309,7 @@ def bootstrap(
     """Refit the model, the metric and the axes on each resample."""
     level, n_resamples = check_level(level), check_resamples(n_resamples, least=2)
     analysis, eigenvalues = solution.analysis, solution.spectrum.s**2
-    method = analysis.method
-    if by_label := analysis.nature.by_label:
-        method = replace(method, metric=by_label())
+    method = analysis.method_by_label
     axes = check_axes(plane, len(eigenvalues), most=2)
     sample = resampler_of(solution, units, partial(_prepared, analysis))
     terms = _terms(analysis, sample is not None)

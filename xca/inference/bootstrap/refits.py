@@ -16,24 +16,39 @@ from xca.utils.arrays import Floats, Indices, Mask, divide, scatter
 from xca.utils.caching import cached_property
 
 
-def _first_eigenvalue(matrix: Floats) -> float:
+def first_eigenvalue(matrix: Floats) -> float:
     short = matrix.T @ matrix if matrix.shape[0] >= matrix.shape[1] else matrix @ matrix.T
     return float(np.linalg.eigvalsh(short)[-1])
+
+
+def outside(matrix: Floats, u: Floats, v: Floats) -> Floats:
+    """A matrix less its parts along one axis, on both sides."""
+    matrix = matrix - np.outer(u, u @ matrix)
+    return matrix - np.outer(matrix @ v, v)
 
 
 def _noise(gap: Floats, u: Floats, v: Floats) -> list[float]:
     """For each axis, the first eigenvalue of S* − S outside the axes before it."""
     found = []
     for left, right in zip(u.T, v.T, strict=True):
-        found.append(_first_eigenvalue(gap))
-        gap = gap - np.outer(left, left @ gap)
-        gap = gap - np.outer(gap @ right, right)
+        found.append(first_eigenvalue(gap))
+        gap = outside(gap, left, right)
     return found
 
 
 def _places(view: View, analysis: Analysis, in_table: Indices) -> Indices:
     """Where a resample's points are among the fit's, given where its table's points are."""
     return in_table if view.analysed.is_whole else view.points.find(analysis.points(view.side))
+
+
+def departure(
+    views: Sequence[View], observed: Floats, resample: Analysis, rows: Indices, columns: Indices
+) -> Floats:
+    """S* − S, for a resample whose table has its points at these places."""
+    s = np.zeros(observed.shape)
+    cells = np.ix_(_places(views[0], resample, rows), _places(views[1], resample, columns))
+    s[cells] = resample.residual.dense()
+    return s - observed
 
 
 class _Moments:
@@ -107,13 +122,10 @@ class Refits:
 
     def add_counts(self, counts: Floats) -> None:
         """Fit other counts of the same points, and measure the noise in them."""
-        rows, columns = self._views
-        whole = rows.analysis.table
+        whole = self._views[0].analysis.table
         scanned = Counts.scan(Dense(counts), whole.counts.row_codes, whole.counts.column_codes)
         table, down, across = whole.with_counts(scanned)
         if analysis := self.add(table, down, across):
-            s = np.zeros(self._observed.shape)
-            cells = np.ix_(_places(rows, analysis, down), _places(columns, analysis, across))
-            s[cells] = analysis.residual.dense()
+            gap = departure(self._views, self._observed, analysis, down, across)
             u, v = (view.spectrum.u[:, : self.count] for view in self._views)
-            self.noise.append(_noise(s - self._observed, u, v))
+            self.noise.append(_noise(gap, u, v))

@@ -205,7 +205,7 @@ def _with_late_units(solution: Solution, units: str) -> Solution:
     return replace(solution, request=request, data=data)
 
 
-def _drawn_side(solution: Solution) -> SideName | None:
+def sampled_side(solution: Solution) -> SideName | None:
     """The side whose points each lie in one unit, if there is one."""
     kind, said = solution.analysis.kind, solution.request.sampling
     if not said.units:
@@ -230,9 +230,9 @@ def resampler_of(
         solution = _with_late_units(solution, units)
     elif side and said.units:
         groups = replicates_of(solution, side)
-        if _drawn_side(solution) != side or (groups and first_repeat([groups.codes]) is not None):
+        if sampled_side(solution) != side or (groups and first_repeat([groups.codes]) is not None):
             raise _other_units(said.units)
-    if side := side or _drawn_side(solution):
+    if side := side or sampled_side(solution):
         analysis.kind.require_units(side)
         people, names = Units.of(solution, side), solution.request.sampling.units
         drawn = people.replicates(solution) or Replicates.of("", np.arange(people.count))

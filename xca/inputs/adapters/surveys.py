@@ -21,20 +21,12 @@ from xca.table.provenance import End, Note
 from xca.utils.arrays import first_repeat
 
 RESPONDENT = "respondent"
-STAND_INS = ("(all)", "(everyone)")
-"""Questions that all answer alike. They fill the stack of mixed data with under two categories."""
 _WEIGHTS = re.compile(r"(\w*_)?(weights?|wt|wgt|pweight|poids|peso|gewicht)(_\w*|\d*)", re.I)
 
 
 def has_respondents(formula: Formula) -> bool:
     """Opposite a stack, the name `respondent` stands for the records, unless the data have it."""
     return formula.has_stack and RESPONDENT in formula.factors
-
-
-def with_stand_ins(data: Frame, variables: Collection[str]) -> Frame:
-    """A frame with the one answer to each stand-in that a formula names."""
-    answers = {name: name for name in STAND_INS if name in variables}
-    return replace(data, frame=data.frame.assign(**answers)) if answers else data
 
 
 def _lists_patterns(answers: pd.DataFrame) -> bool:
@@ -103,7 +95,7 @@ def cells_as_respondents(array: Array) -> Records:
 
 def _formula(unit: list[str], names: list[str]) -> Formula:
     if len(names := list(dict.fromkeys(names))) < 2:
-        raise DataError(f"mca() needs two or more variables, and has {names}. Give it more.")
+        raise DataError(f"The analysis needs two or more variables, and has {names}. Give it more.")
     return formula_of(Side.crossing(unit), Side.stacking((name,) for name in names))
 
 
@@ -125,8 +117,8 @@ def survey_formula(
         return _formula([RESPONDENT], [*(listed or dims), *further]), data, counts
     if not isinstance(data, Frame):
         raise DataError(
-            "mca() takes a DataFrame or a path, with one line a respondent, or a DataArray of "
-            f"frequencies with a dimension for each variable. This is a {type(data).__name__}."
+            "Give a DataFrame or a path, with one line a respondent. mca() also takes a DataArray "
+            f"of frequencies, with a dimension for each variable. This is a {type(data).__name__}."
         )
     # The rows of a header make one name, as in "opinion:A".
     names = [":".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in data.frame.columns]

@@ -78,9 +78,12 @@ def own_sources(data: Form | TwoWay) -> list[Source]:
 def kept_sources(data: TwoWay) -> list[Source]:
     """The covariates of an earlier fit's points, for data that have the same labels.
 
-    Respondents are passed over, as their labels are often no more than line numbers.
+    Respondents are passed over, as their labels are often no more than line numbers. So are the
+    numbers of a stack, which new lines must bring as they do their answers.
     """
-    sides = (p for p in (data.rows, data.columns) if p.covariates and RESPONDENT not in p.factors)
+    own = {n: v for n, v in data.rows.covariates.items() if n not in data.columns.side.numbers}
+    both = replace(data.rows, covariates=own), data.columns
+    sides = (p for p in both if p.covariates and RESPONDENT not in p.factors)
     return list(map(Source.of_points, sides))
 
 

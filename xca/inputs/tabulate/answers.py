@@ -20,7 +20,7 @@ from xca.utils.numerals import numbers_in
 
 MISSING = "missing"
 """The level that missing="level" gives to no answer."""
-MISSING_CHOICES = ("raise", "level", "zero", "drop")
+MISSING_CHOICES = ("raise", "impute", "level", "zero", "drop")
 
 # More distinct values than these are taken for measurements or identifiers, and not for levels.
 _MOST_FRACTIONS, _MOST_WHOLE, _MOST_TEXTS = 10, 30, 1000
@@ -69,6 +69,21 @@ def _kind(levels: pd.Index) -> str:
     return "O" if len(numbers) <= len(texts) / 2 else "f" if (numbers % 1 != 0).any() else "i"
 
 
+def are_measurements(levels: pd.Index, lines: int) -> bool:
+    """Whether some distinct numbers are surely too many to be levels, on so many lines."""
+    count, most = len(levels), _MOST_FRACTIONS if _kind(levels) == "f" else _MOST_WHOLE
+    is_each_own = lines >= _LEAST_IDENTIFIERS and count > 0.9 * lines
+    return is_each_own or count > most
+
+
+def check_answered(name: str, factor: Factor) -> None:
+    if not (factor.codes >= 0).any():
+        raise DataError(
+            f"The variable {name!r} has no answer at all.",
+            advice("Pass {drop}.", drop={VARIABLE: [name]}),
+        )
+
+
 def check_levels(
     name: str, values: pd.Index, factor: Factor, are_people: bool, are_numbers: bool
 ) -> list[Note]:
@@ -77,11 +92,7 @@ def check_levels(
     If all the variables `are_numbers`, the data may be a table of counts.
     """
     count, lines, kind = len(factor.levels), len(values), _kind(factor.levels)
-    if not (factor.codes >= 0).any():
-        raise DataError(
-            f"The variable {name!r} has no answer at all.",
-            advice("Pass {drop}.", drop={VARIABLE: [name]}),
-        )
+    check_answered(name, factor)
     is_declared = isinstance(values, pd.CategoricalIndex)
     is_each_own = are_people and lines >= _LEAST_IDENTIFIERS and count > 0.9 * lines
     if is_each_own and is_declared:
@@ -112,7 +123,7 @@ def check_levels(
 
 
 def answers(
-    name: str, values: pd.Index, missing: str, where: Callable[[int], str]
+    name: str, values: pd.Index, missing: str, where: Callable[[int], str], can_impute: bool = False
 ) -> tuple[Factor, list[str]]:
     """A variable's used levels, with the code -1 where `missing` leaves a gap, and any notes."""
     factor, notes = _coded(values), []
@@ -123,13 +134,14 @@ def answers(
         notes.append(f"Left out as unused levels of {name}: {named}.")
         levels, codes = levels[sizes[1:] > 0], np.append(np.cumsum(sizes[1:] > 0) - 1, -1)[codes]
     if sizes[0] and missing == "raise":
+        imputing = advice("{missing} to fill them from the other answers,", missing="impute")
         raise DataError(
             f"The variable {name!r} has {sizes[0]:,} missing answer(s), the first at "
-            f"{where(first_true(codes < 0) or 0)}.",
-            advice("Pass {missing} to make that a level, or", missing="level"),
+            f"{where(first_true(codes < 0) or 0)}. Pass",
+            imputing if can_impute else "",
+            advice("{missing} to leave out those lines,", missing="drop"),
             advice("{missing} to measure each variable against those who", missing="zero"),
-            "answered it;",
-            advice("or {missing} to leave out those lines.", missing="drop"),
+            advice("answered it, or {missing} to make that a level.", missing="level"),
         )
     if sizes[0] and missing == "level":
         label = "(missing)" if MISSING in list(levels) else MISSING

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from xca.errors import DataError, check_choice
-from xca.formula import LEVEL, VARIABLE, Formula, Side
+from xca.cures import advice
+from xca.errors import DataError, check_choice, listing
+from xca.formula import LEVEL, VARIABLE, Formula, Side, is_plain_survey
 from xca.inputs.forms import Axis, Records
-from xca.inputs.tabulate.answers import MISSING_CHOICES, answers, check_levels
+from xca.inputs.tabulate.answers import MISSING_CHOICES, answers, check_answered, check_levels
+from xca.inputs.tabulate.numbers import numbers
 from xca.inputs.tabulate.records import DENSE_CELLS
 from xca.inputs.verdict import IN_A_FOLD
 from xca.storage import Dense, Storage, store
@@ -68,8 +71,17 @@ class _Stacker:
     """Turns the records into each side's points, and into the places of each record among them."""
 
     def __init__(
-        self, records: Records, formula: Formula, missing: str, is_new: bool, totals: str | None
+        self,
+        records: Records,
+        formula: Formula,
+        missing: str,
+        is_new: bool,
+        totals: str | None,
+        spare: Collection[str],
     ) -> None:
+        self.spare, self.can_impute = spare, False
+        self.values: dict[str, pd.Index] = {}
+        """Each number's value on each record."""
         self.records, self.missing, self.is_new = records, missing, is_new
         self.is_fold = totals == IN_A_FOLD
         self.notes: list[Note] = []
@@ -84,7 +96,7 @@ class _Stacker:
 
     def _variable(self, name: str) -> Factor:
         values = self.records.axis.labels[name]
-        factor, notes = answers(name, values, self.missing, self._where)
+        factor, notes = answers(name, values, self.missing, self._where, self.can_impute)
         if not self.is_new:
             are_people = self.records.counts is None or bool(self.units)
             doubts = check_levels(name, values, factor, are_people, self.are_numbers)
@@ -92,8 +104,33 @@ class _Stacker:
                 self.notes += [*(Note(text, End.LEFT_OUT) for text in notes), *doubts]
         return factor
 
+    def _number(self, name: str) -> Factor:
+        """A number has one level, which the records that have a value of it share."""
+        may_lack = self.missing == "impute" or (name in self.spare and self.missing != "raise")
+        values = self.records.axis.labels[name]
+        if not self.is_new:
+            check_answered(name, Factor(values[:0], -1 * values.isna()))
+        self.values[name] = pd.Index(numbers(name, values, may_lack, self._where))
+        return Factor(pd.Index([name], object), -1 * self.values[name].isna())
+
+    def refuse_blank_lines(self, side: Side, places: Indices) -> None:
+        """Nothing can be imputed for a line that has no value of any active variable."""
+        is_active = [":".join(names) not in self.spare for names in side.stack]
+        if len(blank := np.flatnonzero((places[:, is_active] < 0).all(axis=1)).tolist()):
+            named = listing(map(self._where, blank), len(blank), 5, "; ")
+            raise DataError(
+                f"{len(blank):,} line(s) have no value to impute from: {named}. Leave them out of "
+                "the data, as frame.dropna(how='all', subset=variables) does,",
+                advice("or pass {missing} to leave out every line with a gap.", missing="drop"),
+            )
+
     def _stack(self, side: Side) -> tuple[Points, Indices]:
-        factors = [_crossed([self._variable(name) for name in names]) for names in side.stack]
+        # The numbers come first, as a gap in one of those has the fewest cures.
+        of_numbers = {name: self._number(name) for name in side.numbers}
+        factors = [
+            _crossed([of_numbers.get(name) or self._variable(name) for name in names])
+            for names in side.stack
+        ]
         levels, codes = [f.levels for f in factors], np.stack([f.codes for f in factors]).T
         starts = np.cumsum([0, *map(len, levels[:-1])], dtype=np.int32)
         places = np.add(codes, starts, dtype=np.int32, order="C")
@@ -124,9 +161,17 @@ class _Stacker:
 
 
 def stacked(
-    records: Records, formula: Formula, missing: str, is_new: bool, totals: str | None
+    records: Records,
+    formula: Formula,
+    missing: str,
+    is_new: bool,
+    totals: str | None,
+    spare: Collection[str],
 ) -> TwoWay:
-    """The table of a formula that has a stack. New data are not held to the rules for levels."""
+    """The table of a formula that has a stack, in which the `spare` variables are supplementary.
+
+    New data are not held to the rules for levels.
+    """
     check_choice("missing", missing, MISSING_CHOICES)
     formula.require(records.axis.labels)
     if records.counts is not None and (gap := first_true(np.isnan(records.counts))) is not None:
@@ -134,8 +179,15 @@ def stacked(
         raise DataError(
             f"The count or weight at {record} is missing. Fill it in, or drop the line."
         )
-    stacker = _Stacker(records, formula, missing, is_new, totals)
-    (rows, down), (columns, across) = stacker.side(formula.rows), stacker.side(formula.columns)
+    stacker = _Stacker(records, formula, missing, is_new, totals, spare)
+    rows, down = stacker.side(formula.rows)
+    stacker.can_impute = down is None and is_plain_survey(formula) and not is_new
+    columns, across = stacker.side(formula.columns)
+    if stacker.values and down is not None:
+        raise DataError("Numbers need one line a row, and some lines share a label. Relabel them.")
+    if missing == "impute" and stacker.can_impute and across is not None:
+        stacker.refuse_blank_lines(formula.columns, across)
+    rows = replace(rows, covariates=stacker.values)
     storage: Storage
     if down is None or across is None:
         places = across if down is None else down

@@ -26,16 +26,29 @@ from xca.plot.static.style import (
     wrapped,
 )
 from xca.results.clouds import check_axes
-from xca.results.text.report import number, percent
+from xca.results.text.report import counted, number, percent
 from xca.table.points import SIDES, SideName, side_named
 
 
-def scree(fit: Drawable, ax: Axes | None, most: int) -> Axes:
-    """A bar for each eigenvalue."""
+def scree(fit: Drawable, ax: Axes | None, most: int, count: bool | int) -> Axes:
+    """A bar for each eigenvalue. Those past the count are grey."""
     check_axes(1, fit.eigenvalues.size)
     values = fit.eigenvalues.to_numpy()[: check_whole("most", most)]
+    real = (
+        None
+        if count is False
+        else fit.results.count_axes()
+        if count is True
+        else check_whole("count", count, 0)
+    )
     ax = new_axes(ax, (6.4, 3.8))
     bars = ax.bar(np.arange(1, len(values) + 1), values, 0.75, color=palette_for(ax).colours[0])
+    if real is not None:
+        for bar in bars[real:]:
+            bar.set_color(palette_for(ax).faint)
+        ax.axvline(real + 0.5, color=GREY, ls="--", lw=0.9)
+        words = counted(real, "axis stands", "axes stand") if real else "No axis stands"
+        ax.set_title(f"{words} out from noise", loc="left", fontsize=10)
     shares = values / fit.solution.whole_inertia
     style = percent if len(values) <= 12 else "{:.0%}".format
     if len(values) <= 20:

@@ -15,6 +15,7 @@ from xca.plot.scene.captions import point_names
 from xca.plot.scene.clouds import band_keys, cloud_of, is_numeric, nested_side, on_axes
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Caption, Dots, Key, Oval, Scene, Stroke
+from xca.plot.scene.numbers import with_number_keys
 from xca.plot.scene.palette import GREY, Palette
 from xca.plot.static.canvas import draw
 from xca.plot.static.style import LITERAL, new_axes, open_frame, palette_for, wrapped
@@ -34,13 +35,18 @@ def _separate_axes(fit: Drawable, axes: Sequence[int], palette: Palette) -> list
 
 
 def _own_variables(fit: Drawable, axes: Sequence[int], palette: Palette) -> list[Caption]:
-    """The numeric variables that the fit has used: in groups, or as predictors."""
+    """The numeric variables that the fit has used: in its stack, in groups, or as predictors."""
     arrows = []
     for side in SIDES:
         cloud = replace(cloud_of(fit, side, axes), keys=band_keys(fit, side, palette))
         cloud = cloud.take(is_numeric(cloud.result))
         for point, name in enumerate(point_names(cloud.points, False)):
             arrows.append(Caption(1, cloud.xy[point], name, cloud.key(point), "bold"))
+        for is_active in (True, False):
+            cloud = with_number_keys(cloud_of(fit, side, axes, is_active), palette)
+            cloud = cloud.take(cloud.is_number)
+            names = enumerate(point_names(cloud.points))
+            arrows += [Caption(1, cloud.xy[point], name, cloud.key(point)) for point, name in names]
         if getattr(fit.formula, side).terms:
             found = fit.result(f"{side[:-1]}_predictors")["correlation"]
             arrows += _arrows(found, axes, palette.of_side(side)[0])
@@ -71,11 +77,12 @@ def correlation_circle(
         arrows = _arrows(fit.results.correlate(variables), axes, palette.colours[0])
     else:
         arrows = _own_variables(fit, axes, palette)
-        if fit.formula.rows.bands or fit.formula.columns.bands:
+        has_numbers = fit.kind.is_mixed or fit.formula.columns.numbers
+        if (fit.formula.rows.bands or fit.formula.columns.bands) and not has_numbers:
             arrows += _separate_axes(fit, axes, palette)
         elif not arrows:
             raise XcaError(
-                "The fit has no bands to analyse separately. Pass the variables to draw."
+                "The fit has no numbers, and no bands to analyse separately. Pass some variables."
             )
     arrows = [arrow for arrow in arrows if not np.isnan(arrow.xy).any()]
     if not arrows:
@@ -130,4 +137,9 @@ def variable_map(fit: Drawable, ax: Axes | None, axes: Sequence[int] | None) -> 
         Caption(xy.sum(), xy, str(name), active if own else further)
         for name, xy, own in zip(ratios["variable"].values, ratios.values, is_active, strict=True)
     ]
-    return _square(ax, marks, "Squared correlation ratio with", axes, float(ratios.max()))
+    what = (
+        "Squared correlation, or ratio,"
+        if fit.formula.columns.numbers
+        else "Squared correlation ratio"
+    )
+    return _square(ax, marks, f"{what} with", axes, float(ratios.max()))

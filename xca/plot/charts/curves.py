@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from xca.errors import XcaError, shortened
+from xca.errors import XcaError, shortened, suggest
 from xca.plot.scene.clouds import Cloud, cloud_of, values_of
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import keys_in_turn
@@ -15,7 +18,8 @@ from xca.plot.static.style import LITERAL, SMALL, apart, literal_legend, new_axe
 from xca.results.clouds import check_axes
 from xca.results.text.report import visible
 from xca.table.order import as_dates, in_sequence, lack_of_order, levels_of
-from xca.table.points import SIDES, label_text, level_text, other_side
+from xca.table.points import SIDES, as_index, label_text, level_text, locate, other_side
+from xca.utils.arrays import Floats, Indices, divide, sum_by
 
 _MOST_NAMED = 24
 
@@ -45,7 +49,26 @@ def _partner(cloud: Cloud, along: str) -> str | None:
     return others.pop() if len(others) == 1 else None
 
 
-def curves(fit: Drawable, ax: Axes | None, along: str, by: str | None, axis: int) -> Axes:
+def _means(cloud: Cloud, is_in: pd.Series, at: Indices, count: int) -> Floats:
+    """A group's weighted mean at each stop, or NaN where it has no point."""
+    part = is_in.to_numpy(bool, na_value=False) & (at >= 0)
+    masses, sums = (
+        sum_by(at[part], w[part], count) for w in (cloud.masses, cloud.masses * cloud.xy[:, 0])
+    )
+    return divide(sums, masses, np.nan)
+
+
+def _control(reference: Any, by: str | None, levels: Sequence[Any]) -> int:
+    if by is None:
+        raise XcaError("reference= is one of several curves. Name what sets them apart in by=.")
+    if (place := int(locate(as_index(list(levels)), as_index([reference]))[0])) < 0:
+        raise XcaError(f"{by} is never {reference!r}. {suggest(reference, levels, 'values')}")
+    return place
+
+
+def curves(
+    fit: Drawable, ax: Axes | None, along: str, by: str | None, axis: int, reference: Any
+) -> Axes:
     """The weighted mean of each group's points at each value of a covariate."""
     axes = check_axes(axis, fit.eigenvalues.size, most=1)
     clouds = {side: cloud_of(fit, side, axes) for side in SIDES}
@@ -63,17 +86,18 @@ def curves(fit: Drawable, ax: Axes | None, along: str, by: str | None, axis: int
     is_scale = scale.inferred_type.startswith(("integer", "floating", "datetime"))
     places = np.array(list(scale)) if is_scale else np.arange(len(stops))
     at = pd.Index(stops, object).get_indexer(pd.Index(times, object))
+    heights = np.array([_means(cloud, groups == level, at, len(stops)) for level in levels])
+    title = fit.titles(axes)[0]
+    if reference is not None:
+        control = _control(reference, by, levels)
+        heights -= heights[control].copy()
+        title += f"\nless that of {visible(str(by))} {visible(level_text(levels[control]))}"
     ax = new_axes(ax, (9, 5.2))
     keys, entries = keys_in_turn(list(map(level_text, levels)), palette_for(ax).colours, "rows"), []
-    for level, key in zip(levels, keys, strict=True):
-        part = (groups == level).to_numpy(bool, na_value=False) & (at >= 0)
-        masses, sums = (
-            np.bincount(at[part], w[part], len(stops))
-            for w in (cloud.masses, cloud.masses * cloud.xy[:, 0])
-        )
-        seen = np.flatnonzero(masses)
+    for own, key in zip(heights, keys, strict=True):
+        seen = np.flatnonzero(~np.isnan(own))
         seen = seen[np.argsort(places[seen], kind="stable")]
-        means = sums[seen] / masses[seen]
+        means = own[seen]
         (line,) = ax.plot(places[seen], means, ms=4, color=key.colour, marker=key.marker)
         entries.append((line, key.name))
     if not is_scale:
@@ -83,7 +107,7 @@ def curves(fit: Drawable, ax: Axes | None, along: str, by: str | None, axis: int
     ax.axhline(0, color=GREY, lw=0.6, ls=(0, (4, 3)), zorder=0.9)
     ax.set_ylim(np.abs(ax.get_ylim()).max() * np.array([-1, 1]))
     ax.set_xlabel(visible(along), **LITERAL)
-    ax.set_ylabel(fit.titles(axes)[0])
+    ax.set_ylabel(title, **LITERAL)
     if by is not None:
         literal_legend(ax, entries, by, loc="lower left", bbox_to_anchor=(0, 1), ncols=6)
     _add_scores(ax, clouds[other_side(cloud.side)])

@@ -72,25 +72,35 @@ def _number_clusters(ax: Axes, codes: dict[int, int]) -> None:
     """Name each cluster beside its lines, so that no one has to tell them by colour alone."""
     lines = pd.Series(list(codes), list(codes.values()), float).groupby(level=0).agg(["min", "max"])
     beside: dict[str, Any] = {"transform": ax.get_yaxis_transform(), "clip_on": False}
-    for code, first, last in lines.itertuples():
+    for code, first, last in lines.drop(-1, errors="ignore").itertuples():
         ax.vlines(1.01, first - 0.3, last + 0.3, GREY, lw=0.8, **beside)
         ax.text(1.02, (first + last) / 2, f"cluster {code + 1}", va="center", size=SMALL, **beside)
 
 
 def dendrogram(
-    linkage: Floats, codes: Indices, points: Points, masses: Floats, ax: Axes | None, most: int
+    linkage: Floats,
+    codes: Indices,
+    n_branches: int,
+    points: Points,
+    masses: Floats,
+    ax: Axes | None,
+    most: int,
 ) -> Axes:
-    """The dearest joins, down to at most `most` branches, with the cut as a dashed line."""
-    tree, n_clusters = _Tree(linkage, codes, masses), int(codes.max()) + 1
+    """The dearest joins, down to at most `most` branches, with the cut as a dashed line.
+
+    An outlier has the code -1, and is grey.
+    """
+    tree = _Tree(linkage, codes, masses)
     n_nodes = len(tree.heights)
-    lowest_join, above_cut = n_nodes - min(most, len(codes)) + 1, n_nodes - n_clusters + 1
+    lowest_join, above_cut = n_nodes - min(most, len(codes)) + 1, n_nodes - n_branches + 1
     tips = tree.tips(lowest_join)
     texts = [_tip_text(tree, node, points) for node in tips]
     ax = new_axes(ax, (5.8 + 0.06 * max(map(len, texts)), max(1.1 + 0.16 * len(tips), 2.6)))
     palette = palette_for(ax).colours
 
     def colour(node: int) -> str:
-        return GREY if node >= above_cut else palette[codes[tree.leaders[node]] % len(palette)]
+        code = codes[tree.leaders[node]]
+        return GREY if node >= above_cut or code < 0 else palette[code % len(palette)]
 
     places = {node: float(line) for line, node in enumerate(tips)}
     elbows, colours = [], []
@@ -102,7 +112,7 @@ def dendrogram(
             elbows += [[(end, places[node]), (end, places[join])]]
             colours += [colour(node), colour(join)]
     ax.add_collection(LineCollection(elbows, colors=colours, linewidths=1.3, capstyle="projecting"))
-    if 1 < n_clusters <= len(tips):
+    if 1 < n_branches <= len(tips):
         ax.axvline(tree.heights[above_cut - 1 : above_cut + 1].mean(), color=GREY, ls="--", lw=0.8)
     ax.set_yticks(range(len(tips)), texts, **LITERAL)
     ax.set(xlim=(0, 1.03 * tree.heights[-1] or 1), ylim=(len(tips) - 0.3, -0.7))

@@ -66,16 +66,21 @@ def ordered_table(fit: Drawable, ax: Axes | None, axis: int) -> Axes:
     for view in fit.solution.views:
         order = np.argsort(view.principal[:, axis - 1].round(12), kind="stable")
         orders.append(order[view.analysed.in_table[order] >= 0])
+        orders[-1] = orders[-1][~view.points.is_number[orders[-1]]]
         places.append(view.analysed.in_table[orders[-1]])
         sides.append(view.points)
     if not all(map(len, orders)):
-        raise XcaError("The axes are of covariates alone, so there are no counts to put in order.")
+        raise XcaError("The axes are of numbers alone, so there are no counts to put in order.")
     counts = np.ma.masked_equal(fit.solution.analysis.table.dense()[np.ix_(*places)], 0)
     ax = _labelled_axes(ax, sides, orders, with_bands=True)
     shades = ListedColormap(ramp(palette_for(ax), 256))
-    image = ax.imshow(counts, cmap=shades, norm=PowerNorm(0.5), aspect="auto")
     ax.set_title(f"In the order of axis {axis}", loc="left", fontsize=9)
-    _add_colour_bar(ax, image, "Count")
+    if counts.min() == counts.max():
+        ax.imshow(counts, cmap=ListedColormap(palette_for(ax).colours[:1]), aspect="auto")
+    else:
+        _add_colour_bar(
+            ax, ax.imshow(counts, cmap=shades, norm=PowerNorm(0.5), aspect="auto"), "Count"
+        )
     return ax
 
 

@@ -50,7 +50,7 @@ def point_names(
             ":".join(new.get(texts[name][point], texts[name][point]) for name in group)
             for group in points.side.groups[::-1]
         )
-        if not (bands and is_whole and own):
+        if not (bands and is_whole and own) or points.is_number[point]:
             return own
         return f"{bands[0]}={own}" if points.side.is_stack else f"{own} ({', '.join(bands)})"
 
@@ -132,6 +132,8 @@ def leaders(cloud: Cloud, labels: Labels) -> tuple[Indices, Floats, int]:
     rank = _interest(cloud) if is_open else cloud.rank
     if not cloud.is_active and len(cloud) <= _FEW:
         rank = rank + 1
+    # An arrow says nothing without its name.
+    rank = rank + 2 * (cloud.is_number & is_open)
     wanted = np.ones(len(cloud), dtype=bool)
     if isinstance(labels, Sequence | Mapping):
         texts = set(map(label_text, labels))

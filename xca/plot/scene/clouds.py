@@ -57,6 +57,10 @@ class Cloud:
         return self.everyone.take(self.places)
 
     @property
+    def is_number(self) -> Mask:
+        return self.everyone.is_number[self.places]
+
+    @property
     def noun(self) -> str:
         """What a point is: the side's innermost factors."""
         return ":".join(self.everyone.side.groups[-1])

@@ -15,6 +15,7 @@ from xca.plot.scene.captions import renames
 from xca.plot.scene.clouds import Cloud, band_keys, band_names, points_of, values_of
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import ColourBar, Key, Scene, keys_in_turn
+from xca.plot.scene.numbers import with_number_keys
 from xca.plot.scene.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, SHAPES, Palette
 from xca.results.map_options import MapOptions
 from xca.results.protocols import Clustering
@@ -37,6 +38,7 @@ def by_band(
     side, opposite = (getattr(fit.formula, name) for name in (cloud.side, other_side(cloud.side)))
     count = len(band_names(points_of(fit, cloud.side))) or 1
     further = band_names(cloud.take(cloud.groups >= count).points)
+    most += len(side.numbers)
     keys = band_keys(fit, cloud.side, palette, most, further, is_alone)
     names = [new.get(key.name, key.name) for key in keys]
     if not side.bands or len(keys) > most:
@@ -46,7 +48,8 @@ def by_band(
     # The name of a variable, or of a group of them, says enough.
     elif side.nested_in and "is_covariate" not in cloud.result.coords:
         names = [f"{cloud.noun} ({name})" if cloud.is_active else cloud.noun for name in names]
-    return replace(cloud, keys=[k._replace(name=n) for k, n in zip(keys, names, strict=True)])
+    keys = [key._replace(name=name) for key, name in zip(keys, names, strict=True)]
+    return with_number_keys(replace(cloud, keys=keys), palette)
 
 
 def _in_grey(cloud: Cloud) -> Cloud:

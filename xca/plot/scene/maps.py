@@ -23,14 +23,17 @@ from xca.plot.scene.captions import (
     point_names,
     renames,
 )
-from xca.plot.scene.clouds import Cloud, cloud_of, selected, stretch
+from xca.plot.scene.clouds import Cloud, cloud_of, selected
 from xca.plot.scene.colouring import by_band, coloured, given_values, marked
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import CROWD, Dots, Key, Scene, Tooltips, cells, on_lane, round_down
+from xca.plot.scene.numbers import add_number_arrows, arrow_length, stretch_of
+from xca.plot.scene.ordinations import OwnAxes
 from xca.plot.scene.palette import MOST_COLOURS, Palette
 from xca.plot.scene.surfaces import add_surface
 from xca.results.map_options import Labels, MapOptions, as_list, is_by_side
 from xca.results.protocols import Clustering
+from xca.results.strays import builders, builders_names
 from xca.table.points import SIDES, SideName, other_side
 from xca.utils.arrays import Floats, Indices, Mask
 
@@ -85,7 +88,7 @@ def _shown(fit: Drawable, axes: Sequence[int], options: MapOptions) -> list[Clou
     if not (clouds := [cloud for cloud in clouds if len(cloud)]):
         raise XcaError("show= leaves nothing to draw. Name 'rows' or 'columns'.")
     scaling = options["scaling"]
-    clouds = [replace(c, xy=c.xy * stretch(fit, c.side, scaling, axes, c.masses)) for c in clouds]
+    clouds = [replace(c, xy=c.xy * stretch_of(fit, c, scaling, axes)) for c in clouds]
     # The rows of a Burt table would only repeat its columns.
     is_burt = fit.kind.is_burt and fit.formula.rows == fit.formula.columns
     if is_burt and len(sides) == 2 and options["color"] is None and _coincide(*clouds[:2]):
@@ -146,7 +149,9 @@ def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = Fa
     groups = np.array([keys.index(key) for key in keys])[cloud.groups]
     for group in np.unique(groups):
         for chosen, look in ((is_dense, dense), (~is_dense, (size, 1.0))):
-            for key, part in _by_shape(cloud.take(chosen & (groups == group)), keys[group]):
+            for key, part in _by_shape(
+                cloud.take(chosen & (groups == group) & ~cloud.is_number), keys[group]
+            ):
                 source = Tooltips(part.name, part.result, part.everyone, part.places)
                 scene.dots.append(Dots(key, part.xy, *look, part.values, source))
 
@@ -214,7 +219,7 @@ def _add_ellipses(
             raise XcaError(
                 f"The ellipses are those of the fitted {cloud.side}. Leave out projected=True."
             )
-        scale = stretch(fit, cloud.side, options["scaling"], axes, cloud.masses)
+        scale = stretch_of(fit, cloud, options["scaling"], axes)
         scale *= factors.get(cloud.side, 1.0)
         if len(cloud) > shapes.MOST_ELLIPSES and not are_open(options["labels"]):
             # Among so many, only the points that are named get one.
@@ -294,6 +299,15 @@ def _add_surface(scene: Scene, fit: Drawable, clouds: Sequence[Cloud], by: Any) 
     add_surface(scene, active[side].xy, values.astype(float).to_numpy(), name)
 
 
+def _stray_notes(fit: Drawable, axes: Sequence[int]) -> list[str]:
+    """A note for each of the fit's own axes on this map that one or two points build."""
+    views = fit.solution.views
+    own = axes if isinstance(fit.ordination, OwnAxes) else ()
+    found = {axis: [builders(view, axis - 1) for view in views] for axis in own}
+    named = {axis: builders_names(views, sides) for axis, sides in found.items()}
+    return [f"axis {axis} is mostly {names}" for axis, names in named.items() if names]
+
+
 def compose(
     fit: Drawable, options: MapOptions, palette: Palette, most_bands: int = MOST_COLOURS
 ) -> Scene:
@@ -308,8 +322,10 @@ def compose(
     clouds = [cloud for cloud in clouds if len(cloud)] or _shown(fit, axes, options)
     is_alone = len({cloud.side for cloud in clouds}) == 1
     clouds = [by_band(fit, c, palette, most_bands, renames(labels), is_alone) for c in clouds]
-    factors = _magnified(clouds, options["magnify"])
-    scene.notes += magnification_notes(factors)
+    # Magnified, the levels of mixed data would no longer lie among their members.
+    is_fixed = fit.kind.is_mixed and options["magnify"] is None
+    factors = _magnified(clouds, False if is_fixed else options["magnify"])
+    scene.notes += [*_stray_notes(fit, axes), *magnification_notes(factors)]
     banded = [cloud.is_active and bool(cloud.everyone.side.bands) for cloud in clouds]
     if options["color"] is not None:
         clouds = coloured(scene, fit, clouds, axes, options)
@@ -320,7 +336,12 @@ def compose(
     if not any(mask.any() for mask in masks):
         raise XcaError("No point passes the selection. Lower its threshold, or widen select=.")
     if not scene.is_plane and sum(mask.sum() for mask in masks) <= dots.MOST_LINES:
-        clouds = dots.on_lines(scene, clouds, masks, labels is not False)
+        clouds = dots.on_lines(scene, clouds, masks, labels is not False, options["sort"])
+    elif options["sort"]:
+        raise XcaError(
+            f"sort=True is for a dot plot of up to {dots.MOST_LINES} points. Pass axes=1, and thin "
+            "the points with show= or min_contribution=."
+        )
     parts = [cloud.take(mask) for cloud, mask in zip(clouds, masks, strict=True)]
     # The legend's title is that of the groups, so they come first.
     in_turn = sorted(parts, key=lambda part: part.name not in scene.grouped)
@@ -330,6 +351,10 @@ def compose(
 
     for part in parts:
         triplot.add_group_arrows(scene, part)
+        add_number_arrows(scene, part)
+    if any(part.is_number.any() for part in parts):
+        length = arrow_length(fit, options["scaling"], axes) * factors.get("columns", 1.0)
+        scene.notes.append(f"numbers: correlation × {length:g}")
     for through in as_list(options["lines"]):
         _add_lines(scene, fit, parts, through)
     if options["centroids"]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,25 +10,25 @@ import numpy as np
 from xca.cures import advice, aside, refit, sentences
 from xca.engine.analysis import Analysis
 from xca.errors import listing, shortened
-from xca.formula import LEVEL, VARIABLE
+from xca.formula import LEVEL, VARIABLE, is_plain_survey
+from xca.inputs.tabulate.answers import MISSING
 from xca.results.clouds import View, tie_text
 from xca.results.parts import connected_parts
 from xca.results.solution import Solution
+from xca.results.strays import are_rare, builders, builders_names, builders_text
 from xca.results.text.report import counted
 from xca.solve import Operator
 from xca.table.points import SIDES, literal
 from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices, Mask, divide, sum_by, sum_rows
+from xca.utils.arrays import Floats, Indices, divide, sum_by, sum_rows
 
-# A mass is tiny under this share of its side's, or else under this fraction of the mean mass.
-_TINY_SHARE, _TINY_OF_MEAN = 0.01, 0.1
-# The axes of the default map. Later ones are often left to single points, and mislead no one.
-_AXES = 2
-# A second point is named if it gives this much of an axis.
-_SECOND = 0.1
+# The axes of the default map, and those that are searched for one that is not the data's own.
+_AXES, _SEARCHED_AXES = 2, 10
 _PARTS_SHOWN, _LEVELS_SHOWN = 3, 10
 _ROUNDING = 1e-8
 _FEWEST_FOR_ARCH = 10
+# A survey's first two eigenvalues are often close, and its arch then leans by some degrees.
+_TILTS = (-20, -10, 0, 10, 20)
 
 Levels = Mapping[str, Sequence[Any]]
 
@@ -45,21 +45,53 @@ def cautions(solution: Solution) -> list[str]:
     ]
     aside = solution.request.subset.supplementary
     faults = [*ties, *_disconnected(views), *_rare_points(views, aside)]
-    return faults or _arch(views)
+    return [*(faults + _non_response(solution) or _arch(views)), *_later_strays(views)]
+
+
+def _parabola(view: View, tilt: float = 0.0) -> float:
+    """The share of axis 2 that is a parabola of axis 1, once both are turned by some degrees."""
+    cos, sin = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
+    first, second = (view.standard[:, :2] @ [[cos, -sin], [sin, cos]]).T
+    roots = np.sqrt(view.masses)
+    x, y = roots[:, None] * np.vander(first, 3), roots * second
+    return float(y @ x @ np.linalg.lstsq(x, y, rcond=None)[0])
 
 
 def _arch(views: Sequence[View]) -> list[str]:
     """The note on a second axis that is mostly a parabola of the first."""
-    if not views[0].analysis.kind.is_plain or len(views[0].solved.s) < 2:
-        return []
-    for view in (view for view in views if len(view.points) >= _FEWEST_FOR_ARCH):
-        x = np.sqrt(view.masses)[:, None] * np.vander(view.standard[:, 0], 3)
-        second = view.spectrum.u[:, 1]
-        if (share := second @ x @ np.linalg.lstsq(x, second, rcond=None)[0]) > 0.5:
+    kind = views[0].analysis.kind
+    is_survey = kind.levels and kind.is_chi2 and not (kind.has_terms or kind.is_mixed)
+    enough = (v for v in views if len(v.points) >= _FEWEST_FOR_ARCH and len(v.axes) > 1)
+    for view in enough:
+        if kind.is_plain and (share := _parabola(view)) > 0.5:
             return [
                 f"The {view.side} form an arch: {share:.0%} of axis 2 is a parabola of axis 1. One "
                 "long gradient does that, so axis 2 may mean nothing of its own."
                 + aside(" See the gradient with fit.plot.ordered(), or undo it with fit.detrend().")
+            ]
+        is_levels = is_survey and view.side in kind.levels
+        if is_levels and max(_parabola(view, tilt) for tilt in _TILTS) > 0.5:
+            return [
+                "The levels form an arch over axis 1. Ordered answers do that, and axis 2 then "
+                "sets the extreme answers against the middle ones."
+            ]
+    return []
+
+
+def _non_response(solution: Solution) -> list[str]:
+    """The note on axes that the levels of missing="level" give over half of."""
+    for view in solution.views if solution.request.inputs.missing == "level" else ():
+        if view.side not in solution.analysis.kind.levels:
+            continue
+        is_gap = view.points.factors[LEVEL].values().isin([MISSING, f"({MISSING})"])
+        shares = np.sum(view.spectrum.u[is_gap, :_SEARCHED_AXES] ** 2, axis=0)
+        if named := [f"axis {a + 1} ({shares[a]:.0%})" for a in np.flatnonzero(shares > 0.5)]:
+            kind = solution.analysis.kind
+            can_impute = kind.respondents and is_plain_survey(solution.analysis.formula)
+            cure = {"missing": "impute" if can_impute else "zero"}
+            return [
+                f"Missing answers give most of {listing(named, len(named), 4)}, which shows who "
+                "did not answer." + aside(advice(" To keep that off the map, pass {}.", cure))
             ]
     return []
 
@@ -145,38 +177,6 @@ def _disconnected(views: Sequence[View]) -> list[str]:
     ]
 
 
-def _is_rare(view: View) -> Mask:
-    """Which points have a tiny share of the masses, and also of the counts.
-
-    Where a metric gives equal masses, the commonest of many columns is no rare point.
-    """
-    table = view.analysis.table.facing(view.side)
-    of_counts = np.append(table.counts.row_totals / table.counts.n, 1)[view.analysed.in_table]
-    shares = np.maximum(view.masses / view.masses.sum(), of_counts)
-    is_rare = shares < max(_TINY_SHARE, _TINY_OF_MEAN / len(shares))
-    # One point alone has no axes, so there would be nothing to fall back on.
-    return is_rare & (np.sum(~is_rare) != 1)
-
-
-def _rare_builders(view: View, axis: int) -> Indices:
-    """The one or two points of tiny mass that give over half of an axis, if there are such."""
-    contributions = view.spectrum.u[:, axis] ** 2
-    if len(large := np.flatnonzero(contributions >= _SECOND)):
-        large = large[_is_rare(view)[large]]
-    largest = large[np.argsort(-contributions[large].round(9), kind="stable")[:2]]
-    return largest if contributions[largest].sum() > 0.5 else largest[:0]
-
-
-def _builders_text(view: View, axis: int, builders: Indices) -> str:
-    names = " and ".join(shortened(view.points.text(i), 40) for i in builders)
-    share = np.sum(view.spectrum.u[builders, axis] ** 2)
-    mass = np.format_float_positional(
-        100 * view.masses[builders].sum() / view.masses.sum(), 2, fractional=False, trim="-"
-    )
-    noun = view.dim if len(builders) == 1 else view.side
-    return f"the {noun} {names} ({share:.0%} of the axis, {mass}% of the mass)"
-
-
 def _own_factor(view: View, chosen: Indices, point: int) -> str | None:
     """The innermost factor whose level at a point belongs to no point but the chosen ones."""
     for name in reversed(view.points.side.factors):
@@ -233,15 +233,47 @@ def _advice(views: Sequence[View], chosen: Sequence[Indices], supplementary: Lev
     return advice("To set {} aside, use {}.", them, call)
 
 
-def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:
-    axes = range(min(len(views[0].solved.s), _AXES))
-    builders = [[_rare_builders(view, axis) for view in views] for axis in axes]
+def _found(views: Sequence[View], axes: Iterable[int]) -> dict[int, list[Indices]]:
+    """For each of some axes that one or two points build, those of each side."""
+    every = {a: [builders(v, a) for v in views] for a in axes if a < len(views[0].solved.s)}
+    return {axis: sides for axis, sides in every.items() if any(map(len, sides))}
+
+
+def _sentences(views: Sequence[View], found: Mapping[int, Sequence[Indices]]) -> list[str]:
     notes = []
-    for axis, sides in enumerate(builders):
-        texts = [_builders_text(v, axis, b) for v, b in zip(views, sides, strict=True) if len(b)]
-        if texts:
-            notes.append(f"Axis {axis + 1} is built mostly by {', and by '.join(texts)}.")
-    if not notes:
+    for axis, sides in found.items():
+        texts = [builders_text(v, axis, b) for v, b in zip(views, sides, strict=True) if len(b)]
+        notes.append(f"Axis {axis + 1} is built mostly by {', and by '.join(texts)}.")
+    return notes
+
+
+def _blamed(views: Sequence[View], sides: Sequence[Indices]) -> list[Indices]:
+    """Of an axis's builders, the rare ones; or else those of the side where they weigh less."""
+    pairs = list(zip(views, sides, strict=True))
+    if any(map(len, rare := [own[are_rare(view)[own]] for view, own in pairs])):
+        return rare
+    masses = [view.masses[own].sum() / view.masses.sum() or np.inf for view, own in pairs]
+    return [own if place == np.argmin(masses) else own[:0] for place, own in enumerate(sides)]
+
+
+def _rare_points(views: Sequence[View], supplementary: Levels) -> list[str]:
+    if not (found := _found(views, range(_AXES))):
         return []
-    chosen = [np.unique(np.concatenate(side)) for side in zip(*builders, strict=True)]
-    return [sentences(*notes, aside(_advice(views, chosen, supplementary)))]
+    blamed = (_blamed(views, sides) for sides in found.values())
+    chosen = [np.unique(np.concatenate(side)) for side in zip(*blamed, strict=True)]
+    return [sentences(*_sentences(views, found), aside(_advice(views, chosen, supplementary)))]
+
+
+def _later_strays(views: Sequence[View]) -> list[str]:
+    named = [
+        f"{axis + 1} ({builders_names(views, sides)})"
+        for axis, sides in _found(views, range(_AXES, _SEARCHED_AXES)).items()
+    ]
+    fact = f"One or two points give over half of ax{'e' if len(named) > 1 else 'i'}s"
+    return [f"{fact} {', '.join(named)}."] if named else []
+
+
+def stray_axes(views: Sequence[View]) -> list[str]:
+    """The note on those of the first ten axes that one or two points build, with no advice."""
+    notes = [*_sentences(views, _found(views, range(_AXES))), *_later_strays(views)]
+    return [" ".join(notes)] if notes else []

@@ -12,8 +12,6 @@ from xca.cures import sentences
 from xca.engine.analysis import Analysis
 from xca.engine.notices import notices
 from xca.errors import ModelError, listing, shortened
-from xca.formula import VARIABLE
-from xca.inputs.adapters.surveys import STAND_INS
 from xca.models.bands.structures import INTERNAL
 from xca.results.clouds import View, axis_index
 from xca.results.coefficients import coefficients
@@ -21,7 +19,7 @@ from xca.results.multiple import adjusted, correlation_ratios
 from xca.results.predictors import term_sheet
 from xca.results.relations import correlations
 from xca.results.solution import Solution
-from xca.results.text.cautions import cautions
+from xca.results.text.cautions import cautions, stray_axes
 from xca.results.text.report import Bar, Report, Sheet, counted, number, percent, shown
 from xca.results.text.wording import (
     margin_notes,
@@ -34,10 +32,11 @@ from xca.results.text.wording import (
 )
 from xca.solve import Spectrum
 from xca.table.points import SIDES, Points, label_text
+from xca.table.respondents import answers_given
 from xca.table.table import Table, vanished_notes
 from xca.utils.numerals import is_number
 
-_IN_BRIEF = ("Table", "Passive", "Groups", "Numbers")
+_IN_BRIEF = ("Table", "Passive", "Groups", "Numbers", "Imputed")
 _EIGENVALUES, _AXES, _LEADERS, _ROOM = 6, 2, 4, 82
 _VARIABLES = 12
 _COEFFICIENTS = {
@@ -121,13 +120,33 @@ def brief(solution: Solution) -> Report:
         ("Inertia", number(spectrum.total)),
         ("Axes", listing(axes, len(frame), 3) or "none"),
     ]
-    return Report(title(solution), [Sheet(None, facts, "<<"), *solution.data.provenance.shown])
+    notes = [*solution.data.provenance.shown, *_counted_note(solution), *stray_axes(solution.views)]
+    return Report(title(solution), [Sheet(None, facts, "<<"), *notes])
+
+
+def _counted_note(solution: Solution) -> list[str]:
+    if (count := solution.request.counted) is None:
+        return []
+    if not count:
+        return ["No axis stands out from noise. The first is kept, but is not to be read."]
+    return [f"Kept, as standing out from noise: {counted(count, 'axis', 'axes')}."]
 
 
 def _extra_text(table: Table, points: Points, is_levels: bool) -> str:
     if is_levels and (table.rows.bands.find(points.bands) < 0).all():
         return f"variables {_some(points.bands, 6)}"
     return f"{table.side} {_some(points)}"
+
+
+def _imputed_text(table: Table, n_axes: int) -> str:
+    answers, variables = answers_given(table), len(table.columns.bands)
+    assert answers is not None
+    gaps, values = int(np.sum(variables - answers)), variables * len(answers)
+    if not gaps:
+        return "nothing, as there is no gap"
+    lines = counted(int(np.sum(answers < variables)), "line")
+    source = counted(n_axes, "axis", "axes") if n_axes else "the means"
+    return f"{gaps:,} of {values:,} values ({percent(gaps / values)}), in {lines}, from {source}"
 
 
 def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
@@ -143,15 +162,15 @@ def _table_facts(analysis: Analysis) -> list[tuple[str, str]]:
         if analysed.kept is not None and len(analysed.kept):
             points = analysis.table.facing(side).rows
             left_out = np.delete(np.arange(len(points)), analysed.kept)
-            if analysis.kind.is_mixed:
-                left_out = left_out[~points.factors[VARIABLE].values()[left_out].isin(STAND_INS)]
             if len(left_out):
                 passive.append(f"{side} {_some(points.take(left_out))}")
     if passive:
         facts.append(("Passive", "; ".join(passive)))
-    if (groups := analysis.method.groups) and analysis.kind.is_mixed:
-        facts.append(("Numbers", listing(groups, len(groups), 6)))
-    elif groups:
+    if len(numbers := np.flatnonzero(analysis.table.columns.is_number)):
+        facts.append(("Numbers", _some(analysis.table.columns.take(numbers), 6)))
+    if analysis.imputation:
+        facts.append(("Imputed", _imputed_text(analysis.table, analysis.imputation.n_axes)))
+    if groups := analysis.method.groups:
         named = (f"{group}: {listing(names, len(names), 4)}" for group, names in groups.items())
         facts.append(("Groups", "; ".join(named)))
     if empty := [f"{t.side} {_some(points, 2)}" for t in sides if len(points := t.empty_rows())]:
@@ -274,15 +293,10 @@ def _ratios(solution: Solution) -> Sheet:
     ]
     if len(shown) < len(names):
         lines.append([f"and {len(names) - len(shown):,} weaker ones", *[""] * values.shape[1]])
-    header = ["squared correlation ratio", *(f"axis {axis}" for axis in ratios["axis"].to_numpy())]
+    has_numbers = bool(solution.request.formula.columns.numbers)
+    measure = "squared correlation, or ratio" if has_numbers else "squared correlation ratio"
+    header = [measure, *(f"axis {axis}" for axis in ratios["axis"].to_numpy())]
     return Sheet(header, lines, "<" + ">" * values.shape[1])
-
-
-def _point_name(view: View, point: int) -> str:
-    """A number among mixed data is its own only level, and so is named once."""
-    if view.analysis.kind.is_mixed and view.analysed.is_covariate[point]:
-        return label_text(view.points.label(point)[VARIABLE])
-    return view.points.text(point)
 
 
 def _leaders(view: View, axis: int, sign: int) -> str:
@@ -295,7 +309,7 @@ def _leaders(view: View, axis: int, sign: int) -> str:
     leaders = [
         i for i in order if vector[i] > 0 and vector[i] ** 2 > (least if i == order[0] else average)
     ]
-    names = [shortened(_point_name(view, i), 33) for i in leaders]
+    names = [shortened(view.points.text(i), 33) for i in leaders]
     # A bare number would run into its share.
     names = [f"{name}:" if is_number(name) else name for name in names]
     entries = [f"{name} {vector[i] ** 2:.0%}" for name, i in zip(names, leaders, strict=True)]
@@ -322,7 +336,7 @@ def summarise(solution: Solution) -> Summary:
     notes += [*vanished_notes(analysis.table), *margin_notes(analysis)]
     facts = [*_table_facts(analysis), *_data_facts(solution), *_method_model_and_metric(analysis)]
     parts: list[Sheet | str] = [Sheet(None, facts + _inertia_facts(analysis, spectrum.total), "<<")]
-    notes += notices(analysis)
+    notes += [*_counted_note(solution), *notices(analysis)]
     if analysis.kind.has_terms:
         sheet, of_terms = term_sheet(views)
         parts.append(sheet)

@@ -143,9 +143,11 @@ def table_text(analysis: Analysis) -> str:
     """The size of the active table."""
     table, sides = analysis.table, []
     if analysis.kind.is_mixed:
-        numbers, every = len(analysis.method.groups), len(analysis.points("columns").bands)
-        kinds = counted(numbers, "number"), counted(every - numbers, "category", "categories")
-        return f"{counted(len(table.rows), 'row')} x {' and '.join(kinds[: 1 + (every > numbers)])}"
+        numbers = int(table.columns.is_number.sum())
+        others = len(table.columns.bands) - numbers
+        kinds = [counted(numbers, "number")] if numbers else []
+        kinds += [counted(others, "category", "categories")] if others else []
+        return f"{counted(len(table.rows), 'row')} x {' and '.join(kinds)}"
     n, lines = table.counts.n, ""
     for points, noun in ((table.rows, "row"), (table.columns, "column")):
         bands = f" in {counted(len(points.bands), 'band')}" if points.side.bands else ""
@@ -187,7 +189,7 @@ def decomposition_notes(analysis: Analysis, total: float) -> list[str]:
     name, structure = analysis.model.name, analysis.traits.structure
     if analysis.method.groups:
         return ["The split is of the tables alone, without the groups of covariates."]
-    if analysis.balance:
+    if analysis.balance and not analysis.kind.is_mixed:
         return [f"The balanced fit's inertia, {number(total)}, is not a term of this split."]
     if structure and not structure.blocks:
         return []
