@@ -1,7 +1,8 @@
 """Seeded simulations of how often the tests reject true nulls, and the intervals cover the truth.
 
 python benchmarks/calibration.py [sampling] [mosaic] [ellipses] [anova] [describe] [step]
-    [units] [documents] [tests] [terms] [bootstrap] [interactions]
+    [units] [documents] [tests] [terms] [bootstrap] [interactions] [axes] [imputing] [markers]
+    [surfaces]
 """
 
 from __future__ import annotations
@@ -20,6 +21,7 @@ import clustered
 import interaction_levels
 import numpy as np
 import sampling
+import structure
 import xarray as xr
 from scipy import linalg
 
@@ -143,6 +145,7 @@ SQUARE = ("quasi-independence", "symmetry", "quasi-symmetry")
 STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
     **sampling.STUDIES,
     **clustered.STUDIES,
+    **structure.STUDIES,
     "tests": (
         ["table", "n", "model", "`p_value`", "deviance", "Monte Carlo"],
         [

@@ -173,6 +173,20 @@ def mca(rounds: int) -> None:
     )
 
 
+def gaps(rounds: int) -> None:
+    frame = tables.survey(100_000)
+    holed = frame.mask(np.random.default_rng(0).random(frame.shape) < 0.2)
+    fit = xca.mca(frame)
+    runs: dict[str, Run] = {
+        "xca, one MCA": lambda: asked(xca.mca(frame)),
+        "xca, Impute(2)": lambda: asked(xca.mca(holed, missing=xca.Impute(2))),
+        "xca, impute": lambda: asked(xca.mca(holed, missing="impute")),
+        "xca, count_axes": lambda: np.array([fit.count_axes()]),
+    }
+    title = f"100,000 respondents, 20 questions, a fifth missing; {fit.count_axes()} real axes"
+    report(title, in_turn(runs, rounds), {})
+
+
 def anova(rounds: int) -> None:
     counts, predictors = tables.sites(1_000, 2_000, 6)
     formula = f"site[{' + '.join(predictors)}] ~ species"
@@ -314,6 +328,7 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "text": text,
     "metrics": metrics,
     "mca": mca,
+    "gaps": gaps,
     "anova": anova,
     "row-bootstrap": row_bootstrap,
     "interactions": interactions,
