@@ -8,6 +8,7 @@ import xarray as xr
 import xca
 from tests.naive import close
 from tests.regression import community
+from xca.engine.analysis import Method
 from xca.results.terms import split, split_inertias
 
 DUNE = xca.datasets.dune()
@@ -79,4 +80,4 @@ def test_a_filtered_questions_levels_lie_among_their_own_respondents():
 
 def test_the_resamples_quick_split_is_the_decomposition():
     table = community().fit("site(region)[x + g] | z ~ species[t]")._solution.analysis.table
-    close(split_inertias(table, {}), [term.inertia for term in split(table)])
+    close(split_inertias(table, Method()), [term.inertia for term in split(table, Method())])

@@ -4,6 +4,7 @@ import pytest
 import xca
 from tests.naive import NESTED, close, sample
 from xca.api.fit import solution_of
+from xca.engine.analysis import Method
 from xca.inference.bootstrap.term_tests import term_residuals
 from xca.inference.resampling import exceeding
 from xca.results.terms import split
@@ -13,7 +14,7 @@ from xca.utils import progress
 def test_a_batch_of_residuals_is_the_naive_ones():
     table = sample(0, (70, 70), mean=5)
     batch = np.stack([table.counts, table.counts + 1])
-    last = split(solution_of(table.fit()).analysis.table)[-1]
+    last = split(solution_of(table.fit()).analysis.table, Method())[-1]
     for counts, s in zip(batch, term_residuals(last, batch), strict=True):
         close(s, table.with_counts(counts).residuals("internal"))
 
