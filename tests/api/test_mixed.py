@@ -8,6 +8,7 @@ import pytest
 
 import xca
 from tests.naive import close, refusal
+from xca.inputs.tabulate.numbers import is_quantity
 
 FRAME = pd.DataFrame({"x": [0.3, 1.2, 0.8, 2.9, 2.2, 0.1, 1.7], "a": list("uuvvuvu")})
 
@@ -167,3 +168,9 @@ def test_new_lines_never_borrow_the_numbers_of_the_fits_own(tmp_path):
     close(aside.project_rows(lacking).principal, aside.rows.principal)
     xca.famd(SITES, drop={"variable": ["manure"]}).save(tmp_path / "fit.nc")
     assert "manure" not in xca.load(tmp_path / "fit.nc").covariates()
+
+
+def test_a_few_fractions_beside_a_remark_are_measurements_and_a_few_codes_are_not():
+    assert is_quantity(pd.Series(["0.5", "1.5", "0.5", "<0.1"]))
+    assert is_quantity(pd.Series([*map(str, range(40)), "<1"]))
+    assert not is_quantity(pd.Series(["1", "2", "3", "4", "5+"]))

@@ -158,3 +158,9 @@ def test_an_axis_of_non_response_is_noted():
     assert "arch" not in said
     scattered = SCIENCE[[*"ABCD"]].mask(np.random.default_rng(0).random((871, 4)) < 0.1)
     assert "most of axis 1" not in str(xca.mca(scattered, missing="level").summary())
+
+
+def test_new_lines_of_an_imputed_fit_may_ask_for_what_it_does():
+    fit = xca.famd(GAPS, missing=xca.Impute(1))
+    close(fit.project_rows(GAPS, missing="impute").principal, fit.rows.principal)
+    assert "as it did its own" in refusal(lambda: fit.project_rows(GAPS, missing="zero"))

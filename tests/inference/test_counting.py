@@ -8,6 +8,7 @@ from scipy import sparse
 
 import xca
 from tests.naive import close, refusal
+from xca.engine.flips import is_built_by_two
 
 pytestmark = pytest.mark.filterwarnings("ignore::xca.XcaWarning")
 
@@ -187,3 +188,17 @@ def test_clusters_use_the_real_axes_and_pass_over_outliers():
 def test_clusters_use_every_axis_where_the_noise_is_not_known(hair_eye):
     found = xca.ca(hair_eye / hair_eye.sum()).cluster()
     assert found.n_axes == 3 and "not known" in str(found)
+
+
+def test_frequencies_are_their_people_also_inside_bands():
+    people = answers(3, 1, 2000).iloc[:, :3].assign(group=np.arange(2000) % 2)
+    lines = people.value_counts().rename("people").reset_index()
+    formula = "respondent(group) ~ q0 + q1 + q2"
+    by_line = xca.ca_wrt_model(formula, lines, counts="people", frequencies=True)
+    assert by_line.count_axes() == xca.ca_wrt_model(formula, people).count_axes() == 1
+
+
+def test_two_of_many_points_build_an_axis_but_not_two_of_four():
+    many = np.append([0.7, -0.7], np.full(30, np.sqrt(0.02 / 30)))
+    assert is_built_by_two(many) and not is_built_by_two(np.full(32, 32**-0.5))
+    assert not is_built_by_two(np.array([1, -1, 0, 0]) / np.sqrt(2))

@@ -159,3 +159,12 @@ def test_a_supplementary_copy_of_a_column_is_detrended_as_that_is():
         found.supplementary_columns.score[0], found.columns.score.sel(species="Agrostol"), atol=1e-8
     )
     assert "twin" in texts(found.plot(labels=["twin"]))
+
+
+def test_the_arch_of_answers_is_not_claimed_for_a_fit_with_terms():
+    people = xca.datasets.science()
+    assert "levels form an arch" in str(
+        xca.ca_wrt_model("respondent ~ A + B + C", people).summary()
+    )
+    fit = xca.ca_wrt_model("respondent[factor(A)] ~ A + B + C", people)
+    assert "levels form an arch" not in str(fit.summary())
