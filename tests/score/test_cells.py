@@ -12,6 +12,7 @@ import xca
 from tests.naive import close
 from tests.score.naive import flipped_p, hat, independence_p, one_for_each_count
 from xca.inference.loglinear import contrasts
+from xca.models.span import Span
 from xca.score import cells
 from xca.score.flips import Flips
 
@@ -161,7 +162,7 @@ def test_estimated_traces_give_nearly_the_exact_p(design, monkeypatch):
 def test_margins_that_are_far_from_orthogonal_are_still_projected_out():
     roots = np.exp(np.random.default_rng(7).normal(0, 1.5, (4, 3, 5)))
     margins, places = [(0, 1), (0, 2), (1, 2)], np.indices(roots.shape).reshape(3, -1)
-    span = contrasts.Span.of([5 * places[i] + places[k] for i, k in margins], roots.ravel())
+    span = Span.of([5 * places[i] + places[k] for i, k in margins], roots.ravel())
     close(span.residuals(np.eye(60), 1e-12), np.eye(60) - hat(roots**2, margins), 1e-7)
 
 

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from xca.errors import ModelError
 from xca.models.interface import Model, traits_of
 from xca.models.ipf import leverages
 from xca.models.loglinear import Margin
+from xca.models.span import Span
 from xca.score.blocks import block_leverages
 from xca.score.cells import Lines, UnitCells, cluster_leverages
 from xca.utils.arrays import Floats, Indices, Mask, divide, number_groups, sum_by
@@ -23,64 +22,6 @@ MOST_CELLS = 2**21
 _WRITTEN = 500
 # How closely a projection is solved: to be written down, for the scores, and for an estimate.
 _EXACT, _CLOSE, _ROUGH = 1e-12, 1e-6, 0.02
-_PLAIN_SWEEPS, _MOST_STEPS = 6, 20_000
-
-
-def _products(x: Floats, y: Floats) -> Floats:
-    return np.einsum("ij,ij->j", x, y)
-
-
-@dataclass(frozen=True, eq=False)
-class Span:
-    """The indicators of a model's classes, among cells that are scaled by the roots."""
-
-    bases: Sequence[Any]
-    """An orthonormal one for each margin, and its transpose."""
-
-    @classmethod
-    def of(cls, classes: Sequence[Indices], roots: Floats) -> Span:
-        """A cell of the class -1 is in none."""
-        bases = []
-        for own in (codes + 1 for codes in classes):
-            values = (own > 0) * roots / np.sqrt(sum_by(own, roots**2))[own]
-            bases.append(sparse.csr_array((values, own, np.arange(len(own) + 1))))
-        return cls([(basis, basis.T.tocsr()) for basis in bases])
-
-    def _sweep(self, rest: Floats, bases: Sequence[Any]) -> Floats:
-        """Take each margin's fit out of some columns in turn, and return the squares that went."""
-        gone = np.zeros(rest.shape[1])
-        for basis, transposed in bases:
-            parameters = transposed @ rest
-            rest -= basis @ parameters
-            gone += _products(parameters, parameters)
-        return gone
-
-    def _there_and_back(self, vectors: Floats) -> Floats:
-        self._sweep(rest := vectors.copy(), [*self.bases, *self.bases[-2::-1]])
-        return rest
-
-    def residuals(self, vectors: Floats, tolerance: float) -> Floats:
-        """What least squares leave of each column. Most margins are nearly orthogonal."""
-        rest, least = vectors.copy(), tolerance**2 * _products(vectors, vectors)
-        for _ in range(_PLAIN_SWEEPS):
-            if (self._sweep(rest, self.bases) <= least).all() or len(self.bases) == 1:
-                return rest
-        return rest - self._fitted(rest, least)
-
-    def _fitted(self, vectors: Floats, least: Floats) -> Floats:
-        """By conjugate gradients. A sweep T keeps the residual, so (I − T) fit = (I − T) y."""
-        fitted = np.zeros_like(vectors)
-        gap = direction = vectors - self._there_and_back(vectors)
-        sizes = _products(gap, gap)
-        for _ in range(_MOST_STEPS):
-            if not (is_moving := sizes > least).any():
-                return fitted
-            change = direction - self._there_and_back(direction)
-            length = divide(sizes * is_moving, _products(direction, change))
-            fitted, gap, before = fitted + length * direction, gap - length * change, sizes
-            sizes = _products(gap, gap)
-            direction = gap + divide(sizes * is_moving, before) * direction
-        raise ModelError("The score test has not converged. Merge rare levels.")
 
 
 @dataclass(frozen=True, eq=False)
