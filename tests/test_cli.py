@@ -86,7 +86,7 @@ def test_the_examples_on_datasets_in_the_help_run(capsys):
         main(["--help"])
     lines = capsys.readouterr().out.split("examples:")[1].splitlines()
     examples = [shlex.split(line)[1:] for line in lines if "--dataset" in line]
-    assert [main(example) for example in examples] == [0] * 5
+    assert [main(example) for example in examples] == [0] * 6
 
 
 def test_a_file_alone_gives_plain_ca_and_its_cure_runs_as_typed(tmp_path, capsys, hair_eye):

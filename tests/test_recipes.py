@@ -88,3 +88,18 @@ def test_two_communities(page):
         )
         products.append(s @ s.T / np.linalg.norm(s @ s.T))
     close(page.rv, np.sum(products[0] * products[1]))
+
+
+def test_the_association_inside_one_side_is_that_of_its_margin(page):
+    close(page.applying.eigenvalues, squares(residuals(page.admissions.sum("admit")), 1))
+    cells = page.admissions.transpose("admit", "gender", "department").values
+    expected = np.einsum("ag,ad,a->gd", cells.sum(2), cells.sum(1), 1 / cells.sum((1, 2)))
+    close(page.given_the_outcome.expected.values, expected, 1e-8)
+
+
+def test_rates_are_those_of_a_poisson_regression_with_an_offset(page):
+    """The figures are those of R's glm."""
+    assert page.standardised.deviance == pytest.approx(23.98953, abs=1e-4)
+    found = page.rate_ratio[["odds_ratio", "se"]].iloc[0].tolist()
+    assert found == pytest.approx([np.exp(0.3545356), 0.1073741], rel=1e-4)
+    assert page.rates.to_frame()["deviance"].iloc[-1] == pytest.approx(12.13237, abs=1e-3)

@@ -4,6 +4,7 @@ Start with `ca_wrt_model`, and try it on a table from `xca.datasets`.
 """
 
 from xca import datasets
+from xca.api.association import Association
 from xca.api.calls import (
     ca,
     ca_wrt_model,
@@ -23,6 +24,7 @@ from xca.api.fit import Fit
 from xca.api.interactions import Interactions
 from xca.api.juxtapose import juxtapose
 from xca.api.mixed import famd
+from xca.api.odds_ratios import OddsRatios
 from xca.api.scaling import metric_scaling
 from xca.api.separate import Separate
 from xca.api.tables import as_table, read_covariates, read_table
@@ -46,6 +48,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "Anova",
+    "Association",
     "Bootstrap",
     "Clusters",
     "Comparison",
@@ -63,6 +66,7 @@ __all__ = [
     "Interactions",
     "LabelledMatrix",
     "ModelError",
+    "OddsRatios",
     "Partition",
     "Power",
     "Printout",

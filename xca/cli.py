@@ -35,7 +35,8 @@ examples:
   xca "hair ~ eye" --dataset hair_eye --metric hellinger --supplementary hair=red
   xca "father ~ son" --dataset mobility --model quasi-symmetry
   xca "site[moisture + management] ~ species" species.csv --covariates sites.csv --anova
-  xca "gender:department ~ admit" --dataset admissions --interactions
+  xca "gender:department ~ admit" --dataset admissions --odds-ratios gender:admit
+  xca "origin(country) ~ destination" --dataset erikson --model unidiff --test
   xca "race ~ cholesterol" people.csv --counts weight --units psu --strata stratum --test
   xca "respondent ~ A + B + C + D" --dataset science --passive level=3
 """
@@ -88,7 +89,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--dataset", metavar="NAME", choices=xca.datasets.__all__, help="one of %(choices)s")
     add("--version", action="version", version=f"xca {xca.__version__}")
     add = parser.add_argument_group("the fit").add_argument
-    add("--model", help="a name such as intra-block, or [A B][B C]; by default the nesting's")
+    add(
+        "--model",
+        help="a name such as intra-block or RC(1), or [A B][B C]; by default the nesting's",
+    )
     add("--metric", default="chi2", help=", ".join(METRICS))
     add("--balance", choices=("rows", "columns", "both"), help="whose bands are reweighted")
     add("--n-axes", type=_axes, metavar="N", help="how many axes to keep; auto for the real ones")
@@ -111,6 +115,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--test", action="store_true", help="test the model, or the [terms]")
     add("--interactions", action="store_true", help="test each interaction between the sides")
     add("--order", type=int, metavar="N", help="the most factors in an interaction")
+    add("--odds-ratios", metavar="TERM", help="those of an interaction, such as gender:admit")
+    add("--reference", metavar="FACTOR=LEVEL", action="append", help="the level to compare with")
     add = parser.add_argument_group("the permutation test").add_argument
     add("--anova", action="store_true", help="test the bands and terms")
     add("--by", choices=("term", "margin", "axis", "model"), help="by default term")
@@ -180,27 +186,36 @@ def _run(arguments: argparse.Namespace) -> tuple[str, list[str]]:
         arguments.formula, arguments.file = None, first
     check_targets(arguments.plot, arguments.output, files_in(arguments.file, *arguments.covariates))
     test = {n: v for n in _TESTING if (v := getattr(arguments, n)) is not None}
-    is_drawn = arguments.interactions or arguments.test
+    is_drawn = arguments.interactions or arguments.test or arguments.odds_ratios is not None
     draws = {n: test[n] for n in ("n_resamples", "seed") if n in test and is_drawn}
     if arguments.anova and arguments.units in (["rows"], ["columns"], ["both"]):
         (test["units"],) = arguments.units
         arguments.units = arguments.units if is_drawn and test["units"] != "both" else None
     if not arguments.anova and (unused := [name for name in test if name not in draws]):
         raise XcaError(f"--{unused[0].replace('_', '-')} is for --anova. Add that flag.")
-    if arguments.order is not None and not arguments.interactions:
+    has_terms = arguments.interactions or arguments.odds_ratios is not None
+    if arguments.order is not None and not has_terms:
         raise XcaError("--order is for --interactions. Add that flag.")
+    if arguments.reference and arguments.odds_ratios is None:
+        raise XcaError("--reference is for --odds-ratios. Add that flag.")
     fit = fit_of(solve(_request(arguments)))
     solution = solution_of(fit)
     views: list[Any] = [fit.summary()]
     with suppress(xca.ModelError):
         views.append(fit.decompose())
     tests: dict[str, Any] = {}
+    if solution.analysis.traits.slopes:
+        tests["association"] = fit.association()
     if arguments.test:
         tests["test"] = fit.test(**draws)
     if arguments.anova:
         tests["anova"] = fit.anova(**test)
-    if arguments.interactions:
+    if has_terms:
         tests["interactions"] = fit.interactions(arguments.order, **draws)
+    if arguments.odds_ratios is not None:
+        reference = _selection("reference", arguments.reference or ())
+        terms = tests["interactions"]
+        tests["odds_ratios"] = terms.odds_ratios(arguments.odds_ratios, reference=reference)
     views += tests.values()
     if arguments.plot:
         write_picture(arguments.plot, fit)

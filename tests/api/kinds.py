@@ -31,6 +31,11 @@ PEOPLE = survey(size=60).rename(index="r{:02}".format)
 PEOPLE = PEOPLE.assign(x=PEOPLE["age"], g=PEOPLE["sex"], heads=1 + np.arange(60) % 3)
 PEOPLE = PEOPLE.assign(psu=np.arange(60) % 10)
 GAPS = PEOPLE.assign(A=PEOPLE["A"].mask(np.arange(60) % 7 == 0))
+# Four classes by four, in three layers.
+MOVES = pd.DataFrame(np.indices((4, 4, 3)).reshape(3, -1).T, columns=["origin", "to", "g"])
+MOVES["count"] = np.random.default_rng(0).poisson(
+    60 * np.exp(-0.3 * (1 + MOVES["g"] / 3) * abs(MOVES["origin"] - MOVES["to"]) + MOVES["to"] / 5)
+)
 ASIDE, MCA = {"site": ["s0003"]}, "respondent ~ A + B + C"
 
 
@@ -71,6 +76,10 @@ KINDS = {
     "intra-block": Kind(NESTED, options={"model": "intra-block"}),
     "log-linear": Kind("g:region ~ h:family", CROSSED, {"model": "[g region][h family][g h]"}),
     "quasi-independence": Kind("site ~ species", SQUARE, {"model": "quasi-independence"}),
+    "layered quasi-symmetry": Kind("origin(g) ~ to", MOVES, {"model": "quasi-symmetry"}),
+    "uniform": Kind("origin ~ to", MOVES, {"model": "uniform", "supplementary": {"to": [2]}}),
+    "layered RC": Kind("origin(g) ~ to", MOVES, {"model": "RC(1)"}),
+    "unidiff": Kind("origin(g) ~ to", MOVES, {"model": "unidiff", "supplementary": {"g": [2]}}),
     "nonsymmetric": Kind("site ~ species", SITES, {"metric": "nonsymmetric"}, is_one_sided=True),
     "cumulative": Kind(
         "g ~ h", SITES, {"metric": "double-cumulative"}, has_order=True, is_one_sided=True
@@ -161,6 +170,16 @@ def _placed(fit, side):
     return getattr(fit, f"project_{side}s")(fit.observed.isel({side: [0]}).to_series())
 
 
+def _odds_ratios(fit):
+    """Those of the first term by name, against the levels that come first by the alphabet."""
+    terms = fit.interactions(2)
+    term = min(sorted(name.split(":")) for name in terms)
+    first = {name: min(fit.observed[name].values.tolist()) for name in term}
+    found = terms.odds_ratios(":".join(term), reference=first)
+    # A nested factor's other references follow the order of the points.
+    return len(found) if "own band" in str(found) else np.sort(found.to_frame(), axis=0)
+
+
 def _member(name):
     """The question that reads a member, whose name may follow the sides."""
 
@@ -203,6 +222,8 @@ QUESTIONS = {
     "decompose test": lambda fit, s: fit.decompose().test(19).to_frame(),
     "test residuals": lambda fit, s: fit.test().residuals,
     "interactions": lambda fit, s: np.sort(fit.interactions(2).to_frame().to_numpy(), axis=0),
+    "interactions odds ratios": lambda fit, s: _odds_ratios(fit),
+    "association": lambda fit, s: np.sort(fit.association().to_frame()[["estimate", "se"]], axis=0),
     "project_rows": lambda fit, s: _placed(fit, s.row),
     "project_columns": lambda fit, s: _placed(fit, s.column),
     "anova": lambda fit, s: fit.anova(units=s.row, **FEW).to_frame(),
@@ -222,6 +243,7 @@ PICTURES = {
     "plot": lambda fit: fit.plot(labels=3),
     "explore": lambda fit: fit.explore(axes=1, labels=False),
     "plot of one axis": lambda fit: fit.plot(axes=1, show="columns"),
+    "plot.association": lambda fit: fit.plot.association(labels=False),
     "plot.scree": lambda fit: fit.plot.scree(count=1),
     "plot.contributions": lambda fit: fit.plot.contributions(side="column", most=3),
     "plot.partial": lambda fit: fit.plot.partial("row", most=2),

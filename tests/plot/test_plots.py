@@ -211,7 +211,7 @@ def test_panels_share_a_scale_only_while_all_can_be_read(ibca):
 def test_a_panel_holds_its_bands_members_and_the_partial_points(ibca):
     ax = ibca.plot.bands(select={"shift": "morning"}, labels=["low"], magnify=2).axes[0]
     members = ibca.columns.principal.sel(shift="morning")[:, :2]
-    partial = ibca.partial_rows.principal.sel(band="morning")[:, :2]
+    partial = ibca.partial_rows.per_mass.sel(band="morning")[:, :2]
     close(in_order(drawn(ax)), in_order(np.vstack([partial, 2 * members])))
     assert texts(ax) == {"low"}
 

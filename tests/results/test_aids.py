@@ -74,3 +74,18 @@ def test_variables_are_correlated_by_label_and_mass(ica, schools):
     with pytest.warns(xca.XcaWarning, match="size 27"):
         found = ica.correlate(series.drop("Valle")).sel(variable="size", axis=1)
     close(found, covariance[0, 1] / np.sqrt(covariance[0, 0] * covariance[1, 1]))
+
+
+def test_per_mass_equal_tables_of_unequal_size_agree():
+    table = xca.datasets.mobility()
+    both = xr.concat([5 * table, table], pd.Index(["large", "small"], name="country"))
+    fit = xca.ca_wrt_model("father(country) ~ son", both)
+    found = fit.partial_columns
+    for band, share in (("large", 5 / 6), ("small", 1 / 6)):
+        close(found.per_mass.sel(band=band), fit.columns.principal)
+        close(found.principal.sel(band=band), 2 * share * fit.columns.principal)
+    ends = fit.plot.partial("columns").collections[0].get_offsets()
+    close(np.sort(ends[:, 0]), np.sort(fit.columns.principal[:, 0]))
+    balanced = fit.update(data=both + np.eye(5) * 50, balance="rows")
+    ends = balanced.plot.partial("columns").collections[0].get_offsets()
+    close(np.sort(ends[:, 0]), np.sort(balanced.partial_columns.principal[:, 0, 0]))

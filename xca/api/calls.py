@@ -64,9 +64,10 @@ def ca_wrt_model(
     model : str, DataArray or callable, optional
         What is removed before looking; by default what the nesting implies. One of
         "independence", "intra-row", "intra-column", "intra-band", "internal" ("ica"),
-        "intra-block" ("ibca"), "quasi-independence", "symmetry" and "quasi-symmetry"; a
-        log-linear model such as ``"[A B][B C]"``; expected counts, aligned by label; or a function
-        from the observed DataArray over (row, column) to them.
+        "intra-block" ("ibca"), "quasi-independence", "symmetry" and "quasi-symmetry"; an
+        association model, "uniform", "row-effects", "column-effects", "RC(1)", "RC(2)" and so on,
+        or "unidiff"; a log-linear model such as ``"[A B][B C]"``; expected counts, aligned by
+        label; or a function from the observed DataArray over (row, column) to them.
     counts : str or False, optional
         The column or variable of counts. By default the one called count, counts, freq, frequency
         or n. With none, or with False, each line is one observation.

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
+from itertools import product
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Unpack
 
@@ -15,20 +17,34 @@ from xca.engine.arguments import Options, changed, requested
 from xca.engine.request import Request
 from xca.errors import DataError, ModelError, UnknownKeyError, XcaError, suggest, warn
 from xca.formula import Formula
-from xca.inference.loglinear.deviance import deviance_steps
+from xca.inference.loglinear.deviance import Deviances, deviance_steps
 from xca.models import available_models
+from xca.models.hierarchy import free_cells
 from xca.results.clouds import axis_index
 from xca.results.map_options import MapOptions, Scales
 from xca.results.relations import correlations, rv_coefficient
-from xca.results.solution import solve
+from xca.results.solution import Solution, solve
 from xca.results.text.report import Report, shown
 from xca.results.text.side_by_side import comparison_report, fit_lines
-from xca.table.matching import is_other_layout, matching
+from xca.table.matching import have_same_cells, is_other_layout, is_same_outside, matching
 from xca.utils.arrays import Floats
 from xca.utils.caching import cached_property
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+
+def _on_same_cells(solutions: Mapping[str, Solution]) -> dict[str, Solution]:
+    """A model that fits the diagonal exactly, on the table of another fit that excludes it."""
+    found = dict(solutions)
+    for (name, own), other in product(solutions.items(), solutions.values()):
+        analysis, table = own.analysis, other.analysis.table
+        is_alike = analysis.traits.exact and analysis.table.formula == table.formula
+        if not is_alike or have_same_cells(analysis.table, table):
+            continue
+        if is_same_outside(analysis.table, ~free_cells(analysis.model), table):
+            found[name] = replace(other, analysis=own.request.analyse(table))
+    return found
 
 
 @shown
@@ -50,15 +66,16 @@ class Comparison:
     def __init__(self, fits: Mapping[str, Fit]) -> None:
         self._fits = dict(fits)
         (first_name, first), self._orders = next(iter(fits.items())), {}
+        self._on_same_cells = _on_same_cells({n: solution_of(fit) for n, fit in fits.items()})
         shown_rows = solution_of(first).view("rows").points
         for name, fit in fits.items():
-            order = matching(solution_of(fit).analysis.table, solution_of(first).analysis.table)
-            if is_other_layout(solution_of(fit).analysis.table, solution_of(first).analysis.table):
+            tables = [self._on_same_cells[own].analysis.table for own in (name, first_name)]
+            if is_other_layout(*tables):
                 continue
-            if isinstance(order, str):
+            if isinstance(order := matching(*tables), str):
                 raise DataError(
                     f"The fits {first_name!r} and {name!r} are of different tables: {order}. "
-                    "Compare fits of the same data, sides and supplementary points."
+                    "Compare fits of the same data, sides, excluded cells and supplementary points."
                 )
             self._orders[name] = solution_of(fit).view("rows").points.match(shown_rows)
         self._first = first
@@ -115,11 +132,21 @@ class Comparison:
         return xr.DataArray(values, coords, tuple(coords), name="correlation")
 
     @cached_property
-    def _figures(self) -> tuple[pd.DataFrame, list[str]]:
+    def _figures(self) -> Deviances:
         solutions = {name: solution_of(fit) for name, fit in self._fits.items()}
-        observed = {name: s for name, s in solutions.items() if s.data.provenance.is_observed}
-        steps, notes = deviance_steps(observed)
-        return fit_lines(solutions).join(steps).rename_axis("fit"), notes
+        tested = {n: s for n, s in self._on_same_cells.items() if s.data.provenance.is_observed}
+        found = deviance_steps(tested)
+        if any(own.analysis is not solutions[name].analysis for name, own in tested.items()):
+            found.notes.append(
+                "The tests are of the cells that every model fits. Each inertia is over its own "
+                "fit's total, which differs."
+            )
+        return found._replace(models=fit_lines(solutions).join(found.models).rename_axis("fit"))
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        """The test of every step between nested models, indexed by `against` and `fit`."""
+        return self._figures.steps.copy()
 
     def to_frame(self) -> pd.DataFrame:
         """One line a fit: its inertia, share, df, first eigenvalues and deviance.
@@ -130,6 +157,7 @@ class Comparison:
         `model_p_value` tests the model itself. Both follow what was sampled, and in a thin table
         are the score test's. `aic` is G² − 2 df, and `bic` is G² − df log n: the lower, the
         better. Under units or weights, G² is over the design effect, and n counts the units.
+        `dissimilarity` is Σ |n − m| / 2n, the share of the counts that the model misplaces.
 
         Returns
         -------
@@ -143,7 +171,7 @@ class Comparison:
         >>> models.to_frame().loc["quasi-symmetry", "against"]
         'symmetry'
         """
-        return self._figures[0].copy()
+        return self._figures.models.copy()
 
     def plot(
         self,
@@ -228,7 +256,7 @@ def compare(*fits: Any, **named: Any) -> Comparison:
     Returns
     -------
     Comparison
-        One line a fit, with a test of each step between nested log-linear models.
+        One line a fit, with a test of each step between nested models.
 
     Examples
     --------

@@ -16,7 +16,7 @@ from xca.inference.permutation.design import TestOptions
 from xca.inference.resampling import Seed
 from xca.inference.units import Weighting
 from xca.results.clouds import axis_index, dataset
-from xca.results.map_options import MapOptions
+from xca.results.map_options import MapOptions, on_own_scale
 from xca.results.solution import Solution
 from xca.results.text.report import Report, Sheet, number, shown
 from xca.results.text.wording import subject, table_text
@@ -30,9 +30,6 @@ if TYPE_CHECKING:
     from xca.plot.interactive.explore import Explorer
     from xca.plot.scene.drawable import Drawable
 
-_OF_AN_SVD = (
-    "scaling", "min_cos2", "min_goodness", "shares", "ellipses", "projected",
-)  # fmt: skip
 _MOST_SEGMENTS = 10_000
 _SPLIT = (
     "The table falls apart, or nearly: an axis with an eigenvalue over 0.999 is not rescaled, and "
@@ -43,20 +40,6 @@ _SPLIT = (
 def _scores(dim: str, points: Points, scores: Floats, masses: Floats) -> xr.Dataset:
     variables: Any = {"score": ((dim, "axis"), scores), "mass": ((dim,), masses)}
     return dataset(variables, **{dim: points, "axis": axis_index(scores.shape[1])})
-
-
-def _map_options(given: Any) -> MapOptions:
-    """The options for a map whose two clouds share one unit."""
-    refused = [name for name in _OF_AN_SVD if given.get(name) is not None]
-    measures = (name for name in ("color", "label_by") if isinstance(given.get(name), str))
-    refused += [name for name in measures if given[name] in ("cos2", "goodness")]
-    if refused:
-        raise XcaError(
-            f"A detrended map has its own scale and no cos2, so it cannot take this {refused[0]}=. "
-            "Leave it out. For a covariate, use describe(), color= or surface=."
-        )
-    options: Any = {"magnify": False, **given}
-    return options
 
 
 @shown
@@ -189,7 +172,7 @@ class Detrended:
         """
         from xca.plot import FitPlots
 
-        return FitPlots(self._drawable())(ax, **_map_options(options))
+        return FitPlots(self._drawable())(ax, **on_own_scale(options, "A detrended map"))
 
     def explore(self, **options: Unpack[MapOptions]) -> Explorer:
         """The same map, to hover over, zoom and turn. It needs the `explore` extra.
@@ -211,7 +194,7 @@ class Detrended:
         """
         from xca.plot.interactive.explore import explore
 
-        return explore(self._drawable(), **_map_options(options))
+        return explore(self._drawable(), **on_own_scale(options, "A detrended map"))
 
     def _drawable(self) -> Drawable:
         from xca.plot.scene.drawable import Drawable

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 import pandas as pd
 import xarray as xr
 
+from xca.api.association import Association
 from xca.api.decomposition import Decomposition
 from xca.api.detrended import Detrended
 from xca.api.interactions import Interactions
@@ -56,7 +57,7 @@ from xca.results.text.report import Report, shown
 from xca.results.text.summary import Summary, brief, summarise
 from xca.results.text.wording import decomposition_notes, product_notes
 from xca.table.points import SIDES, SideName, other_side
-from xca.table.provenance import EXPECTED_COUNTS
+from xca.table.provenance import TERM_MARGIN
 from xca.table.table import Dropped, Table, dropped
 from xca.table.twoway import TwoWay
 
@@ -180,7 +181,11 @@ class Fit:
 
     @property
     def partial_rows(self) -> xr.Dataset:
-        """Each row as each band of columns sees it, over (`row`, `band`, `axis`)."""
+        """Each row as each band of columns sees it, over (`row`, `band`, `axis`).
+
+        A row is the plain mean of its `principal`, and the mean by the bands' masses of its
+        `per_mass`, on which equal tables of unequal size agree.
+        """
         return self._solution.kept(partial_points, "rows")
 
     @property
@@ -980,8 +985,40 @@ class Fit:
     def _sampled(self) -> Solution:
         """The solution, for a question that takes its counts for a sample."""
         if not self._solution.data.provenance.is_observed:
-            raise ModelError(f"This fit has no sample to test or draw from. {EXPECTED_COUNTS.text}")
+            raise ModelError(f"This fit has no sample to test or draw from. {TERM_MARGIN.text}")
         return self._solution.intact
+
+    def association(self, level: float = 0.95) -> Association:
+        """The parameters of an association model, with errors that follow what was sampled.
+
+        The models are "uniform", "row-effects", "column-effects", "RC(1)", "RC(2)" and so on, in
+        which log m = row + column + Σ φ u v; and "unidiff". The map shows what they leave, and
+        `plot.association()` their own scores.
+
+        Parameters
+        ----------
+        level : float
+            That of the intervals in the printout, the frame and the plot.
+
+        Returns
+        -------
+        Association
+            `phi`, `row_score`, `column_score` and under unidiff `strength`, each with its `_se`.
+
+        References
+        ----------
+        Goodman (1979), Simple models for the analysis of association in cross-classifications
+        having ordered categories. Xie (1992), The log-multiplicative layer effect model for
+        comparing mobility tables.
+
+        Examples
+        --------
+        >>> import xca
+        >>> found = xca.ca(xca.datasets.mental_health(), model="uniform").association()
+        >>> round(found["phi"].item(), 4), round(found["phi_se"].item(), 4)
+        (0.0907, 0.015)
+        """
+        return Association(self._solution.intact, level)
 
     def interactions(
         self, order: int | None = None, *, n_resamples: int | None = None, seed: Seed = None

@@ -4,26 +4,39 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
-import numpy as np
 import pandas as pd
 
+from xca.api.odds_ratios import OddsRatios
 from xca.cures import advice, either, refit
 from xca.engine.analysis import Analysis
 from xca.engine.request import Request
-from xca.errors import DataError, ModelError, UnknownKeyError, check_choice, check_whole, suggest
-from xca.formula import unconstrained
+from xca.errors import (
+    DataError,
+    ModelError,
+    UnknownKeyError,
+    check_choice,
+    check_level,
+    check_whole,
+    suggest,
+)
+from xca.formula import formula_of, unconstrained
+from xca.inference.effects.odds_ratios import log_odds_ratios
+from xca.inference.effects.references import Contrasts
 from xca.inference.loglinear.type_two import MONTE_CARLO, Draws, selected, type_two_tests
 from xca.inference.resampling import Seed, check_resamples, generator, whole_counts
 from xca.inference.sampled import checked_sample, require_counts, sampling_note
-from xca.models.interactions import Hierarchy, Interaction
+from xca.models import ModelOption
+from xca.models.given import DESCRIPTION
+from xca.models.interactions import Hierarchy, Interaction, TermMargin
 from xca.results.solution import Solution, solve
 from xca.results.text.report import Report, Sheet, number, probability, shown
 from xca.results.text.wording import table_text
 from xca.storage import Dense
+from xca.table.coordinates import cell_array
 from xca.table.counts import Counts
-from xca.table.provenance import EXPECTED_COUNTS, Provenance
+from xca.table.provenance import TERM_MARGIN, Provenance
 from xca.table.table import Table, part_of
 from xca.table.twoway import TwoWay
 
@@ -49,9 +62,9 @@ def _of_the_table(request: Request, table: Table) -> Analysis:
 class Interactions(Mapping[str, FitT]):
     """The log-linear interactions between the two sides: a mapping from each one's name to its fit.
 
-    It comes from `Fit.interactions` or `xca.interactions`. A term's fit is the CA of the counts
-    that the model with the term expects, with respect to the model without it. It has the active
-    points alone.
+    It comes from `Fit.interactions` or `xca.interactions`. A term's fit is the CA of the table's
+    margin for the term's own factors, with respect to that margin of the model without the term. It
+    has the active points alone.
 
     Attributes
     ----------
@@ -64,7 +77,7 @@ class Interactions(Mapping[str, FitT]):
     >>> list(terms)
     ['gender:admit', 'department:admit', 'gender:department:admit']
     >>> round(terms["department:admit"].total_inertia, 3)
-    0.152
+    0.132
     """
 
     def __init__(
@@ -125,24 +138,74 @@ class Interactions(Mapping[str, FitT]):
                 return term
         return None
 
-    def __getitem__(self, name: str) -> FitT:
+    def _term(self, name: str) -> Interaction:
         if (term := self._named(name)) is None:
             raise UnknownKeyError(f"There is no term {name!r}. {suggest(name, self, 'terms')}")
+        return term
+
+    def __getitem__(self, name: str) -> FitT:
+        term = self._term(name)
         if str(term) not in self._fits:
             self._fits[str(term)] = self._fit(self._solved(term))
         return self._fits[str(term)]
 
     def _solved(self, term: Interaction) -> Solution:
-        hierarchy, others = self._hierarchy, self._hierarchy.without(term)
-        table, larger = hierarchy.table, hierarchy.model([*others, term]).expected()
+        table, smaller = self._hierarchy.table, self._hierarchy.model(self._hierarchy.without(term))
         data = part_of(table, None, None)
-        if not np.allclose(larger, table.dense(), rtol=1e-9):
-            counts = Counts.scan(Dense(larger), data.rows.band_codes, data.columns.band_codes)
-            data = replace(
-                data, counts=counts, provenance=Provenance((EXPECTED_COUNTS,), is_observed=False)
-            )
-        options = {"model": hierarchy.model(others).name, "n_axes": self._request.n_axes}
-        return solve(self._request.of_part(table.formula, data, self._data.provenance, **options))
+        margin = TermMargin.of(Table.whole(data), term)
+        model: ModelOption = smaller.name
+        if (len(margin.rows), len(margin.columns)) != table.shape:
+            rows, columns = margin.rows, margin.columns
+            model = cell_array(margin.sums(smaller.expected()), rows, columns, "expected")
+            model.attrs[DESCRIPTION] = f"this margin of {smaller.name}"
+            sums = Dense(margin.sums(table.dense()))
+            counts = Counts.scan(sums, rows.band_codes, columns.band_codes)
+            provenance = Provenance((TERM_MARGIN,), is_observed=False)
+            formula = formula_of(rows.side, columns.side)
+            data = TwoWay(formula, rows, columns, counts, None, provenance)
+        options = {"model": model, "n_axes": self._request.n_axes}
+        return solve(self._request.of_part(data.formula, data, self._data.provenance, **options))
+
+    def odds_ratios(
+        self, term: str, level: float = 0.95, *, reference: Mapping[str, Any] | None = None
+    ) -> OddsRatios:
+        """How large a term is: its odds ratios, in the model that it is tested in.
+
+        Each is against the first level of each factor, as R's glm has it; a nested factor's is
+        against the first of its band. Where the other factors cut the table into thin strata, they
+        are Mantel and Haenszel's. The intervals follow what was sampled.
+
+        Parameters
+        ----------
+        term : str
+            Such as "gender:admit".
+        level : float
+            The confidence level.
+        reference : dict, optional
+            Other reference levels, as ``{"gender": "female"}``.
+
+        Returns
+        -------
+        OddsRatios
+
+        References
+        ----------
+        Robins, Breslow and Greenland (1986), Estimators of the Mantel-Haenszel variance consistent
+        in both sparse data and large-strata limiting models.
+
+        Examples
+        --------
+        >>> import xca
+        >>> terms = xca.interactions("gender:department ~ admit", xca.datasets.admissions())
+        >>> terms.odds_ratios("gender:admit")["odds_ratio"].round(2).item()
+        0.9
+        """
+        own, level = self._term(term), check_level(level)
+        contrasts = Contrasts.of(self._hierarchy.table, own, reference)
+        found = log_odds_ratios(self._hierarchy, own, contrasts, self._sample, level)
+        above = (n for n, t in self._terms.items() if own.held < t.held)
+        above = (n for n in above if self._frame.loc[n, "p_value"] <= 0.05)
+        return OddsRatios(str(own), contrasts, found, level, self._sample, list(above))
 
     def to_frame(self) -> pd.DataFrame:
         """Each term's `deviance`, `df`, `p_value`, and the `inertia` of its fit.

@@ -18,8 +18,10 @@ __all__ = [
     "aravo",
     "ardeche",
     "dune",
+    "erikson",
     "hair_eye",
     "housing",
+    "mental_health",
     "mobility",
     "mortality",
     "nhanes",
@@ -173,6 +175,48 @@ def mobility() -> xr.DataArray:
     19912
     """
     return _load("mobility", "Hauser (1979), as the R package vcdExtra gives it")
+
+
+def erikson() -> xr.DataArray:
+    """Men by their father's class, `origin`, and their own, `destination`, in each `country`.
+
+    The countries are England and Wales (EW), France (F) and Sweden (S). The classes are the
+    service class (I, II), routine non-manual workers (III), small proprietors (IVa, IVb), farmers
+    (IVc), skilled workers (V/VI), and unskilled workers in industry (VIIa) and on farms (VIIb).
+
+    Returns
+    -------
+    DataArray
+        Over (`origin`, `destination`, `country`).
+
+    Examples
+    --------
+    >>> dict(erikson().sizes)
+    {'origin': 9, 'destination': 9, 'country': 3}
+    """
+    return _load(
+        "erikson",
+        "Erikson, Goldthorpe and Portocarero (1982), from Hauser (1984), as the R package gnm "
+        "gives it",
+    )
+
+
+def mental_health() -> xr.DataArray:
+    """1,660 people in Manhattan by their mental `health`, and by their parents' status, `ses`.
+
+    Both are ordered: health from well to impaired, and status from A, the highest, to F.
+
+    Returns
+    -------
+    DataArray
+        Over (`health`, `ses`).
+
+    Examples
+    --------
+    >>> mental_health().sum().item()
+    1660
+    """
+    return _load("mental_health", "Srole and others (1978), as the R package gnm gives it")
 
 
 def admissions() -> xr.DataArray:

@@ -23,6 +23,7 @@ from xca.inputs.verdict import IN_A_FOLD, Verdict
 from xca.metrics import METRICS
 from xca.models import model_name
 from xca.models.bands.structures import STRUCTURES, tables_side
+from xca.models.given import DESCRIPTION
 from xca.table.coordinates import cell_array
 from xca.table.points import SIDES, SideName, other_side
 from xca.table.provenance import Provenance
@@ -234,4 +235,5 @@ class Request:
                 rows = facing.all_rows.find(extra.points)
                 cells[np.ix_(rows, columns)] = expected_of(side, extra)
         expected = cell_array(values, table.all_rows, table.all_columns, "expected")
+        expected.attrs[DESCRIPTION] = analysis.traits.words
         return self.having(model=expected, is_quiet=True)

@@ -129,14 +129,16 @@ class _Sheets:
             )
         with suppress(ModelError):
             frames["decomposition"] = self.fit.decompose().to_frame()
-        frames |= self.tests
+        with suppress(ModelError):
+            frames["association"] = self.fit.association().to_frame()
+        frames = {name: own.reset_index() for name, own in frames.items()} | dict(self.tests)
         has_numbers = self.fit.columns.coords.get("is_number", np.False_).any()
         cells = ["residuals"] if has_numbers else ["observed", "expected", "residuals"]
         return {
             "summary": partial(_report_lines, summary.report),
             "eigenvalues": partial(self._frame, "eigenvalues", summary.to_frame().reset_index()),
             **{name: writer for side in SIDES for name, writer in self._of_side(side)},
-            **{name: partial(self._frame, name, own.reset_index()) for name, own in frames.items()},
+            **{name: partial(self._frame, name, own) for name, own in frames.items()},
             **{name: partial(self._cells, name) for name in cells},
         }
 
@@ -157,7 +159,7 @@ def _value(value: Any) -> Any:
         return None if value is None else bool(value)
     # A workbook's numbers are doubles, which would change a long identifier.
     if isinstance(value, Real) and not (isinstance(value, int | np.integer) and abs(value) >= 1e15):
-        return float(value) if math.isfinite(value) else None
+        return None if math.isnan(value) else str(value) if math.isinf(value) else float(value)
     return visible(label_text(value))
 
 

@@ -26,6 +26,7 @@ from xca.export.sharing import shareable, with_covariates
 from xca.inputs.given import Inputs
 from xca.metrics import metric_kinds, metric_option
 from xca.models import model_name
+from xca.models.given import DESCRIPTION, OWN_COUNTS
 from xca.results.clouds import View, active_points
 from xca.results.map_options import as_list
 from xca.results.solution import Solution
@@ -108,7 +109,7 @@ def save(
         "eigenvalue": ("axis", spectrum.s**2),
     }
     for name, test in (tests or {}).items():
-        columns = test.rename(index=visible).reset_index().items()
+        columns = test.items()
         variables |= {f"{name}_{title}": (f"{name}_line", v.to_numpy()) for title, v in columns}
     model = model_name(method.model if isinstance(method.model, str) else None, request.formula)
     if analysis.traits.expected_of:
@@ -118,6 +119,7 @@ def save(
     header = {
         "formula": str(request.formula),
         "model": model,
+        "model_description": analysis.traits.words if model == "user" else None,
         "metric": _metric_entry(analysis, variables),
         "balance": method.balance,
         "n_axes": request.n_axes,
@@ -175,6 +177,7 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
     model, metric = header["model"], header["metric"]
     if model == "user":
         model = cell_array(saved["model_expected"].to_numpy(), sides[0], sides[1], "expected")
+        model.attrs[DESCRIPTION] = header.get("model_description") or OWN_COUNTS
     if not isinstance(metric, str):
         for which, dim, points in zip(SIDES, CELLS, sides, strict=True):
             if (name := f"{dim}_weights") in saved:

@@ -14,6 +14,8 @@ from xca.errors import XcaError
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.results.solution import Solution
+from xca.results.text.report import visible
+from xca.table.points import label_text
 from xca.utils.atomic import as_path, check_spared, replacing
 
 _OUTPUTS = (".xlsx", ".csv", ".nc", ".html", ".txt")
@@ -64,10 +66,26 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if is_formula else value
 
 
+def _flat(frame: pd.DataFrame) -> pd.DataFrame:
+    """A table of tests with its index as a column, and nothing but numbers and text."""
+    index = frame.index
+    if index.nlevels > 1:
+        labels = (zip(index.names, map(label_text, own), strict=True) for own in index)
+        index = pd.Index([", ".join(map("=".join, own)) for own in labels], name="levels")
+    frame = frame.set_axis(index).reset_index()
+    for name, values in frame.items():
+        if not pd.api.types.is_numeric_dtype(values) or name == index.name:
+            texts = ["" if pd.isna(value) else visible(str(value)) for value in values]
+            frame[name] = pd.Series(texts, dtype=object)
+        elif values.hasnans:
+            frame[name] = values.astype(float)
+    return frame
+
+
 def _csv(fit: Any, tests: Mapping[str, pd.DataFrame]) -> str:
     parts = [fit.to_frame()]
     for name, test in tests.items():
-        lines = test.reset_index().astype({"term": object}).add_prefix(f"{name}_")
+        lines = test.add_prefix(f"{name}_")
         parts.append(lines.set_axis(pd.Index([name] * len(test), name="cloud")))
     frame = pd.concat(parts).rename(columns=_inert)
     # Series.map would make floats of whole labels, in a column that has gaps.
@@ -87,7 +105,10 @@ def write_output(
     path: str, fit: Any, solution: Solution, views: Sequence[Any], tests: Mapping[str, Any]
 ) -> None:
     """Write a `Fit` whole (.xlsx, .nc) or its points (.csv), with the `tests`; or all printouts."""
-    suffix, frames = _check(path, _OUTPUTS), {name: t.to_frame() for name, t in tests.items()}
+    suffix, frames = (
+        _check(path, _OUTPUTS),
+        {name: _flat(t.to_frame()) for name, t in tests.items()},
+    )
     if suffix == ".xlsx":
         write_fit(path, fit, solution, tests=frames)
     elif suffix == ".nc":

@@ -24,7 +24,7 @@ from xca.results.solution import Solution
 from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.points import SIDES, SideName, other_side
-from xca.table.provenance import EXPECTED_COUNTS
+from xca.table.provenance import TERM_MARGIN
 from xca.utils.arrays import Block, Floats, Indices
 from xca.utils.limits import check_memory
 
@@ -180,7 +180,7 @@ def count_axes(solution: Solution, alpha: float, seed: Seed, most: int | None = 
         raise XcaError(f"alpha is at least {_LEAST_ALPHA}, and is {alpha}.")
     analysis, kind = solution.analysis, solution.analysis.kind
     if not solution.data.provenance.is_observed:
-        raise ModelError(f"This fit has no noise to measure. {EXPECTED_COUNTS.text}")
+        raise ModelError(f"This fit has no noise to measure. {TERM_MARGIN.text}")
     if not len(solution.spectrum.s):
         return 0
     if any(analysis.points(side).side.terms for side in SIDES):

@@ -2,17 +2,22 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeAlias
 
 import pandas as pd
 import xarray as xr
 
 from xca.cures import advice
-from xca.errors import ModelError, suggest
-from xca.formula import Formula
+from xca.errors import DataError, ModelError, listing, suggest
+from xca.formula import Formula, spell
 from xca.models import square
+from xca.models.association.goodman import Goodman
+from xca.models.association.scored import COLUMN_EFFECTS, ROW_EFFECTS, UNIFORM, Form
+from xca.models.association.unidiff import Unidiff
 from xca.models.bands.band_model import BandModel
 from xca.models.bands.structures import (
     INTERNAL,
@@ -26,7 +31,7 @@ from xca.models.bands.structures import (
 )
 from xca.models.brackets import parse_generators, spell_generators
 from xca.models.given import Given
-from xca.models.interface import Model, Traits, traits_of
+from xca.models.interface import Generators, Model, Traits, traits_of
 from xca.models.loglinear import LogLinear
 from xca.table.table import Table
 
@@ -42,12 +47,15 @@ __all__ = [
 
 ModelOption: TypeAlias = str | xr.DataArray | Callable[[xr.DataArray], Any] | None
 
-ALIASES = {"ica": "internal", "ibca": "intra-block"}
+ALIASES = {"ica": "internal", "ibca": "intra-block", "rc": "rc(1)"}
 MODELS: dict[str, Callable[[Table], Model]] = {
     "quasi-independence": square.quasi_independence,
     "symmetry": square.symmetry,
     "quasi-symmetry": square.quasi_symmetry,
+    **{form.name: partial(Goodman, form) for form in (UNIFORM, ROW_EFFECTS, COLUMN_EFFECTS)},
+    "unidiff": Unidiff,
 }
+_RC = re.compile(r"rc\s*\(\s*(\d{1,6})\s*\)", re.IGNORECASE)
 
 
 def model_name(model: str | None, formula: Formula) -> str:
@@ -61,6 +69,10 @@ def model_name(model: str | None, formula: Formula) -> str:
         return spell_generators(parse_generators(model, formula.factors))
     name = model.strip().lower().replace("_", "-")
     name = ALIASES.get(name, name)
+    if rank := _RC.fullmatch(name):
+        if not int(rank[1]):
+            raise ModelError("RC(0) is independence. For an association, use 'RC(1)' or more.")
+        return f"RC({int(rank[1])})"
     if name == "intra-band":
         if implied in ("intra-row", "intra-column"):
             return implied
@@ -76,9 +88,16 @@ def model_name(model: str | None, formula: Formula) -> str:
             f"Nest a factor, or choose from {', '.join(map(repr, allowed(formula)))}."
         )
     if name not in STRUCTURES and name not in MODELS:
-        hint = suggest(model, [*STRUCTURES, "intra-band", *ALIASES, *MODELS], "named models")
+        hint = suggest(
+            model, [*STRUCTURES, "intra-band", "ica", "ibca", *MODELS, "RC(1)"], "named models"
+        )
         raise ModelError(f"There is no model {model!r}. {hint} A log-linear one reads [A B][B C].")
     return name
+
+
+def _terms(generators: Generators) -> str:
+    """The terms that no other contains."""
+    return listing((":".join(map(spell, own)) for own in generators), len(generators), 12)
 
 
 def fit_model(model: ModelOption, table: Table) -> Model:
@@ -100,10 +119,12 @@ def fit_model(model: ModelOption, table: Table) -> Model:
     name = model_name(model, formula)
     if name in MODELS:
         return MODELS[name](table)
+    if rank := _RC.fullmatch(name):
+        return Goodman(Form(name, rows=True, columns=True, rank=int(rank[1])), table)
     if (structure := STRUCTURES.get(name)) is None:
         generators = parse_generators(name, formula.factors)
         if (structure := structure_of(generators, formula)) is None:
-            says = Traits("log-linear, fitted iteratively")
+            says = Traits(f"log-linear, with {_terms(generators)}")
             return LogLinear.of_margins(name, generators, table, says)
     if not table.has_structural_zeros:
         return BandModel(name, table, structure)
@@ -120,7 +141,7 @@ def available_models(table: Table) -> list[str]:
     """The named models that suit a table. Only the band models leave a sparse one sparse."""
     names = []
     for name in [*allowed(table.formula), *(() if table.counts.swept.is_sparse else MODELS)]:
-        with suppress(ModelError):
+        with suppress(DataError, ModelError):
             if traits_of(fit_model(name, table)).suits:
                 names.append(name)
     return names

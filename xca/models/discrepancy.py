@@ -17,6 +17,8 @@ class Discrepancy(NamedTuple):
 
     pearson: float
     deviance: float
+    misplaced: float
+    """Σ |n − a|."""
     ample: float
     """How many cells expect 5 or more."""
     scarce: float
@@ -40,8 +42,9 @@ def cell_sums(counts: Floats, expected: Floats) -> Floats:
     gap = counts - expected
     deviance = 2 * (special.xlog1py(counts, divide(gap, expected)) - gap)
     scarce = (expected > 0) & (expected < 1)
-    parts = pearson_terms(counts, expected), deviance, expected >= 5, scarce, counts % 1 > 0
-    return np.array([part.sum() for part in parts], dtype=float)
+    gaps = pearson_terms(counts, expected), deviance, np.abs(gap)
+    tallies = expected >= 5, scarce, counts % 1 > 0
+    return np.array([part.sum() for part in (*gaps, *tallies)], dtype=float)
 
 
 def cell_by_cell(table: Table, expected: Floats) -> Discrepancy:

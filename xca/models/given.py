@@ -27,6 +27,9 @@ from xca.utils.caching import cached_property
 
 # A further point joins a function's table with so little weight that it changes nothing there.
 _WEIGHTS = (2.0**-60, 2.0**-50)
+# The attribute in which expected counts that xca has made say what they are.
+DESCRIPTION = "xca_model"
+OWN_COUNTS = "user: your own expected counts"
 
 
 def aligned(model: xr.DataArray | pd.DataFrame, rows: Points, columns: Points) -> Floats:
@@ -100,7 +103,8 @@ class Given:
 
     @property
     def traits(self) -> Traits:
-        return Traits("user: your own expected counts", expected_of=self.expected_of)
+        words = getattr(self.source, "attrs", {}).get(DESCRIPTION, OWN_COUNTS)
+        return Traits(words, expected_of=self.expected_of)
 
     def _evaluate(self, counts: Floats, rows: Points, columns: Points) -> Floats:
         model = self.source

@@ -14,13 +14,13 @@ import numpy as np
 
 from xca.cures import advice
 from xca.errors import ModelError
-from xca.formula import spell
+from xca.formula import Side, spell
 from xca.models.brackets import maximal, spell_generators
 from xca.models.ipf import design_rank
 from xca.models.loglinear import LogLinear
 from xca.table.points import Points
 from xca.table.table import Table
-from xca.utils.arrays import Mask
+from xca.utils.arrays import Floats, Indices, Mask, sum_by
 from xca.utils.caching import cached_property
 
 MOST_TERMS = 255
@@ -48,6 +48,38 @@ class Interaction(NamedTuple):
 
     def __str__(self) -> str:
         return ":".join(map(spell, self.named))
+
+
+class TermMargin(NamedTuple):
+    """A table added up over all but one term's factors."""
+
+    rows: Points
+    columns: Points
+    row_codes: Indices
+    """The margin's row in which each of the table's lies."""
+    column_codes: Indices
+
+    @classmethod
+    def of(cls, table: Table, term: Interaction) -> TermMargin:
+        sides = []
+        for points in (table.rows, table.columns):
+            groups = (tuple(n for n in group if n in term.held) for group in points.side.groups)
+            side = Side(tuple(filter(None, groups)))
+            is_whole = side.factors == points.side.factors
+            sides.append((points, np.arange(len(points))) if is_whole else points.merged(side))
+        (rows, row_codes), (columns, column_codes) = sides
+        return cls(rows, columns, row_codes, column_codes)
+
+    def sums(self, cells: Floats) -> Floats:
+        shape = len(self.rows), len(self.columns)
+        places = self.row_codes[:, None] * shape[1] + self.column_codes
+        return sum_by(places.ravel(), cells.ravel()).reshape(shape)
+
+    def inertia(self, counts: Floats, expected: Floats) -> float:
+        """That of the CA of the counts' margin, with respect to that of some expected counts."""
+        observed = self.sums(counts)
+        masses = np.outer(observed.sum(axis=1), observed.sum(axis=0))
+        return float(np.sum((observed - self.sums(expected)) ** 2 / masses))
 
 
 def _too_many(table: Table) -> ModelError:

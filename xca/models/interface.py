@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,6 +22,16 @@ Generators = tuple[tuple[str, ...], ...]
 Classifier = Callable[[Points, Points], Indices]
 # Draws a batch of tables of the given size.
 Sampler = Callable[[np.random.Generator, int], Floats]
+
+
+class Slopes(NamedTuple):
+    """How the logarithms of some expected counts change with an association's parameters."""
+
+    cells: Indices
+    """Their places in the table, row by row."""
+    values: Floats
+    """A line for each cell, and a column for each parameter."""
+
 
 # The residuals of a model that fits exactly stay under this share of the table.
 ROUNDING = 1e-12
@@ -42,6 +52,10 @@ class Traits:
     classifiers: Sequence[Classifier] | None = None
     """All that a log-linear model keeps: the sums of these classes, and the `exact` cells."""
     exact: Callable[[Points, Points], Mask] | None = None
+    slopes: Callable[[], Sequence[Slopes]] | None = None
+    """What an association model fits besides its classes, for each part that is fitted alone."""
+    layers: tuple[str, ...] = ()
+    """The factors in each of whose levels a model without `margins` is fitted alone."""
     suits: bool = True
     """Whether `compare` should try it on this table unasked."""
     discrepancy: Callable[[], Discrepancy] | None = None

@@ -111,6 +111,11 @@ class LogLinear:
                 f"{scaling.boundary} expected count(s) to 0. The fit is that limit, and the "
                 "degrees of freedom leave those cells out."
             )
+        elif self.needs_mirror and (empty := int(np.sum(scaling.expected == 0))):
+            notes.append(
+                f"The degrees of freedom leave out {empty} cells that the model fixes at 0, as "
+                "their pair or margin is empty. Those of R's glm count them."
+            )
         return (*notes, *self._unconverged())
 
     def _unconverged(self) -> list[str]:

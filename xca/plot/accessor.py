@@ -9,14 +9,16 @@ from typing import Any, Unpack
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from xca.errors import XcaError
 from xca.plot.charts import bars, circles, curves, heatmap, stars
 from xca.plot.scene import maps
+from xca.plot.scene.association import score_maps
 from xca.plot.scene.drawable import Drawable
 from xca.plot.static import panels
 from xca.plot.static.canvas import draw
 from xca.plot.static.fonts import legible
 from xca.plot.static.style import palette_for
-from xca.results.map_options import Labels, MapOptions, Scales, checked
+from xca.results.map_options import Labels, MapOptions, Scales, checked, on_own_scale
 from xca.table.points import SideName
 
 
@@ -119,6 +121,43 @@ class FitPlots:
         others = ", ".join(name for name in dir(self) if not name.startswith("_"))
         return f"<Call fit.plot() for the map, or one of its methods: {others}>"
 
+    def association(
+        self, ax: Axes | None = None, *, band: Any = None, **options: Unpack[MapOptions]
+    ) -> Axes | Figure:
+        """The map of an association model's own scores, where `plot()` shows what it leaves.
+
+        Both sides' scores are standardised, and multiplied by the root of φ. So the inner product
+        of a row and a column is the logarithm of their association. Unidiff's is the first band's.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+        band : optional
+            Of a model that is fitted in each band, the one to draw. By default each gets a panel.
+        **options
+            Those of the map, but for scalings, cos2, predictors and bootstrap ellipses.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            Or the Figure of several panels.
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(xca.datasets.mobility(), model="RC(2)").plot.association().get_xlabel()[:11]
+        'Dimension 1'
+        """
+        chosen = on_own_scale(options, "A map of association")
+        if chosen.get("predictors") not in (None, False):
+            raise XcaError("Predictors lie on the fit's own axes. Leave out predictors=.")
+        drawn = score_maps(self._fit, band)
+        if len(drawn) == 1:
+            return FitPlots(*drawn.values())(ax, **chosen)
+        if ax is not None:
+            raise XcaError("Each band has scores of its own. To draw on ax=, choose one in band=.")
+        return panels.side_by_side(drawn, None, **chosen)
+
     def scree(self, ax: Axes | None = None, *, most: int = 20, count: bool | int = False) -> Axes:
         """A bar for each eigenvalue, with its share of the inertia.
 
@@ -180,6 +219,8 @@ class FitPlots:
         ax: Axes | None = None,
     ) -> Axes:
         """Points as stars, each ray ending where one band of the other side sees the point.
+
+        The ends are the partial points' `per_mass`, or in a balanced fit their `principal`.
 
         Parameters
         ----------

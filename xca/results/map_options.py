@@ -18,6 +18,7 @@ Scales = Literal["shared", "free"]
 _SHOWN = (*SIDES, "supplementary")
 # What vegan's numbers come nearest to.
 _FROM_R = {1: "row-principal", 2: "column-principal", 3: "symmetric"}
+_OF_AN_SVD = ("scaling", "min_cos2", "min_goodness", "shares", "ellipses", "projected")
 
 
 class MapOptions(TypedDict, total=False):
@@ -127,3 +128,17 @@ def checked(options: MapOptions) -> MapOptions:
     every["show"] = [side_named(name, "show", _SHOWN[2:]) for name in as_list(every["show"])]
     every["labels"] = _checked_labels(every["labels"])
     return every
+
+
+def on_own_scale(given: Any, what: str) -> MapOptions:
+    """The options for a map whose axes are no SVD's, and whose two clouds share one unit."""
+    refused = [name for name in _OF_AN_SVD if given.get(name) is not None]
+    measures = (name for name in ("color", "label_by") if isinstance(given.get(name), str))
+    refused += [name for name in measures if given[name] in ("cos2", "goodness")]
+    if refused:
+        raise XcaError(
+            f"{what} has its own scale and no cos2, so it cannot take this {refused[0]}=. Leave "
+            "it out. For a covariate, use color= or surface=."
+        )
+    options: Any = {"magnify": False, **given}
+    return options

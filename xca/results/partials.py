@@ -7,7 +7,7 @@ import xarray as xr
 
 from xca.cures import advice
 from xca.results.clouds import View, dataset, squared_cosines
-from xca.utils.arrays import Mask, divide, members, number_groups
+from xca.utils.arrays import Mask, divide, members, number_groups, sum_by
 from xca.utils.limits import check_memory
 
 
@@ -17,6 +17,9 @@ def partial_points(view: View) -> xr.Dataset:
     A point is the mean of its partial points under the weights w. These are 1/J, except in
     Simultaneous Analysis, where they go as the root of the point's mass in each table (Zárraga
     and Goitisolo 2007, equation 15). Specific and common inertia are their equation 19.
+
+    Under equal weights a light band's partial points lie near the origin. In `per_mass` the
+    weights are the bands' shares of the mass, so equal tables of unequal size agree.
     """
     opposite = view.opposite
     bands, spectrum = opposite.bands(f"partial_{view.side}"), view.spectrum
@@ -33,9 +36,12 @@ def partial_points(view: View) -> xr.Dataset:
     parts[at_origin], squares[at_origin] = 0, 0
 
     weights = np.full(shape[:2], 1 / count)
+    shares = sum_by(opposite.points.band_codes, opposite.masses) / opposite.masses.sum()
     if partial_masses := view.analysis.nature.partial_masses.get(view.side):
-        weights = np.sqrt(partial_masses() / view.masses[:, None])
-    principal = divide(parts, (weights * np.sqrt(view.masses)[:, None])[..., None])
+        weights = shares = np.sqrt(partial_masses() / view.masses[:, None])
+    principal, per_mass = (
+        divide(parts, (own * np.sqrt(view.masses)[:, None])[..., None]) for own in (weights, shares)
+    )
     spread = np.einsum("ij,ija->ia", weights, (principal - view.principal[:, None]) ** 2)
     within = view.masses[:, None] * spread
     between = spectrum.s**2
@@ -43,6 +49,7 @@ def partial_points(view: View) -> xr.Dataset:
     dim = view.dim
     variables = {
         "principal": ((dim, "band", "axis"), principal),
+        "per_mass": ((dim, "band", "axis"), per_mass),
         "cos2": ((dim, "band", "axis"), squared_cosines(parts, squares)),
         "within_inertia": ((dim, "axis"), within / count),
         "quality": (

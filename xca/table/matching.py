@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from xca.table.points import Points, label_text
 from xca.table.table import Table
-from xca.utils.arrays import Floats, Indices
+from xca.utils.arrays import Floats, Indices, Mask
 
 
 def _order(points: Points, like: Points) -> Indices | None:
@@ -27,20 +29,23 @@ def matching(table: Table, first: Table) -> tuple[Indices, Indices] | str:
     probe = np.random.default_rng(0).uniform(1, 2, len(columns))
     mine, theirs = table.counts.times(probe[np.argsort(columns)]), first.counts.times(probe)
     same = np.allclose(mine[rows], theirs, rtol=1e-11, atol=0)
-    return (rows, columns) if same else "their counts differ"
+    if same:
+        return rows, columns
+    return "their counts differ" if have_same_cells(table, first) else "they exclude other cells"
 
 
-def _probe(table: Table) -> float:
-    """The counts' sum under weights that each cell's labels alone decide."""
+def _weights(points: Points) -> Floats:
+    """A number for each point, which its labels alone decide."""
+    found = np.ones(len(points))
+    for name, factor in points.factors.items():
+        texts = np.array([f"{name}={label_text(level)}" for level in factor.levels], object)
+        found *= (1 + pd.util.hash_array(texts) / 2.0**64)[factor.codes]
+    return found
 
-    def weights(points: Points) -> Floats:
-        found = np.ones(len(points))
-        for name, factor in points.factors.items():
-            texts = np.array([f"{name}={label_text(level)}" for level in factor.levels], object)
-            found *= (1 + pd.util.hash_array(texts) / 2.0**64)[factor.codes]
-        return found
 
-    return float(weights(table.rows) @ table.counts.times(weights(table.columns)))
+def _are_equal(sums: Iterable[float]) -> bool:
+    one, other = sums
+    return bool(np.isclose(one, other, rtol=1e-11, atol=0))
 
 
 def is_other_layout(table: Table, first: Table) -> bool:
@@ -49,4 +54,30 @@ def is_other_layout(table: Table, first: Table) -> bool:
     if own.has_stack or other.has_stack or set(own.factors) != set(other.factors):
         return False
     is_moved = set(own.rows.factors) != set(other.rows.factors)
-    return is_moved and bool(np.isclose(_probe(table), _probe(first), rtol=1e-11, atol=0))
+    sums = (float(_weights(t.rows) @ t.counts.times(_weights(t.columns))) for t in (table, first))
+    return is_moved and _are_equal(sums)
+
+
+def have_same_cells(table: Table, first: Table) -> bool:
+    """Whether two layouts of some factors have the same cells, apart from the excluded ones."""
+    if table.excluded is None and first.excluded is None:
+        return True
+
+    def of_possible(own: Table) -> float:
+        rows, columns = _weights(own.rows), _weights(own.columns)
+        possible = np.ones(own.shape, dtype=bool) if own.excluded is None else ~own.excluded
+        return float(rows @ possible @ columns)
+
+    return _are_equal(map(of_possible, (table, first)))
+
+
+def is_same_outside(table: Table, ignored: Mask, other: Table) -> bool:
+    """Whether another table is this one with some of its `ignored` cells excluded."""
+    rows, columns = _order(table.rows, other.rows), _order(table.columns, other.columns)
+    if rows is None or columns is None or other.excluded is None:
+        return False
+    cells = np.ix_(rows, columns)
+    excluded = np.zeros(table.shape, dtype=bool) if table.excluded is None else table.excluded
+    if (other.excluded & ~ignored[cells]).any() or (excluded[cells] & ~other.excluded).any():
+        return False
+    return bool(np.allclose(table.dense()[cells] * ~other.excluded, other.dense(), 1e-11, 0))

@@ -11,9 +11,9 @@ RESERVED = frozenset(
         "axis", "axis_inertia", "balance_weight", "band", "centroid", "column", "column_band",
         "common_inertia", "contribution", "correlation", "cos2", "covariance", "eigenvalue",
         "explained", "inertia", "lg", "lg_global", "mass", "other_axis", "other_band",
-        "other_column", "other_row", "principal", "quality", "row", "row_band", "rv", "rv_global",
-        "separate_axis", "similarity", "specific_inertia", "squared_distance", "standard",
-        "within_inertia",
+        "other_column", "other_row", "per_mass", "principal", "quality", "row", "row_band", "rv",
+        "rv_global", "separate_axis", "similarity", "specific_inertia", "squared_distance",
+        "standard", "within_inertia",
     }
 )  # fmt: skip
 # Spaces, and what copying from a page leaves: soft hyphens, and marks of no width.

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -17,6 +18,12 @@ from xca.utils.caching import cached_property
 
 SideName = Literal["rows", "columns"]
 SIDES: tuple[SideName, SideName] = ("rows", "columns")
+# Numbers, single letters and answers that mean nothing without their question.
+VAGUE = re.compile(
+    r"[\W\d_]*|.|yes|no|true|false|low|medium|high|never|always|often|agree|disagree|oui|non|ja|nein",
+    re.IGNORECASE,
+)
+_YEAR = re.compile(r"(1[5-9]|20)\d\d(?![\d.])")
 
 
 def side_named(side: Any, option: str = "side", others: Sequence[str | None] = ()) -> Any:
@@ -40,6 +47,12 @@ def label_text(level: object) -> str:
 def level_text(level: object) -> str:
     """As `label_text`, but 2.0 is "2": a gap turns whole numbers into floats."""
     return f"{level:.15g}" if isinstance(level, float) else label_text(level)
+
+
+def are_vague(levels: pd.Index) -> bool:
+    """Whether some levels are codes, or answers such as "yes". Years and dates are neither."""
+    texts = list(map(label_text, levels[:100]))
+    return all(map(VAGUE.fullmatch, texts)) and not all(map(_YEAR.match, texts))
 
 
 def literal(level: Any) -> Any:
@@ -288,9 +301,20 @@ class Points:
         """One point as an error names it."""
         return describe(self.label(position))
 
-    def text(self, position: int) -> str:
+    @cached_property
+    def vague_factors(self) -> frozenset[str]:
+        """Those whose levels say nothing without the factor's name."""
+        names = () if VARIABLE in self.side.factors else self.side.factors
+        return frozenset(name for name in names if are_vague(self.factors[name].levels))
+
+    def caption(self, position: int) -> str:
+        """One band as a legend names it: ``P5``, ``sex=1``."""
+        return self.text(position, self.vague_factors)
+
+    def text(self, position: int, named: Collection[str] = ()) -> str:
         """One point as a printout names it: ``Bogotá (P5)``, ``A=3``."""
         label = self.label(position)
+        label |= {name: f"{name}={label_text(label[name])}" for name in named}
         if self.is_number[position]:
             return label_text(label[VARIABLE])
         if self.side.is_stack:

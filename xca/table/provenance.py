@@ -49,9 +49,9 @@ class Note(NamedTuple):
         return self._replace(end=End.NOTED if self.end is End.LEFT_OUT else self.end, column=None)
 
 
-EXPECTED_COUNTS = Note(
-    "These are the counts that the model with the term expects, and not the observed ones. The "
-    "term's test is its line of interactions()."
+TERM_MARGIN = Note(
+    "This map is of one interaction, against a model of a larger table. The term's test is its "
+    "line of interactions()."
 )
 
 
@@ -77,7 +77,7 @@ class Provenance:
     withheld: Mapping[str, int] = field(default_factory=dict)
     """How many levels were dropped by each column whose labels a saved fit does not hold."""
     is_observed: bool = True
-    """False for the table of an interaction, whose counts are a model's, and so no sample."""
+    """False for the table of an interaction, which is not the whole sample that its model fits."""
     sample: DeferredSample = field(default_factory=DeferredSample, compare=False)
 
     def dropping(self, found: Mapping[str, list[Any]]) -> Provenance:

@@ -58,8 +58,11 @@ def test_each_term_is_a_difference_of_two_regressions(gaps, order):
         others = ["AB", "CD", *(other for other in terms if not term <= other)]
         smaller, larger = glm(cells, others), glm(cells, [*others, term])
         fall, df, name = smaller[1] - larger[1], larger[2] - smaller[2], ":".join(sorted(term))
-        r, c = (cells.groupby(list(side))["n"].transform("sum") for side in ("AB", "CD"))
-        inertia = np.sum((larger[0] - smaller[0]) ** 2 / r / c)
+        margin = cells.assign(m=smaller[0]).groupby(sorted(term))[["n", "m"]].sum()
+        r, c = (
+            margin.groupby(sorted(term & {*side}))["n"].transform("sum") for side in ("AB", "CD")
+        )
+        inertia = np.sum((margin["n"] - margin["m"]) ** 2 / r / c)
         wanted = [fall, df, stats.chi2.sf(fall, df), inertia]
         np.testing.assert_allclose(found.to_frame().loc[name], wanted, 1e-7)
         np.testing.assert_allclose(found[name].total_inertia, inertia, 1e-7)
@@ -244,7 +247,12 @@ def test_a_map_of_one_axis_has_a_line_for_each_point_and_band():
     fit = xca.ca_wrt_model("gender(department) ~ admit", ADMISSIONS)
     ax = fit.plot(show="rows", lines="gender", ellipses=fit.bootstrap(39, 0))
     names = dict(zip(ax.get_yticks(), (t.get_text() for t in ax.get_yticklabels()), strict=True))
-    assert [names[y] for y in sorted(names, reverse=True)][:4] == ["A", "male", "female", "B"]
+    assert [names[y] for y in sorted(names, reverse=True)][:4] == [
+        "department=A",
+        "male",
+        "female",
+        "department=B",
+    ]
     x, y = ax.collections[0].get_offsets()[1]
     close(x, fit.rows.principal.sel(department="A", gender="female", axis=1))
     assert names[y] == "female" and len(ax.lines) == 6 + 12 + 1
@@ -281,3 +289,19 @@ def test_the_number_of_resamples_and_the_seed_reach_every_way_in(capsys):
     flags = ["--interactions", "--n-resamples", "49", "--seed", "1"]
     assert main([formula, "--dataset", "admissions", *flags]) == 0
     assert str(wanted).split("\n\n")[2] in capsys.readouterr().out
+
+
+def test_a_terms_map_is_of_its_own_factors_and_is_saved_as_what_it_is(tmp_path):
+    fit = xca.interactions(GENDER, ADMISSIONS)["gender:admit"]
+    assert (str(fit.formula), fit.eigenvalues.size) == ("gender ~ admit", 1)
+    close(fit.observed.values, ADMISSIONS.sum("department").transpose("gender", "admit").values)
+    fit.save(tmp_path / "fit.nc")
+    loaded = xca.load(tmp_path / "fit.nc")
+    assert "this margin of [gender department][department admit]" in str(loaded) == str(fit)
+    nested = xca.interactions("department(group) ~ score(shift)", xca.datasets.schools())
+    assert str(nested["department:shift"].formula) == "department(group) ~ shift"
+
+
+def test_a_selected_models_printout_names_its_terms():
+    best = xca.interactions(GENDER, ADMISSIONS).select()
+    assert "log-linear, with gender:department, department:admit" in str(best)

@@ -32,7 +32,7 @@ def test_a_line_parts_the_bands_and_each_has_its_name_at_its_middle():
     right, top = laid_out(ax).child_axes
     close(right.get_yticks(), [0.5, 4])
     close(top.get_xticks(), [1, 4.5, 7.5])
-    assert [label.get_text() for label in top.get_xticklabels()] == ["p", "q", "r"]
+    assert [label.get_text() for label in top.get_xticklabels()] == ["C=p", "C=q", "C=r"]
     assert right.bbox.x0 >= ax.bbox.x1 - 1 and top.bbox.y0 >= ax.bbox.y1 - 1
 
 

@@ -32,7 +32,7 @@ def test_a_band_has_a_heading_and_its_centroid_is_on_that_line():
     fit = type(data)(data.counts, np.array(list("xxyy")), np.array(list("pppp")))
     fit = xca.ca_wrt_model("B(A) ~ D", fit.data(), "independence")
     ax = fit.plot(axes=1, show="rows", centroids=True)
-    assert lines(ax) == {1.3: "x", 2.3: "b0", 3.3: "b1", 4.6: "y", 5.6: "b2", 6.6: "b3"}
+    assert lines(ax) == {1.3: "A=x", 2.3: "b0", 3.3: "b1", 4.6: "A=y", 5.6: "b2", 6.6: "b3"}
     close(drawn(ax)[-2:, 1], [-1.3 * LINE, -4.6 * LINE])
     weights = [label.get_fontweight() for label in ax.get_yticklabels()]
     assert weights.count("bold") == 2

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import xca
 from tests.plot.looks import legend, scatters, texts
@@ -70,3 +71,15 @@ def test_factor_makes_groups_of_a_number_and_a_series_names_the_legend():
     assert legend(fit.plot(color="factor(moisture)"))[:2] == ["1", "2"]
     use = dune["use"].to_series().rename("land use")
     assert fit.plot(color=use).get_legend().get_title().get_text() == "land use"
+
+
+def test_a_level_that_says_nothing_alone_has_its_factor():
+    counts = np.random.default_rng(0).poisson(30, (2, 2, 2, 2))
+    levels = {"smoke": ["pipe", "none"], "sex": [1, 2], "age": [4, 5], "year": [1990, 2000]}
+    fit = xca.ca_wrt_model("smoke(sex) ~ age:year", xr.DataArray(counts, levels))
+    ax = fit.plot(labels=True)
+    assert legend(ax)[:2] == ["smoke (sex=1)", "smoke (sex=2)"]
+    assert {"pipe (sex=1)", "age=4:1990"} < texts(ax)
+    assert texts(fit.plot(labels=["4:1990", "age=5:2000"])) == {"age=4:1990", "age=5:2000"}
+    ax = fit.plot(labels={1: "men", "4:1990": "young"})
+    assert legend(ax)[0] == "smoke (men)" and {"pipe (men)", "young"} < texts(ax)

@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from xca.inference.loglinear.contrasts import MOST_CELLS, ModelStep
+from xca.inference.loglinear.contrasts import MOST_CELLS, Larger, ModelStep
 from xca.inference.sampled import are_frequencies, entries_of, unit_cells
+from xca.models.association.refusals import TooManySlopes
 from xca.models.discrepancy import Discrepancy
 from xca.models.interface import Model, traits_of
+from xca.models.span import MOST_SLOPES
 from xca.score.blocks import BlockResiduals
 from xca.score.cells import UnitCells, score_test
 from xca.score.flips import ScoreTest
 from xca.table.sample import Sample
-from xca.utils.arrays import Indices, number_groups, sum_by
+from xca.utils.arrays import number_groups, sum_by
 
 # The deviance is too large by about df / (6 m) (Williams 1976). Where that is over this many of
 # its standard deviations, its test would reject more than 7% of true nulls.
@@ -24,6 +25,7 @@ _MOST_BIAS = 0.15
 DEVIANCE, PEARSON, SCORE = "deviance", "X2", "score"
 _UNKNOWN = "the score test needs to know which sums the model keeps"
 _TOO_LARGE = f"the score test of this model takes at most {MOST_CELLS:,} cells"
+_TOO_MANY = f"the score test takes at most {MOST_SLOPES:,} cells times parameters of this model"
 NO_REPLICATES = "each of its cells has the counts of just one unit, so there are no replicates"
 
 
@@ -65,8 +67,8 @@ def _of_blocks(sample: Sample, model: Model) -> ScoreTest:
     return score_test(UnitCells(units, cells, counts, strata, are_frequencies(sample)), contrast)
 
 
-def scored(sample: Sample, smaller: Model, larger: Sequence[Indices] | None, df: int) -> Tested:
-    """The score test of a model against one with these classes, or else against the table."""
+def scored(sample: Sample, smaller: Model, larger: Larger | None, df: int) -> Tested:
+    """The score test of a model against a larger one, or else against the table."""
     table, traits = smaller.table, traits_of(smaller)
     if larger is None and traits.structure and table.excluded is None:
         found = _of_blocks(sample, smaller)
@@ -76,7 +78,10 @@ def scored(sample: Sample, smaller: Model, larger: Sequence[Indices] | None, df:
         return Tested(np.nan, SCORE, design_effect=np.nan, lack=_TOO_LARGE)
     else:
         step = ModelStep(smaller, larger, df)
-        found = score_test(unit_cells(sample, table, step.cells), step)
+        try:
+            found = score_test(unit_cells(sample, table, step.cells), step)
+        except TooManySlopes:
+            return Tested(np.nan, SCORE, design_effect=np.nan, lack=_TOO_MANY)
     lack = NO_REPLICATES if df and np.isnan(found.p_value) else ""
     return Tested(found.p_value, SCORE, found.statistic, found.design_effect, lack)
 
@@ -85,7 +90,7 @@ def by_deviance(
     sample: Sample,
     smaller: Model,
     found: Discrepancy,
-    larger: Sequence[Indices] | None,
+    larger: Larger | None,
     fall: float,
     df: int,
 ) -> Tested:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xca.models.interface import Model, traits_of
+from xca.models.interface import Model, Slopes, traits_of
 from xca.models.ipf import leverages
 from xca.models.loglinear import Margin
-from xca.models.span import Span
+from xca.models.span import EXACT, Span, among
 from xca.score.blocks import block_leverages
 from xca.score.cells import Lines, UnitCells, cluster_leverages
 from xca.utils.arrays import Floats, Indices, Mask, divide, number_groups, sum_by
@@ -20,8 +20,16 @@ from xca.utils.caching import cached_property
 MOST_CELLS = 2**21
 # Up to this many cells the projections are written down, and nothing is estimated.
 _WRITTEN = 500
-# How closely a projection is solved: to be written down, for the scores, and for an estimate.
-_EXACT, _CLOSE, _ROUGH = 1e-12, 1e-6, 0.02
+# How closely a projection is solved: for the scores, and for an estimate.
+_CLOSE, _ROUGH = 1e-6, 0.02
+
+
+class Larger(NamedTuple):
+    """What a larger model can fit, over the smaller one's table."""
+
+    classes: Sequence[Indices]
+    slopes: Callable[[], Sequence[Slopes]] | None = None
+    """Those of an association model, where it equals the smaller model."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +37,8 @@ class ModelStep:
     """From a model to a larger one, over the cells that the smaller leaves free and possible."""
 
     smaller: Model
-    larger: Sequence[Indices] | None
-    """The classes of the larger model, over the table. None is the saturated model."""
+    larger: Larger | None
+    """None is the saturated model."""
     df: int
 
     @cached_property
@@ -57,10 +65,28 @@ class ModelStep:
         table, classifiers = self.smaller.table, traits_of(self.smaller).classifiers or ()
         return [classify(table.rows, table.columns)[self.cells] for classify in classifiers]
 
+    def _span(
+        self, classes: Sequence[Indices], slopes: Callable[[], Sequence[Slopes]] | None
+    ) -> Span:
+        span = Span.of(classes, self.roots)
+        return span.with_slopes(among(slopes(), self.cells), self.roots) if slopes else span
+
     @cached_property
     def _spans(self) -> tuple[Span, Span | None]:
-        larger = self.larger and Span.of([own[self.cells] for own in self.larger], self.roots)
-        return Span.of(self._classes, self.roots), larger or None
+        smaller = self._span(self._classes, traits_of(self.smaller).slopes)
+        if self.larger is None:
+            return smaller, None
+        classes, slopes = self.larger
+        return smaller, self._span([own[self.cells] for own in classes], slopes)
+
+    @cached_property
+    def cell_leverages(self) -> Floats:
+        """The diagonal of the smaller model's hat matrix."""
+        found = leverages(self.roots**2, self._classes)
+        if traits_of(self.smaller).slopes:
+            basis = self._spans[0].bases[-1][0]
+            found = found + basis.multiply(basis).sum(axis=1)
+        return found
 
     def _projected(self, vectors: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """What the smaller model leaves of y, and P y."""
@@ -76,7 +102,7 @@ class ModelStep:
     def _sketches(self) -> tuple[Floats, Floats]:
         """H and P; or, of a large table, matrices whose squares they are on average."""
         if self._is_written:
-            rest, added = self._projected(identity := np.eye(len(self.roots)), _EXACT)
+            rest, added = self._projected(identity := np.eye(len(self.roots)), EXACT)
             return identity - rest, added
         signs = np.random.default_rng(2).choice([-1.0, 1.0], (len(self.roots), self.probes))
         rest, added = self._projected(signs, _ROUGH)
@@ -116,7 +142,8 @@ class ModelStep:
         return divide(sum_by(alike, gains) / 2, sum_by(alike, shares))[alike]
 
     def leverages(self, sample: UnitCells) -> Floats:
-        table, generators = self.smaller.table, self.smaller.generators or ((),)
+        table, layers = self.smaller.table, traits_of(self.smaller).layers
+        generators = self.smaller.generators or (layers,)
         is_by_blocks = traits_of(self.smaller).structure or self._is_by_blocks(generators)
         if sample.are_single and not is_by_blocks:
             return sample.of_single(self._curvatures)
@@ -125,7 +152,7 @@ class ModelStep:
         rows, columns = (number_groups([own, blocks])[0] for own in np.nonzero(self.cells))
         if is_by_blocks:
             return block_leverages(sample, rows, columns, blocks, self.roots**2)
-        of_cells, sides = leverages(expected := self.roots**2, self._classes), []
+        of_cells, expected, sides = self.cell_leverages, self.roots**2, []
         for lines in (rows, columns):
             # A line's own total takes these shares. Clustered counts vary most where they are
             # large, so the rest of the cells' leverages is averaged by the expected counts.
@@ -143,7 +170,7 @@ class ModelStep:
         return len(generators) == 2 and is_whole and table.excluded is None
 
     def is_replicated(self, sample: UnitCells) -> bool:
-        if self.larger is None:
+        if self.larger is None or self.larger.slopes:
             return sample.repeat_in(sample.cells)
 
         def is_kept(classes: Indices) -> bool:
@@ -153,5 +180,5 @@ class ModelStep:
             )
             return any(alone == both for alone, both in counts)
 
-        every = (classes[self.cells] + 1 for classes in self.larger)
+        every = (classes[self.cells] + 1 for classes in self.larger.classes)
         return all(sample.repeat_in(own[sample.cells]) for own in every if not is_kept(own))

@@ -1,25 +1,41 @@
-"""The analysis of deviance: each log-linear model against the closest one nested in it."""
+"""The analysis of deviance: each model against the closest ones that are nested in it."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import partial
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from xca.errors import DataError, ModelError, XcaError, listing
-from xca.inference.loglinear.choice import SCORE, Tested, by_deviance, criterion_scale
-from xca.inference.loglinear.contrasts import MOST_CELLS
+from xca.inference.loglinear.choice import SCORE, Tested, by_deviance, criterion_scale, is_thin
+from xca.inference.loglinear.contrasts import MOST_CELLS, Larger
+from xca.inference.loglinear.largest_roots import LARGEST_ROOTS, largest_roots_p
 from xca.inference.sampled import checked_sample, doubt_note, sampling_note
 from xca.models.discrepancy import Discrepancy
-from xca.models.hierarchy import added_parameters, added_terms, classes_over, is_nested
-from xca.models.interface import Model, discrepancy
+from xca.models.hierarchy import (
+    added_parameters,
+    added_terms,
+    classes_over,
+    is_nested,
+    new_dimensions,
+    slopes_over,
+)
+from xca.models.interface import Model, discrepancy, traits_of
 from xca.results.solution import Solution
 from xca.table.sample import Sample, Sampling
 
 _UNTESTED = Tested(np.nan, "")
-_COLUMNS = ["deviance", "against", "deviance_difference", "df_difference", "p_value", "added"]
+_STEP = ["against", "deviance_difference", "df_difference", "p_value", "added"]
+_NO_STEP = None, np.nan, None, np.nan, ""
+_UNDEFINED_SCORES = (
+    "the simpler model leaves some scores undefined, so the fall is not chi-square. Read that "
+    "model's own p instead"
+)
 
 
 def _shared_sampling(solutions: Mapping[str, Solution]) -> str:
@@ -38,11 +54,16 @@ def _step(
 ) -> Tested:
     if df is None:
         return _UNTESTED
+    if (dimensions := new_dimensions(simple, rich)) != []:
+        if dimensions is None or not sample.are_counts or is_thin(found):
+            return Tested(np.nan, "", lack=_UNDEFINED_SCORES)
+        return Tested(largest_roots_p(fall, dimensions), LARGEST_ROOTS)
+    if not rich.df and traits_of(rich).slopes:
+        return by_deviance(sample, simple, found, None, fall, df)
     # A table that is too large for the score test gets no classes, which could fill the memory.
-    is_small = np.prod(simple.table.shape) <= MOST_CELLS
-    return by_deviance(
-        sample, simple, found, classes_over(rich, simple) if is_small else [], fall, df
-    )
+    classes = classes_over(rich, simple) if np.prod(simple.table.shape) <= MOST_CELLS else []
+    slopes = partial(slopes_over, rich, simple) if traits_of(rich).slopes else None
+    return by_deviance(sample, simple, found, Larger(classes, slopes), fall, df)
 
 
 def _notes(sample: Sample, tests: Mapping[str, Tested], effect: float) -> list[str]:
@@ -50,19 +71,45 @@ def _notes(sample: Sample, tests: Mapping[str, Tested], effect: float) -> list[s
     if any(test.by == SCORE for test in tests.values()):
         where = "Where the table is thin, p is" if sample.are_counts else "Each p is"
         notes.append(f"{where} that of the score test, and not of the deviance.")
+    if any(test.by == LARGEST_ROOTS for test in tests.values()):
+        notes.append(
+            "A step to a new dimension of scores is not chi-square. Its p is that of the largest "
+            "root of a Wishart matrix (Haberman 1981)."
+        )
     if effect != 1:
         notes.append(f"AIC and BIC take each deviance over the design effect, {effect:,.4g}.")
     return notes + [f"{name} has no p: {test.lack}." for name, test in tests.items() if test.lack]
 
 
-def deviance_steps(solutions: Mapping[str, Solution]) -> tuple[pd.DataFrame, list[str]]:
-    """Each model's deviance, the test of the step from the simpler model `against`, and notes."""
+def _nested_steps(models: Mapping[str, Model], df: Mapping[str, int]) -> list[tuple[str, str]]:
+    """Each simpler and richer model with none of the others between them."""
+    nested = [
+        (simple, rich)
+        for rich, simple in product(df, df)
+        if df[simple] > df[rich] and is_nested(models[simple], models[rich])
+    ]
+    return [
+        (simple, rich)
+        for simple, rich in nested
+        if not any((simple, other) in nested and (other, rich) in nested for other in df)
+    ]
+
+
+class Deviances(NamedTuple):
+    models: pd.DataFrame
+    """A line for each model, with the step from the closest simpler one."""
+    steps: pd.DataFrame
+    notes: list[str]
+
+
+def deviance_steps(solutions: Mapping[str, Solution]) -> Deviances:
+    """Each model's deviance and criteria, and the test of each step between nested ones."""
     found, models = {}, {name: own.analysis.model for name, own in solutions.items()}
     for name, solution in solutions.items():
         with suppress(ModelError):
             solution.analysis.kind.require_model_alone("test()")
             found[name] = discrepancy(solution.analysis.model)
-    df = {name: own for name in found if (own := models[name].df) is not None}
+    df = {name: left for name in found if (left := models[name].df) is not None}
     richest_first = sorted(df, key=lambda name: (df[name], found[name].deviance))
     sample, notes, (effect, size) = None, list[str](), (np.nan, np.nan)
     if df:
@@ -72,27 +119,34 @@ def deviance_steps(solutions: Mapping[str, Solution]) -> tuple[pd.DataFrame, lis
             effect, size = criterion_scale(sample, models[richest_first[-1]])
         except DataError as error:
             notes = [doubt_note(error.message)]
-    lines, tests = [], {}
-    for name, model in models.items():
-        simpler = (other for other in richest_first if name in df and df[other] > df[name])
-        against = next((other for other in simpler if is_nested(models[other], model)), None)
-        deviance = found[name].deviance if name in found else np.nan
-        fall, added, terms, of_step, of_model = np.nan, None, "", _UNTESTED, _UNTESTED
-        if against is not None:
-            fall = max(found[against].deviance - deviance, 0.0)
-            added = added_parameters(models[against], model)
-            terms = added_terms(models[against], model)
+    tests, steps, lines = {}, {}, {}
+    for name, own in found.items():
         if sample and name in df:
-            of_model = tests[name] = by_deviance(
-                sample, model, found[name], None, deviance, df[name]
-            )
-        if sample and against is not None:
-            of_step = _step(sample, models[against], found[against], model, fall, added)
-            tests[f"The step to {name}"] = of_step
-        criteria = deviance / effect - df.get(name, np.nan) * np.array([2, np.log(size)])
-        lines.append(
-            (deviance, against, fall, added, of_step.p_value, terms, *criteria, of_model.p_value)
+            tests[name] = by_deviance(sample, models[name], own, None, own.deviance, df[name])
+    for simple, rich in _nested_steps(models, df):
+        pair = models[simple], models[rich]
+        fall, added = (
+            max(found[simple].deviance - found[rich].deviance, 0.0),
+            added_parameters(*pair),
         )
-    frame = pd.DataFrame(lines, list(models), [*_COLUMNS, "aic", "bic", "model_p_value"])
-    notes = _notes(sample, tests, effect) if sample else notes
-    return frame.astype({"df_difference": "Int64"}), notes
+        tested = (
+            _step(sample, pair[0], found[simple], pair[1], fall, added) if sample else _UNTESTED
+        )
+        tests[f"The step from {simple} to {rich}"] = tested
+        steps[rich, simple] = rich, simple, fall, added, tested.p_value, added_terms(*pair)
+    for name, own in found.items():
+        closest = (steps[name, other][1:] for other in richest_first if (name, other) in steps)
+        criteria = own.deviance / effect - df.get(name, np.nan) * np.array([2, np.log(size)])
+        of_model = (
+            tests.get(name, _UNTESTED).p_value,
+            own.misplaced / models[name].table.counts.n / 2,
+        )
+        lines[name] = own.deviance, *next(closest, _NO_STEP), *criteria, *of_model
+    blank = np.nan, *_NO_STEP, *[np.nan] * 4
+    columns = ["deviance", *_STEP, "aic", "bic", "model_p_value", "dissimilarity"]
+    frames = (
+        pd.DataFrame([lines.get(name, blank) for name in models], list(models), columns),
+        pd.DataFrame(list(steps.values()), columns=["fit", *_STEP]).set_index(["against", "fit"]),
+    )
+    whole, of_steps = (frame.astype({"df_difference": "Int64"}) for frame in frames)
+    return Deviances(whole, of_steps, _notes(sample, tests, effect) if sample else notes)

@@ -9,7 +9,6 @@ from scipy import special
 from xca.inference.loglinear.contrasts import ModelStep
 from xca.inference.sampled import are_frequencies, unit_cells
 from xca.models.interface import Model, traits_of
-from xca.models.ipf import leverages
 from xca.results.clouds import dataset
 from xca.score.cells import kinds_of
 from xca.storage import check_dense
@@ -23,15 +22,12 @@ _AMPLE = 5
 _BATCH = 2**22
 
 
-def _room(model: Model, expected: Floats) -> Floats:
+def _room(model: Model) -> Floats:
     """1 − leverage; 0 where the model fits exactly, or does not say what it keeps."""
-    table, traits, room = model.table, traits_of(model), np.zeros(expected.shape)
-    if traits.classifiers:
-        free = expected > 0
-        if traits.exact:
-            free &= ~traits.exact(table.rows, table.columns)
-        classes = [classify(table.rows, table.columns)[free] for classify in traits.classifiers]
-        room[free] = 1 - leverages(expected[free], classes)
+    room = np.zeros(model.table.shape)
+    if traits_of(model).classifiers:
+        step = ModelStep(model, None, model.df or 0)
+        room[step.cells] = 1 - step.cell_leverages
     return np.where(room > _EXACT, room, 0)
 
 
@@ -61,7 +57,7 @@ def cell_residuals(model: Model, sample: Sample) -> xr.Dataset:
     table = model.table
     check_dense(table.shape, "The residuals", copies=12)
     counts, expected = table.dense(), model.expected()
-    gaps, room = counts - expected, _room(model, expected)
+    gaps, room = counts - expected, _room(model)
     pearson = divide(gaps, np.sqrt(expected), np.nan)
     deviances = 2 * (special.xlog1py(counts, divide(gaps, expected)) - gaps)
     is_known, effects, can_be_thin = bool(traits_of(model).classifiers), np.ones_like(room), True

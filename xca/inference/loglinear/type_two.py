@@ -13,14 +13,14 @@ from scipy import special
 from xca.cures import advice, aside
 from xca.errors import ModelError, listing
 from xca.inference.loglinear.choice import Tested, by_deviance, criterion_scale
-from xca.inference.loglinear.contrasts import ModelStep
+from xca.inference.loglinear.contrasts import Larger, ModelStep
 from xca.inference.resampling import Seed, batches, exceeding, generator, monte_carlo_p
 from xca.models.bands.random_tables import block_sampler
 from xca.models.discrepancy import cell_by_cell
-from xca.models.interactions import Hierarchy, Interaction
+from xca.models.interactions import Hierarchy, Interaction, TermMargin
 from xca.models.loglinear import LogLinear
 from xca.table.sample import Sample
-from xca.utils.arrays import Floats, Indices, divide
+from xca.utils.arrays import Floats, divide
 from xca.utils.progress import progress_bar
 
 MONTE_CARLO = "Monte Carlo"
@@ -39,7 +39,7 @@ def _fall(counts: Floats, smaller: Floats, larger: Floats) -> float:
     return max(2 * float(terms.sum()), 0)
 
 
-def _conditional_p(smaller: LogLinear, larger: Sequence[Indices], df: int, draws: Draws) -> float:
+def _conditional_p(smaller: LogLinear, larger: Larger, df: int, draws: Draws) -> float:
     """Among the tables that have a model's two margins, the share whose X² is as large."""
     table, step = smaller.table, ModelStep(smaller, larger, df)
     common = set.intersection(*map(set, smaller.generators or ()))
@@ -79,12 +79,11 @@ def type_two_test(
     fall = _fall(table.dense(), smaller, larger)
     classes = [classify(table.rows, table.columns) for classify in rich.classifiers]
     if draws and len(simple.classifiers) == 2 and table.excluded is None:
-        tested = Tested(_conditional_p(simple, classes, df, draws), MONTE_CARLO)
+        tested = Tested(_conditional_p(simple, Larger(classes), df, draws), MONTE_CARLO)
     else:
-        added = classes if len(classes) > 1 else None
+        added = Larger(classes) if len(classes) > 1 else None
         tested = by_deviance(sample, simple, cell_by_cell(table, smaller), added, fall, df)
-    margins = np.outer(table.counts.row_totals, table.counts.column_totals)
-    inertia = float(np.sum((larger - smaller) ** 2 / margins))
+    inertia = TermMargin.of(table, term).inertia(table.dense(), smaller)
     return TermTest(fall, df, tested, inertia, has_converged, has_fixed_zeros)
 
 

@@ -109,8 +109,8 @@ def _discrepancy_sums(block: Block, codes: Indices, totals: Floats, rule: Expect
     expected = rule.entries(block, rule.row_sums(block), codes, totals)
     sums = cell_sums(stored(block), expected)
     if sparse.issparse(block):
-        # A cell that is not stored adds its expected count to X², and twice that to the deviance.
-        sums[:2] += np.array([1, 2]) * max(totals.sum() - expected.sum(), 0.0)
+        # A cell that is not stored adds its expected count to each sum, and twice to the deviance.
+        sums[:3] += np.array([1, 2, 1]) * max(totals.sum() - expected.sum(), 0.0)
     return Swept(summed=(sums,))
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from xca.errors import XcaError, shortened, suggest
+from xca.plot.scene.captions import point_names
 from xca.plot.scene.clouds import Cloud, cloud_of, values_of
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import keys_in_turn
@@ -33,7 +34,7 @@ def _add_scores(ax: Axes, cloud: Cloud) -> None:
     places = reach * (2 * apart((scores / reach + 1) / 2, 0.032) - 1)
     for point, (score, place) in enumerate(zip(scores, places, strict=True)):
         side.plot([0, 0.25, 1], [score, score, place], color=GREY, lw=0.6)
-        name = shortened(visible(best.points.text(point)), 32)
+        name = shortened(visible(point_names(best.points)[point]), 32)
         side.text(1.1, place, name, fontsize=SMALL, va="center", **LITERAL)
     side.set(xlim=(0, 1), ylim=(-reach, reach), xticks=[])
     side.spines[["top", "right", "bottom"]].set_visible(False)

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
 from xca.errors import shortened
+from xca.plot.scene.captions import point_names
 from xca.plot.scene.palette import GREY
 from xca.plot.static.fonts import legible
 from xca.plot.static.style import LITERAL, SMALL, new_axes, open_frame, palette_for
@@ -64,7 +65,10 @@ class _Tree:
 
 
 def _tip_text(tree: _Tree, node: int, points: Points) -> str:
-    name, others = shortened(visible(points.text(tree.leaders[node])), 40), tree.sizes[node] - 1
+    name, others = (
+        shortened(visible(*point_names(points.take(np.array([tree.leaders[node]])))), 40),
+        tree.sizes[node] - 1,
+    )
     return f"{name} and {others:,} more" if others else name
 
 

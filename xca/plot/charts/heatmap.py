@@ -101,7 +101,7 @@ def residual_map(fit: Drawable, ax: Axes | None) -> Axes:
             border(end, color="#222222", lw=0.9)
         if len(sizes) <= _MOST_BANDS:
             outer = ax.secondary_yaxis("right") if edge == "y" else ax.secondary_xaxis("top")
-            titles = [shortened(visible(points.bands.text(b)), 24) for b in range(len(sizes))]
+            titles = [shortened(visible(points.bands.caption(b)), 24) for b in range(len(sizes))]
             is_tight = edge == "x" and max(map(len, titles)) * 0.075 > 0.24 * sizes.min()
             turn = 90 if is_tight or (edge == "x" and len(sizes) > 10) else 0
             outer.set_ticks(ends - sizes / 2, titles, fontsize=SMALL + 1, rotation=turn, **LITERAL)

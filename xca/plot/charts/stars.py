@@ -28,7 +28,8 @@ def partial_coordinates(fit: Drawable, side: SideName, axes: Sequence[int]) -> F
 
     A point that is absent from a band has NaN, if the model only puts it at the origin there.
     """
-    found = getattr(fit.results, f"partial_{side}")["principal"]
+    measure = "principal" if fit.kind.is_balanced else "per_mass"
+    found = getattr(fit.results, f"partial_{side}")[measure]
     is_unplaced = is_absent(fit.solution.view(side)) & ~found.to_numpy().any(axis=2)
     return np.where(is_unplaced[..., None], np.nan, found.sel(axis=list(axes)).to_numpy())
 

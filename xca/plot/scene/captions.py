@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -16,17 +16,12 @@ from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.marks import Caption, cells
 from xca.plot.scene.palette import MOST_COLOURS
 from xca.results.map_options import Labels, is_by_side
-from xca.table.points import SIDES, Points, label_text
+from xca.table.points import SIDES, VAGUE, Points, label_text
 from xca.utils.arrays import Floats, Indices, Mask, number_groups
 
 MOST_LABELS = 100
 _MOST_ASKED = 3000
 _FEW = 30
-# Numbers, single letters and answers that mean nothing without their question.
-_VAGUE = re.compile(
-    r"[\W\d_]*|.|yes|no|true|false|low|medium|high|never|always|often|agree|disagree|oui|non|ja|nein",
-    re.IGNORECASE,
-)
 
 
 def renames(labels: Labels) -> dict[str, str]:
@@ -39,31 +34,40 @@ def renames(labels: Labels) -> dict[str, str]:
 
 
 def point_names(
-    points: Points, with_band: Mask | bool = True, new: Mapping[str, str] | None = None
+    points: Points,
+    with_band: Mask | bool = True,
+    new: Mapping[str, str] | None = None,
+    is_bare: bool = False,
 ) -> list[str]:
-    """Each point's text: ``inferior``, ``inferior (morning)``, or in a stack ``sex=male``."""
-    new = new or {}
-    texts = {name: [label_text(v) for v in f.values()] for name, f in points.factors.items()}
+    """Each point's text: ``inferior``, ``inferior (morning)``, or in a stack ``sex=male``.
 
-    def spelled(point: int, is_whole: bool, new: Mapping[str, str]) -> str:
-        own, *bands = (
-            ":".join(new.get(texts[name][point], texts[name][point]) for name in group)
-            for group in points.side.groups[::-1]
-        )
+    Unless it is bare, a vague level of a band or of crossed factors has its factor: ``a (sex=1)``.
+    """
+    new, inner = new or {}, points.side.groups[-1]
+    texts = {name: [label_text(v) for v in f.values()] for name, f in points.factors.items()}
+    vague = points.vague_factors - set(inner if len(inner) == 1 else ())
+
+    def spelled(point: int, is_whole: bool, new: Mapping[str, str], is_bare: bool) -> str:
+        def level(name: str) -> str:
+            text = texts[name][point]
+            return new.get(text, text if is_bare or name not in vague else f"{name}={text}")
+
+        own, *bands = (":".join(map(level, group)) for group in points.side.groups[::-1])
         if not (bands and is_whole and own) or points.is_number[point]:
             return own
         return f"{bands[0]}={own}" if points.side.is_stack else f"{own} ({', '.join(bands)})"
 
     wholes = enumerate(np.broadcast_to(with_band, len(points)).tolist())
-    if not new:
-        return [spelled(point, is_whole, {}) for point, is_whole in wholes]
-    return [new.get(spelled(p, True, {}), spelled(p, is_whole, new)) for p, is_whole in wholes]
+    names = [spelled(point, is_whole, new, is_bare) for point, is_whole in wholes]
+    for way in {is_bare, True} if new else ():
+        names = [new.get(spelled(p, True, {}, way), name) for p, name in enumerate(names)]
+    return names
 
 
 def _needs_variable(levels: Points) -> Mask:
     """The levels of the variables in which some level is a code, or is another variable's too."""
     factor = levels.factors[LEVEL]
-    is_vague = np.array([bool(_VAGUE.fullmatch(label_text(level))) for level in factor.levels])
+    is_vague = np.array([bool(VAGUE.fullmatch(label_text(level))) for level in factor.levels])
     is_unclear = (is_vague | (np.bincount(factor.codes, minlength=len(is_vague)) > 1))[factor.codes]
     is_gap = np.array([level == MISSING for level in factor.levels], dtype=bool)[factor.codes]
     return is_gap | np.isin(levels.band_codes, levels.band_codes[is_unclear & ~is_gap])
@@ -89,7 +93,8 @@ def _spellings(points: Points) -> list[pd.Index]:
     levels = [pd.Index(map(label_text, f.levels)).take(f.codes) for f in points.factors.values()]
     if len(levels) == 1:
         return levels
-    return [*levels, *(pd.Index(point_names(points, is_whole)) for is_whole in (False, True))]
+    ways = product((False, True), repeat=2)
+    return [*levels, *(pd.Index(point_names(points, whole, None, bare)) for whole, bare in ways)]
 
 
 def check_listed(fit: Drawable, labels: Labels, others: Sequence[str] = ()) -> None:

@@ -105,8 +105,11 @@ def is_numeric(result: xr.Dataset) -> Mask:
     return (result["is_covariate"] & ~result["is_level"]).to_numpy()
 
 
-def band_names(points: Points) -> list[str]:
-    return [points.bands.text(b) for b in range(len(points.bands))] if points.side.bands else []
+def band_names(points: Points, new: Mapping[str, str] | None = None) -> list[str]:
+    """Each band's caption, or what `new` has for that or for its bare levels."""
+    bands, new = points.bands if points.side.bands else (), new or {}
+    names = ((points.bands.text(band), points.bands.caption(band)) for band in range(len(bands)))
+    return [new.get(bare, new.get(caption, caption)) for bare, caption in names]
 
 
 def nested_side(fit: Drawable, side: SideName | None, what: str) -> SideName:

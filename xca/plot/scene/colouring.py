@@ -37,10 +37,10 @@ def by_band(
     """A cloud with a key for each band, or with one for all if there are more than `most`."""
     side, opposite = (getattr(fit.formula, name) for name in (cloud.side, other_side(cloud.side)))
     count = len(band_names(points_of(fit, cloud.side))) or 1
-    further = band_names(cloud.take(cloud.groups >= count).points)
+    further = band_names(cloud.take(cloud.groups >= count).points, new)
     most += len(side.numbers)
     keys = band_keys(fit, cloud.side, palette, most, further, is_alone)
-    names = [new.get(key.name, key.name) for key in keys]
+    names = [*(band_names(points_of(fit, cloud.side), new) or [""]), *further]
     if not side.bands or len(keys) > most:
         names = [cloud.noun] * len(keys)
     elif len(fit.kind.levels) == 2 and set(side.variables) & set(opposite.variables):

@@ -33,6 +33,10 @@ class Drawable:
     def of(cls, fit: Any, solution: Solution) -> Drawable:
         return cls(fit, solution, OwnAxes(fit, solution))
 
+    def of_table(self, solution: Solution, ordination: Ordination) -> Drawable:
+        """A fit of a table that was made from this one's, drawn on other axes than its own."""
+        return Drawable(type(self.results)(solution), solution, ordination)
+
     @property
     def kind(self) -> Kind:
         return self.solution.analysis.kind

@@ -17,7 +17,7 @@ from xca.utils.arrays import Floats, Indices
 
 CROWD = 2000
 """Above this many points, a cloud is drawn as a density rather than point by point."""
-
+MOST_PANELS = 24
 
 # A point's confidence ellipse widens the view by at most this share of the points' span.
 _MOST_REACH = 0.25

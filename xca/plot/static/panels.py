@@ -17,7 +17,7 @@ from xca.plot.scene.clouds import band_names, check_some, cloud_of, nested_side,
 from xca.plot.scene.colouring import by_band
 from xca.plot.scene.drawable import Drawable
 from xca.plot.scene.maps import add_points, compose, magnification, magnification_notes, on_page
-from xca.plot.scene.marks import Key, Scene, view
+from xca.plot.scene.marks import MOST_PANELS, Key, Scene, view
 from xca.plot.scene.palette import MARKERS, MOST_COLOURS
 from xca.plot.static.canvas import add_colour_bar, finish, legend_entries, paint
 from xca.plot.static.style import LITERAL, literal_legend, new_figure, palette_for, wrapped
@@ -25,13 +25,11 @@ from xca.results.clouds import check_axes
 from xca.results.map_options import Labels, MapOptions, Scales, checked
 from xca.table.points import SideName, other_side
 
-_MOST_PANELS = 24
-
 
 def _check_count(count: int) -> None:
-    if count > _MOST_PANELS:
+    if count > MOST_PANELS:
         raise XcaError(
-            f"{count} panels could not be read. Choose at most {_MOST_PANELS} with select=."
+            f"{count} panels could not be read. Choose at most {MOST_PANELS} with select=."
         )
 
 
@@ -133,7 +131,7 @@ def band_panels(
     own = cloud_of(fit, side, axes)
     across = by_band(fit, cloud_of(fit, other_side(side), axes), palette, MOST_COLOURS, new)
     own, across = (check_some(c.take(selected(fit, c, select))) for c in (own, across))
-    names, bands = band_names(own.everyone), np.unique(own.groups)
+    names, bands = band_names(own.everyone, new), np.unique(own.groups)
     _check_count(len(bands))
     key = Key(f"{own.noun} of the panel's band", palette.of_side(side)[0], MARKERS[side][0])
     own = replace(own, keys=[key] * len(names), rank=own.rank + 1)
@@ -151,6 +149,6 @@ def band_panels(
         if scene.most_labels:
             scene.most_labels = min(len(members), 20) + 12
         scene.notes += magnification_notes({side: factor})
-        titled.append((new.get(names[band], names[band]), scene))
+        titled.append((names[band], scene))
     is_shared = scales == "shared" or (scales is None and _can_share([s for _, s in titled]))
     return _draw(figure, titled, is_shared)

@@ -144,6 +144,16 @@ def number(value: float, like: float | None = None) -> str:
     return f"{value:.{max(4, 2 - math.floor(math.log10(size)))}f}"
 
 
+def figure(value: float) -> str:
+    """An estimate with three decimals, or more where it is small, and fewer where it is large."""
+    if not math.isfinite(value) or not value:
+        return "-" if math.isnan(value) else f"{value:g}"
+    places = math.floor(math.log10(abs(value)))
+    if not -5 <= places < 7:
+        return f"{value:.2e}"
+    return f"{value:,.{max(0, 3 - places if places >= 0 else 2 - places)}f}"
+
+
 def percent(share: float) -> str:
     return "-" if math.isnan(share) else f"{100 * share:.1f}%"
 

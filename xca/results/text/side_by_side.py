@@ -53,7 +53,7 @@ def fit_lines(solutions: Mapping[str, Solution]) -> pd.DataFrame:
 
 
 def comparison_report(
-    frame: pd.DataFrame, notes: list[str], rv: pd.Series, formula: Formula
+    frame: pd.DataFrame, nested: pd.DataFrame, notes: list[str], rv: pd.Series, formula: Formula
 ) -> Report:
     """The fits' lines, and the tests of those that are nested."""
     top = frame["inertia"].max()
@@ -78,21 +78,23 @@ def comparison_report(
         [
             str(name),
             *(figure(line[column], ",.1f") for column in ("deviance", "aic", "bic")),
+            percent(line["dissimilarity"]),
             probability(line["model_p_value"]),
         ]
         for name, line in frame.dropna(subset="deviance").iterrows()
     ]
     if fitted:
-        parts.append(Sheet(["log-linear fit", "deviance", "AIC", "BIC", "p"], fitted, "<>>>>"))
+        titles = ["model", "deviance", "AIC", "BIC", "dissimilarity", "p"]
+        parts.append(Sheet(titles, fitted, "<>>>>>"))
     steps = [
         [
-            f"{line['against']} -> {name}",
+            f"{simple} -> {rich}",
             line["added"],
             f"{line['deviance_difference']:,.1f}",
             figure(line["df_difference"], ","),
             probability(line["p_value"]),
         ]
-        for name, line in frame.dropna(subset="against").iterrows()
+        for (simple, rich), line in nested.iterrows()
     ]
     if steps:
         titles = ["nested models", "adds", "fall in deviance", "df", "p"]
