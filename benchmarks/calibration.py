@@ -2,7 +2,7 @@
 
 python benchmarks/calibration.py [sampling] [mosaic] [ellipses] [anova] [describe] [step]
     [units] [documents] [tests] [terms] [bootstrap] [interactions] [axes] [imputing] [markers]
-    [surfaces]
+    [surfaces] [odds] [matched] [phi] [association]
 """
 
 from __future__ import annotations
@@ -17,6 +17,7 @@ from typing import Any
 # The simulations run in processes of their own, which would otherwise each start BLAS threads.
 os.environ.setdefault("OMP_NUM_THREADS", "1")
 
+import association
 import clustered
 import interaction_levels
 import numpy as np
@@ -179,6 +180,7 @@ STUDIES: dict[str, tuple[list[str], list[tuple[Any, ...]]]] = {
 
 
 STUDIES["interactions"] = interaction_levels.STUDY
+STUDIES |= association.STUDIES
 
 
 def run(job: tuple[Callable[..., list[Any]], ...]) -> list[Any]:

@@ -74,3 +74,7 @@ def with_loglin(counts: np.ndarray) -> dict[str, Measured]:
 
 def with_svychisq(people: np.ndarray) -> dict[str, Measured]:
     return _in_r("survey", people, len(people), call="svychisq")
+
+
+def with_gnm(counts: np.ndarray) -> dict[str, Measured]:
+    return _in_r("gnm", counts, *counts.shape)

@@ -25,6 +25,7 @@ import xarray as xr
 from peers import (
     with_ade4,
     with_decorana,
+    with_gnm,
     with_loglin,
     with_prince,
     with_svds,
@@ -242,6 +243,36 @@ def interactions(rounds: int) -> None:
         judge(title, measured, measured["xca"].figures)
 
 
+def association(rounds: int) -> None:
+    rng = np.random.default_rng(0)
+    u, v = rng.normal(size=(2, 20, 2))
+    margins = rng.normal(0, 0.5, (20, 1)) + rng.normal(0, 0.5, 20)
+    pattern = np.eye(9) + rng.normal(0, 0.5, (9, 9))
+    layers = rng.normal(0, 0.5, (9, 1, 30)) + rng.normal(0, 0.5, (9, 30))
+    cases = {
+        "RC(2) of 20 x 20 with two dimensions": margins + u * [0.4, 0.2] @ v.T,
+        "RC(2) of 20 x 20 with one dimension": margins + u * [0.4, 0] @ v.T,
+        "unidiff of 9 x 9 x 30": layers + pattern[..., None] * rng.uniform(0.6, 1.3, 30),
+    }
+    for title, logarithms in cases.items():
+        counts = rng.poisson(40 * np.exp(logarithms)).astype(float)
+        levels = dict(zip("ABC", map(range, counts.shape), strict=False))
+        call = (
+            "A ~ B" if counts.ndim == 2 else "A(C) ~ B",
+            xr.DataArray(counts, levels, list(levels)),
+        )
+
+        def fitted(call: tuple[str, xr.DataArray] = call, model: str = title.split()[0]) -> xca.Fit:
+            return xca.ca_wrt_model(*call, model)
+
+        measured = in_turn({"xca": lambda: fitted().eigenvalues.to_numpy()}, rounds) | with_gnm(
+            counts
+        )
+        report(title, measured, {})
+        least = ", gnm's least {:.6f}".format(*measured["gnm"].figures) if "gnm" in measured else ""
+        print(f"  deviance {fitted().test().deviance:.6f}{least}")
+
+
 def survey(rounds: int) -> None:
     rng, size = np.random.default_rng(0), 1_000_000
     stratum, psu = np.divmod(rng.integers(2000, size=size), 20)
@@ -332,6 +363,7 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "anova": anova,
     "row-bootstrap": row_bootstrap,
     "interactions": interactions,
+    "association": association,
     "survey": survey,
     "detrend": detrend,
     "step": step,
