@@ -14,7 +14,6 @@ from xca.engine.groups import Grouped, Groups
 from xca.engine.imputation import Imputation, Impute
 from xca.engine.kind import Kind
 from xca.engine.numbers import Numbers
-from xca.engine.operators import LowRank, picked
 from xca.engine.sides import AnalysedSide, projected
 from xca.engine.signs import rule_rotation, rule_signs
 from xca.errors import ModelError
@@ -27,6 +26,7 @@ from xca.models.bands.expectation import Structure
 from xca.models.bands.structures import NAMES, nesting, tables_side
 from xca.models.interface import Traits, traits_of
 from xca.solve import Operator, Spectrum, decompose_operator
+from xca.solve.derived import LowRank, picked
 from xca.table.points import SIDES, Points, SideName, other_side
 from xca.table.selection import Listed
 from xca.table.table import SupplementaryPoints, Table

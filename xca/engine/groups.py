@@ -16,10 +16,10 @@ import pandas as pd
 
 from xca.cures import advice
 from xca.engine.coding import TRANSFORMS, Coding
-from xca.engine.operators import LowRank, corrected, picked
 from xca.errors import DataError, ModelError, quoted
 from xca.formula import Atom, Side
 from xca.solve import Operator
+from xca.solve.derived import LowRank, corrected, picked
 from xca.table.points import Factor, Points, as_index, locate
 from xca.utils.arrays import Floats, first_cell, first_true
 from xca.utils.limits import check_columns

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xca.engine.operators import LowRank, corrected
 from xca.formula import VARIABLE
 from xca.solve import Operator
+from xca.solve.derived import LowRank, corrected
 from xca.table.points import Points
 from xca.utils.arrays import Floats, divide
 

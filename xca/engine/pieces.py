@@ -13,9 +13,9 @@ import scipy.linalg
 
 from xca.cures import advice
 from xca.engine.design import Design
-from xca.engine.operators import LowRank, corrected
 from xca.errors import DataError
 from xca.solve import Operator
+from xca.solve.derived import LowRank, corrected
 from xca.table.points import Points
 from xca.utils.arrays import Floats, Indices, first_true, sum_by, sum_rows
 from xca.utils.caching import cached_property

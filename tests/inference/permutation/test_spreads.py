@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from tests.naive import close
-from xca.engine.operators import Matrix
 from xca.inference.permutation.hypothesis import Hypothesis, Response
 from xca.inference.permutation.orderings import Permutations
 from xca.inference.permutation.spreads import spreads
+from xca.solve.derived import Matrix
 
 RNG = np.random.default_rng(0)
 MASSES, BANDS = RNG.uniform(1, 4, 12), np.arange(12) // 4

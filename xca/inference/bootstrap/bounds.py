@@ -12,8 +12,8 @@ import pandas as pd
 from scipy import special
 
 from xca.engine.analysis import Analysis
-from xca.engine.operators import LowRank
 from xca.solve import decompose_operator
+from xca.solve.derived import LowRank
 from xca.table.points import SideName
 from xca.utils.arrays import Floats, Indices, divide
 

@@ -15,10 +15,10 @@ import numpy as np
 import scipy.linalg
 from scipy import sparse, special
 
-from xca.engine.operators import LowRank
 from xca.inference.permutation.orderings import Permutations
 from xca.inference.resampling import exceeding, monte_carlo_p
 from xca.solve import Matrix, Operator
+from xca.solve.derived import LowRank
 from xca.utils.arrays import Floats, Indices, divide, number_groups, sum_by, sum_columns, sum_rows
 from xca.utils.caching import cached_property
 from xca.utils.limits import check_memory, memory_bytes

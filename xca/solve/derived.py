@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xca.solve import Matrix, Operator, Spectrum, Transposed, decompose_operator
-from xca.solve.operator import Kind
+from xca.solve.operator import Kind, Matrix, Operator, Transposed
+from xca.solve.svd import Spectrum, decompose_operator
 from xca.storage import BLOCK_CELLS, check_dense
 from xca.utils.arrays import Floats, Indices, scatter
 from xca.utils.caching import cached_property
