@@ -221,3 +221,14 @@ def test_after_consolidation_each_point_is_nearest_to_its_own_weighted_centroid(
     labels, cloud = fit.cluster(4, consolidate=True).labels.values, fit.rows.principal.values
     centres = [np.average(cloud, 0, fit.rows.mass.values * (labels == k)) for k in range(1, 5)]
     assert (np.linalg.norm(cloud[:, None] - centres, axis=2).argmin(axis=1) + 1 == labels).all()
+
+
+@pytest.mark.parametrize("side", ["rows", "columns"])
+def test_the_axes_of_many_points_are_counted_among_some(side, monkeypatch):
+    rng = np.random.default_rng(0)
+    strong, weak = rng.choice([-1, 1], (2, 4000, 1)) * rng.choice([-1, 1], (2, 1, 40))
+    counts = rng.poisson(5 * np.exp(0.4 * strong + 0.04 * weak))
+    fit = xca.ca(counts if side == "rows" else counts.T, n_axes=5)
+    assert "(2 clear of noise)" in str(fit.cluster(side=side))
+    monkeypatch.setattr("xca.clustering.clusters._COUNTED_AMONG", 100)
+    assert "(1 clear of noise)" in str(fit.cluster(side=side))

@@ -71,3 +71,24 @@ def test_memory_is_far_below_that_of_all_the_distances():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 3000**2
+
+
+@pytest.mark.parametrize("is_grouped", [True, False])
+def test_a_tree_by_regions_is_a_tree_of_true_costs_and_cuts_as_well(is_grouped, monkeypatch):
+    rng = np.random.default_rng(0)
+    points, masses = rng.normal(size=(3000, 4)), rng.lognormal(size=3000)
+    points += is_grouped * 5 * rng.normal(size=(6, 4))[np.arange(3000) % 6]
+    exact = ward_linkage(points, masses)
+    monkeypatch.setattr("xca.clustering.ward.MOST_EXACT", 200)
+    monkeypatch.setattr("xca.clustering.ward._REGION", 100)
+    near = ward_linkage(points, masses)
+    assert hierarchy.is_valid_linkage(near) and not np.array_equal(near, exact)
+
+    def within(groups):
+        centres = [np.average(points[groups == g], 0, masses[groups == g]) for g in range(6)]
+        return masses @ ((points - np.array(centres)[groups]) ** 2).sum(axis=1)
+
+    close(near[:, 2].sum(), exact[:, 2].sum())
+    left = within(hierarchy.fcluster(near, 6, "maxclust") - 1)
+    close(left, near[:-5, 2].sum())
+    assert left < 1.03 * exact[:-5, 2].sum()

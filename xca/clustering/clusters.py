@@ -23,7 +23,7 @@ from xca.clustering.cuts import (
     with_outliers_joined,
 )
 from xca.clustering.markers import labelled, marker_figures, ranked
-from xca.clustering.ward import ward_linkage
+from xca.clustering.ward import MOST_EXACT, ward_linkage
 from xca.cures import aside
 from xca.errors import DataError, XcaError, check_flag, check_whole, listing, shortened
 from xca.inference.counting import count_axes
@@ -43,9 +43,11 @@ from xca.utils.caching import cached_property
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_POINTS = 100_000
+MOST_POINTS = 2_000_000
 _MEMBERS_SHOWN, _MARKERS_SHOWN = 5, 3
 _FEW_POINTS = 15
+# An axis that does not show among so many points is too weak to make a cluster.
+_COUNTED_AMONG = 5_000
 
 
 @shown
@@ -301,6 +303,11 @@ class Clusters:
                 "These lie apart, but are too few for a cluster, and have joined the nearest: "
                 f"{listing(names, len(outliers), _MEMBERS_SHOWN)}."
             )
+        if len(self._codes) > MOST_EXACT:
+            parts.append(
+                f"Among over {MOST_EXACT:,} points, the smallest joins were looked for only "
+                "inside regions of the map, so the tree is near Ward's and not exactly it."
+            )
         heights, kept = self.heights, len(self._codes) - self._n_branches
         if 0 < kept < len(heights) and heights[kept] - heights[kept - 1] <= TIE * heights[-1]:
             parts.append(
@@ -325,7 +332,7 @@ def _real_axes(solution: Solution) -> tuple[int, str]:
     if kept <= 2:
         return kept, ""
     try:
-        count = count_axes(solution, 0.05, None, kept) if count is None else count
+        count = count_axes(solution, 0.05, None, kept, _COUNTED_AMONG) if count is None else count
     except XcaError:
         return kept, " (all that are kept, as their noise is not known)"
     if (
@@ -375,9 +382,9 @@ def cluster(
     if size > MOST_POINTS:
         points = f"fit.{view.side}.principal.values[:, :{n_axes or len(view.axes)}]"
         raise DataError(
-            f"Ward's method takes at most {MOST_POINTS:,} points, as its time grows with the "
-            f"square of their number, and the fit has {size:,} {view.side}. Cluster a fit of a "
-            "sample. Or use k-means, which takes any number but gives them equal masses: "
+            f"Ward's method takes at most {MOST_POINTS:,} points, and the fit has {size:,} "
+            f"{view.side}. Cluster a fit of a sample. Or use k-means, which takes any number but "
+            "gives them equal masses: "
             f"scipy.cluster.vq.kmeans2({points}, {n_clusters or 5}, minit='++')[1]"
         )
     if n_axes is None:

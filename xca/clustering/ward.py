@@ -3,15 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from xca.utils.arrays import Floats, Indices, Mask
+from xca.utils.arrays import Floats, Indices, Mask, sum_by, sum_rows
 from xca.utils.progress import progress_bar
 
 # The most clusters whose neighbours are looked for in one matrix product.
 _BATCH = 64
 _UNKNOWN = -1
+MOST_EXACT = 10_000
+# The most points in a region, and how many times fewer clusters the regions' joins leave.
+_REGION, _FEWER = 1000, 10
 # Rounding leaves equal profiles within this squared distance, relative to that from the centroid.
 _SAME_PLACE = 1e-20
 
@@ -133,31 +137,84 @@ def _as_linkage(children: Indices, costs: Floats) -> Floats:
     count = len(costs) + 1
     heights, sizes = [0.0] * count, [1] * count
     for (left, right), cost in zip(children.tolist(), costs.tolist(), strict=True):
-        # Rounding must not put a join below one that it builds on.
+        # Neither rounding nor a region's border may put a join below one that it builds on.
         heights.append(max(cost, heights[left], heights[right]))
         sizes.append(sizes[left] + sizes[right])
     order = np.argsort(heights, kind="stable")
-    renamed = np.sort(np.argsort(order)[children], axis=1)
-    return np.column_stack([renamed, heights[count:], sizes[count:]])[order[count:] - count]
+    renamed, joins = np.sort(np.argsort(order)[children], axis=1), order[count:] - count
+    # The costs themselves, in rising order, still add up to the inertia.
+    return np.column_stack([renamed[joins], np.sort(costs), np.array(sizes[count:])[joins]])
+
+
+def _joins(points: Floats, masses: Floats, bar: Any) -> tuple[Indices, Floats]:
+    """The children and the cost of each join. The join of place i makes the node count + i."""
+    count = len(points)
+    forest, done = _Forest(points, masses), 0
+    children, costs = np.empty((count - 1, 2), dtype=np.intp), np.empty(count - 1)
+    batches = forest.pairs()
+    while done < count - 1:
+        first, second = next(batches)
+        new = done + np.arange(len(first))
+        children[new, 0], children[new, 1] = forest.nodes[first], forest.nodes[second]
+        costs[new] = forest.cost(first, second)
+        forest.join(first, second, count + new)
+        done += len(new)
+        bar.update(len(new))
+    return children, costs
+
+
+def _regions(points: Floats, places: Indices) -> Iterator[Indices]:
+    """Some points, halved across their longest direction until the parts are small."""
+    if len(places) <= _REGION:
+        yield places
+        return
+    centred = points[places] - points[places].mean(axis=0)
+    along = centred @ np.linalg.eigh(centred.T @ centred)[1][:, -1]
+    for half in np.array_split(places[np.argsort(along, kind="stable")], 2):
+        yield from _regions(points, half)
+
+
+def _cheapest_joins(points: Floats, masses: Floats, count: int, bar: Any) -> tuple[Indices, Floats]:
+    """So many of the cheapest joins of the regions' own trees, numbered as by `_joins`."""
+    size, children, costs = len(points), list[Indices](), list[Floats]()
+    for places in _regions(points, np.arange(size)):
+        linkage = _as_linkage(*_joins(points[places], masses[places], bar))
+        nodes = np.append(places, size + sum(map(len, costs)) + np.arange(len(linkage)))
+        children.append(nodes[linkage[:, :2].astype(np.intp)])
+        costs.append(linkage[:, 2])
+    order = np.argsort(every := np.concatenate(costs), kind="stable")
+    renamed = np.append(np.arange(size), size + np.argsort(order))
+    return renamed[np.vstack(children)[order[:count]]], every[order[:count]]
+
+
+def _tops(children: Indices, size: int) -> Indices:
+    """For each of so many points, the last of some joins that holds it; or itself."""
+    tops = np.arange(size + len(children))
+    tops[children] = size + np.arange(len(children))[:, None]
+    while not np.array_equal(higher := tops[tops], tops):
+        tops = higher
+    return tops[:size]
+
+
+def _tree(points: Floats, masses: Floats, most_exact: int, bar: Any) -> tuple[Indices, Floats]:
+    if (size := len(points)) <= most_exact:
+        return _joins(points, masses, bar)
+    masses = np.maximum(masses, 1e-30 * masses.max())
+    lower, cheap = _cheapest_joins(points, masses, size - max(size // _FEWER, _REGION), bar)
+    nodes, groups = np.unique(_tops(lower, size), return_inverse=True)
+    totals = sum_by(groups, masses)
+    centres = sum_rows(masses[:, None] * points, groups, len(nodes)) / totals[:, None]
+    upper, dear = _tree(centres, totals, most_exact, bar)
+    renamed = np.append(nodes, size + len(lower) + np.arange(len(upper)))
+    return np.vstack([lower, renamed[upper]]), np.append(cheap, dear)
 
 
 def ward_linkage(points: Floats, masses: Floats) -> Floats:
     """Ward's (1963) tree: joining two clusters costs m₁ m₂ / (m₁ + m₂) ‖x₁ − x₂‖².
 
     It follows many chains of nearest neighbours at once, so that the distances come from matrix
-    products. Time goes with the square of the number of points, and memory with that number.
+    products. Their time goes with the square of the number of points. So past `MOST_EXACT`, the
+    cheapest joins are looked for only inside regions, and the tree is exact from there up.
     """
-    count = len(points)
-    forest, done = _Forest(points, masses), 0
-    children, costs = np.empty((count - 1, 2), dtype=np.intp), np.empty(count - 1)
-    batches = forest.pairs()
-    with progress_bar("Clustering", "joins", count - 1) as bar:
-        while done < count - 1:
-            first, second = next(batches)
-            new = done + np.arange(len(first))
-            children[new, 0], children[new, 1] = forest.nodes[first], forest.nodes[second]
-            costs[new] = forest.cost(first, second)
-            forest.join(first, second, count + new)
-            done += len(new)
-            bar.update(len(new))
-    return _as_linkage(children, costs)
+    with progress_bar("Clustering", "joins") as bar:
+        return _as_linkage(*_tree(points, masses, MOST_EXACT, bar))

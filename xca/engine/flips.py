@@ -8,6 +8,7 @@ and Dobriban 2020).
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from scipy import sparse, special
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from xca.solve import Operator
+from xca.storage import BLOCK_CELLS
 from xca.utils.arrays import (
     Block,
     Floats,
@@ -32,7 +34,9 @@ from xca.utils.arrays import (
 from xca.utils.limits import check_memory
 from xca.utils.progress import progress_bar
 
-_FLIPS, _FIRST_FLIPS = 99, 8
+_FIRST_FLIPS = 8
+# Among more values than this, flips are dear and differ little, so the fewest that can test do.
+_MANY_VALUES = 2**20
 # Up to this many columns, the eigenvalues come from the Gram matrix.
 _NARROW = 300
 # The axes that are computed beyond those taken out, so that several clear ones pass at once.
@@ -82,6 +86,15 @@ class _Axes(NamedTuple):
     trace: float
 
 
+def _gram(matrix: Block) -> Floats:
+    """By dense blocks, as a sparse product is far slower for so few columns."""
+    if not sparse.issparse(matrix):
+        return matrix.T @ matrix
+    step = 1 + BLOCK_CELLS // matrix.shape[1]
+    blocks = (matrix[start : start + step].toarray() for start in range(0, matrix.shape[0], step))
+    return sum((block.T @ block for block in blocks), np.zeros((matrix.shape[1],) * 2))
+
+
 def _axes(matrix: Block, left: Floats, right: Floats, count: int) -> _Axes:
     """The first axes of a tall matrix, less two orthonormal bases."""
     width, back = matrix.shape[1], np.asarray(matrix.T @ left)
@@ -90,7 +103,7 @@ def _axes(matrix: Block, left: Floats, right: Floats, count: int) -> _Axes:
     if not count:
         return _Axes(left[:, :0], np.empty(0), right[:, :0], trace)
     if width <= max(_NARROW, 3 * count):
-        gram = _less(_less(matrix.T @ matrix - back @ back.T, right).T, right)
+        gram = _less(_less(_gram(matrix) - back @ back.T, right).T, right)
         values, v = scipy.linalg.eigh(gram, subset_by_index=(max(width - count, 0), width - 1))
     else:
 
@@ -166,7 +179,9 @@ class Flippable:
         down, across = self.rows.groups, self.columns.groups
         shape = int(down.max()) + 1, int(across.max()) + 1
         size, places = shape[0] * shape[1], None
-        if sparse.issparse(residuals):
+        if sparse.issparse(residuals) and shape == residuals.shape:
+            size, places = residuals.nnz, np.arange(residuals.nnz)
+        elif sparse.issparse(residuals):
             places = down[entry_rows(residuals)] * shape[1] + across[residuals.indices]
             size, places = len(places), pd.factorize(places)[0]
         while True:
@@ -180,8 +195,8 @@ def _with_some_zeros(matrix: Block) -> tuple[Block, Floats]:
     """A sparse matrix with a random sample of its zeros stored, whose residuals stand for all."""
     (height, width), rng = matrix.shape, np.random.default_rng(0)
     filled = entry_rows(matrix) * width + matrix.indices
-    drawn = rng.integers(height * width, size=max(matrix.nnz, 20 * height))
-    zeros = np.setdiff1d(drawn, filled)
+    drawn = np.sort(rng.integers(height * width, size=max(matrix.nnz, 20 * height)))
+    zeros = np.setdiff1d(drawn[np.diff(drawn, prepend=-1) > 0], filled, assume_unique=True)
     order = np.argsort(places := np.append(filled, zeros), kind="stable")
     rows, columns = np.divmod(places[order], width)
     values = np.append(matrix.data, np.zeros(len(zeros)))[order]
@@ -211,16 +226,17 @@ def _with_equal_noise(matrix: Flippable, taken: int) -> Flippable:
     return matrix
 
 
-def _real_ones(shares: Floats, of_flips: Iterator[float], alpha: float) -> int:
+def _real_ones(shares: Floats, of_flips: Iterator[float], alpha: float, size: int) -> int:
     """How many of some axes stand out: none, the first, or all that lie far beyond any flip."""
-    total, seen = max(_FLIPS, int(5 / alpha) - 1), []
+    finer, seen = max(1, 0.05 / alpha), []
+    total = math.ceil((20 if size > _MANY_VALUES else 100) * finer - 1e-9) - 1
     for share in of_flips:
         seen.append(share)
         reached = np.sum(np.array(seen) >= shares[0] * (1 - 1e-9))
         if reached + 1 > alpha * (total + 1) + 1e-9:
             return 0
         far = max(seen) + 2 * np.ptp(seen)
-        if len(seen) == total or (len(seen) >= _FIRST_FLIPS * total / _FLIPS and shares[0] > far):
+        if len(seen) == total or (len(seen) >= _FIRST_FLIPS * finer and shares[0] > far):
             break
     return max(int(np.sum(shares > far)), 1)
 
@@ -261,7 +277,8 @@ def _count(
 
             if not (passed := int(are_stray.cumprod().sum())):
                 flips = scaled.flipped(scaled.residuals(left, right), rng)
-                if not (passed := _real_ones(axes.values / axes.trace, map(share, flips), alpha)):
+                shares, size = axes.values / axes.trace, stored(matrix.values).size
+                if not (passed := _real_ones(shares, map(share, flips), alpha, size)):
                     break
             taken, found = taken + passed, found + int(np.sum(~are_stray[:passed]))
     return found if most is None else min(found, most)

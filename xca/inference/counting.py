@@ -25,7 +25,7 @@ from xca.storage import Dense
 from xca.table.counts import Counts
 from xca.table.points import SIDES, SideName, other_side
 from xca.table.provenance import TERM_MARGIN
-from xca.utils.arrays import Block, Floats, Indices
+from xca.utils.arrays import Block, Floats, Indices, transposed
 from xca.utils.limits import check_memory
 
 # Flips have no power in a table with a shorter side than this, or with fewer cells.
@@ -113,9 +113,16 @@ def _margin(solution: Solution, side: SideName) -> Margin:
     return Margin(groups, _removed(solution.analysis, side))
 
 
-def _of_cells(solution: Solution, alpha: float, most: int | None, seed: Seed) -> int:
-    matrix = Flippable.of(_values(solution.analysis), *(_margin(solution, s) for s in SIDES))
-    return count_in_cells(matrix, alpha, most, generator(seed))
+def _of_cells(
+    solution: Solution, alpha: float, most: int | None, seed: Seed, among: int | None
+) -> int:
+    values, (long, short) = _values(solution.analysis), (_margin(solution, s) for s in SIDES)
+    if among and max(values.shape) > among:
+        if values.shape[0] < values.shape[1]:
+            values, long, short = transposed(values), short, long
+        some = np.sort(generator(seed).choice(values.shape[0], among, replace=False))
+        values, long = values[some], long.take(some)
+    return count_in_cells(Flippable.of(values, long, short), alpha, most, generator(seed))
 
 
 def _multinomial(analysis: Analysis, count: int, seed: Seed) -> Iterator[Drawn]:
@@ -174,8 +181,13 @@ def _is_flipped(solution: Solution) -> bool:
     return not (is_small or solution.request.said.frequencies or solution.sample.units)
 
 
-def count_axes(solution: Solution, alpha: float, seed: Seed, most: int | None = None) -> int:
-    """The number of axes that stand out from noise, up to `most`."""
+def count_axes(
+    solution: Solution, alpha: float, seed: Seed, most: int | None = None, among: int | None = None
+) -> int:
+    """The number of axes that stand out from noise, up to `most`.
+
+    With `among`, only so many points of a table's long side are looked at.
+    """
     if (alpha := check_level(alpha, "alpha", 0.05)) < _LEAST_ALPHA:
         raise XcaError(f"alpha is at least {_LEAST_ALPHA}, and is {alpha}.")
     analysis, kind = solution.analysis, solution.analysis.kind
@@ -193,7 +205,9 @@ def count_axes(solution: Solution, alpha: float, seed: Seed, most: int | None = 
             "the axes of respondent ~ A + B + C.",
             _BY_HAND,
         )
-    return (_of_cells if _is_flipped(solution) else _by_resampling)(solution, alpha, most, seed)
+    if _is_flipped(solution):
+        return _of_cells(solution, alpha, most, seed, among)
+    return _by_resampling(solution, alpha, most, seed)
 
 
 def with_counted_axes(solution: Solution) -> Solution:
