@@ -63,10 +63,10 @@ class FitPlots:
         shares : {"benzecri", "greenacre"}
             Puts an MCA's adjusted shares in the titles of the axes.
         color : str, Series, DataArray or Clusters
-            A factor's or a covariate's name, "cos2", "contribution", a labelled value for each
-            point of a side, or the result of `Fit.cluster`. By default the bands. Groups get a
-            legend and numbers a colour bar; up to 11 different integers are groups, and so are
-            any few numbers beside `lines`, or as "factor(dose)".
+            A factor's or a covariate's name, "cos2", "contribution", a column's label for its
+            counts, a labelled value for each point of a side, or the result of `Fit.cluster`. By
+            default the bands. Groups get a legend and numbers a colour bar; up to 11 different
+            integers are groups, and so are any few numbers beside `lines`, or as "factor(dose)".
         marker : str or Series
             A second grouping, by shape, of up to eight groups.
         surface : str or Series

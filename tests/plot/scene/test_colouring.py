@@ -151,3 +151,25 @@ def test_groups_of_one_or_two_points_can_be_outlined(hair_eye, outline):
 def test_columns_drawn_alone_take_the_most_distinct_colours(ica):
     found = set(colours(ica.plot(show="columns", labels=False), ica.columns))
     assert found == {(*to_rgb(colour), 1) for colour in LIGHT.colours[1:4]}
+
+
+def test_a_column_colours_the_rows_by_its_counts(hair_eye):
+    fit = xca.ca(hair_eye, supplementary={"eye": ["blue"]})
+    by_name = fit.plot(color="blue")
+    by_values = fit.plot(color=1.0 * hair_eye.sel(eye="blue", drop=True))
+    for spot in fit.rows.principal.values[:, :2]:
+        assert look_at(by_name, spot) == look_at(by_values, spot)
+    assert len({look_at(by_name, spot) for spot in fit.rows.principal.values[:, :2]}) > 3
+
+
+@pytest.mark.parametrize("color", ["A", "place"])
+def test_in_a_crowd_no_group_is_drawn_last(color):
+    table = sample(0, (6000, 8))
+    rows = table.rows.assign(A=np.arange(6000) // 2000, place=np.linspace(0, 1, 6000))
+    fit = xca.ca_wrt_model("B ~ D", xca.LabelledMatrix(table.counts, rows, table.columns))
+    ax = fit.plot(color=color, labels=False)
+    ax.figure.draw_without_rendering()
+    crowd = max(scatters(ax), key=lambda own: len(own.get_offsets()))
+    xy = fit.rows.principal.values[:, :2]
+    places = pd.Index(xy[:, 0]).drop_duplicates().get_indexer(crowd.get_offsets()[-600:, 0])
+    assert len(crowd.get_offsets()) > 5900 and 2500 < places.mean() < 3500

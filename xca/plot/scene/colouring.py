@@ -20,7 +20,7 @@ from xca.plot.scene.palette import GREY, MARKERS, MOST_COLOURS, MOST_GROUPS, SHA
 from xca.results.map_options import MapOptions
 from xca.results.protocols import Clustering
 from xca.table.order import levels_of
-from xca.table.points import SIDES, SideName, label_text, other_side
+from xca.table.points import SIDES, SideName, as_index, label_text, locate, other_side
 
 _Found = dict[str, pd.Series]
 """For each cloud that has any, by its name, one value a point."""
@@ -69,7 +69,21 @@ def _named(fit: Drawable, clouds: Sequence[Cloud], name: str, axes: Sequence[int
     if name == "contribution":
         title = f"contribution to {where}"
         return {c.name: pd.Series(c.rank, name=title) for c in clouds if c.is_active}
+    if name not in fit.solution.request.builder.names.all and (found := _counts(fit, clouds, name)):
+        return found
     return values_of(fit, clouds, name, "color")
+
+
+def _counts(fit: Drawable, clouds: Sequence[Cloud], label: str) -> _Found:
+    """The counts in a column, such as a gene's, at each row; or else those in a row."""
+    for side, data in zip(SIDES, (fit.solution.data, fit.solution.data.T), strict=True):
+        factor = data.columns.factors[data.columns.side.factors[-1]]
+        is_named = factor.codes == locate(factor.levels, as_index([label]))[0]
+        if is_named.any() and (own := [cloud for cloud in clouds if cloud.side == side]):
+            counts = np.append(data.counts.times(1.0 * is_named), np.nan)
+            title = f"count of {label}"
+            return {c.name: pd.Series(counts[data.rows.find(c.points)], name=title) for c in own}
+    return {}
 
 
 def _labelled(fit: Drawable, color: Any, option: str = "color") -> _Found:

@@ -149,9 +149,11 @@ def add_cloud(scene: Scene, cloud: Cloud, labelled: Indices, is_faint: bool = Fa
     groups = np.array([keys.index(key) for key in keys])[cloud.groups]
     for group in np.unique(groups):
         for chosen, look in ((is_dense, dense), (~is_dense, (size, 1.0))):
-            for key, part in _by_shape(
-                cloud.take(chosen & (groups == group) & ~cloud.is_number), keys[group]
-            ):
+            places = np.flatnonzero(chosen & (groups == group) & ~cloud.is_number)
+            if len(cloud) > CROWD and cloud.values is not None:
+                # The table's last rows, which may be one batch, would else cover the others.
+                places = np.random.default_rng(0).permutation(places)
+            for key, part in _by_shape(cloud.take(places), keys[group]):
                 source = Tooltips(part.name, part.result, part.everyone, part.places)
                 scene.dots.append(Dots(key, part.xy, *look, part.values, source))
 

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.colors import ListedColormap, Normalize, to_rgba
 from matplotlib.lines import Line2D
 from matplotlib.offsetbox import AnchoredText
 from matplotlib.patches import Ellipse, FancyArrowPatch, Polygon
@@ -91,6 +91,21 @@ def _scatter(ax: Axes, scene: Scene, dots: Dots, is_crowd: bool) -> None:
     )
 
 
+def _mingle(ax: Axes, scene: Scene, crowd: Sequence[Dots]) -> None:
+    """Several groups' faint dots in one shuffled order, so that none paints over the others."""
+    colours = [
+        np.tile(to_rgba(dots.key.colour, dots.opacity), (len(dots.xy), 1))
+        if dots.values is None
+        else colour_scale(scene).to_rgba(np.ma.masked_invalid(dots.values), dots.opacity)
+        for dots in crowd
+    ]
+    xy = np.vstack([dots.xy for dots in crowd])
+    sizes = np.concatenate([np.full(len(dots.xy), dots.size**2) for dots in crowd])
+    order = np.random.default_rng(0).permutation(len(xy))
+    (x, y), colour = xy[order].T, np.vstack(colours)[order]
+    ax.scatter(x, y, sizes[order], colour, linewidths=0, zorder=0.8, rasterized=True)
+
+
 def _stroke(ax: Axes, stroke: Stroke) -> None:
     colour = (stroke.key.colour, stroke.opacity)
     if stroke.kind == "arrow":
@@ -116,8 +131,12 @@ def _name_lines(ax: Axes, lanes: Mapping[float, Caption]) -> None:
 def paint(ax: Axes, scene: Scene, lanes: Sequence[str] = ("columns", "rows")) -> None:
     """Draw a scene's marks, and the axes through the origin with their titles."""
     is_crowd = sum(len(dots.xy) for dots in scene.dots) > CROWD
+    crowd = [dots for dots in scene.dots if is_crowd and dots.opacity < 1 and dots.key.is_filled]
+    if len(crowd) > 1:
+        _mingle(ax, scene, crowd)
     for dots in scene.dots:
-        _scatter(ax, scene, dots, is_crowd)
+        if len(crowd) < 2 or not any(dots is own for own in crowd):
+            _scatter(ax, scene, dots, is_crowd)
     for oval in scene.ovals:
         minor, major = oval.radii()
         sizes, angle = 2 * np.linalg.norm([major, minor], axis=1), math.atan2(major[1], major[0])
