@@ -143,7 +143,7 @@ class Shape:
         ((500_000, 100), "sparse", 1e7, 5, "gram"),
         ((66_000, 13_000), "sparse", 1.7e6, 50, "vectors"),
         ((1_000_000, 2_500), "lazy", 2.5e9, 5, "gram"),
-        ((1_000_000, 5_000), "lazy", 5e9, 5, "blocks"),
+        ((1_000_000, 7_000), "lazy", 7e9, 5, "blocks"),
     ],
 )
 def test_the_choice_of_method_follows_the_cost(shape, kind, stored, count, method):

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import xca
 from tests.naive import NESTED, close, sample
-from xca.storage import Swept, store
+from xca.storage import Swept, chunked, store
 
 
 def counting(counts, rows, reads, convert=np.asarray):
@@ -94,3 +94,27 @@ def test_an_array_that_has_changed_is_sent_again(cluster):
         for fill in (1, 2):
             values[:] = fill
             assert storage.sweep(lambda _, x: Swept((), (x.sum(),)), values).summed == (fill * 2e4,)
+
+
+@pytest.mark.parametrize("convert", [np.asarray, sparse.csr_array])
+def test_no_task_returns_more_than_a_worker_can_hold(convert, monkeypatch):
+    monkeypatch.setattr("xca.storage.workers.memory_bytes", lambda: 2**21)
+    monkeypatch.setattr("os.cpu_count", lambda: 2)
+    sizes, run = [], chunked._sweep_stripe
+
+    def watched(*arguments, **options):
+        swept = run(*arguments, **options)
+        sizes.extend(np.size(own) for own in swept.summed)
+        return swept
+
+    monkeypatch.setattr(chunked, "_sweep_stripe", watched)
+    table = sample(0, (1500, 200))
+    fit = xca.ca_wrt_model(NESTED, table.data(lambda x: counting(x, 750, Counter(), convert)))
+    close(fit.eigenvalues[:9], table.eigenvalues("internal")[:9])
+    assert 200**2 / 10 < max(sizes) < 200**2 / 3
+
+
+def test_a_stripe_that_no_worker_can_hold_is_refused(monkeypatch):
+    monkeypatch.setattr("xca.storage.workers.memory_bytes", lambda: 2**28)
+    with pytest.raises(xca.DataError, match="Rechunk"):
+        xca.ca(da.ones((40_000, 10_000), chunks=(20_000, 5_000)))

@@ -14,10 +14,14 @@ from xca.cures import advice
 from xca.errors import ModelError, check_choice
 from xca.metrics.interface import Geometry, Nature, Positions
 from xca.metrics.linear import Linear, by_margin, response_coefficients
+from xca.metrics.sparse_power import SweptPowers
 from xca.models import Model
+from xca.models.bands.band_model import BandModel
+from xca.models.bands.residual import Residual
+from xca.models.bands.structures import INTERNAL
 from xca.solve import Matrix, Operator
 from xca.storage import Dense
-from xca.table.points import Points, SideName
+from xca.table.points import SIDES, Points, SideName
 from xca.table.table import SupplementaryPoints, Table
 from xca.utils.arrays import Floats, Indices, Mask, first_cell
 from xca.utils.caching import cached_property
@@ -26,6 +30,8 @@ from xca.utils.caching import cached_property
 _ZERO = 1e-14
 # Under this, f^α − a^α loses a digit or more, which expm1 keeps.
 _SMALL_ALPHA = 0.1
+# A sweep subtracts the two powers as they are, which under this would lose over three digits.
+_LEAST_SWEPT = 1e-3
 
 
 def check_exponent(name: str, value: object) -> float:
@@ -187,7 +193,7 @@ class Power:
         if isinstance(geometry, PowerGeometry):
             counts = table.counts
             r, c = counts.row_totals / counts.n, counts.column_totals / counts.n
-            total = float(r @ geometry.ratios.active**2 @ c ** (2 * self.beta))
+            total = geometry.uncentred_squares(r, c ** (2 * self.beta))
         elif self.beta == 1:
             return response_coefficients(table, model, total)
         return {"pearson_coefficient": total}
@@ -195,7 +201,7 @@ class Power:
 
 @dataclass(frozen=True, eq=False)
 class PowerGeometry:
-    """The power family where it needs the table cell by cell."""
+    """The power family. Under a band model, a sparse or lazy table stays as it is."""
 
     metric: Power
     ratios: Ratios
@@ -217,6 +223,29 @@ class PowerGeometry:
         return float(np.sqrt(self.weights[1].sum()))
 
     @cached_property
+    def powers(self) -> SweptPowers | None:
+        """The same without a dense table, for a model whose power is a rule for a row."""
+        model, alpha = self.ratios.model, self.metric.alpha
+        if not isinstance(model, BandModel) or alpha < _LEAST_SWEPT:
+            return None
+        if model.structure == INTERNAL and alpha != 1:
+            return None
+        return SweptPowers(
+            model, alpha, self.metric.centre, dict(zip(SIDES, self.weights, strict=True))
+        )
+
+    @property
+    def _swept(self) -> SweptPowers | None:
+        storage = self.ratios.table.counts.swept
+        return self.powers if storage.is_sparse or storage.is_lazy else None
+
+    def uncentred_squares(self, rows: Floats, columns: Floats) -> float:
+        if not self._swept:
+            return float(rows @ self.ratios.active**2 @ columns)
+        x = self._swept.uncentred("rows").scaled(np.sqrt(rows), np.sqrt(columns))
+        return float(x.squares()[0].sum())
+
+    @cached_property
     def _mean_row(self) -> Floats:
         p = self.weights[0]
         return p @ self.ratios.active / p.sum()
@@ -235,6 +264,8 @@ class PowerGeometry:
 
     @cached_property
     def residual(self) -> Operator:
+        if self._swept:
+            return self._swept.residual
         p, q = map(np.sqrt, self.weights)
 
         def block(x: Floats, p: Floats) -> Floats:
@@ -243,6 +274,10 @@ class PowerGeometry:
         return Matrix(Dense(self.ratios.active).map(block, p, width=len(q)).load())
 
     def place(self, side: SideName, extra: SupplementaryPoints, residual: Operator) -> Positions:
+        if self._swept and isinstance(residual, Residual):
+            return Positions(
+                self._swept.positions(side, residual), self._masses(side, extra.totals)
+            )
         x = self._centred(side, self.ratios.of(side, extra, residual))
         opposite = self.weights[1 if side == "rows" else 0]
         return Positions(Matrix(x * np.sqrt(opposite)), self._masses(side, extra.totals))

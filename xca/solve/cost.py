@@ -13,14 +13,15 @@ from typing import Literal
 from xca.solve.lanczos import basis_size
 from xca.solve.operator import Operator
 from xca.storage.threads import thread_count
+from xca.storage.workers import gram_panels, task_cells
 from xca.utils.limits import memory_bytes
 
 Method = Literal["direct", "gram", "vectors", "blocks"]
 
 USUAL_BLOCK_PASSES = 20
 _DIRECT_CELLS = 2**16
-# Each task of a lazy pass returns a Gram matrix of its own, and a worker's memory is not known.
-_LAZY_GRAM_SIDE = 3000
+# A lazy table's Gram matrix is made from dense blocks, however sparse its chunks are.
+_LAZY_GRAM_SIDE = 6000
 
 _MULTIPLY_ADD = 0.03
 _READ = {"dense": 0.5, "sparse": 0.6, "lazy": 20.0}
@@ -32,7 +33,11 @@ _CALL = 2e5
 
 def block_width(operator: Operator, count: int) -> int:
     """Vectors a pass of block Lanczos: the more, the dearer it is to read the table."""
-    return {"sparse": count, "dense": count + 6, "lazy": max(4 * count, 48)}[operator.kind]
+    if operator.kind != "lazy":
+        return count if operator.kind == "sparse" else count + 6
+    # Eight blocks have to fit in the space, and one in a worker's task.
+    most = min(operator.shape[1] // 8, task_cells() // operator.shape[1])
+    return max(count, min(max(4 * count, 96), most))
 
 
 def _pass_cost(operator: Operator, vectors: int, basis: int) -> float:
@@ -55,7 +60,8 @@ def _gram_cost(operator: Operator) -> float:
     if is_too_wide or 8 * gram_copies() * width**2 > memory_bytes() / 4:
         return math.inf
     cells = height * width * (_RESIDUAL_CELL + width * _MULTIPLY_ADD / 2)
-    return operator.stored * _READ[operator.kind] + cells + _EIGH_CUBE * width**3
+    passes = len(gram_panels(width)) if operator.kind == "lazy" else 1
+    return passes * operator.stored * _READ[operator.kind] + cells + _EIGH_CUBE * width**3
 
 
 def gram_in_passes(operator: Operator, count: int, method: Method) -> float:

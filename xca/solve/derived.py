@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xca.solve.operator import Kind, Matrix, Operator, Transposed
+from xca.solve.operator import Kind, Matrix, Operator, Packable, Product, Transposed
 from xca.solve.svd import Spectrum, decompose_operator
 from xca.storage import BLOCK_CELLS, check_dense
 from xca.utils.arrays import Floats, Indices, scatter
@@ -132,6 +132,10 @@ class Corrected:
 
     def normal(self, x: Floats) -> Floats:
         return self.base.normal(x) + self._normal_part.times(x)
+
+    def packed_normal(self) -> Product:
+        normal = self.base.packed_normal() if isinstance(self.base, Packable) else self.base.normal
+        return lambda x: normal(x) + self._normal_part.times(x)
 
     def _row_squares(self, before: Floats) -> Floats:
         cross = _row_products(self.base.times(self.part.right), self.part.left)

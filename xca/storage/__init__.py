@@ -53,6 +53,6 @@ def check_dense(shape: tuple[int, int], what: str, copies: int) -> None:
     """Refuse a task that needs a whole table of this shape as dense arrays."""
     cure = (
         "Fit fewer levels, or keep to the axes and aids of the five band models under the "
-        "chi2 or nonsymmetric metric, which need no dense matrix."
+        "chi2, nonsymmetric or Hellinger metric, which need no dense matrix."
     )
     check_memory(shape[0] * shape[1], f"{what} ({shape[0]:,} x {shape[1]:,})", cure, copies)

@@ -14,8 +14,9 @@ from scipy import sparse
 from xca.errors import DataError
 from xca.storage.interface import BLOCK_CELLS, Kernel, Swept, combine
 from xca.storage.memory import as_csr, in_memory
-from xca.storage.shipping import constant, pieces, scheduler_threads, task
-from xca.utils.arrays import Block, Indices
+from xca.storage.shipping import constant, pieces, task
+from xca.storage.workers import scheduler_threads, worker_bytes
+from xca.utils.arrays import Block, Indices, stored
 from xca.utils.limits import check_memory
 from xca.utils.progress import progress_bar
 
@@ -71,6 +72,10 @@ def _combine_pair(*results: Swept) -> Swept:
 
 def _keep(block: Block) -> Swept:
     return Swept((block,))
+
+
+def _count(block: Block) -> Swept:
+    return Swept(summed=(stored(block).size,))
 
 
 class _Part(NamedTuple):
@@ -171,6 +176,7 @@ class Chunked:
     def sweep(
         self, kernel: Kernel, *per_row: Any, cells: int = BLOCK_CELLS, densify: bool = False
     ) -> Swept:
+        self._check_stripes()
         function = partial(_sweep_stripe, kernel, cells=cells, densify=densify)
         tasks = [line[0] for line in self._on_stripes(function, per_row)]
         # Waves bound what the workers hold and the graph's size, and give a measure of progress.
@@ -184,10 +190,25 @@ class Chunked:
         return Chunked(layout, self.heights, (width,), self.is_sparse)
 
     def load(self) -> Block:
-        if not self.is_sparse:
-            cure = "Work with the coordinates, which need no such copy."
+        cure = (
+            "Keep to the axes and their aids, which need no such copy; or fit a part of the table. "
+            "A fit is saved without its table by save(path, table=False)."
+        )
+        if self.is_sparse:
+            # The chunks, the matrix that joins them, and a turned copy each hold an index too.
+            count = self.sweep(_count, cells=_STRIPE_CELLS).summed[0]
+            check_memory(count, "The sparse table in memory", cure, copies=5)
+        else:
             check_memory(self.shape[0] * self.shape[1], "The table in memory", cure, copies=2)
         return self.sweep(_keep, cells=_STRIPE_CELLS).stacked[0]
+
+    def _check_stripes(self) -> None:
+        size = 8 * max(self.heights, default=0) * self.shape[1]
+        if not self.is_sparse and size > 8 * _STRIPE_CELLS and 2 * size > (limit := worker_bytes()):
+            raise DataError(
+                f"A stripe of the table's chunks takes {size / 2**20:,.0f} MiB, and a worker has "
+                f"{limit / 2**20:,.0f}. Rechunk the long side into shorter chunks."
+            )
 
 
 def _run_wave(tasks: list[Any], bar: Any) -> Swept:

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import hashlib
-import os
 import weakref
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import dask
 import numpy as np
-from dask.base import get_scheduler
+
+from xca.storage.workers import cluster_client
 
 # Well under the 10 MB at which Dask warns of a large graph.
 _PARCEL_BYTES = 2**21
@@ -36,18 +36,6 @@ def task(function: Callable[..., Any], *arguments: Any) -> Any:
 def constant(value: Any) -> Any:
     """One node of the graph that tasks share, and that Dask does not look into."""
     return dask.delayed(value, traverse=False, pure=False)
-
-
-def _client() -> Any:
-    """The client of the cluster that is the current scheduler, or None."""
-    client = getattr(get_scheduler(), "__self__", None)
-    return client if hasattr(client, "nthreads") else None
-
-
-def scheduler_threads() -> int:
-    """How many tasks the current scheduler runs at once."""
-    client = _client()
-    return max(1, sum(client.nthreads().values())) if client else os.cpu_count() or 1
 
 
 def _shipment(values: np.ndarray, client: Any) -> _Shipment:
@@ -76,7 +64,7 @@ def pieces(values: Any, spans: Sequence[tuple[int, int]]) -> list[Any]:
     if values is None or not spans:
         return [None] * len(spans)
     is_large = isinstance(values, np.ndarray) and values.nbytes > _SMALL_BYTES
-    if not is_large or (client := _client()) is None:
+    if not is_large or (client := cluster_client()) is None:
         return [constant(values[start:stop]) for start, stop in spans]
     _, each, parcels = _shipment(values, client)
     nodes = []

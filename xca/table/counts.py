@@ -10,6 +10,7 @@ from scipy import sparse
 
 from xca.errors import DataError
 from xca.storage import Dense, Storage, Swept
+from xca.storage.absent import Absent
 from xca.storage.interface import times
 from xca.utils.arrays import (
     Block,
@@ -71,6 +72,8 @@ class Counts:
     """The `band_sums` of the orientation in which passes run."""
     is_clean: bool = True
     """Whether every count is finite and not negative."""
+    other_sums: Floats | None = None
+    """The `band_sums` of the other orientation, where no pass could find them."""
 
     @classmethod
     def scan(
@@ -101,6 +104,17 @@ class Counts:
             is_clean = bool(not negative and np.isfinite(totals).all())
             columns = sums.sum(axis=0)
         return cls(storage, row_codes, column_codes, totals, columns, True, sums, is_clean)
+
+    @classmethod
+    def absent(cls, row_codes: Indices, column_codes: Indices) -> Counts:
+        """The counts of a table that was not saved, of which not even the margins are known."""
+        rows, columns = (np.full(len(codes), np.nan) for codes in (row_codes, column_codes))
+        storage = Absent((len(rows), len(columns)))
+        return cls(storage, row_codes, column_codes, rows, columns, True, columns[None])
+
+    @property
+    def is_absent(self) -> bool:
+        return isinstance(self.swept, Absent)
 
     @classmethod
     def unbanded(cls, storage: Storage) -> Counts:
@@ -141,6 +155,8 @@ class Counts:
         """Each column's sum over each band of rows: n_lk."""
         if self.by_rows:
             return self.scanned_sums
+        if self.other_sums is not None:
+            return self.other_sums
         if self.n_bands[0] == 1:
             return self.column_totals[None, :]
         _check_sums(self.n_bands[0], self.shape[1])

@@ -58,7 +58,7 @@ def band_residual(counts: Counts, structure: Structure) -> Operator:
     """N − A. A table of one block is written down, which is quicker than sweeping it."""
     swept = swept_residual(counts, structure)
     residual: Operator = swept
-    if counts.shape[0] * counts.shape[1] <= BLOCK_CELLS:
+    if counts.shape[0] * counts.shape[1] <= BLOCK_CELLS and not counts.is_absent:
         residual = Matrix(swept.dense())
     return residual if counts.by_rows else residual.T
 

@@ -25,7 +25,9 @@ from xca.utils.arrays import (
     divide,
     number_groups,
     one_if_same,
+    stored,
     sum_columns,
+    with_values,
 )
 from xca.utils.caching import cached_property
 
@@ -51,6 +53,8 @@ class Expectation:
     """With one line if it is the same for every row band."""
     profile: Floats | None
     band_sums: Floats
+    power: float = 1.0
+    """If not 1, the blocks hold this power of the counts, and the rule gives that of a_ik."""
 
     @classmethod
     def fit(
@@ -82,14 +86,23 @@ class Expectation:
 
     @property
     def is_per_block(self) -> bool:
-        """Whether the shares differ between row bands."""
-        return self.share is not None and self.share.shape[-2] > 1
+        """Whether the shares differ between row bands, or else are no linear map of a row."""
+        return self.share is not None and (self.share.shape[-2] > 1 or self.power != 1)
+
+    def powered(self, power: float) -> Expectation:
+        assert self.share is None or self.profile is None
+        share, profile = (t if t is None else t**power for t in (self.share, self.profile))
+        return replace(self, share=share, profile=profile, power=power)
 
     def row_sums(self, block: Block) -> Block | None:
         """n_ij, for the models that use it."""
         if self.share is None:
             return None
-        return sum_columns(block, self.column_codes, self.n_column_bands)
+        if self.power == 1:
+            return sum_columns(block, self.column_codes, self.n_column_bands)
+        counts = with_values(block, stored(block) ** (1 / self.power))
+        sums = sum_columns(counts, self.column_codes, self.n_column_bands)
+        return with_values(sums, stored(sums) ** self.power)
 
     def cells(
         self, sums: Block | None, codes: Indices, totals: Floats, columns: Indices | None = None

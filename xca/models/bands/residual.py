@@ -18,9 +18,10 @@ from xca.solve import Operator, Transposed
 from xca.solve.operator import Kind, Product
 from xca.storage import BLOCK_CELLS, Storage, Swept, check_dense
 from xca.storage.interface import there_and_back
-from xca.storage.memory import block_count
+from xca.storage.memory import Sparse, block_count
 from xca.storage.threads import share_out
-from xca.utils.arrays import Block, Floats, Indices, sum_rows, transposed
+from xca.storage.workers import gram_panels
+from xca.utils.arrays import Block, Floats, Indices, stored, sum_rows, transposed, with_values
 from xca.utils.caching import cached_property
 
 # A product reads each count once, so larger blocks cost it nothing and save calls.
@@ -36,6 +37,10 @@ _LONG_ROW = 200
 _PACK_CELLS = 3 * BLOCK_CELLS
 
 
+def _raised(block: Block, alpha: float) -> Block:
+    return with_values(block, stored(block) ** alpha)
+
+
 def _on_stripe(kernel: Callable[..., Swept], rule: Expectation, v: Floats, *rows: Any) -> Swept:
     return kernel(Stripe(rule, v, *rows[:4]), *rows[4:])
 
@@ -43,6 +48,11 @@ def _on_stripe(kernel: Callable[..., Swept], rule: Expectation, v: Floats, *rows
 def _gram(stripe: Stripe, turn: Lifted | None = None) -> Swept:
     s = stripe.dense() if turn is None else stripe.times(turn)
     return Swept((np.einsum("ik,ik->i", s, s),), (s.T @ s,))
+
+
+def _panel(stripe: Stripe, start: int, stop: int) -> Swept:
+    s = stripe.dense()
+    return Swept((np.einsum("ik,ik->i", s, s),), (s[:, start:].T @ s[:, start:stop],))
 
 
 def _times(stripe: Stripe, sums: Block | None, x: Lifted) -> Swept:
@@ -108,6 +118,15 @@ class Residual:
         swept = self._sweep(partial(_gram, turn=self._lifted(basis)), densify=self.kind == "dense")
         return basis @ swept.summed[0] @ basis.T, swept.stacked[0]
 
+    def _gram_by_panels(self, panels: list[tuple[int, int]]) -> tuple[Floats, Floats]:
+        """A pass for each run of columns, where no worker could hold a whole Gram matrix."""
+        gram, cells = np.empty((self.shape[1],) * 2), self.shape[1] * panels[0][1]
+        for start, stop in panels:
+            kernel = partial(_panel, start=start, stop=stop)
+            (squares,), (panel,) = self._sweep(kernel, cells=cells, densify=True)
+            gram[start:, start:stop], gram[start:stop, start:] = panel, panel.T
+        return gram, squares
+
     def gram(self) -> tuple[Floats, Floats]:
         if self._common is not None and self.shape[1] - self.rule.n_column_bands <= _NARROW:
             gram, squares = self._narrow_gram()
@@ -115,6 +134,8 @@ class Residual:
             in_company = np.bincount(self.rule.column_codes)[self.rule.column_codes] > 1
             if (np.diag(gram)[in_company] > 1e-6 * np.trace(gram)).all():
                 return gram, squares
+        if self.kind == "lazy" and len(panels := gram_panels(self.shape[1])) > 1:
+            return self._gram_by_panels(panels)
         # Adding up the blocks' matrices costs as much as making one of some hundred rows.
         height = min(max(256, self.shape[0] // 16), self.shape[1])
         swept = self._sweep(_gram, cells=max(BLOCK_CELLS, height * self.shape[1]), densify=True)
@@ -231,6 +252,20 @@ class Residual:
             return self._lowered(total[:width], None if modelled is None else total[width:])
 
         return normal
+
+    def powered(self, alpha: float) -> Residual:
+        """N^α − A^α in the place of N − A, for a model that is a product."""
+        if alpha == 1:
+            return self
+        storage, raised = self.storage, partial(_raised, alpha=alpha)
+        if isinstance(storage, Sparse):
+            # The copy shares its indices with the counts.
+            storage = Sparse(raised(storage.load()))
+        else:
+            storage = storage.map(raised, width=self.shape[1])
+        return replace(
+            self, storage=storage, rule=self.rule.powered(alpha), totals=self.totals**alpha
+        )
 
     def scaled(self, rows: Floats | float, columns: Floats | float) -> Residual:
         return replace(self, u=self.u * rows, v=self.v * columns)
