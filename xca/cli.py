@@ -105,6 +105,7 @@ def _parser() -> argparse.ArgumentParser:
     repeated = partial(add, action="append", default=[])
     for name, meaning in _SELECTIONS.items():
         repeated(f"--{name}", metavar="FACTOR=LEVEL", help=f"{meaning}; repeat it for more")
+    repeated("--min-total", metavar="FACTOR=N", help="lighter levels become supplementary")
     repeated("--covariates", metavar="FILE", help="a line for each row or column; can be repeated")
     add("--covariates-sheet", metavar="NAME", help="their sheet, if they are in a workbook")
     add = parser.add_argument_group("what was sampled").add_argument
@@ -130,6 +131,7 @@ def _parser() -> argparse.ArgumentParser:
     counts("--counts", metavar="COLUMN", help="the column of counts in a long file")
     uncounted = partial(counts, dest="counts", action="store_const", const=False)
     uncounted("--no-counts", help="each line is one observation")
+    reading.add_argument("--layer", metavar="NAME", help="the counts in an .h5ad file; or raw")
     for name, options in _READING.items():
         reading.add_argument(f"--{name}", **options)
     add = parser.add_argument_group("results").add_argument
@@ -148,6 +150,13 @@ def _selection(flag: str, entries: Sequence[str]) -> dict[str, list[str]]:
     return levels
 
 
+def _least_total(entry: str) -> tuple[str, float]:
+    factor, _, total = entry.partition("=")
+    if not total.isdecimal():
+        raise XcaError(f"--min-total takes FACTOR=N, such as sample=1000, and was given {entry!r}.")
+    return factor, float(total)
+
+
 def _request(arguments: argparse.Namespace) -> Request:
     if (arguments.file is None) == (arguments.dataset is None):
         raise XcaError("Give either a FILE or --dataset NAME. See xca --help.")
@@ -155,7 +164,8 @@ def _request(arguments: argparse.Namespace) -> Request:
     of_fit = ("model", "metric", "balance", "n_axes", "missing", "frequencies", "units", "strata")
     options = {name: getattr(arguments, name) for name in of_fit}
     options |= {n: _selection(n, getattr(arguments, n)) for n in _SELECTIONS}
-    options["covariates"] = arguments.covariates
+    options |= {"covariates": arguments.covariates, "layer": arguments.layer}
+    options["min_total"] = dict(map(_least_total, arguments.min_total))
     if arguments.covariates_sheet is not None:
         if not arguments.covariates:
             raise XcaError("--covariates-sheet needs --covariates FILE.")

@@ -36,6 +36,7 @@ MOVES = pd.DataFrame(np.indices((4, 4, 3)).reshape(3, -1).T, columns=["origin", 
 MOVES["count"] = np.random.default_rng(0).poisson(
     60 * np.exp(-0.3 * (1 + MOVES["g"] / 3) * abs(MOVES["origin"] - MOVES["to"]) + MOVES["to"] / 5)
 )
+LEAST = np.sort(SITES.counts.sum(axis=1))[2]
 ASIDE, MCA = {"site": ["s0003"]}, "respondent ~ A + B + C"
 
 
@@ -81,6 +82,12 @@ KINDS = {
     "layered RC": Kind("origin(g) ~ to", MOVES, {"model": "RC(1)"}),
     "unidiff": Kind("origin(g) ~ to", MOVES, {"model": "unidiff", "supplementary": {"g": [2]}}),
     "nonsymmetric": Kind("site ~ species", SITES, {"metric": "nonsymmetric"}, is_one_sided=True),
+    "hellinger": Kind(
+        "site(region) ~ species",
+        options={"metric": "hellinger", "supplementary": ASIDE},
+        is_one_sided=True,
+    ),
+    "light": Kind("site ~ species", options={"min_total": {"site": LEAST}}),
     "cumulative": Kind(
         "g ~ h", SITES, {"metric": "double-cumulative"}, has_order=True, is_one_sided=True
     ),
@@ -258,6 +265,6 @@ PICTURES = {
 }
 # What the tests of the matrix ask by themselves.
 ELSEWHERE = {
-    "save", "update", "to_excel", "to_frame", "to_latex", "to_markdown",
+    "annotate", "save", "update", "to_excel", "to_frame", "to_latex", "to_markdown",
     "formula", "model", "metric", "balance", "dropped",
 }  # fmt: skip

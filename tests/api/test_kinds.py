@@ -5,7 +5,7 @@ import pickle
 import re
 from collections import defaultdict
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
@@ -26,7 +26,7 @@ from tests.api.kinds import (
     SITES,
     Sides,
 )
-from tests.naive import close
+from tests.naive import close, refusal
 from tests.regression import Community
 from xca.export.netcdf import FORMAT_VERSION
 from xca.plot import FitPlots
@@ -141,6 +141,19 @@ def test_a_saved_pickled_and_updated_fit_answers_as_the_original(name, tmp_path)
     if name in TABLES:
         fit.save(tmp_path / "fit.nc", covariates=True)
         check_same(answers(xca.load(tmp_path / "fit.nc")), original(name))
+
+
+@pytest.mark.parametrize("name", KINDS)
+def test_without_its_table_a_fit_answers_as_the_original_or_refuses(name, tmp_path):
+    if text := refusal(lambda: fitted(name).save(tmp_path / "fit.nc", table=False)):
+        assert "Leave out table=" in text and name not in ("plain", "internal", "hellinger")
+        return
+    got = answers(loaded := xca.load(tmp_path / "fit.nc"))
+    refused = {question for question, answer in got.items() if answer == REFUSED}
+    assert not refused & {"rows", "columns", "summary", "eigenvalues", "n"}
+    check_same(got, original(name), {*refused, "covariates"})
+    for picture in PICTURES.values():
+        refusal(partial(picture, loaded))
 
 
 @pytest.mark.parametrize("name", KINDS)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal, Unpack
 
 import xarray as xr
@@ -37,11 +37,13 @@ def ca_wrt_model(
     model: ModelOption = None,
     *,
     counts: CountsOption = None,
+    layer: str | None = None,
     frequencies: bool | None = None,
     units: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
+    min_total: Mapping[str, float] | None = None,
     drop: Selection | None = None,
     levels: Selection | None = None,
     passive: Selection | None = None,
@@ -59,8 +61,9 @@ def ca_wrt_model(
         ``rows ~ columns``, such as ``"B(A) ~ D(C)"``. Factors that it leaves out are summed over.
         ``B[x + z] ~ D`` keeps what covariates explain, ``B | x ~ D`` removes it, and
         ``B ~ C + D`` stacks tables. See `Formula`.
-    data : DataArray, Dataset, DataFrame, LabelledMatrix or path
-        The counts. A DataFrame may be long or wide.
+    data : DataArray, Dataset, DataFrame, LabelledMatrix, AnnData, lazy records or path
+        The counts. A DataFrame may be long or wide. The records of Polars, Dask, DuckDB, Spark or
+        a folder of Parquet are added up by their own engine.
     model : str, DataArray or callable, optional
         What is removed before looking; by default what the nesting implies. One of
         "independence", "intra-row", "intra-column", "intra-band", "internal" ("ica"),
@@ -71,6 +74,8 @@ def ca_wrt_model(
     counts : str or False, optional
         The column or variable of counts. By default the one called count, counts, freq, frequency
         or n. With none, or with False, each line is one observation.
+    layer : str, optional
+        The layer of an AnnData that has the counts, or "raw"; by default X.
     frequencies : bool, optional
         True says that each count was sampled on its own, so a line of 3 is three people. False
         says that each line was, and its count is a weight. It is True for a survey in an array.
@@ -86,6 +91,8 @@ def ca_wrt_model(
     supplementary : dict, optional
         Levels that are placed on the axes but do not shape them, as ``{factor: [levels]}``. A
         covariate or a stack's variable can stand for the factor.
+    min_total : dict, optional
+        Levels with fewer counts than this become supplementary, as ``{"sample": 1000}``.
     drop : dict, optional
         Levels that are left out as if the data had never held them, in the same form. The factor
         may be one that is summed over. A level that the data lack is refused, unless the list is
@@ -139,11 +146,11 @@ def ca_wrt_model(
     check_arguments(reading, Options.__optional_keys__)
     inputs = {"counts": counts, "covariates": covariates, "missing": missing, "levels": levels}
     subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
+    large = {"layer": layer, "min_total": min_total}
     method = {"model": model, "metric": metric, "balance": balance, "n_axes": n_axes}
     sampling = {"frequencies": frequencies, "units": units, "strata": strata}
-    return fit_of(
-        solve(requested(formula, data, **inputs, **sampling, **subset, **method, **reading))
-    )
+    options = {**inputs, **large, **sampling, **subset, **method, **reading}
+    return fit_of(solve(requested(formula, data, **options)))
 
 
 def model_matrix(
@@ -152,8 +159,10 @@ def model_matrix(
     model: ModelOption = None,
     *,
     counts: CountsOption = None,
+    layer: str | None = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
+    min_total: Mapping[str, float] | None = None,
     drop: Selection | None = None,
     levels: Selection | None = None,
     missing: Missing | Literal["level"] = "raise",
@@ -163,7 +172,9 @@ def model_matrix(
 
     Parameters
     ----------
-    formula, data, model, counts, covariates, supplementary, drop, levels, missing, **reading
+    formula, data, model, counts, layer, covariates, missing, **reading
+        As for `ca_wrt_model`.
+    supplementary, min_total, drop, levels
         As for `ca_wrt_model`.
 
     Returns
@@ -179,8 +190,8 @@ def model_matrix(
     """
     check_arguments(reading, ReadOptions.__optional_keys__)
     inputs = {"counts": counts, "covariates": covariates, "missing": missing, "levels": levels}
-    subset = {"supplementary": supplementary, "drop": drop}
-    request = requested(formula, data, model=model, **inputs, **subset, **reading)
+    subset = {"supplementary": supplementary, "min_total": min_total, "drop": drop}
+    request = requested(formula, data, model=model, layer=layer, **inputs, **subset, **reading)
     request, _, table = request.built()
     return cells(table, request.analyse(table).converged().model.expected(), "expected").copy()
 
@@ -190,11 +201,13 @@ def decompose(
     data: Any = None,
     *,
     counts: CountsOption = None,
+    layer: str | None = None,
     frequencies: bool | None = None,
     units: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     covariates: Any = None,
     supplementary: Selection | None = None,
+    min_total: Mapping[str, float] | None = None,
     drop: Selection | None = None,
     levels: Selection | None = None,
     passive: Selection | None = None,
@@ -208,7 +221,9 @@ def decompose(
     ----------
     formula : str, Formula or Fit
         A fit goes alone.
-    data, counts, covariates, supplementary, drop, levels, passive, metric, missing, **reading
+    data, counts, layer, covariates, missing, **reading
+        As for `ca_wrt_model`.
+    supplementary, min_total, drop, levels, passive, metric
         As for `ca_wrt_model`. Only the chi2 metric has a split.
     frequencies, units, strata
         As for `ca_wrt_model`. The terms' test follows them.
@@ -233,8 +248,9 @@ def decompose(
     """
     check_arguments(reading, ReadOptions.__optional_keys__)
     inputs = {"data": data, "counts": counts, "covariates": covariates, "levels": levels, **reading}
-    inputs |= {"frequencies": frequencies, "units": units, "strata": strata}
-    subset = {"supplementary": supplementary, "drop": drop, "passive": passive}
+    inputs |= {"layer": layer, "frequencies": frequencies, "units": units, "strata": strata}
+    subset: dict[str, Any] = {"supplementary": supplementary, "min_total": min_total}
+    subset |= {"drop": drop, "passive": passive}
     if not isinstance(formula, Fit):
         request = requested(formula, metric=metric, missing=missing, **inputs, **subset)
         return decomposition_of(*request.built())

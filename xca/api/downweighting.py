@@ -24,7 +24,9 @@ def _labels(points: Points) -> pd.DataFrame:
     return covariate_frame(points).reset_index()
 
 
-def downweight(table: Any, fraction: float = 5, **reading: Unpack[ReadOptions]) -> Any:
+def downweight(
+    table: Any, fraction: float = 5, *, layer: str | None = None, **reading: Unpack[ReadOptions]
+) -> Any:
     """Give rare columns less weight, so that a few rare species do not take an axis.
 
     A column is multiplied by min(1, `fraction` N2 / max N2), where N2 = (Σ y)² / Σ y² is the
@@ -36,6 +38,8 @@ def downweight(table: Any, fraction: float = 5, **reading: Unpack[ReadOptions]) 
         A two-way table, as for `ca`.
     fraction : float
         Columns that are rarer than the commonest by more than this factor lose weight.
+    layer : str, optional
+        The layer of an AnnData that has the counts.
     **reading
         The options of `read_table`. `totals` applies to any table.
 
@@ -58,7 +62,7 @@ def downweight(table: Any, fraction: float = 5, **reading: Unpack[ReadOptions]) 
     if isinstance(fraction, bool) or not (isinstance(fraction, Real) and float(fraction) >= 1):
         raise XcaError(f"fraction is a number of 1 or more, such as 5, and is {fraction!r}.")
     check_arguments(reading, ReadOptions.__optional_keys__)
-    request = plain_request(table, **reading)
+    request = plain_request(table, layer=layer, **reading)
     data, known = request.builder.build(), request.builder.names
     counts = data.counts
     n2 = divide(counts.column_totals**2, counts.T.times(np.ones(counts.shape[0]), squared=True))

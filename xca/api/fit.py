@@ -22,6 +22,7 @@ from xca.clustering.membership import describe_clusters
 from xca.engine.arguments import Changes
 from xca.engine.request import Request
 from xca.errors import ModelError, XcaError, check_flag
+from xca.export.annotation import annotate
 from xca.export.excel import write_fit
 from xca.export.netcdf import save
 from xca.formula import Formula
@@ -377,7 +378,7 @@ class Fit:
         """Group the active rows or columns by Ward's method, with their masses.
 
         Joining two clusters costs m₁ m₂ / (m₁ + m₂) times the squared distance between their
-        centroids. It takes up to 100,000 points.
+        centroids. The tree is exact up to 10,000 points, and near it up to 2 million.
 
         Parameters
         ----------
@@ -634,6 +635,7 @@ class Fit:
         data: Any = None,
         *,
         counts: CountsOption = None,
+        layer: str | None = None,
         covariates: Any = None,
         missing: Missing | Literal["level", "impute"] | None = None,
         unseen: Literal["raise", "ignore"] = "raise",
@@ -649,6 +651,8 @@ class Fit:
             `covariates`, which get `principal` and `standard` alone.
         counts : str, optional
             The column of counts in a long table.
+        layer : str, optional
+            That of an AnnData; by default the fit's. "X" is its X.
         covariates : optional
             The new rows' covariates, as for `ca_wrt_model`. Those that neither this nor the data
             have are looked for among the fit's.
@@ -674,7 +678,11 @@ class Fit:
         -0.25
         """
         return self._solution.project(
-            "rows", data, covariates, unseen, {"counts": counts, "missing": missing, **reading}
+            "rows",
+            data,
+            covariates,
+            unseen,
+            {"counts": counts, "layer": layer, "missing": missing, **reading},
         )
 
     def project_columns(
@@ -682,6 +690,7 @@ class Fit:
         data: Any = None,
         *,
         counts: CountsOption = None,
+        layer: str | None = None,
         covariates: Any = None,
         missing: Missing | Literal["level", "impute"] | None = None,
         unseen: Literal["raise", "ignore"] = "raise",
@@ -691,7 +700,7 @@ class Fit:
 
         Parameters
         ----------
-        data, counts, covariates, missing, unseen, **reading
+        data, counts, layer, covariates, missing, unseen, **reading
             As for `project_rows`. The rows are matched by label.
 
         Returns
@@ -707,7 +716,11 @@ class Fit:
         4
         """
         return self._solution.project(
-            "columns", data, covariates, unseen, {"counts": counts, "missing": missing, **reading}
+            "columns",
+            data,
+            covariates,
+            unseen,
+            {"counts": counts, "layer": layer, "missing": missing, **reading},
         )
 
     def correlate(self, variables: Any, side: SideName | None = None) -> xr.DataArray:
@@ -1256,7 +1269,11 @@ class Fit:
         return bootstrap(self._sampled, _Painter(self), n_resamples, seed, level, axes, units)
 
     def save(
-        self, path: str | os.PathLike[str], *, covariates: bool | str | Sequence[str] = False
+        self,
+        path: str | os.PathLike[str],
+        *,
+        covariates: bool | str | Sequence[str] = False,
+        table: bool = True,
     ) -> None:
         """Write the fit and its table as netCDF, which `xca.load` and plain xarray open.
 
@@ -1269,6 +1286,9 @@ class Fit:
             By custom it ends in .nc. Writing it needs the netcdf extra.
         covariates : bool, str or list of str
             The covariates to save besides those that the fit uses; True for all that it can find.
+        table : bool
+            False saves only the margins, for a table too large to hold. The loaded fit has its
+            coordinates and places new points, and refuses what needs the counts.
 
         Returns
         -------
@@ -1282,7 +1302,31 @@ class Fit:
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     fit.save(f"{folder}/fit.nc")
         """
-        save(path, self._solution.intact, covariates)
+        save(path, self._solution.intact, covariates, has_table=check_flag("table", table))
+
+    def annotate(self, adata: Any, key: str = "ca") -> None:
+        """Write the axes into an AnnData, where scanpy's neighbours, UMAP and plots find them.
+
+        The principal coordinates go to ``obsm["X_ca"]`` and ``varm["ca"]``, by label, with NaN for
+        what the fit left out. ``uns["ca"]`` gets the formula and the eigenvalues.
+
+        Parameters
+        ----------
+        adata : AnnData
+            It may be in another order than the fit's data, or have only some of its points.
+        key : str
+            The name in the place of "ca". What the AnnData has under that name is replaced.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import xca
+        >>> xca.ca(adata, layer="counts").annotate(adata)  # doctest: +SKIP
+        """
+        annotate(self._solution, adata, key)
 
     def to_excel(
         self,

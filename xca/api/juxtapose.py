@@ -12,9 +12,9 @@ import xarray as xr
 
 from xca.errors import DataError, check_choice, listing, quoted
 from xca.inputs.adapters.arrays import array_labels
+from xca.inputs.adapters.cells import is_anndata
 from xca.inputs.adapters.foreign import frame_values
 from xca.inputs.adapters.frames import Frame, indexed_by, is_numbered, label_columns
-from xca.inputs.adapters.matrices import is_anndata
 from xca.inputs.adapters.normalise import native
 from xca.inputs.counts import as_numbers
 from xca.storage import load_dense, store

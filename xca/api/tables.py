@@ -13,8 +13,8 @@ import xarray as xr
 
 from xca.errors import DataError
 from xca.formula import Formula, Side, formula_of
+from xca.inputs.adapters.cells import is_anndata
 from xca.inputs.adapters.frames import Frame, frame_labels, has_header, long_records, looks_long
-from xca.inputs.adapters.matrices import is_anndata
 from xca.inputs.adapters.normalise import native, normalise, numeric, series_records, stated_totals
 from xca.inputs.counts import CountsOption
 from xca.inputs.files.options import ReadOptions
@@ -22,10 +22,10 @@ from xca.inputs.files.reader import read_counts, read_variables
 from xca.inputs.forms import Axis, Form, Records
 from xca.inputs.loading import load_plain
 from xca.inputs.screening.policy import Screening, form_without
-from xca.inputs.tabulate.multiway import dimensions, multiway
+from xca.inputs.tabulate.multiway import dimensions, is_mostly_empty, multiway, sparse_cells
 from xca.inputs.tabulate.records import check_observations, tabulate_records
 from xca.inputs.verdict import KEEP, Verdict
-from xca.storage import load_dense, store
+from xca.storage import Storage, load_dense, store
 from xca.table.selection import Subset
 from xca.utils.atomic import as_path
 
@@ -44,7 +44,7 @@ def _without_totals(
         table = screening.by_numbers(tabulate(records, sides), records, tabulate)
         records = form_without(records, table.provenance.left_out).records()
     Verdict(totals, used=factors, keeping=keeping).on([*form.provenance.notes, *screening.notes()])
-    return multiway(records)
+    return multiway(records, may_be_sparse=True)
 
 
 def _unstacked(cells: xr.DataArray) -> xr.DataArray:
@@ -58,6 +58,13 @@ def _unstacked(cells: xr.DataArray) -> xr.DataArray:
     places = multiway(Records(axis, 1.0 + np.arange(cells.size)))
     values = np.append(np.nan, cells.values)[places.values.astype(np.intp)]
     return places.copy(data=values).rename(cells.name)
+
+
+def _matrix_cells(storage: Storage) -> Any:
+    if storage.is_sparse and is_mostly_empty(storage.shape, (found := storage.load()).nnz):
+        cells = found.tocoo()
+        return sparse_cells([cells.row, cells.col], cells.data, cells.shape)
+    return load_dense(storage, "The table")
 
 
 def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
@@ -79,7 +86,8 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        The counts, with one dimension for each factor that is not a band of another.
+        The counts, with one dimension for each factor that is not a band of another. A table of
+        over 16 million cells, of which 95% are empty, is held as a sparse array.
 
     See Also
     --------
@@ -101,7 +109,7 @@ def as_table(frame: Any, counts: CountsOption = None) -> xr.DataArray:
             for own in frames[::-1]
             for name, labels in frame_labels(own).items()
         }
-        values = load_dense(store(data.values), "The table")
+        values = _matrix_cells(store(data.values))
         return xr.DataArray(values, coords, [own.index.name for own in frames], "count")
     if isinstance(data, pd.Series):
         form: Form = numeric(series_records(data, counts, ()))

@@ -1,6 +1,7 @@
 """From the arguments of a call to a `Request`, and the rules by which `update` changes one."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
 
@@ -13,6 +14,7 @@ from xca.engine.request import SAME_TABLE, Request
 from xca.errors import DataError, ModelError, check_arguments, check_choice, check_flag, check_whole
 from xca.formula import VARIABLE, Formula, is_plain_survey, with_numbers
 from xca.inputs.adapters.foreign import as_pandas
+from xca.inputs.adapters.lazy import LazyRecords, is_lazy_frame
 from xca.inputs.adapters.mixed import as_mixed, with_further_numbers
 from xca.inputs.adapters.normalise import snapshot
 from xca.inputs.adapters.surveys import survey_formula, with_weights
@@ -24,11 +26,12 @@ from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import applicable, is_path
 from xca.inputs.forms import Form
 from xca.inputs.levels import listed_orders
-from xca.inputs.loading import files_in, in_memory, load_plain, load_survey
+from xca.inputs.loading import NO_LAYERS, arrived, files_in, in_memory, load_plain, load_survey
 from xca.inputs.sampling import listed_names
 from xca.metrics import MetricOption, resolve_metric
 from xca.metrics.balance import Balance
 from xca.models import ModelOption, model_name
+from xca.table.light import listed_totals
 from xca.table.selection import Selection, Subset, check_apart, listed_levels
 from xca.table.twoway import TwoWay
 
@@ -40,11 +43,13 @@ class Options(ReadOptions, total=False):
 
     model: ModelOption
     counts: CountsOption
+    layer: str | None
     frequencies: bool | None
     units: str | Sequence[str] | None
     strata: str | Sequence[str] | None
     covariates: Any
     supplementary: Selection | None
+    min_total: Mapping[str, float] | None
     passive: Selection | None
     drop: Selection | None
     levels: Selection | None
@@ -75,6 +80,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "supplementary": listed_levels,
     "passive": partial(listed_levels, option="passive"),
     "drop": partial(listed_levels, option="drop"),
+    "min_total": listed_totals,
     "levels": listed_orders,
     "groups": listed_groups,
     "model": lambda model: snapshot(as_pandas(model)),
@@ -108,11 +114,17 @@ def plain_request(table: Any, **options: Any) -> Request:
     """The request for a two-way table, whose own sides make the formula."""
     reading, counts = reading_from(options), options.pop("counts", None)
     subset = Subset(**{n: _CHECKS[n](options.get(n)) for n in ("drop", "supplementary")})
-    if options.get("missing") == "drop" and is_path(table) and not reading.get("blank"):
-        reading |= applicable({"blank": "missing"}, table)
-    formula, data = load_plain(table, counts, subset, reading, design_names(options))
+    layer = options.pop("layer", None)
+    given = (
+        table
+        if is_lazy_frame(table) and not layer
+        else arrived(table, layer, reading.get("totals"))
+    )
+    if options.get("missing") == "drop" and is_path(given) and not reading.get("blank"):
+        reading |= applicable({"blank": "missing"}, given)
+    formula, data = load_plain(given, counts, subset, reading, design_names(options))
     counts = counts if isinstance(table, xr.Dataset) else None
-    loaded = Request(formula).having(data=data, counts=counts, reading=reading)
+    loaded = Request(formula).having(data=data, counts=counts, reading=reading, layer=layer)
     return changed(loaded.having(files=files_in(table)), **options)
 
 
@@ -122,6 +134,8 @@ def survey_request(
     """The request for the multiple CA of a frame or a file, or for its analysis as mixed data."""
     reading, given = reading_from(options), options.pop("counts", None)
     further = list(map(str, listed_levels(options.get("supplementary")).get(VARIABLE, ())))
+    if options.pop("layer", None) is not None:
+        raise DataError(NO_LAYERS)
     data, reserved = load_survey(frame, reading), design_names(options)
     formula, data, counts = survey_formula(data, variables, given, further, reserved)
     categories = listed_orders(options.get("levels"))
@@ -145,7 +159,10 @@ def changed(request: Request, **changes: Any) -> Request:
     new = _with_covariates(new, request, options)
     if "data" in options:
         new = _with_data(new, request, options, reading)
-    elif _needs_data_again(new, request, options, reading):
+    elif new.inputs.lazy and _needs_other_columns(new, request):
+        new = new.having(data=new.inputs.lazy)
+        new = new.having(data=new.builder.read().inputs.data)
+    elif "layer" in options or _needs_data_again(new, request, options, reading):
         raise DataError("The fit keeps only the counts that it read. Pass data= again too.")
     if has_dot(new.formula):
         # A file is read again, as its columns are typed once they are known to be covariates.
@@ -175,7 +192,8 @@ def _with_options(old: Request, options: dict[str, Any], reading: ReadOptions) -
             f"famd() has its own {min(fixed)}. Leave that out, or for other variables call famd() "
             "again."
         )
-    new = old.having(**{name: value for name, value in options.items() if name != "covariates"})
+    new = old if options.keys() <= SAME_TABLE else replace(old, subset=old.subset.as_given)
+    new = new.having(**{name: value for name, value in options.items() if name != "covariates"})
     new = _with_axes_and_gaps(new, options)
     written = old.written or old.formula
     written = with_numbers(options.get("formula", written), written.columns.numbers)
@@ -222,17 +240,31 @@ def _with_data(
     """With its file read, or its data copied. The earlier options hold where they can apply."""
     if isinstance(kept := old.inputs.data, TwoWay) and "drop" not in options:
         kept.provenance.refuse_withheld("Pass drop= again too, or drop=None to leave nothing out.")
-    data, counts, earlier = new.inputs.data, new.inputs.counts, old.inputs.reading
+    counts, earlier = new.inputs.counts, old.inputs.reading
+    data = arrived(
+        new.inputs.data, new.inputs.layer, (earlier | reading).get("totals"), "layer" in options
+    )
+    lazy = data if isinstance(data, LazyRecords) else None
     if is_path(data):
         new = new.having(reading=applicable(earlier, data) | reading)
         data = new.builder.read().inputs.data
     else:
         new = new.having(reading={"totals": earlier.get("totals")} | reading)
-        data = in_memory(data, new.inputs.reading)
+        data = new.having(data=in_memory(data, new.inputs.reading)).builder.read().inputs.data
     if new.inputs.finds_counts:
         variables = new.formula.rows.variables + new.formula.columns.variables
         data, counts = with_weights(data, {*variables, *new.inputs.named})
-    return new.having(data=data, counts=counts, inherited=())
+    return new.having(data=data, lazy=lazy, counts=counts, inherited=())
+
+
+def _needs_other_columns(new: Request, old: Request) -> bool:
+    """Whether lazy records have to be added up again."""
+    assert new.inputs.lazy
+    wanted = [{*own.builder.wanted_columns(new.inputs.lazy)} for own in (new, old)]
+    is_same = (
+        new.inputs.counts == old.inputs.counts and new.formula.has_stack == old.formula.has_stack
+    )
+    return not (is_same and wanted[0] == wanted[1])
 
 
 def _needs_data_again(

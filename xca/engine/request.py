@@ -25,6 +25,7 @@ from xca.models import model_name
 from xca.models.bands.structures import STRUCTURES, tables_side
 from xca.models.given import DESCRIPTION
 from xca.table.coordinates import cell_array
+from xca.table.light import light_levels
 from xca.table.points import SIDES, SideName, other_side
 from xca.table.provenance import Provenance
 from xca.table.respondents import answers_given
@@ -123,7 +124,9 @@ class Request:
     def built(self) -> tuple[Request, TwoWay, Table]:
         """The tables, and the request less any variable that tells no two respondents apart."""
         with held_warnings() as warnings:
-            data, table = self.tables()
+            data = self._data()
+            request = self._less_light(data)
+            table = request._active(data)
         is_fixed = isinstance(self.inputs.data, TwoWay) or self.constants
         if not is_fixed and (names := constant_variables(table, self.method.passive)):
             stacks = [side.stack for side in (self.formula.rows, self.formula.columns)]
@@ -137,22 +140,34 @@ class Request:
                 )
         for text in warnings:
             warn(text)
-        return self, data, table
+        return request, data, table
 
     def tables(self) -> tuple[TwoWay, Table]:
         """The two-way table, and its active part."""
+        return (data := self._data()), self._active(data)
+
+    def _less_light(self, data: TwoWay) -> Request:
+        if not (given := self.subset.as_given).min_total:
+            return self
+        check_selection("supplementary", given.supplementary, data.rows, data.columns)
+        light = light_levels(data, given.min_total, given.supplementary)
+        return replace(self, subset=given.with_light(light))
+
+    def _data(self) -> TwoWay:
         data = self.builder.build()
         if self.constants:
             data = replace(data, provenance=data.provenance.noting(constants_note(self.constants)))
         check_selection("passive", self.method.passive, data.rows, data.columns)
         sample = sample_of(self.builder, data, self.said)
-        data = replace(data, provenance=replace(data.provenance, sample=sample))
+        return replace(data, provenance=replace(data.provenance, sample=sample))
+
+    def _active(self, data: TwoWay) -> Table:
         table = activate(data, self.subset.supplementary)
         if not self.is_quiet:
             self._check_frequencies(data, table)
             for note in vanished_notes(table):
                 warn(note)
-        return data, table
+        return table
 
     def _check_frequencies(self, data: TwoWay, table: Table) -> None:
         if self.has_frequencies and not table.counts.are_whole():

@@ -20,8 +20,9 @@ from xca.engine.request import Request
 from xca.errors import ConvergenceWarning, DataError, XcaError, import_extra, warn
 from xca.export.levels import decode, encode
 from xca.export.older_mixed import as_mixed
+from xca.export.saved_margins import read_margins, write_margins
 from xca.export.saved_sample import read_sample, write_sample
-from xca.export.saved_table import CELLS, Variables, read_table, write_table
+from xca.export.saved_table import CELLS, Variables, read_table, write_counts, write_labels
 from xca.export.sharing import shareable, with_covariates
 from xca.inputs.given import Inputs
 from xca.metrics import metric_kinds, metric_option
@@ -34,6 +35,7 @@ from xca.results.text.report import visible
 from xca.solve import Spectrum
 from xca.table.coordinates import cell_array, coordinates
 from xca.table.points import SIDES
+from xca.table.sample import Sample
 from xca.utils.atomic import as_path, check_spared, replacing
 
 FORMAT_VERSION = 5
@@ -91,6 +93,7 @@ def save(
     solution: Solution,
     covariates: Any = False,
     tests: Mapping[str, pd.DataFrame] | None = None,
+    has_table: bool = True,
 ) -> None:
     """Write a fit's table, options and axes, and any tables of tests beside them."""
     _need_netcdf()
@@ -100,8 +103,11 @@ def save(
     analysis, spectrum = solution.analysis, solution.spectrum
     inputs, subset, method = request.inputs, request.subset, request.method
     data = with_covariates(solution, covariates)
-    variables, of_table = write_table(data, {*request.covariate_names, *as_list(covariates)})
-    of_sample = write_sample(solution.sample, request.said, data, variables)
+    variables = write_counts(data) if has_table else write_margins(analysis)
+    of_points, of_table = write_labels(data, {*request.covariate_names, *as_list(covariates)})
+    variables |= of_points
+    sample = solution.sample if has_table else Sample(request.said)
+    of_sample = write_sample(sample, request.said, data, variables)
     variables |= _result_variables(views[0]) | _result_variables(views[1])
     variables |= {
         "axis": ("axis", views[0].axes.to_numpy()),
@@ -128,6 +134,9 @@ def save(
         "imputed_axes": analysis.imputation.n_axes if analysis.imputation else None,
         "is_mixed": method.is_mixed,
         "supplementary": {n: list(map(encode, v)) for n, v in subset.supplementary.items()},
+        "min_total": subset.min_total,
+        "light": {name: len(levels) for name, levels in subset.light.items()},
+        "layer": inputs.layer,
         "counts": inputs.counts if isinstance(inputs.counts, str | bool) else None,
         "finds_counts": inputs.finds_counts,
         **of_sample,
@@ -185,7 +194,8 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
         if (kind := metric.pop("kind")) not in metric_kinds():
             raise XcaError(f"The fit's metric is a {kind}. Add one to xca.metrics.METRICS first.")
         metric = metric_kinds()[kind](**metric)
-    request = Request(data.formula, Inputs(data, header["counts"], missing=header["missing"]))
+    inputs = Inputs(data, counts=header["counts"], missing=header["missing"])
+    request = Request(data.formula, inputs)
     selections = {
         option: {name: list(map(decode, levels)) for name, levels in header.get(option, {}).items()}
         for option in ("supplementary", "passive", "drop")
@@ -198,6 +208,9 @@ def _request(saved: xr.Dataset, header: dict[str, Any]) -> Request:
     if header.get("imputed_axes") is not None:
         options["missing"] = Impute(header["imputed_axes"])
     request = changed(request, model=model, metric=metric, groups=groups, **selections, **options)
+    aside, layer = request.subset.supplementary, header.get("layer")
+    light = {name: aside[name][-count:] for name, count in header.get("light", {}).items()}
+    request = request.having(min_total=header.get("min_total", {}), light=light, layer=layer)
     counted, is_mixed = header.get("counted"), header.get("is_mixed", False)
     request = request.having(is_mixed=is_mixed, is_auto=counted is not None, counted=counted)
     return request.having(is_quiet=True, finds_counts=header.get("finds_counts", False))
@@ -211,6 +224,8 @@ def read(path: str | os.PathLike[str]) -> Solution:
         header = json.loads(saved["header"].item())
         request = _request(saved, header)
         request = request if "is_mixed" in header else as_mixed(request)
+        data = request.inputs.data
+        margins = read_margins(saved, data) if "active_row_places" in saved else None
         names = "row_vectors", "singular_value", "column_vectors", "row_squares", "column_squares"
         u, s, v, rows, columns = (saved[name].to_numpy() for name in names)
     except XcaError:
@@ -221,7 +236,7 @@ def read(path: str | os.PathLike[str]) -> Solution:
             f"{os.fspath(path)} is damaged, or is not a saved fit ({error}). Restore it from a "
             "copy, or fit and save again."
         ) from error
-    data, table = request.tables()
+    data, table = (data, margins) if margins else request.tables()
     next_s = header.get("next_singular_value", 0.0)
     spectrum = Spectrum(u, s, v, rows, columns, header["converged"], next_s)
     analysis = request.analyse(table)

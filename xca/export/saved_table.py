@@ -18,6 +18,7 @@ from xca.table.counts import Counts
 from xca.table.points import Factor, Points
 from xca.table.provenance import End, Note, Provenance
 from xca.table.twoway import TwoWay
+from xca.utils.arrays import Mask
 
 CELLS = ("table_row", "table_column")
 Variables = dict[str, Any]
@@ -49,20 +50,20 @@ def _covariate_entries(
     return entries
 
 
-def write_table(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[str, Any]]:
-    """The table's variables, and its part of the header."""
-    counts, provenance = data.counts.storage.load(), data.provenance
+def write_counts(data: TwoWay) -> Variables:
+    counts, excluded = data.counts.storage.load(), data.excluded
     if sparse.issparse(counts):
-        variables: Variables = {
+        return {
             "counts_data": ("entry", counts.data),
             "counts_indices": ("entry", counts.indices),
             "counts_indptr": ("table_row_edge", counts.indptr),
         }
-    else:
-        excluded = data.excluded
-        variables = {
-            "counts": (CELLS, counts if excluded is None else np.where(excluded, np.nan, counts))
-        }
+    return {"counts": (CELLS, counts if excluded is None else np.where(excluded, np.nan, counts))}
+
+
+def write_labels(data: TwoWay, needed: Collection[str]) -> tuple[Variables, dict[str, Any]]:
+    """The variables of the table's points, and its part of the header."""
+    variables, provenance = Variables(), data.provenance
     header: dict[str, Any] = {
         "levels": {},
         "column_levels": {},
@@ -102,6 +103,21 @@ def _covariate(numbers: Any, entry: dict[str, Any], side: Side) -> pd.Index:
     return pd.CategoricalIndex(pd.Categorical.from_codes(numbers, levels, is_ordered))
 
 
+def _counts(saved: xr.Dataset, rows: Points, columns: Points) -> tuple[Counts, Mask | None]:
+    shape, codes, excluded = (len(rows), len(columns)), (rows.band_codes, columns.band_codes), None
+    if "counts" in saved:
+        counts = saved["counts"].to_numpy()
+        if np.isnan(counts).any():
+            counts, excluded = np.nan_to_num(counts), np.isnan(counts)
+    elif "counts_data" in saved:
+        parts = tuple(saved[f"counts_{part}"].to_numpy() for part in ("data", "indices", "indptr"))
+        counts = sparse.csr_array(parts, shape=shape)
+        counts.check_format()
+    else:
+        return Counts.absent(*codes), None
+    return Counts.scan(store(counts), *codes), excluded
+
+
 def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
     """The table of a file of any version."""
     formula = with_numbers(Formula(header["formula"]), header.get("numbers", ()))
@@ -116,16 +132,8 @@ def read_table(saved: xr.Dataset, header: dict[str, Any]) -> TwoWay:
         }
         factors = {n: Factor(decode_levels(own[n]), c, n not in unordered) for n, c in codes}
         sides.append(Points(side, factors, covariates))
-    rows, columns, excluded = sides[0], sides[1], None
-    if "counts" in saved:
-        counts = saved["counts"].to_numpy()
-        if np.isnan(counts).any():
-            counts, excluded = np.nan_to_num(counts), np.isnan(counts)
-    else:
-        parts = tuple(saved[f"counts_{part}"].to_numpy() for part in ("data", "indices", "indptr"))
-        counts = sparse.csr_array(parts, shape=(len(rows), len(columns)))
-        counts.check_format()
-    scanned = Counts.scan(store(counts), rows.band_codes, columns.band_codes)
+    rows, columns = sides
+    scanned, excluded = _counts(saved, rows, columns)
     shown = header.get("shown", ())
     provenance = Provenance(
         tuple(Note(t, End.SHOWN if t in shown else End.NOTED) for t in header["notes"]),

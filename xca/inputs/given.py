@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
+from xca.inputs.adapters.lazy import LazyRecords
 from xca.inputs.counts import CountsOption, Missing
 from xca.inputs.covariates.sources import Source
 from xca.inputs.files.options import ReadOptions
@@ -15,6 +16,9 @@ class Inputs:
     """Data in memory, the content of a file or an earlier fit's table; and their covariates."""
 
     data: Any = None
+    lazy: LazyRecords | None = None
+    """The records of which `data` are the sums, in case another column is wanted."""
+    layer: str | None = None
     counts: CountsOption = None
     finds_counts: bool = False
     """Whether `counts` was found among a survey's columns, and is to be found again in new ones."""

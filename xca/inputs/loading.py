@@ -13,6 +13,8 @@ from xca.cures import advice
 from xca.errors import DataError
 from xca.formula import Formula, Side, formula_of
 from xca.inputs.adapters.arrays import count_variable
+from xca.inputs.adapters.cells import cells_of, is_anndata, is_h5ad
+from xca.inputs.adapters.lazy import LazyRecords, is_folder, is_lazy_frame, parts_in
 from xca.inputs.adapters.normalise import native, snapshot
 from xca.inputs.adapters.plain import USE_A_FORMULA, named_sides
 from xca.inputs.adapters.surveys import RESPONDENT
@@ -25,12 +27,28 @@ from xca.inputs.tabulate.multiway import dimensions
 from xca.table.selection import Subset
 from xca.utils.atomic import as_path
 
+NO_LAYERS = advice("{layer} is for an AnnData or its .h5ad file. Leave it out.")
+
+
+def _source(data: Any) -> Any:
+    if isinstance(data, xr.DataArray | xr.Dataset):
+        return data.encoding.get("source")
+    return getattr(data, "filename", None) if is_anndata(data) else data
+
 
 def files_in(*given: Any) -> tuple[Path, ...]:
-    """The files that some data or covariates are, or that xarray or `read_table` took them from."""
-    labelled = xr.DataArray | xr.Dataset
-    paths = (data.encoding.get("source") if isinstance(data, labelled) else data for data in given)
-    return tuple(as_path(path).absolute() for path in paths if is_path(path))
+    """The files that some data or covariates are, or that they were opened from."""
+    paths = [as_path(path).absolute() for path in map(_source, given) if is_path(path)]
+    return tuple(file for path in paths for file in (parts_in(path) if is_folder(path) else [path]))
+
+
+def arrived(data: Any, layer: str | None, totals: str | None, is_asked: bool = True) -> Any:
+    """An AnnData or its file as the matrix that `layer=` names, and lazy records as those."""
+    if is_anndata(data) or is_h5ad(data):
+        return cells_of(data, layer, is_vouched=totals == "keep")
+    if layer is not None and is_asked:
+        raise DataError(NO_LAYERS)
+    return LazyRecords.of(data) if is_lazy_frame(data) else data
 
 
 def in_memory(data: Any, reading: ReadOptions) -> Any:
@@ -38,12 +56,12 @@ def in_memory(data: Any, reading: ReadOptions) -> Any:
         n for n, v in reading.items() if v is not None and v is not True and n != "totals"
     ]:
         raise DataError(f"{given[0]}= is for a file, and these data are in memory. Leave it out.")
-    return snapshot(native(data))
+    return data if isinstance(data, LazyRecords) else snapshot(native(data))
 
 
 def load_survey(data: Any, reading: ReadOptions) -> Any:
     """Data with one record a respondent."""
-    if not is_path(data):
+    if not is_path(data) or is_lazy_frame(data):
         return in_memory(data, reading)
     options: Any = {n: value for n, value in reading.items() if n != "totals" or value == "keep"}
     return read_variables(data, (), None, **options)
@@ -89,7 +107,7 @@ def load_plain(
     table: Any, counts: Any, subset: Subset, reading: ReadOptions, covariates: Sequence[str] = ()
 ) -> tuple[Formula, Any]:
     """A two-way table with named sides, and the formula of those names."""
-    if is_path(table):
+    if is_path(table) and not is_lazy_frame(table):
         table, reading = read_counts(table, None, counts, covariates, subset, **reading), {}
     elif isinstance(table, xr.Dataset):
         table = count_variable(table, counts)

@@ -12,7 +12,9 @@ import xarray as xr
 
 from xca.errors import DataError, check_arguments, check_choice, listing, warn
 from xca.formula import VARIABLE, Formula, Side, formula_of, unconstrained
+from xca.inputs.adapters.cells import is_anndata, is_h5ad
 from xca.inputs.adapters.frames import Frame, is_numbered
+from xca.inputs.adapters.lazy import LazyRecords, is_lazy_frame
 from xca.inputs.adapters.normalise import native
 from xca.inputs.adapters.renaming import named_as_fitted, survey_as_fitted
 from xca.inputs.covariates.join import attach
@@ -21,7 +23,7 @@ from xca.inputs.covariates.names import layout_formula
 from xca.inputs.covariates.sources import given_sources, kept_sources
 from xca.inputs.files.options import ReadOptions
 from xca.inputs.files.reader import applicable, is_path
-from xca.inputs.loading import in_memory
+from xca.inputs.loading import arrived, in_memory
 from xca.inputs.pipeline import TableBuilder
 from xca.inputs.verdict import READ_APART, Verdict
 from xca.table.names import look_alike
@@ -37,6 +39,8 @@ def under_fitted_names(
 ) -> Any:
     """New points of one side, or a new table, laid out as the builder's own data were."""
     formula = builder.formula
+    if is_anndata(data) or is_h5ad(data) or is_lazy_frame(data) or isinstance(data, LazyRecords):
+        return data
     if formula.has_stack:
         units = (own.factors[-1] for own in (formula.rows, formula.columns) if not own.is_stack)
         return survey_as_fitted(native(data), formula, next(units, None))
@@ -45,6 +49,8 @@ def under_fitted_names(
 
 def _has_counts(data: Any, counts: Any, formula: Formula) -> bool:
     """Whether the `counts=` of a fit applies to new data too."""
+    if isinstance(data, LazyRecords):
+        return counts is False or counts in data.columns
     if not isinstance(data, Frame):
         return is_path(data) or (isinstance(data, xr.Dataset) and counts in list(data))
     if counts is False:
@@ -63,7 +69,9 @@ def new_table(
     """New points of one side. Covariates that they do not bring are looked for among the fit's."""
     reading: Any = dict(options)
     counts, missing = reading.pop("counts"), reading.pop("missing") or builder.inputs.missing
+    layer, totals = reading.pop("layer", None), reading.get("totals") or builder.totals
     check_arguments(reading, ReadOptions.__optional_keys__)
+    data = arrived(data, layer or builder.inputs.layer, totals, is_asked=layer is not None)
     formula, data = builder.formula, under_fitted_names(data, builder, fitted, side)
     if counts is None and _has_counts(data, builder.inputs.counts, unconstrained(formula)):
         counts = builder.inputs.counts

@@ -13,6 +13,7 @@ from xca.cures import advice
 from xca.errors import DataError, check_choice, suggest
 from xca.formula import VARIABLE, Formula, Side, formula_of
 from xca.inputs.adapters.frames import Frame
+from xca.inputs.adapters.lazy import LazyRecords, summed
 from xca.inputs.adapters.normalise import form_of, numeric, stated_totals
 from xca.inputs.adapters.surveys import (
     RESPONDENT,
@@ -20,8 +21,8 @@ from xca.inputs.adapters.surveys import (
     has_respondents,
     with_respondents,
 )
-from xca.inputs.counts import MISSING_CHOICES
-from xca.inputs.covariates.dot import with_dot_as, written_out
+from xca.inputs.counts import COUNT_NAMES, MISSING_CHOICES
+from xca.inputs.covariates.dot import has_dot, with_dot_as, written_out
 from xca.inputs.covariates.join import attach
 from xca.inputs.covariates.names import Names, Needs, layout_formula, repeated_in
 from xca.inputs.covariates.response import check_response
@@ -95,15 +96,43 @@ class TableBuilder:
         return table if is_quiet else builder._judged(table, screening)
 
     def read(self) -> TableBuilder:
-        """With the content of a file in the place of its path."""
-        if not is_path(self.inputs.data):
-            return self
+        """With the content of a file in the place of its path, and sums in that of lazy records."""
         given = self.inputs
+        if isinstance(given.data, LazyRecords):
+            return replace(
+                self, inputs=replace(given, data=self._summed(given.data), lazy=given.data)
+            )
+        if not is_path(given.data):
+            return self
         layout, reading = (self.formula, given.counts, self.sources, given.named), given.reading
         if given.missing == "drop" and not reading.get("blank"):
             reading = reading | applicable({"blank": "missing"}, given.data)
         data = load_file(given.data, *layout, self.subset, reading)
         return replace(self, inputs=replace(given, data=data))
+
+    def wanted_columns(self, records: LazyRecords) -> list[str]:
+        """The columns of lazy records that the fit names, or that join them to its covariates."""
+        given, subset = self.inputs, self.subset
+        if has_dot(self.formula):
+            return records.columns
+        wanted = {*self._used, *given.named, *given.levels, *subset.drop, *subset.supplementary}
+        for source in given.covariates:
+            # A source's keys are its index, or else the first of its columns that the records have.
+            shared = records.spelt(source.index) or records.spelt(list(source.columns)[:1])
+            wanted |= {*(shared or records.spelt(source.columns))}
+        return records.spelt(wanted)
+
+    def _summed(self, records: LazyRecords) -> Frame:
+        """A survey needs its lines, and a wide table its columns. Other records are added up."""
+        columns, counts = self.wanted_columns(records), self.inputs.counts
+        offered = {name for source in self.inputs.covariates for name in source.columns}
+        needed = set(self._variables) - offered - {RESPONDENT}
+        if lacking := sorted(name for name in needed if not records.spelt([name])):
+            return records.as_wide(lacking[0])
+        if self.formula.has_stack:
+            columns += records.spelt([counts] if isinstance(counts, str) else COUNT_NAMES)
+            return Frame(records.collected(list(dict.fromkeys(columns))), has_index=False)
+        return summed(records, columns, counts, {*self._variables, *self.inputs.named})
 
     def normalise(self) -> Form | TwoWay:
         """The data as an array or as records, less what is dropped or was left out of the fit."""

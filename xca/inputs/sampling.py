@@ -10,6 +10,8 @@ import numpy as np
 
 from xca.cures import advice, refit, sentences
 from xca.errors import DataError, XcaError, quoted, suggest
+from xca.inputs.adapters.frames import Frame
+from xca.inputs.adapters.lazy import summed
 from xca.inputs.clusters import cluster_doubt
 from xca.inputs.counts import COUNT_NAMES
 from xca.inputs.forms import Axis, Records
@@ -30,6 +32,11 @@ from xca.utils.arrays import first_repeat
 
 _SMALL = 2**22
 _DATA_AGAIN = "The fit keeps only its table, and not the lines. Pass data= again too."
+_SUMMED = sentences(
+    "Lazy records come back as sums, which do not show each line's weight.",
+    advice("If a line of 3 is three independent observations, use {}.", refit(frequencies=True)),
+    advice("If it has a weight, name the sampled units in {units}, or collect the records first."),
+)
 
 
 def listed_names(given: Any, option: str) -> tuple[str, ...]:
@@ -55,7 +62,7 @@ def _checked_names(builder: TableBuilder, said: Sampling) -> tuple[str, ...]:
         else:
             again = _DATA_AGAIN * isinstance(builder.form, TwoWay)
             fact = advice("{} is no factor or covariate of these data.", {option: name})
-            raise DataError(fact, suggest(name, known, "choices"), again)
+            raise DataError(fact, suggest(name, [n for n in known if n != LINE], "choices"), again)
         if name in builder.names.labels and (gaps := builder.names.labels[name].isna().sum()):
             raise DataError(
                 f"{name!r} has {gaps:,} missing label(s), so it cannot give the {option}. Fill "
@@ -140,6 +147,34 @@ def _doubt_on_lines(builder: TableBuilder, data: TwoWay, lines: UnitCounts, whol
     return ""
 
 
+def _doubt_on_sums(builder: TableBuilder, data: TwoWay, sums: Frame) -> str:
+    """The same for lazy records, which are added up again with each column that was not read."""
+
+    def doubt_on(frame: Frame) -> str:
+        finer = replace(builder, inputs=replace(builder.inputs, data=frame))
+        return _doubt_on_lines(finer, data, _unit_counts(finer, data, "lines", (LINE,), ()), True)
+
+    records, keys = builder.inputs.lazy, [name for name in sums.frame if name != sums.summed]
+    doubt = doubt_on(sums)
+    for name in sums.unread:
+        if doubt or records is None:
+            return doubt or _unread_doubt(name)
+        try:
+            if records.has_repeats(name):
+                doubt = doubt_on(summed(records, [*keys, name], builder.inputs.counts, keys))
+        except DataError:
+            return _unread_doubt(name)
+    return doubt
+
+
+def _unread_doubt(name: str) -> str:
+    return sentences(
+        f"The records were added up over {name!r}, which can no longer be read.",
+        advice("If each count was sampled on its own, use {}.", refit(frequencies=True)),
+        advice("If not, fit the records again and name what was in {units}."),
+    )
+
+
 def _weights_doubt(name: Any) -> str:
     return sentences(
         f"{quoted(name)} is whole, and lines that share a cell were added up.",
@@ -159,6 +194,12 @@ def _of_records(builder: TableBuilder, data: TwoWay, said: Sampling, form: Recor
     is_open = is_open and int(np.count_nonzero(counts)) > len(filled_cells(data.counts.storage)[0])
     name = form.counts_name
     is_count = form.counts is None or name is None or fold(str(name)) in COUNT_NAMES
+    if isinstance(given := builder.inputs.data, Frame) and given.hides_lines:
+        are_counts = said.frequencies or (said.frequencies is None and is_count and are_whole)
+        if not are_counts:
+            return Sample(said, doubt=_SUMMED)
+        doubt = "" if said.frequencies else _doubt_on_sums(builder, data, given)
+        return replace(_of_counts(builder, data, said), doubt=doubt)
     is_each_one = not (counts > 1).any()
     if is_open and are_whole and not (is_count or is_each_one):
         sample = _of_counts(builder, data, said)

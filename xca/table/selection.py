@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
@@ -29,6 +29,20 @@ class Subset:
     """Nothing reads a cell between a supplementary row and a supplementary column."""
     is_tried: bool = False
     """Whether `drop` has suited earlier data, so that a level that these lack is no slip."""
+    min_total: Mapping[str, float] = field(default_factory=dict)
+    light: Listed = field(default_factory=dict)
+    """The levels that `min_total` has added to `supplementary`."""
+
+    @property
+    def as_given(self) -> Subset:
+        """Without the light levels, which another table has to find again."""
+        own = {n: v[: len(v) - len(self.light.get(n, ()))] for n, v in self.supplementary.items()}
+        kept = {name: levels for name, levels in own.items() if levels or name not in self.light}
+        return replace(self, supplementary=kept, light={})
+
+    def with_light(self, light: Listed) -> Subset:
+        more = {name: [*self.supplementary.get(name, ()), *own] for name, own in light.items()}
+        return replace(self, supplementary={**self.supplementary, **more}, light=light)
 
 
 def listed_levels(

@@ -27,6 +27,12 @@ def _polars_column(column: Any) -> pd.Series:
     if kind == "Enum":
         codes = column.to_physical().cast(int).fill_null(-1).to_numpy()
         values = pd.Categorical.from_codes(codes, column.dtype.categories.to_list(), ordered=True)
+    elif kind == "String":
+        # Each different text becomes a Python string once.
+        levels = column.drop_nulls().unique()
+        codes = column.cast(importlib.import_module("polars").Enum(levels)).to_physical()
+        texts = pd.Series([*levels.to_list(), None]).array
+        values = texts.take(codes.cast(int).fill_null(len(levels)).to_numpy())
     elif column.dtype.is_nested() or kind in ("Int128", "UInt128"):
         values = column.to_list()
     elif getattr(column.dtype, "time_zone", None):

@@ -33,6 +33,12 @@ class Frame:
     provenance: Provenance = field(default_factory=Provenance)
     weights: str | None = None
     """The column that its file says to weight the lines by."""
+    summed: str | None = None
+    """The column of sums, if lazy records were added up to make these lines."""
+    hides_lines: bool = False
+    """Whether some of those sums are of several lines."""
+    unread: tuple[str, ...] = ()
+    """The columns of labels that those lines were added up over."""
 
     def respelt(self, factors: Sequence[str], others: Collection[str]) -> Frame:
         """With its names as a formula spells them. A wide frame's levels stay as they are."""
@@ -255,11 +261,13 @@ def long_records(data: Frame, counts: CountsOption, taken: Collection[str]) -> R
     if not len(frame):
         raise DataError("The table has no lines. Check its selection.")
     labels = frame_labels(frame if any(frame.index.names) else frame.reset_index(drop=True))
+    counts = data.summed or counts
     if counts is None and data.weights not in (None, *taken):
         data, counts = by_own_weights(data), data.weights
     column = counts_column([*frame.columns, *labels.keys() - map(str, frame)], counts, taken)
     values, provenance = labels.pop(str(column)) if column is not None else None, data.provenance
-    axis = Axis(labels, is_text=data.is_text, is_listed=True, has_counts=values is not None)
+    has_counts = values is not None and not data.summed
+    axis = Axis(labels, is_text=data.is_text, is_listed=True, has_counts=has_counts)
     if values is None:
         return Records(axis, None, counts, provenance, "" if label_columns(frame) else _NAME_SIDES)
     if counts is None:

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import sparse
 
 from xca.errors import DataError, quoted
-from xca.inputs.adapters.foreign import as_pandas, frame_values, is_from
+from xca.inputs.adapters.foreign import as_pandas, frame_values
 from xca.inputs.adapters.frames import frame_labels, index_labels, is_numbered
 from xca.storage import is_dask
 from xca.table.points import SIDES, as_index, locate
@@ -172,20 +172,3 @@ class LabelledMatrix:
         rows, columns = (", ".join(frame_labels(frame)) for frame in (self.rows, self.columns))
         height, width = self.values.shape
         return f"<LabelledMatrix: {height:,} rows ({rows}) x {width:,} columns ({columns})>"
-
-
-def is_anndata(data: Any) -> bool:
-    return is_from(data, "anndata") and hasattr(data, "obs")
-
-
-def from_anndata(data: Any) -> LabelledMatrix:
-    """X, labelled by obs and var. Their indexes keep their own names, or else get those."""
-    if data.X is None:
-        raise DataError(
-            "The AnnData has no X. Put the counts there, as in adata.X = adata.layers['counts']."
-        )
-    parts = data.X, data.obs, data.var
-    values, obs, var = (p.to_memory() if hasattr(p, "to_memory") else p for p in parts)
-    names = [obs.index.name or "obs", var.index.name or "var"]
-    names = ["obs", "var"] if names[0] == names[1] else names
-    return LabelledMatrix(values, obs.rename_axis(names[0]), var.rename_axis(names[1]))

@@ -15,6 +15,7 @@ from scipy import sparse
 from xca.errors import DataError
 from xca.formula import Formula
 from xca.inputs.adapters.arrays import count_variable, labelled_array
+from xca.inputs.adapters.cells import cells_of, is_anndata
 from xca.inputs.adapters.foreign import as_pandas
 from xca.inputs.adapters.frames import (
     Frame,
@@ -25,7 +26,8 @@ from xca.inputs.adapters.frames import (
     named_by,
     wide_array,
 )
-from xca.inputs.adapters.matrices import LabelledMatrix, from_anndata, is_anndata
+from xca.inputs.adapters.lazy import LazyRecords, is_lazy_frame
+from xca.inputs.adapters.matrices import LabelledMatrix
 from xca.inputs.counts import CountsOption, as_numbers, bad_count
 from xca.inputs.forms import Array, Axis, Form, Records
 from xca.storage import is_dask, store
@@ -38,7 +40,10 @@ Data = TypeVar("Data", bound=Form)
 def native(data: Any) -> Any:
     """Any library's frame as a `Frame`, and an AnnData as a matrix; anything else as it is."""
     if is_anndata(data):
-        return from_anndata(data)
+        return cells_of(data, has_options=False)
+    if is_lazy_frame(data):
+        records = LazyRecords.of(data)
+        return Frame(records.collected(records.columns), has_index=False)
     found = as_pandas(data)
     return Frame(found, has_index=found is data) if isinstance(found, pd.DataFrame) else found
 

@@ -11,6 +11,7 @@ import xarray as xr
 
 from xca.cures import either
 from xca.errors import DataError
+from xca.inputs.adapters.cells import is_anndata
 from xca.inputs.adapters.frames import (
     Frame,
     frame_labels,
@@ -21,7 +22,7 @@ from xca.inputs.adapters.frames import (
     label_columns,
     looks_long,
 )
-from xca.inputs.adapters.matrices import LabelledMatrix, as_matrix, is_anndata
+from xca.inputs.adapters.matrices import LabelledMatrix, as_matrix
 from xca.inputs.adapters.normalise import native
 
 USE_A_FORMULA = either("Use ca_wrt_model() with a formula", "Give a formula")

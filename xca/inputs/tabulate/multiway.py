@@ -11,15 +11,28 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xca.errors import DataError
+from xca.errors import DataError, import_extra
 from xca.inputs.forms import Axis, Records
 from xca.inputs.tabulate.records import check_observations
 from xca.table.points import Factor
-from xca.utils.arrays import number_groups, sum_by
+from xca.utils.arrays import Floats, Indices, number_groups, sum_by
 from xca.utils.limits import check_memory
 
 BY_LINES = "order_of_lines"
 """The attribute of a coordinate whose order is only that of some records' lines."""
+
+# A table of more cells than this, with records for under this share of them, stays sparse.
+_MOST_DENSE, _SPARSE_SHARE = 2**24, 0.05
+
+
+def is_mostly_empty(shape: Sequence[int], filled: int) -> bool:
+    return math.prod(shape) > _MOST_DENSE and filled < _SPARSE_SHARE * math.prod(shape)
+
+
+def sparse_cells(places: Sequence[Indices], counts: Floats, shape: Sequence[int]) -> Any:
+    """The sparse array that xarray can hold. Counts in the same place add up."""
+    purpose = "A table this large and this empty, which a fit also takes as it is,"
+    return import_extra("sparse", "sparse", purpose).COO(np.vstack(places), counts, tuple(shape))
 
 
 def _determines(inner: Factor, outer: Factor) -> bool:
@@ -63,20 +76,28 @@ def band_coordinate(labels: pd.Index) -> Any:
     return labels.values if is_ordered and (np.diff(labels.codes) < 0).any() else np.asarray(labels)
 
 
-def multiway(records: Records) -> xr.DataArray:
+def _cells(records: Records, dims: Sequence[str], may_be_sparse: bool) -> Any:
+    factors = [records.axis.factor(name) for name in dims]
+    places, shape = [own.codes for own in factors], [len(own.levels) for own in factors]
+    what, size = f"The table over {', '.join(dims)}", math.prod(shape)
+    cure = "Drop the columns that are no factors, or pass the long table to the fit as it is."
+    if len(dims) > 32:
+        raise DataError(f"An array cannot have {len(dims)} dimensions. {cure}")
+    counts = records.along(0).load()[:, 0]
+    if may_be_sparse and is_mostly_empty(shape, len(counts)) and size < 2**63:
+        return sparse_cells(places, counts, shape)
+    check_memory(size, what, cure)
+    try:
+        return sum_by(np.ravel_multi_index(places, shape), counts, size).reshape(shape)
+    except MemoryError as error:
+        raise DataError(f"{what} does not fit in memory. {cure}") from error
+
+
+def multiway(records: Records, may_be_sparse: bool = False) -> xr.DataArray:
     """Repeated records add up, and a combination without one is 0."""
     axis, (dims, hosts) = records.axis, dimensions(records)
     coords: dict[str, Any] = {name: axis.factor(name).levels for name in dims}
-    shape, what = list(map(len, coords.values())), f"The table over {', '.join(dims)}"
-    cure = "Drop the columns that are no factors, or pass the long table to the fit as it is."
-    check_memory(math.prod(shape), what, cure)
-    if len(dims) > 32:
-        raise DataError(f"An array cannot have {len(dims)} dimensions. {cure}")
-    cells = np.ravel_multi_index([axis.factor(name).codes for name in dims], shape)
-    try:
-        values = sum_by(cells, records.along(0).load()[:, 0], math.prod(shape)).reshape(shape)
-    except MemoryError as error:
-        raise DataError(f"{what} does not fit in memory. {cure}") from error
+    values = _cells(records, dims, may_be_sparse)
     for name in (name for name in dims if not axis.factor(name).has_order):
         coords[name] = (name, coords[name], {BY_LINES: order_mark(coords[name])})
     for name, host in hosts.items():

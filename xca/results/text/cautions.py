@@ -156,6 +156,8 @@ def _disconnected(views: Sequence[View]) -> list[str]:
     analysis, eigenvalues = views[0].analysis, views[0].solved.s ** 2
     if _is_plain(analysis) and views[0].solved.converged and eigenvalues[0] < 1 - 1e-6:
         return []
+    if analysis.table.counts.is_absent:
+        return []
     parts = connected_parts(analysis.table.counts)
     count = int(parts[0].max()) + 1
     if count == 1 or _is_removed(views, parts):

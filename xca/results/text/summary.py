@@ -191,6 +191,12 @@ def _data_facts(solution: Solution) -> list[tuple[str, str]]:
         facts.append(("Dropped", "; ".join(dropped)))
     if summed := list(dict.fromkeys(data.provenance.added_up)):
         facts.append(("Added up", f"over {listing(summed, len(summed))}"))
+    subset = solution.request.subset
+    if light := [
+        f"{counted(len(subset.light.get(name, ())), 'level')} of {name} under {least:,.10g}"
+        for name, least in subset.min_total.items()
+    ]:
+        facts.append(("Too light", f"{'; '.join(light)}, made supplementary"))
     said = solution.request.said
     if said.names and solution.sample.units:
         facts.append(("Sampled", solution.sample.words))
@@ -201,6 +207,8 @@ def _data_facts(solution: Solution) -> list[tuple[str, str]]:
 
 def _inertia_facts(analysis: Analysis, total: float) -> list[tuple[str, str]]:
     text, facts = number(total), []
+    if analysis.table.counts.is_absent:
+        return [("Saved", "without its table"), ("Inertia", text)]
     sides = analysis.table.rows.side, analysis.table.columns.side
     structure = analysis.traits.structure or (False, False)
     removes = any(kept and side.nested_in for kept, side in zip(structure, sides, strict=False))
@@ -366,7 +374,7 @@ def summarise(solution: Solution) -> Summary:
     if notes:
         parts.append(sentences(*(shortened(note, 400) for note in notes)))
     parts += cautions(solution)
-    is_internal = analysis.traits.structure == INTERNAL
+    is_internal = analysis.traits.structure == INTERNAL and not analysis.table.counts.is_absent
     if is_internal and analysis.kind.is_part_of_plain and not analysis.balance:
         parts += product_notes(analysis.table, spectrum.total)
     return Summary(Report(title(solution), parts), frame)

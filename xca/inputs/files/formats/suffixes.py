@@ -19,7 +19,8 @@ _NOT_READ = {
     ".qza": "a QIIME 2 artifact. Export it, and convert that to TSV.",
     ".cep": f"Cornell's CEP. Read it with vegan's read.cep(). {_FROM_R}",
     ".rds .rda .rdata": f"R's own. {_FROM_R}",
-    ".nc .h5 .hdf5 .h5ad": "netCDF or HDF5. Open it with xarray, anndata or xca.load.",
+    ".nc .h5 .hdf5": "netCDF or HDF5. Open it with xarray, scanpy or xca.load.",
+    ".h5ad": "an AnnData. Give its path to a fit, or open it with anndata.",
     ".mtx .npy .npz": "a bare matrix. Read it with SciPy or NumPy, and pass that.",
     ".json .feather .arrow .sas7bdat .xpt .db .sqlite": "for pandas to read. Pass its frame.",
 }
