@@ -1,9 +1,12 @@
-"""Fit a Zarr table larger than a local cluster's memory, on worker processes over loopback."""
+"""Fit a Zarr table of ten times a worker's memory on a local cluster, and again with one killed."""
 
 from __future__ import annotations
 
+import os
+import signal
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -15,7 +18,7 @@ from tables import FORMULA, Design, labelled, stripe
 
 import xca
 
-DESIGN = Design(1_000_000, 400, 20, 10, 5)
+DESIGN = Design(2_300_000, 400, 20, 10, 5)
 CHUNK_ROWS, WORKERS, WORKER_BYTES = 5_000, 2, 700 * 2**20
 
 
@@ -45,16 +48,27 @@ def main() -> None:
             terms = fit.decompose().to_frame()["inertia"]
             split = time.perf_counter()
             peaks = client.run(peak_bytes).values() if sys.platform == "linux" else [np.nan]
+            workers = set(client.run(os.getpid).values())
+            killing = threading.Timer((fitted - start) / 2, os.kill, (min(workers), signal.SIGKILL))
+            killing.start()
+            again = xca.ca_wrt_model(FORMULA, table, n_axes=5)
+            _ = again.rows.principal, again.columns.principal
+            survived = time.perf_counter()
+            if min(workers) in client.run(os.getpid).values():
+                sys.exit("no worker was killed")
         whole = xca.ca_wrt_model(FORMULA, table.copy(data=stored[:]), n_axes=5)
     gap = max(
         float(abs(fit.eigenvalues - whole.eigenvalues).max() / whole.eigenvalues[0]),
+        float(abs(again.rows.principal - whole.rows.principal).max()),
         abs(terms / whole.decompose().to_frame()["inertia"] - 1).max(),
     )
     print(
         f"\nZarr {shape[0]:,} x {shape[1]:,}, {lazy.nbytes / 2**20:,.0f} MiB, on {WORKERS} workers "
         f"limited to {WORKER_BYTES / 2**20:.0f} MiB each\n"
         f"  fit {fitted - start:.1f} seconds, decomposition {split - fitted:.1f} seconds, "
-        f"worker peak {max(peaks) / 2**20:.0f} MiB, gap from the fit in memory {gap:.0e}"
+        f"worker peak {max(peaks) / 2**20:.0f} MiB\n"
+        f"  with a worker killed half way {survived - split:.1f} seconds; "
+        f"gap from the fit in memory {gap:.0e}"
     )
     if gap > 1e-9:
         sys.exit("the cluster and memory disagree")

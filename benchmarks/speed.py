@@ -158,6 +158,51 @@ def metrics(rounds: int) -> None:
     report(f"{size_of(counts)}, intra-block, 5 axes", in_turn(runs, rounds), {})
 
 
+def hellinger(rounds: int) -> None:
+    for formula, data in (
+        ("passage ~ word", tables.text()),
+        ("item(group) ~ feature", labelled(SPARSE, matrix(SPARSE, is_sparse=True))),
+    ):
+        runs = {f"xca {m}": ours(formula, data, 10, metric=m) for m in ("chi2", "hellinger")}
+        report(f"{formula}, {size_of(data.values)}, 10 axes", in_turn(runs, rounds), {})
+
+
+def clusters(rounds: int) -> None:
+    designs = (Design(rows, 2_000, 1, 1, 0.1) for rows in (5_000, 50_000))
+    fits = {d.rows: xca.ca(matrix(d, is_sparse=True), n_axes=30) for d in designs}
+    for title, n_axes in (("on 30 axes", 30), ("on the axes that they count", None)):
+        runs: dict[str, Run] = {
+            f"xca {rows:,}": lambda fit=fit, n_axes=n_axes: fit.cluster(n_axes=n_axes).heights
+            for rows, fit in fits.items()
+        }
+        report(f"Ward's clusters of cells with 2,000 genes, {title}", in_turn(runs, rounds), {})
+
+
+def passes(rounds: int) -> None:
+    import dask.array as da
+
+    print("\npasses over a Dask table of 20,000 cells, 10 axes")
+    for genes in (3_000, 4_000, 10_000):
+        design, reads = Design(20_000, genes, 4, 1, 0.1), list[int]()
+
+        def read(chunk: Any, reads: list[int] = reads) -> Any:
+            reads.append(chunk.shape[0])
+            return chunk
+
+        chunks = da.from_array(sparse.csr_matrix(matrix(design, True)), (2_500, -1), asarray=False)
+        data = xca.LabelledMatrix(chunks.map_blocks(read), *design.labels())
+        start = time.perf_counter()
+        ours("item(group) ~ feature", data, 10)()
+        seconds = time.perf_counter() - start
+        print(f"  {genes:,} genes: {sum(reads) / design.rows:.0f} passes, {seconds:.1f} seconds")
+
+
+def records(rounds: int) -> None:
+    from records import main
+
+    main(rounds)
+
+
 def mca(rounds: int) -> None:
     frame = tables.survey(RESPONDENTS)
     frames = {"xca": frame, "xca categorical": frame.astype("category")}
@@ -358,6 +403,10 @@ SECTIONS: dict[str, Callable[[int], None]] = {
     "billion": billion,
     "text": text,
     "metrics": metrics,
+    "hellinger": hellinger,
+    "clusters": clusters,
+    "passes": passes,
+    "records": records,
     "mca": mca,
     "gaps": gaps,
     "anova": anova,
