@@ -66,6 +66,8 @@ def test_a_notebook_has_its_outputs_and_still_runs(path, monkeypatch):
     monkeypatch.delenv("MPLBACKEND", raising=False)
     notebook = nbformat.read(path, as_version=4)
     assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
+    if any("import anndata" in cell.source for cell in notebook.cells):
+        pytest.importorskip("anndata")
     manager = AsyncKernelManager(kernel_name="python3")
     manager.kernel_spec.argv[0] = sys.executable
     NotebookClient(notebook, manager).execute(cleanup_kc=True)
