@@ -188,4 +188,8 @@ def test_many_sparse_records_make_a_sparse_array():
     first = frame.iloc[0]
     cell = table.sel(text=str(first["text"]), word=str(first["word"]))
     assert cell.item() == (frame == first).all(axis=1).sum()
-    close(*(xca.decompose("text ~ word", d).to_frame()["inertia"] for d in (table, frame)))
+    cells = frame.value_counts()
+    texts, words = (cells.groupby(side).transform("sum") for side in ("text", "word"))
+    for data in (table, frame):
+        inertia = xca.decompose("text ~ word", data).to_frame()["inertia"]
+        close(inertia, (cells**2 / texts / words).sum() - 1)
