@@ -118,9 +118,11 @@ class LazyRecords:
     def has_repeats(self, name: str) -> bool:
         import narwhals
 
-        figures = narwhals.len().alias(_LINES), _column(name).n_unique().alias(_KNOWN)
-        found = self.collected([name], lambda part: part.select(*figures))
-        return bool((found[_KNOWN] < found[_LINES]).any())
+        def most_lines(part: Any) -> Any:
+            lines = part.group_by(name).agg(narwhals.len().alias(_LINES))
+            return lines.select(_column(_LINES).max())
+
+        return bool((self.collected([name], most_lines)[_LINES] > 1).any())
 
     def collected(self, columns: Sequence[str], step: Callable[[Any], Any] | None = None) -> Any:
         """Some columns as a DataFrame, after a step that each part's engine takes."""
