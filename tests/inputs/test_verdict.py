@@ -124,6 +124,8 @@ def test_a_long_stop_list_and_one_that_suited_earlier_data_may_miss():
         (["bus", "bus "], True),
         (["bus", "Bus"], True),
         (["bus", "<b>bus</b>"], True),
+        (["bus", "bus&nbsp;"], True),
+        (["R&D", "R&amp;D"], True),
         (["H", "h"], False),
         (["rose", "Rose", *map("w{}".format, range(200))], False),
         (["rose ", "rose", *map("w{}".format, range(200))], True),

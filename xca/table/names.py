@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import html
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator
@@ -43,7 +44,7 @@ def spelling(level: str) -> str:
 
     Codes such as H and h, and genotypes such as AA and Aa, keep their capitals.
     """
-    bare = _MARKUP.sub("", unicodedata.normalize("NFKC", level))
+    bare = _MARKUP.sub("", unicodedata.normalize("NFKC", html.unescape(level)))
     bare = _UNSEEN.sub("", bare).removesuffix(".")
     return bare if _CODE.fullmatch(bare) else bare.casefold()
 
