@@ -137,7 +137,8 @@ def test_alpha_is_the_chance_of_an_axis_in_noise():
         )
         > 1
     )
-    for alpha in (0, 1e-5, 5):
+    assert fits[0].count_axes(0.001) == 0
+    for alpha in (0, 0.0009, 5):
         assert "alpha" in refusal(lambda alpha=alpha: fits[0].count_axes(alpha))
 
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 import xca
 from tests.naive import NESTED, close, sample
-from xca.storage import Swept, chunked, store
+from xca.storage import Swept, chunked, store, workers
 
 
 def counting(counts, rows, reads, convert=np.asarray):
@@ -118,3 +118,18 @@ def test_a_stripe_that_no_worker_can_hold_is_refused(monkeypatch):
     monkeypatch.setattr("xca.storage.workers.memory_bytes", lambda: 2**28)
     with pytest.raises(xca.DataError, match="Rechunk"):
         xca.ca(da.ones((40_000, 10_000), chunks=(20_000, 5_000)))
+
+
+def test_the_workers_of_a_cluster_set_the_sizes(cluster):
+    with Client(cluster) as client:
+        least = min(own["memory_limit"] for own in client.scheduler_info()["workers"].values())
+        assert (workers.scheduler_threads(), workers.worker_bytes()) == (2, least)
+
+
+def test_the_panels_of_3000_genes_fill_a_twelfth_of_a_threads_memory(monkeypatch):
+    monkeypatch.setattr(workers, "_workers", lambda: [(2**32, 1), (700 * 2**20, 4)])
+    panels = workers.gram_panels(3000)
+    assert [column for panel in panels for column in range(*panel)] == list(range(3000))
+    mebibytes = [8 * (stop - start) * (3000 - start) / 2**20 for start, stop in panels]
+    assert mebibytes[:-1] == pytest.approx([700 / 4 / 12] * 3, rel=0.01)
+    assert mebibytes[-1] < mebibytes[0]

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import sparse, stats
 
@@ -65,3 +66,9 @@ def test_monte_carlo_agrees_with_chi_square_where_counts_are_large(model):
 def test_monte_carlo_is_refused_where_it_cannot_be_done(mobility):
     with pytest.raises(xca.ModelError, match="Leave out n_resamples"):
         xca.ca(mobility, model="quasi-symmetry").test(99)
+
+
+def test_one_count_that_is_not_whole_takes_away_the_chi_square_p():
+    lines = {"a": list("ppqq") * 10, "b": list("xy") * 20, "w": [1.5] + [1] * 39}
+    test = xca.ca_wrt_model("a ~ b", pd.DataFrame(lines), counts="w").test()
+    assert np.isnan([test.pearson_p_value, test.deviance_p_value]).all() and test.p_value > 0.5

@@ -105,7 +105,15 @@ def test_an_update_adds_them_up_again_and_new_records_are_placed(lazy, words):
     same(pickle.loads(pickle.dumps(fit)).update(n_axes=1), wanted)
 
 
-def test_covariates_are_joined_by_a_column_that_the_formula_lacks(lazy, words):
+@pytest.mark.parametrize("order", [["year", "era"], ["era", "year"]])
+def test_covariates_are_joined_by_a_key_in_any_of_their_columns(lazy, words, order):
+    years = np.unique(words["year"])
+    eras = pd.DataFrame({"year": years, "era": np.where(years < 2020, "early", "late")})[order]
+    fits = (xca.ca_wrt_model("era ~ word", data, covariates=eras) for data in (lazy(words), words))
+    same(*fits)
+
+
+def test_covariates_give_the_bands(lazy, words):
     kinds = pd.DataFrame({"word": list("abcdefg"), "kind": list("nnvvvaa")})
     same(
         *(

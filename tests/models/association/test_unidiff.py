@@ -135,3 +135,11 @@ def _perfect():
 )
 def test_what_has_no_estimate_is_refused(call, message):
     assert message in refusal(call)
+
+
+def test_the_limits_count_the_patterns_cells_and_the_derivatives(monkeypatch):
+    counts = cube([1, 0.5]).round()
+    monkeypatch.setattr("xca.models.association.refusals.MOST_SLOPES", 200)
+    assert "limit for its errors" in words(fit(counts).association())
+    monkeypatch.setattr("xca.models.association.refusals.MOST_SHARED", 11)
+    assert "12 parameters at once, from 168 derivatives" in refusal(lambda: fit(counts))

@@ -1,5 +1,8 @@
+import tracemalloc
+
 import numpy as np
 import pytest
+from scipy import sparse
 
 import xca
 from tests.naive import BAND_MODELS, NESTED, Sample, close, close_up_to_sign, sample
@@ -89,3 +92,12 @@ def test_a_model_matrix_that_would_not_fit_in_memory_is_refused():
     table = xca.LabelledMatrix(sparse.eye_array(size), {"a": range(size)}, {"b": range(size)})
     with pytest.raises(xca.DataError, match="GiB"):
         xca.model_matrix("a ~ b", table)
+
+
+def test_the_residuals_of_a_large_sparse_table_are_never_written_down():
+    data = sample(0, (3000, 2000), mean=0.01).data(sparse.csr_array)
+    tracemalloc.start()
+    xca.ca_wrt_model(NESTED, data, n_axes=2, totals="keep")
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * 3000 * 2000 / 2
