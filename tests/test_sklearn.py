@@ -147,3 +147,8 @@ def test_a_fold_may_leave_famd_one_variable_that_varies():
     frame = pd.DataFrame({"x": np.sin(np.arange(30)), "rare": ["no"] * 30})
     found = np.asarray(xca.sklearn.FAMD(n_components=1).fit_transform(frame))[:, 0]
     assert abs(np.corrcoef(found, frame["x"])[0, 1]) == pytest.approx(1)
+
+
+def test_a_transformer_advises_no_drop_as_it_takes_none():
+    message = refusal(lambda: CA().fit(COVER.assign(year=np.arange(2001, 2021))))
+    assert "year" in message and "drop=" not in message

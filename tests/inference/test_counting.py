@@ -8,7 +8,9 @@ from scipy import sparse
 
 import xca
 from tests.naive import close, refusal
+from tests.regression import community
 from xca.engine.flips import is_built_by_two
+from xca.inference import counting
 
 pytestmark = pytest.mark.filterwarnings("ignore::xca.XcaWarning")
 
@@ -203,3 +205,16 @@ def test_two_of_many_points_build_an_axis_but_not_two_of_four():
     many = np.append([0.7, -0.7], np.full(30, np.sqrt(0.02 / 30)))
     assert is_built_by_two(many) and not is_built_by_two(np.full(32, 32**-0.5))
     assert not is_built_by_two(np.array([1, -1, 0, 0]) / np.sqrt(2))
+
+
+def test_a_strict_alpha_takes_enough_permutations_to_be_reached(monkeypatch):
+    drawn, anova = [], counting.anova
+
+    def watched(solution, by, terms, options):
+        drawn.append(options.n_resamples)
+        return anova(solution, by, terms, options)
+
+    monkeypatch.setattr(counting, "anova", watched)
+    fit = community(effect=1).fit("site[x] ~ species")
+    assert [fit.count_axes(alpha) for alpha in (0.05, 0.001)] == [1, 1]
+    assert drawn == [999, 5000]

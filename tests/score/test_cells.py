@@ -176,3 +176,17 @@ def test_a_statistic_of_zero_still_has_its_design_effect():
 def test_a_cell_that_the_model_fits_exactly_has_no_standardised_residual(mobility):
     residuals = xca.ca(mobility, model="quasi-independence").test().residuals
     assert np.isnan(np.diag(residuals["adjusted"])).all()
+
+
+def test_the_estimated_trace_of_the_square_is_near_the_exact_one(monkeypatch):
+    traces, refer = [], Flips.refer
+
+    def watched(self, statistic, df, diagonal, squares, cube):
+        traces.append(squares.sum())
+        return refer(self, statistic, df, diagonal, squares, cube)
+
+    monkeypatch.setattr(Flips, "refer", watched)
+    _large("units").test()
+    _estimating(monkeypatch)
+    _large("units").test()
+    assert traces[0] != traces[1] == pytest.approx(traces[0], rel=0.1)

@@ -131,3 +131,11 @@ def test_a_species_that_covers_nearly_every_plot_is_no_measurement():
     rest = np.random.default_rng(0).choice([0, 0.5, 3, 15], (11, 25))
     assert not found([87.5] * 22 + [62.5, 87.5, 87.5], rest=rest)
     assert found([87.4] * 22 + [82.3, 87.4, 87.4], rest=rest)
+
+
+@pytest.mark.parametrize(
+    ("ties", "is_found"), [((2, 3, 4), False), ((3, 3, 4), True), ((2, 4, 4), True)]
+)
+def test_even_steps_need_one_chance_in_2048(ties, is_found):
+    """These have 1,260, 4,200 and 3,150 orders."""
+    assert bool(found(np.repeat([20, 40, 60], ties))) == is_found

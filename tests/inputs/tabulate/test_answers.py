@@ -40,3 +40,12 @@ def test_a_number_with_few_people_at_each_value_is_pointed_to_describe():
 def test_a_habit_gets_the_call_that_was_meant(given, meant):
     with pytest.raises(xca.XcaError, match=re.escape(meant)):
         xca.mca(SURVEY, **given)
+
+
+@pytest.mark.parametrize(
+    "levels",
+    [pd.to_timedelta([-10, -2, 100], "D"), pd.IntervalIndex.from_breaks([-20, -10, -5, 100])],
+)
+def test_durations_and_classes_are_in_their_own_order_and_not_that_of_their_text(levels):
+    factor, _ = answers("q", levels[[2, 0, 1] * 10], "raise", str)
+    assert list(factor.levels) == list(levels)

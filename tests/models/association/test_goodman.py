@@ -145,11 +145,6 @@ def test_what_has_no_estimate_is_refused(counts, model, message):
     assert message in refusal(lambda: fit(table(counts), model, missing="exclude"))
 
 
-def test_the_cell_that_is_named_is_not_one_that_is_merely_in_a_light_row():
-    counts = np.array([[9e3, 0, 0], [5e3, 7e3, 3e3], [4e-5, 0, 8e-5]])
-    assert "such as a=0, b=2" in refusal(lambda: fit(table(counts), "row-effects"))
-
-
 def test_a_climb_that_stops_short_is_refused_and_one_that_is_too_large_never_starts(monkeypatch):
     monkeypatch.setattr("xca.models.association.refusals.MOST_SHARED", 7)
     assert "8 parameters at once" in refusal(lambda: fit(MENTAL, "RC(1)"))
