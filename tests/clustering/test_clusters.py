@@ -82,6 +82,8 @@ def test_a_cut_through_equal_rows_gives_the_number_asked_for_and_says_so():
     assert fit.cluster().n_clusters == 3 and "equal cost" not in str(fit.cluster())
     assert set(fit.cluster(5).labels.values) == {1, 2, 3, 4, 5}
     assert "equal cost" in str(fit.cluster(5))
+    simplex = xca.ca(5 + 40 * np.eye(6), totals="keep")
+    assert "equal cost" in str(simplex.cluster(3, n_axes=5))
 
 
 @pytest.mark.parametrize("count", [1, 2])

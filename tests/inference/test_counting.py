@@ -9,6 +9,7 @@ from scipy import sparse
 import xca
 from tests.naive import close, refusal
 from tests.regression import community
+from xca.engine import flips
 from xca.engine.flips import is_built_by_two
 from xca.inference import counting
 
@@ -218,3 +219,9 @@ def test_a_strict_alpha_takes_enough_permutations_to_be_reached(monkeypatch):
     fit = community(effect=1).fit("site[x] ~ species")
     assert [fit.count_axes(alpha) for alpha in (0.05, 0.001)] == [1, 1]
     assert drawn == [999, 5000]
+
+
+def test_the_gram_matrix_of_a_narrow_sparse_table_adds_up_its_blocks(monkeypatch):
+    monkeypatch.setattr(flips, "BLOCK_CELLS", 50)
+    table = counts(0, 2, (31, 8)).astype(float)
+    close(flips._gram(sparse.csr_array(table)), table.T @ table)

@@ -301,3 +301,9 @@ def test_the_cells_of_an_array_can_be_a_surveys_weighted_lines(tmp_path):
     fit.save(tmp_path / "fit.nc")
     assert str(xca.load(tmp_path / "fit.nc").bootstrap(9)) == str(fit.bootstrap(9))
     assert "each line is a unit" in str(fit)
+
+
+def test_a_loaded_fit_of_weighted_lines_can_be_told_that_they_are_no_frequencies(tmp_path):
+    (fit := survey(units=None, strata=None)).save(tmp_path / "fit.nc")
+    again = xca.load(tmp_path / "fit.nc").update(frequencies=False)
+    close(again.test().p_value, fit.test().p_value)

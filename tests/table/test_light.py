@@ -91,3 +91,7 @@ def test_a_band_or_a_column_can_be_light(convert):
 def test_a_total_that_cannot_apply_is_refused(given, text):
     with pytest.raises(xca.XcaError, match=text):
         sample(0).fit(min_total=given)
+
+
+def test_a_least_total_of_zero_sets_nothing_aside():
+    close(sample(0).fit(min_total={"B": 0}).eigenvalues, sample(0).fit().eigenvalues)

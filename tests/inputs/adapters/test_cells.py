@@ -162,3 +162,8 @@ def test_a_new_batch_is_centred_on_itself_unless_the_formula_has_no_bands():
         placed = xca.ca_wrt_model(formula, cells()).project_rows(alike)
         centres.append(np.average(placed.principal[:, 0], weights=placed.mass))
     assert abs(centres[0]) < 1e-10 and centres[1] > 0.1
+
+
+def test_a_single_new_cell_that_is_no_counts_is_refused():
+    fit = xca.ca(cells())
+    assert "log-normalised" in refusal(lambda: fit.project_rows(cells(np.log1p(SCALED))[:1]))

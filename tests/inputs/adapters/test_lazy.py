@@ -13,6 +13,7 @@ import pytest
 import xca
 from tests.naive import close, refusal
 from xca.cli import main
+from xca.inputs.adapters.lazy import LazyRecords
 
 ENGINES = {
     "polars": lambda folder: pl.scan_parquet(folder),
@@ -201,3 +202,23 @@ def test_many_sparse_records_make_a_sparse_array():
     for data in (table, frame):
         inertia = xca.decompose("text ~ word", data).to_frame()["inertia"]
         close(inertia, (cells**2 / texts / words).sum() - 1)
+
+
+def test_new_records_are_weighted_as_the_fits_were(lazy, words):
+    fit = xca.ca_wrt_model("genre ~ word", words, counts="weight")
+    placed = fit.project_rows(lazy(words[words["genre"] == "news"]))
+    close(placed.principal, fit.rows.principal.sel(genre=["news"]))
+
+
+def test_two_lines_in_one_cell_are_enough_to_show_that_lines_were_added_up(lazy, words):
+    lines = words.drop_duplicates(["document", "word"])
+    lines = pd.concat([lines, lines[:1]])
+    same(*(xca.ca_wrt_model("document ~ word", data) for data in (lazy(lines), lines)))
+    weighted = xca.ca_wrt_model("document ~ word", lazy(lines), counts="weight")
+    assert "collect the records" in refusal(weighted.test)
+
+
+def test_a_label_that_two_lines_share_is_a_repeat(lazy, words):
+    lines = np.arange(len(words))
+    records = LazyRecords.of(lazy(words.assign(line=lines, pair=lines % 3 + lines // 6 * 3)))
+    assert records.has_repeats("pair") and not records.has_repeats("line")
