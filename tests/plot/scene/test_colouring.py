@@ -173,3 +173,15 @@ def test_in_a_crowd_no_group_is_drawn_last(color):
     xy = fit.rows.principal.values[:, :2]
     places = pd.Index(xy[:, 0]).drop_duplicates().get_indexer(crowd.get_offsets()[-600:, 0])
     assert len(crowd.get_offsets()) > 5900 and 2500 < places.mean() < 3500
+
+
+def test_a_crowd_keeps_its_markers():
+    table = sample(0, (6000, 8))
+    rows = table.rows.assign(A=np.arange(6000) % 3, kind=np.where(np.arange(6000) < 2000, "p", "q"))
+    fit = xca.ca_wrt_model("B ~ D", xca.LabelledMatrix(table.counts, rows, table.columns))
+    ax = fit.plot(color="A", marker="kind", labels=False)
+    crowd = max(scatters(ax), key=lambda own: len(own.get_offsets()))
+    kinds = dict(zip(fit.rows.principal.values[:, 0], rows["kind"], strict=True))
+    drawn = zip(crowd.get_offsets()[:, 0], crowd.get_paths(), strict=False)
+    pairs = {(kinds[x], path.vertices.tobytes()) for x, path in drawn}
+    assert len(pairs) == len({shape for _, shape in pairs}) == 2

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, Normalize, to_rgba
 from matplotlib.lines import Line2D
+from matplotlib.markers import MarkerStyle
 from matplotlib.offsetbox import AnchoredText
 from matplotlib.patches import Ellipse, FancyArrowPatch, Polygon
 from matplotlib.transforms import ScaledTranslation
@@ -72,6 +73,10 @@ def add_colour_bar(scene: Scene, axes: Sequence[Axes]) -> None:
         bar.ax.tick_params(labelsize=SMALL)
 
 
+def _area(dots: Dots) -> float:
+    return dots.size**2 * _AREAS.get(dots.key.marker, 1)
+
+
 def _scatter(ax: Axes, scene: Scene, dots: Dots, is_crowd: bool) -> None:
     key = dots.key
     colours: Any = key.colour
@@ -80,7 +85,7 @@ def _scatter(ax: Axes, scene: Scene, dots: Dots, is_crowd: bool) -> None:
     ax.scatter(
         dots.xy[:, 0],
         dots.xy[:, 1],
-        s=dots.size**2 * _AREAS.get(key.marker, 1),
+        s=_area(dots),
         marker=key.marker,
         facecolors=colours if key.is_filled else "none",
         edgecolors=colours,
@@ -100,10 +105,14 @@ def _mingle(ax: Axes, scene: Scene, crowd: Sequence[Dots]) -> None:
         for dots in crowd
     ]
     xy = np.vstack([dots.xy for dots in crowd])
-    sizes = np.concatenate([np.full(len(dots.xy), dots.size**2) for dots in crowd])
     order = np.random.default_rng(0).permutation(len(xy))
+    groups = np.repeat(range(len(crowd)), [len(dots.xy) for dots in crowd])[order]
     (x, y), colour = xy[order].T, np.vstack(colours)[order]
-    ax.scatter(x, y, sizes[order], colour, linewidths=0, zorder=0.8, rasterized=True)
+    areas = np.array([_area(dots) for dots in crowd])[groups]
+    drawn = ax.scatter(x, y, areas, colour, linewidths=0, zorder=0.8, rasterized=True)
+    styles = [MarkerStyle(dots.key.marker) for dots in crowd]
+    shapes = [style.get_path().transformed(style.get_transform()) for style in styles]
+    drawn.set_paths([shapes[group] for group in groups])
 
 
 def _stroke(ax: Axes, stroke: Stroke) -> None:
