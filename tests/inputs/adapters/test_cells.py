@@ -1,5 +1,6 @@
 """An AnnData: its layers, its file, and the axes that go back into it."""
 
+import dask.array as da
 import numpy as np
 import pandas as pd
 import pytest
@@ -167,3 +168,15 @@ def test_a_new_batch_is_centred_on_itself_unless_the_formula_has_no_bands():
 def test_a_single_new_cell_that_is_no_counts_is_refused():
     fit = xca.ca(cells())
     assert "log-normalised" in refusal(lambda: fit.project_rows(cells(np.log1p(SCALED))[:1]))
+
+
+@pytest.mark.parametrize(
+    "convert", [sparse.csr_matrix, sparse.csc_matrix, lambda x: da.from_array(x, (60, 900))]
+)
+@pytest.mark.parametrize("total", [1250, 1e4])
+def test_equal_totals_are_seen_across_all_the_genes(total, convert, path):
+    counts = np.random.default_rng(0).poisson(0.5, (120, 2500))
+    data = anndata.AnnData(convert((total * counts / counts.sum(axis=1)[:, None]).astype("f4")))
+    data.write_h5ad(path)
+    for given in (data, anndata.read_h5ad(path, backed="r")):
+        assert "been normalised" in refusal(lambda given=given: xca.ca(given, n_axes=2))

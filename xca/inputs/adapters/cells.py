@@ -16,7 +16,7 @@ from xca.cures import advice
 from xca.errors import DataError, XcaError, import_extra, suggest
 from xca.inputs.adapters.foreign import is_from
 from xca.inputs.adapters.matrices import LabelledMatrix
-from xca.storage import is_dask
+from xca.storage import is_dask, store
 from xca.utils.atomic import as_path
 from xca.utils.limits import memory_bytes
 
@@ -125,31 +125,30 @@ def _parts_of_file(path: Any, layer: str | None) -> tuple[Any, Any, Any, list[st
         ) from error
 
 
-def _first_lines(values: Any) -> Any:
-    if is_dask(values):
-        values = values.blocks[0, 0].compute()
-    is_by_columns = getattr(values, "format", None) == "csc" and values.shape[0] > _LINES_SEEN
-    # Rows are dear to cut from a matrix that is stored by columns, and some columns show as much.
-    values = values[:, : 20 * _LINES_SEEN] if is_by_columns else values
-    return sparse.csr_array(values[:_LINES_SEEN], dtype=float)
+def _has_fractions(values: Any) -> bool:
+    """Judged by a corner, as whole rows are dear to cut from a matrix that is stored by columns."""
+    block = values.blocks[0, 0].compute() if is_dask(values) else values
+    is_by_columns = getattr(block, "format", None) == "csc"
+    corner = (block[:, : 20 * _LINES_SEEN] if is_by_columns else block)[:_LINES_SEEN]
+    return bool(np.nan_to_num(sparse.csr_array(corner, dtype=float).data % 1).any())
 
 
 def _transformation(values: Any, is_logged: bool) -> str:
     """What has been done to some counts, as their first lines show; empty if nothing has."""
-    lines = _first_lines(values)
-    if not np.nan_to_num(lines.data % 1).any():
+    if not _has_fractions(values):
         return ""
+    lines = sparse.csr_array(store(values[:_LINES_SEEN]).load(), dtype=float)
     if lines.data.min() < 0:
         return "scaled"
     rows = [own for own in np.split(lines.data, lines.indptr[1:-1]) if (own > 0).sum() > 1]
+    totals = np.array([own.sum() for own in rows])
+    if not is_logged and len(rows) > 2 and np.ptp(totals) < 1e-4 * totals.max():
+        return "normalised"
     # Before its logarithm, each value of a row was a whole multiple of that of one count.
     grown = (np.expm1(np.minimum(own[own > 0], 30)) for own in rows)
     multiples = [own / own.min() for own in grown if np.ptp(own)]
     are_logs = [np.allclose(own, own.round(), rtol=1e-4, atol=0) for own in multiples]
-    if is_logged or 2 * sum(are_logs) > len(are_logs):
-        return "log-normalised"
-    totals = np.array([own.sum() for own in rows])
-    return "normalised" if len(rows) > 2 and np.ptp(totals) < 1e-4 * totals.max() else ""
+    return "log-normalised" if is_logged or 2 * sum(are_logs) > len(are_logs) else ""
 
 
 def cells_of(
