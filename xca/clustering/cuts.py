@@ -55,13 +55,19 @@ def suggested_cut(linkage: Floats, is_outlying: Mask) -> Cut:
     return Cut(count, int(splits[count - 2]) + 2)
 
 
+def tops(children: Indices, size: int) -> Indices:
+    """For each of so many points, the last of some joins that holds it; or itself."""
+    nodes = np.arange(size + len(children))
+    nodes[children] = size + np.arange(len(children))[:, None]
+    while not np.array_equal(higher := nodes[nodes], nodes):
+        nodes = higher
+    return nodes[:size]
+
+
 def branches(linkage: Floats, count: int) -> Indices:
     """Each point's node when the dearest joins are undone. Ties do not change their number."""
     size = len(linkage) + 1
-    roots = np.arange(2 * size - 1)
-    for join in reversed(range(size - count)):
-        roots[linkage[join, :2].astype(np.intp)] = roots[size + join]
-    return roots[:size]
+    return tops(linkage[: size - count, :2].astype(np.intp), size)
 
 
 def centroids(points: Floats, masses: Floats, codes: Indices) -> Floats:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from xca.utils.arrays import Floats, Indices, Mask, sum_by, sum_rows
+from xca.clustering.cuts import centroids, tops
+from xca.utils.arrays import Floats, Indices, Mask, sum_by
 from xca.utils.progress import progress_bar
 
 # The most clusters whose neighbours are looked for in one matrix product.
@@ -187,24 +188,13 @@ def _cheapest_joins(points: Floats, masses: Floats, count: int, bar: Any) -> tup
     return renamed[np.vstack(children)[order[:count]]], every[order[:count]]
 
 
-def _tops(children: Indices, size: int) -> Indices:
-    """For each of so many points, the last of some joins that holds it; or itself."""
-    tops = np.arange(size + len(children))
-    tops[children] = size + np.arange(len(children))[:, None]
-    while not np.array_equal(higher := tops[tops], tops):
-        tops = higher
-    return tops[:size]
-
-
-def _tree(points: Floats, masses: Floats, most_exact: int, bar: Any) -> tuple[Indices, Floats]:
-    if (size := len(points)) <= most_exact:
+def _tree(points: Floats, masses: Floats, bar: Any) -> tuple[Indices, Floats]:
+    if (size := len(points)) <= MOST_EXACT:
         return _joins(points, masses, bar)
     masses = np.maximum(masses, 1e-30 * masses.max())
     lower, cheap = _cheapest_joins(points, masses, size - max(size // _FEWER, _REGION), bar)
-    nodes, groups = np.unique(_tops(lower, size), return_inverse=True)
-    totals = sum_by(groups, masses)
-    centres = sum_rows(masses[:, None] * points, groups, len(nodes)) / totals[:, None]
-    upper, dear = _tree(centres, totals, most_exact, bar)
+    nodes, groups = np.unique(tops(lower, size), return_inverse=True)
+    upper, dear = _tree(centroids(points, masses, groups), sum_by(groups, masses), bar)
     renamed = np.append(nodes, size + len(lower) + np.arange(len(upper)))
     return np.vstack([lower, renamed[upper]]), np.append(cheap, dear)
 
@@ -217,4 +207,4 @@ def ward_linkage(points: Floats, masses: Floats) -> Floats:
     cheapest joins are looked for only inside regions, and the tree is exact from there up.
     """
     with progress_bar("Clustering", "joins") as bar:
-        return _as_linkage(*_tree(points, masses, MOST_EXACT, bar))
+        return _as_linkage(*_tree(points, masses, bar))

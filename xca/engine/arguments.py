@@ -247,10 +247,10 @@ def _with_data(
     lazy = data if isinstance(data, LazyRecords) else None
     if is_path(data):
         new = new.having(reading=applicable(earlier, data) | reading)
-        data = new.builder.read().inputs.data
     else:
         new = new.having(reading={"totals": earlier.get("totals")} | reading)
-        data = new.having(data=in_memory(data, new.inputs.reading)).builder.read().inputs.data
+        data = in_memory(data, new.inputs.reading)
+    data = new.having(data=data).builder.read().inputs.data
     if new.inputs.finds_counts:
         variables = new.formula.rows.variables + new.formula.columns.variables
         data, counts = with_weights(data, {*variables, *new.inputs.named})

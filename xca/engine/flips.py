@@ -28,6 +28,7 @@ from xca.utils.arrays import (
     divide,
     entry_rows,
     first_repeat,
+    raised,
     stored,
     with_values,
 )
@@ -215,7 +216,7 @@ def _with_equal_noise(matrix: Flippable, taken: int) -> Flippable:
         left, right, _ = matrix.split(taken)
         residuals = matrix.residuals(left, right)
         free = [np.maximum(1 - np.sum(basis**2, axis=1), 0.01) for basis in (left, right)]
-        squares = with_values(residuals, stored(residuals) ** 2)
+        squares = raised(residuals, 2)
         b = squares.T @ (1 / free[0]) / free[1] / height
         a = squares @ divide(1 / free[1], b) / free[0] / width
         if not b.any():

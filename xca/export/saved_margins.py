@@ -10,7 +10,7 @@ from scipy import sparse
 
 from xca.engine.analysis import Analysis
 from xca.errors import ModelError
-from xca.export.saved_table import Variables
+from xca.export.saved_table import Variables, read_sparse, write_sparse
 from xca.metrics.linear import Linear
 from xca.metrics.power import PowerGeometry
 from xca.models.bands.band_model import BandModel
@@ -20,8 +20,6 @@ from xca.table.counts import Counts
 from xca.table.points import SIDES, Points
 from xca.table.table import SupplementaryPoints, Table
 from xca.table.twoway import TwoWay
-
-_PARTS = ("data", "indices", "indptr")
 
 
 def _means(analysis: Analysis) -> dict[str, Any]:
@@ -53,9 +51,7 @@ def write_margins(analysis: Analysis) -> Variables:
         if extra := table.supplementary_rows:
             dim, counts = f"supplementary_{side[:-1]}", sparse.csr_array(extra.storage.load())
             variables[f"{dim}_places"] = dim, table.all_rows.find(extra.points)
-            for part in _PARTS:
-                along = f"{dim}_edge" if part == "indptr" else f"{dim}_entry"
-                variables[f"{dim}_{part}"] = along, getattr(counts, part)
+            variables |= write_sparse(counts, dim, f"{dim}_entry", f"{dim}_edge")
     return variables
 
 
@@ -65,9 +61,7 @@ def _supplementary(
     if f"{dim}_places" not in saved:
         return None
     places = saved[f"{dim}_places"].to_numpy()
-    parts = tuple(saved[f"{dim}_{part}"].to_numpy() for part in _PARTS)
-    counts = sparse.csr_array(parts, (len(places), width))
-    counts.check_format()
+    counts = read_sparse(saved, dim, (len(places), width))
     return SupplementaryPoints.nonempty(points.take(places), store(counts), None)
 
 

@@ -22,6 +22,7 @@ from xca.utils.arrays import Mask
 
 CELLS = ("table_row", "table_column")
 Variables = dict[str, Any]
+_PARTS = ("data", "indices", "indptr")
 _EXPECTED_UP_TO_4 = "These are the counts that the model with the term expects"
 
 
@@ -50,14 +51,22 @@ def _covariate_entries(
     return entries
 
 
+def write_sparse(matrix: Any, name: str, entry: str, edge: str) -> Variables:
+    """A CSR matrix as three variables, along the dimensions of its entries and its rows' edges."""
+    dims = entry, entry, edge
+    return {f"{name}_{p}": (dim, getattr(matrix, p)) for p, dim in zip(_PARTS, dims, strict=True)}
+
+
+def read_sparse(saved: xr.Dataset, name: str, shape: tuple[int, int]) -> Any:
+    matrix = sparse.csr_array(tuple(saved[f"{name}_{part}"].to_numpy() for part in _PARTS), shape)
+    matrix.check_format()
+    return matrix
+
+
 def write_counts(data: TwoWay) -> Variables:
     counts, excluded = data.counts.storage.load(), data.excluded
     if sparse.issparse(counts):
-        return {
-            "counts_data": ("entry", counts.data),
-            "counts_indices": ("entry", counts.indices),
-            "counts_indptr": ("table_row_edge", counts.indptr),
-        }
+        return write_sparse(counts, "counts", "entry", "table_row_edge")
     return {"counts": (CELLS, counts if excluded is None else np.where(excluded, np.nan, counts))}
 
 
@@ -110,9 +119,7 @@ def _counts(saved: xr.Dataset, rows: Points, columns: Points) -> tuple[Counts, M
         if np.isnan(counts).any():
             counts, excluded = np.nan_to_num(counts), np.isnan(counts)
     elif "counts_data" in saved:
-        parts = tuple(saved[f"counts_{part}"].to_numpy() for part in ("data", "indices", "indptr"))
-        counts = sparse.csr_array(parts, shape=shape)
-        counts.check_format()
+        counts = read_sparse(saved, "counts", shape)
     else:
         return Counts.absent(*codes), None
     return Counts.scan(store(counts), *codes), excluded

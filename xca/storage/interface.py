@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from xca.utils.arrays import Block, Floats, Indices, stored, transposed, with_values
+from xca.utils.arrays import Block, Floats, Indices, raised, transposed
 
 # One megabyte of float64, so that a block and its temporaries stay in the processor's cache.
 BLOCK_CELLS = 2**17
@@ -102,7 +102,7 @@ def cut(per_row: Iterable[Any], start: int, stop: int) -> list[Any]:
 
 
 def _times(block: Block, down: Floats | None, across: Floats | None, squared: bool) -> Swept:
-    block = with_values(block, stored(block) ** 2) if squared else block
+    block = raised(block, 2) if squared else block
     return Swept((block @ across,)) if down is None else Swept(summed=(transposed(block) @ down,))
 
 

@@ -91,6 +91,11 @@ def with_values(block: Block, values: Floats) -> Block:
     return compressed(sparse.csr_array, values, block.indices, block.indptr, block.shape)
 
 
+def raised(block: Block, power: float) -> Block:
+    """Each entry to a positive power, so that a sparse block stays sparse."""
+    return with_values(block, stored(block) ** power)
+
+
 def scale_rows(block: Block, scales: Floats) -> Block:
     """A block with each row times its own number."""
     if not sparse.issparse(block):

@@ -38,9 +38,13 @@ def is_h5ad(data: Any) -> bool:
     return isinstance(data, str | os.PathLike) and as_path(data).suffix.lower() == ".h5ad"
 
 
+def _opened(path: str | os.PathLike[str]) -> Any:
+    return import_extra("h5py", "anndata", "Reading an .h5ad file").File(path, "r")
+
+
 def _lines(path: str, key: str, start: int, stop: int) -> Any:
     """Some rows of a stored matrix, or of the transpose of one that is stored by columns."""
-    with import_extra("h5py", "anndata", "Reading an .h5ad file").File(path, "r") as file:
+    with _opened(path) as file:
         if "shape" not in (stored := file[key]).attrs:
             return stored[start:stop]
         starts = stored["indptr"][start : stop + 1]
@@ -58,7 +62,7 @@ def _chunk(path: str, key: str, block_info: Any = None) -> Any:
 def _on_disk(path: str, key: str) -> Any:
     """A stored matrix as a Dask array, of which each pass reads a chunk at a time."""
     array = import_extra("dask.array", "dask", "Reading a large .h5ad file in chunks")
-    with import_extra("h5py", "anndata", "Reading an .h5ad file").File(path, "r") as file:
+    with _opened(path) as file:
         stored = file[key]
         is_turned = stored.attrs.get("encoding-type") == "csc_matrix"
         height, width = map(int, stored.attrs.get("shape", getattr(stored, "shape", ())))
@@ -112,7 +116,7 @@ def _parts_of_file(path: Any, layer: str | None) -> tuple[Any, Any, Any, list[st
     if not (file := as_path(path).absolute()).is_file():
         raise DataError(f"There is no file {file}. Check the path.")
     try:
-        with import_extra("h5py", "anndata", "Reading an .h5ad file").File(file, "r") as opened:
+        with _opened(file) as opened:
             layers, has_raw = list(opened.get("layers", ())), "raw/X" in opened
             stored = opened[key := _key(layer, layers, "X" in opened, has_raw)]
             count = (stored["data"] if "shape" in stored.attrs else stored).size

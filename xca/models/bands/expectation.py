@@ -25,9 +25,8 @@ from xca.utils.arrays import (
     divide,
     number_groups,
     one_if_same,
-    stored,
+    raised,
     sum_columns,
-    with_values,
 )
 from xca.utils.caching import cached_property
 
@@ -100,9 +99,9 @@ class Expectation:
             return None
         if self.power == 1:
             return sum_columns(block, self.column_codes, self.n_column_bands)
-        counts = with_values(block, stored(block) ** (1 / self.power))
+        counts = raised(block, 1 / self.power)
         sums = sum_columns(counts, self.column_codes, self.n_column_bands)
-        return with_values(sums, stored(sums) ** self.power)
+        return raised(sums, self.power)
 
     def cells(
         self, sums: Block | None, codes: Indices, totals: Floats, columns: Indices | None = None

@@ -21,7 +21,14 @@ from xca.storage.interface import there_and_back
 from xca.storage.memory import Sparse, block_count
 from xca.storage.threads import share_out
 from xca.storage.workers import gram_panels
-from xca.utils.arrays import Block, Floats, Indices, stored, sum_rows, transposed, with_values
+from xca.utils.arrays import (
+    Block,
+    Floats,
+    Indices,
+    raised,
+    sum_rows,
+    transposed,
+)
 from xca.utils.caching import cached_property
 
 # A product reads each count once, so larger blocks cost it nothing and save calls.
@@ -35,10 +42,6 @@ _MOST_PACKED = 2**24
 # Beside so many non-zeros a row, the model's part of a product is too small to share out.
 _LONG_ROW = 200
 _PACK_CELLS = 3 * BLOCK_CELLS
-
-
-def _raised(block: Block, alpha: float) -> Block:
-    return with_values(block, stored(block) ** alpha)
 
 
 def _on_stripe(kernel: Callable[..., Swept], rule: Expectation, v: Floats, *rows: Any) -> Swept:
@@ -257,12 +260,12 @@ class Residual:
         """N^α − A^α in the place of N − A, for a model that is a product."""
         if alpha == 1:
             return self
-        storage, raised = self.storage, partial(_raised, alpha=alpha)
+        storage = self.storage
         if isinstance(storage, Sparse):
             # The copy shares its indices with the counts.
-            storage = Sparse(raised(storage.load()))
+            storage = Sparse(raised(storage.load(), alpha))
         else:
-            storage = storage.map(raised, width=self.shape[1])
+            storage = storage.map(partial(raised, power=alpha), width=self.shape[1])
         return replace(
             self, storage=storage, rule=self.rule.powered(alpha), totals=self.totals**alpha
         )

@@ -17,8 +17,8 @@ from xca.utils.arrays import (
     Floats,
     Indices,
     one_if_same,
+    raised,
     scale_rows,
-    stored,
     sum_columns,
     sum_rows,
     transposed,
@@ -90,7 +90,7 @@ def _sparse_kernel(stripe: Stripe, by_band: list[Floats]) -> Swept:
     moments = np.zeros((3, bands, rule.n_column_bands))
     moments[2] = np.bincount(codes, u2 * totals**2, bands)[:, None]
     if sums is not None:
-        squared = with_values(sums, stored(sums) ** 2)
+        squared = raised(sums, 2)
         expected += _weighted_row_sums(squared, by_band[0], codes)
         moments[0] = sum_rows(scale_rows(squared, u2), codes, bands)
         if rule.profile is not None:
