@@ -180,3 +180,10 @@ def test_equal_totals_are_seen_across_all_the_genes(total, convert, path):
     data.write_h5ad(path)
     for given in (data, anndata.read_h5ad(path, backed="r")):
         assert "been normalised" in refusal(lambda given=given: xca.ca(given, n_axes=2))
+
+
+@pytest.mark.parametrize("side", ["rows", "columns"])
+def test_new_points_can_come_from_another_layer_than_the_fits(side):
+    fit = xca.ca(cells())
+    placed = getattr(fit, f"project_{side}")(cells(np.log1p(SCALED)), layer="counts")
+    close(placed.principal, getattr(fit, side).principal)
